@@ -1,0 +1,72 @@
+"""Locational marginal prices from editable Pyomo models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import (
+    CaseError,
+    ConvergenceError,
+    InfeasibleError,
+    LmpError,
+    LmpWarning,
+    ModelError,
+    SolverError,
+    SolverMissingError,
+    TimeLimitError,
+    UnboundedError,
+    UsageError,
+)
+
+if TYPE_CHECKING:
+    from .case import Case, load_case
+    from .methods import build, model_file, solve
+    from .pricing import Result, load_result
+    from .studies import Comparison, compare
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Case",
+    "CaseError",
+    "Comparison",
+    "ConvergenceError",
+    "InfeasibleError",
+    "LmpError",
+    "LmpWarning",
+    "ModelError",
+    "Result",
+    "SolverError",
+    "SolverMissingError",
+    "TimeLimitError",
+    "UnboundedError",
+    "UsageError",
+    "build",
+    "compare",
+    "load_case",
+    "load_result",
+    "model_file",
+    "solve",
+]
+
+# Imported on first use, so that `lmp-pyomo --help` does not load the numerical stack.
+_HOMES = {
+    "Case": "case",
+    "load_case": "case",
+    "build": "methods",
+    "model_file": "methods",
+    "solve": "methods",
+    "Result": "pricing",
+    "load_result": "pricing",
+    "Comparison": "studies",
+    "compare": "studies",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,112 @@
+"""The tables of a case: their columns, types and defaults."""
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+REQUIRED: Any = object()
+BUS_TYPES = ("pq", "pv", "reference", "isolated")  # MATPOWER's 1 to 4
+
+
+@dataclass(frozen=True)
+class Table:
+    """`row` names the index; `columns` maps each known column to its type and default."""
+
+    row: str
+    columns: dict[str, tuple[type, Any]]
+
+
+_POINTS = {"generator": (int, REQUIRED), "cost": (float, REQUIRED)}
+
+TABLES = {
+    "buses": Table(
+        "bus",
+        {
+            "name": (str, ""),
+            "type": (str, "pq"),
+            "load_mw": (float, 0.0),
+            "load_mvar": (float, 0.0),
+            "shunt_mw": (float, 0.0),
+            "shunt_mvar": (float, 0.0),
+            "vm_pu": (float, 1.0),
+            "va_deg": (float, 0.0),
+            "vmin_pu": (float, 0.9),
+            "vmax_pu": (float, 1.1),
+            "base_kv": (float, 0.0),
+            "area": (int, 1),
+            "zone": (int, 1),
+        },
+    ),
+    "generators": Table(
+        "generator",
+        {
+            "name": (str, ""),
+            "bus": (int, REQUIRED),
+            "in_service": (bool, True),
+            "pmin_mw": (float, 0.0),
+            "pmax_mw": (float, inf),
+            "qmin_mvar": (float, -inf),
+            "qmax_mvar": (float, inf),
+            "p_mw": (float, 0.0),
+            "q_mvar": (float, 0.0),
+            "vg_pu": (float, 1.0),
+            # cost_cN multiplies MW**N; higher powers, and qcost_cN for MVAr, are optional.
+            "cost_c0": (float, 0.0),
+            "cost_c1": (float, nan),  # NaN: the unit has a curve, or no offer at all
+            "cost_c2": (float, 0.0),
+            "pc1_mw": (float, 0.0),
+            "pc2_mw": (float, 0.0),
+            "qc1min_mvar": (float, 0.0),
+            "qc1max_mvar": (float, 0.0),
+            "qc2min_mvar": (float, 0.0),
+            "qc2max_mvar": (float, 0.0),
+        },
+    ),
+    "branches": Table(
+        "branch",
+        {
+            "from_bus": (int, REQUIRED),
+            "to_bus": (int, REQUIRED),
+            "in_service": (bool, True),
+            "r_pu": (float, 0.0),
+            "x_pu": (float, REQUIRED),
+            "b_pu": (float, 0.0),
+            "rating_mw": (float, inf),
+            "rating_b_mw": (float, inf),
+            "rating_c_mw": (float, inf),
+            "tap": (float, 1.0),
+            "shift_deg": (float, 0.0),
+            "angle_min_deg": (float, -inf),
+            "angle_max_deg": (float, inf),
+        },
+    ),
+    "offers": Table(
+        "offer",
+        {"generator": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, REQUIRED)},
+    ),
+    "cost_points": Table("point", {**_POINTS, "mw": (float, REQUIRED)}),
+    "reactive_cost_points": Table("point", {**_POINTS, "mvar": (float, REQUIRED)}),
+    "bids": Table(
+        "bid",
+        {"bus": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, REQUIRED)},
+    ),
+    "links": Table(
+        "link",
+        {
+            "from_bus": (int, REQUIRED),
+            "to_bus": (int, REQUIRED),
+            "in_service": (bool, True),
+            "pmin_mw": (float, 0.0),
+            "pmax_mw": (float, REQUIRED),
+            "loss_mw": (float, 0.0),
+            "loss_rate": (float, 0.0),
+            "p_mw": (float, 0.0),
+            "qmin_from_mvar": (float, 0.0),
+            "qmax_from_mvar": (float, 0.0),
+            "qmin_to_mvar": (float, 0.0),
+            "qmax_to_mvar": (float, 0.0),
+            "vm_from_pu": (float, 1.0),
+            "vm_to_pu": (float, 1.0),
+        },
+    ),
+}

@@ -1,0 +1,56 @@
+"""Every error and warning that the package raises."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LmpError(Exception):
+    """Base of all errors; the message is meant for the user."""
+
+
+class UsageError(LmpError, ValueError):
+    """An argument is unknown, out of range, or does not apply to the method."""
+
+
+class CaseError(LmpError):
+    """A case or a saved result cannot be read or written, or its data are not valid."""
+
+
+class ModelError(LmpError):
+    """A model file, or an edit of a built model, is at fault."""
+
+
+class InfeasibleError(LmpError):
+    """No dispatch meets all the constraints."""
+
+
+class ConvergenceError(LmpError):
+    """A loop or a nonlinear solve did not settle. `history` has a loop's clearings."""
+
+    def __init__(self, message: str, history: pd.DataFrame | None = None) -> None:
+        super().__init__(message)
+        self.history = history
+
+
+class SolverError(LmpError):
+    """A solver failed, or its answer did not pass the optimality check."""
+
+
+class UnboundedError(SolverError):
+    """The cost can fall without end."""
+
+
+class TimeLimitError(SolverError):
+    """`time_limit` ran out."""
+
+
+class SolverMissingError(SolverError):
+    """The solver asked for is not installed or does not start."""
+
+
+class LmpWarning(UserWarning):
+    """Something that the reader of a case or a result should know."""
