@@ -1,5 +1,6 @@
 """The tables of a case: their columns, types and defaults."""
 
+import re
 from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
@@ -110,3 +111,9 @@ TABLES = {
         },
     ),
 }
+
+FORMAT = 1  # of saved cases; raise it only with a reader for every earlier one
+COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")
+
+# The table that each column of ids points into.
+REFERENCES = {"bus": "buses", "from_bus": "buses", "to_bus": "buses", "generator": "generators"}

@@ -1,0 +1,109 @@
+"""The Case: a grid, its loads and its offers, as tables."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from math import inf, nan
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lmp_pyomo.case.problems import Problems, show
+from lmp_pyomo.case.schema import TABLES
+from lmp_pyomo.case.tables import typed
+
+
+class Case:
+    """A power system as DataFrames, to be edited in place.
+
+    Each table needs only its required columns; the others take their defaults. The tables
+    given are copied. Values are checked when a model is built, not here.
+
+    `source` is the file that the case was read from, for messages.
+    """
+
+    buses: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    offers: pd.DataFrame
+    cost_points: pd.DataFrame
+    reactive_cost_points: pd.DataFrame
+    bids: pd.DataFrame
+    links: pd.DataFrame
+    base_mva: float
+    name: str
+    source: str
+
+    def __init__(
+        self,
+        buses: pd.DataFrame,
+        generators: pd.DataFrame,
+        branches: pd.DataFrame | None = None,
+        *,
+        offers: pd.DataFrame | None = None,
+        cost_points: pd.DataFrame | None = None,
+        reactive_cost_points: pd.DataFrame | None = None,
+        bids: pd.DataFrame | None = None,
+        links: pd.DataFrame | None = None,
+        base_mva: float = 100.0,
+        name: str = "",
+    ) -> None:
+        tables = {
+            "buses": buses,
+            "generators": generators,
+            "branches": branches,
+            "offers": offers,
+            "cost_points": cost_points,
+            "reactive_cost_points": reactive_cost_points,
+            "bids": bids,
+            "links": links,
+        }
+        vars(self).update(vars(assemble(tables, base_mva, name, Problems())))
+
+    def copy(self) -> Case:
+        """A case that shares no table with this one."""
+        other = object.__new__(type(self))
+        for key, value in vars(self).items():
+            setattr(other, key, value.copy() if isinstance(value, pd.DataFrame) else value)
+        return other
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a MATPOWER file (`.m`), a workbook (`.xlsx`), or else a folder of CSV tables."""
+        from lmp_pyomo.case.formats import save_case  # the formats import this module
+
+        save_case(self, Path(path))
+
+    def __repr__(self) -> str:
+        sizes = {table: len(frame) for table, frame in tables_of(self).items() if frame is not None}
+        parts = [f"{table}={size}" for table, size in sizes.items() if size]
+        return f"Case({', '.join([repr(self.name), *parts] if self.name else parts)})"
+
+
+def tables_of(case: Case) -> dict[str, pd.DataFrame]:
+    return {table: getattr(case, table) for table in TABLES}
+
+
+def draft(tables: Mapping[str, Any], base_mva: Any, name: str, problems: Problems) -> Case:
+    """A typed case, fit for use only if nothing was added to `problems`."""
+    case = object.__new__(Case)
+    vars(case).update(typed(tables, problems), name=str(name), source=problems.source)
+    try:
+        case.base_mva = float(base_mva)
+    except (TypeError, ValueError):
+        case.base_mva = nan
+    if not 0 < case.base_mva < inf:
+        problems.add(f"base_mva {show(base_mva)} is not a positive number")
+    return case
+
+
+def assemble(tables: Mapping[str, Any], base_mva: Any, name: str, problems: Problems) -> Case:
+    case = draft(tables, base_mva, name, problems)
+    problems.raise_any()
+    return case
+
+
+def retyped(case: Case) -> Case:
+    """A copy with the types and defaults that edits in place may have undone."""
+    return assemble(tables_of(case), case.base_mva, case.name, Problems(case.source))
