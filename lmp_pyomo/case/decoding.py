@@ -1,0 +1,38 @@
+"""Bytes to text, in the encodings that editors and spreadsheets save."""
+
+import codecs
+import warnings
+from pathlib import Path
+
+from lmp_pyomo.errors import CaseError, LmpWarning
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """UTF-8, or what a byte-order mark says; otherwise Windows-1252, with a warning."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise CaseError(f"{path}: not a text file, or damaged {encoding}") from error
+        line = data.count(b"\n", 0, error.start) + 1
+        warnings.warn(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; "
+            "if names look wrong, save the file as UTF-8",
+            LmpWarning,
+            stacklevel=2,
+        )
+        text = data.decode("cp1252", "replace")
+    if "\0" in text:
+        raise CaseError(f"{path}: not a text file")
+    return text.removesuffix("\x1a")  # the end-of-file mark of old Windows programs
