@@ -167,7 +167,8 @@ class Expressions:
     def _rows(self, closer: str) -> Iterator[tuple[int, list[Any], bool]]:
         """Each row's line and elements, and whether those are plain floats."""
         while not self.accept(closer):
-            line, row = self.token.line, []
+            line = self.token.line
+            row: list[Any] = []
             if self.token.kind == "row":
                 yield line, self.take().value, True
                 continue

@@ -2,22 +2,19 @@
 
 import hashlib
 import json
-import warnings
-from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.case.case import Case, retyped, tables_of
+from lmp_pyomo.case.problems import quietly
 from lmp_pyomo.case.tables import is_numeric
-from lmp_pyomo.errors import LmpWarning
+from lmp_pyomo.files import cells_of
 
 
 def fingerprint(case: Case) -> str:
     """The sha256 of the tables and `base_mva`; the case's name and column order do not count."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LmpWarning)  # reading and checking give these
+    with quietly():
         case = retyped(case)
     digest = hashlib.sha256(repr(case.base_mva).encode())
     for table, frame in tables_of(case).items():
@@ -35,15 +32,9 @@ def content(cells: pd.Series) -> bytes:
     if is_numeric(cells):
         values = cells.to_numpy(float)
     else:
-        plain = [c if type(c) is str else _plain(c) for c in np.asarray(cells, object).tolist()]
+        plain = [cell if isinstance(cell, str) else cell + 0.0 for cell in cells_of(cells)]
         if any(cell and isinstance(cell, str) for cell in plain):
             return json.dumps(plain).encode()
         values = np.array([np.nan if cell == "" else cell for cell in plain], float)
     # Adding 0 turns -0 into 0, and NaN has many bit patterns.
     return np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes()
-
-
-def _plain(cell: Any) -> float | str:
-    if pd.isna(cell) is True:
-        return ""
-    return float(cell) + 0.0 if isinstance(cell, Real | np.bool_) else str(cell)

@@ -8,9 +8,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from lmp_pyomo.case.case import Case
-from lmp_pyomo.case.matlab import read_m, read_mat
+from lmp_pyomo.case.case import Case, retyped
+from lmp_pyomo.case.matlab import read_m, read_mat, write_m
 from lmp_pyomo.case.matpower import from_struct
+from lmp_pyomo.case.problems import quietly
+from lmp_pyomo.case.sheets import read_folder, read_workbook, write_sheets
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.paths import bundled
 
@@ -50,11 +52,21 @@ def load_case(source: Case | str | os.PathLike[str] | Mapping[str, Any]) -> Case
         return read_folder(path)
     if not os.path.exists(path):
         path = _public(os.fspath(source))
-    reader = {".m": read_m, ".mat": read_mat}.get(path.suffix.lower())
+    reader = {".m": read_m, ".mat": read_mat, ".xlsx": read_workbook}.get(path.suffix.lower())
     if reader is None:
         hint = "; for CSV tables, give their folder" if path.suffix.lower() == ".csv" else ""
         raise CaseError(f"{path}: a case file ends in .m, .mat or .xlsx{hint}")
     return reader(path)
+
+
+def save_case(case: Case, path: Path) -> None:
+    path = Path(os.path.expanduser(path))
+    suffix = path.suffix.lower()
+    if suffix in (".mat", ".csv", ".xls", ".ods", ".json", ".raw"):
+        raise CaseError(f"{path}: a case is saved as .m, as .xlsx or as a folder of CSV tables")
+    with quietly():
+        case = retyped(case)
+    (write_m if suffix == ".m" else write_sheets)(case, path)
 
 
 def _public(name: str) -> Path:
@@ -81,9 +93,3 @@ def _public(name: str) -> Path:
         + (f"; did you mean {' or '.join(close)}?" if close else ".")
         + f" The bundled cases are {', '.join(bundled_cases())}"
     )
-
-
-def read_folder(folder: Path) -> Case:
-    import pandas as pd
-
-    return Case(**{p.stem: pd.read_csv(p) for p in folder.glob("*.csv")}, name=folder.name)

@@ -1,6 +1,7 @@
-"""Read MATPOWER's .m and .mat files."""
+"""Read MATPOWER's .m and .mat files, and write .m files."""
 
 import io
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -8,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from lmp_pyomo import files
 from lmp_pyomo.case import limits, program
 from lmp_pyomo.case.case import Case
 from lmp_pyomo.case.decoding import decode
-from lmp_pyomo.case.matpower import from_struct
+from lmp_pyomo.case.matpower import LAYOUT
+from lmp_pyomo.case.matpower_writer import to_struct
+from lmp_pyomo.case.supplement import restored, supplement
 from lmp_pyomo.errors import CaseError
 
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
 def read_m(path: Path) -> Case:
-    return parse_m(decode(limits.read_bytes(path), path), path.stem, str(path))
+    return parse_m(decode(files.read_bytes(path), path), path.stem, str(path))
 
 
 def parse_m(text: str, name: str, source: str) -> Case:
@@ -33,14 +37,44 @@ def parse_m(text: str, name: str, source: str) -> Case:
     return _from_variables(variables, name, source)
 
 
+def write_m(case: Case, path: Path) -> None:
+    mpc = to_struct(case)
+    function = re.sub(r"\W|^(?=[^a-zA-Z])", "x", path.stem.replace("-", "_"), flags=re.ASCII)
+    lines = [f"function mpc = {function}", "% A MATPOWER case, written by lmp-pyomo."]
+    for field, value in mpc.items():
+        if field in LAYOUT:
+            lines += ["", "%\t" + "\t".join(LAYOUT[field][2].split())]
+        lines.append(f"mpc.{field} = {_literal(value)};")
+    lines += ["", "% What the matrices cannot say. MATPOWER ignores it."]
+    lines += [f"mpc.lmp_pyomo.{f} = {_literal(v)};" for f, v in supplement(case, mpc).items()]
+    if "dcline" in mpc:
+        lines += ["", "mpc = toggle_dcline(mpc, 'on');"]
+    files.write_text(path, "\n".join(lines) + "\n")
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, str):
+        return "'" + value.replace("'", "''") + "'"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0").replace("inf", "Inf").replace("nan", "NaN")
+    if isinstance(value, np.ndarray) and not len(value):
+        return f"zeros(0, {value.shape[1]})"
+    opener, closer, rows = ("{", "}", value) if isinstance(value, list) else (*"[]", value.tolist())
+    return "\n".join(
+        [opener, *("\t" + "\t".join(map(_literal, row)) + ";" for row in rows), closer]
+    )
+
+
 def read_mat(path: Path) -> Case:
     from scipy.io import loadmat  # slow to import, and rarely needed
 
-    data = limits.read_bytes(path)
+    data = files.read_bytes(path)
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
         raise CaseError(f"{path}: this kind of .mat file is not read; save it with the option -v7")
     try:
-        limits.check_size(path, _unpacked_size(data))
+        files.check_size(path, _unpacked_size(data))
         loaded = loadmat(io.BytesIO(data))
         variables = {name: _plain(v) for name, v in loaded.items() if not name.startswith("__")}
     except CaseError:
@@ -60,19 +94,19 @@ def _from_variables(variables: dict[str, Any], name: str, source: str) -> Case:
         raise CaseError(f"{source}: holds several cases ({', '.join(structs)}); name one mpc")
     if not structs:
         bare = {field: variables[field] for field in _VERSION_1 if field in variables}
-        return from_struct(bare | {"version": "1"}, name, source)
-    return from_struct(variables[structs[0]], name, source)
+        return restored(bare | {"version": "1"}, name, source)
+    return restored(variables[structs[0]], name, source)
 
 
 def _unpacked_size(data: bytes) -> int:
     """The size of a .mat file's elements once inflated, counted no further than the limit."""
     order = {b"IM": "<", b"MI": ">"}.get(data[126:128])
     at, size = 128, 0
-    while order and at + 8 <= len(data) and size <= limits.FILE_BYTES:
+    while order and at + 8 <= len(data) and size <= files.MAX_BYTES:
         kind, length = struct.unpack_from(f"{order}II", data, at)
         packed = data[at + 8 : at + 8 + length]
         if kind == 15:  # compressed
-            packed = zlib.decompressobj().decompress(packed, limits.FILE_BYTES - size + 1)
+            packed = zlib.decompressobj().decompress(packed, files.MAX_BYTES - size + 1)
         at, size = at + 8 + length, size + len(packed)
     return size
 

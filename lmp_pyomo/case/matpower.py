@@ -90,10 +90,11 @@ def _holds_data(field: str, value: Any) -> bool:
 
 
 def _version(mpc: Mapping[str, Any], problems: Problems) -> int:
-    if "version" not in mpc:  # MATPOWER's own test
+    if "version" not in mpc:
         gen = _matrix(mpc, "gen", 0, Problems())
-        solved = _matrix(mpc, "branch", 0, Problems()).shape[1] in (15, 17)
-        return 1 if gen.shape[1] < 21 and solved else 2
+        branch = _matrix(mpc, "branch", 0, Problems())
+        # MATPOWER goes by gen alone, but no version 1 file has 13 branch columns.
+        return 1 if gen.shape[1] < 21 and branch.shape[1] != 13 else 2
     version = mpc["version"]
     if isinstance(version, np.ndarray) and version.size == 1:
         version = version.item()

@@ -1,7 +1,8 @@
 """Gather what is wrong with a case, so that one error reports all of it."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,14 @@ def show(value: Any) -> str:
         return "NaN" if np.isnan(value) else f"{value:.12g}"
     text = repr(str(value)) if isinstance(value, str) else str(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on a copy of a case, whose warnings the user gets from the case itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LmpWarning)
+        yield
 
 
 def listing(values: Sequence[Any] | np.ndarray) -> str:

@@ -187,6 +187,8 @@ class _Program(Expressions):
         if self._word() == "idx_dcline":
             self._bare_call()
             value: Any = {name: scalar(float(number)) for name, number in _DCLINE.items()}
+        elif self._word() == "toggle_dcline":
+            value = self._toggle_dcline()
         else:
             value = self.copy(self.expression(), len(path))
         if indices is not None and deleting and not matrix(value).size:
@@ -194,6 +196,13 @@ class _Program(Expressions):
         elif indices is not None:
             value = self.arrays.put(target, indices, value)
         self._holder(path, create=True)[path[-1]] = value
+
+    def _toggle_dcline(self) -> Any:
+        self.take()
+        mpc, *state = self.arguments() or [None]
+        if len(state) != 1 or not isinstance(state[0], str) or state[0] != "on":
+            raise CodeError("HVDC links are always modelled: toggle_dcline can only be 'on'")
+        return self.copy(mpc)
 
     def _holder(self, path: list[str], create: bool) -> dict[str, Any]:
         holder = self.variables
