@@ -1,0 +1,9 @@
+"""A solved model in; prices, their parts and the other tables out. Never asks which method ran."""
+
+from .adjoint import Adjoint
+from .parts import PARTS, ROLES
+from .reading import needed, values_of
+from .result import Result
+from .tables import read_result
+
+__all__ = ["PARTS", "ROLES", "Adjoint", "Result", "needed", "read_result", "values_of"]

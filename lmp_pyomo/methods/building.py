@@ -1,0 +1,131 @@
+"""From a case to a Pyomo model."""
+
+from __future__ import annotations
+
+import difflib
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from ..case import checked, load_case
+from ..errors import ModelError, UsageError
+from ..network import Grid, Reference, reference_weights
+from ..pricing import ROLES, needed
+from ..solvers import cleared_suffix
+from . import data
+from .files import ModelFile, model_file
+from .lazy import add_shift_factors
+
+_LOOP = ("tolerance", "max_iterations", "stabilize")
+_AC = ("power_flow", "ac_solver")
+# Each method, with the options that it takes beyond those common to all.
+METHODS = {
+    "dcopf": (),
+    "dcopf-ptdf": (),
+    "dcopf-l": ("reference_flows", "loss_shares"),
+    "fnd": _LOOP,
+    "iterative": (*_LOOP, *_AC, "slack", "start", "loss_factors", "loss_offset", "loss_shares"),
+    "tlf": (*_AC, "jacobian", "dispatch"),
+    "acopf": (),
+}
+_DAMPING = ("stiffness", "last_flow")
+ESTIMATES = {
+    "dcopf-l": ("reference_flow", "loss_share", "share_flow"),
+    "fnd": ("loss_factor", "loss_offset", "fnd", "weight", *_DAMPING),
+    "iterative": ("loss_factor", "loss_offset", "loss_share", *_DAMPING),
+}
+File = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a model was built from. `options` are the defaults of its solves."""
+
+    grid: Grid
+    method: str
+    file: ModelFile
+    offers: ModelFile
+    segments: int | None
+    options: dict[str, Any]
+
+    def __deepcopy__(self, _: object) -> Origin:
+        return self
+
+
+def check_options(method: str, options: dict[str, Any]) -> None:
+    for name in sorted(options.keys() - {"reference", *METHODS[method]}):
+        users = [other for other, names in METHODS.items() if name in names]
+        known = ["reference", "segments", "solver", "time_limit", *METHODS[method]]
+        close = difflib.get_close_matches(name, known, 1)
+        hint = f"it is for {', '.join(users)}" if users else f"try {', '.join(close or known)}"
+        raise UsageError(f"{method} takes no option {name!r}; {hint}")
+
+
+def resolve(method: File) -> tuple[str, ModelFile]:
+    """The method's name and its model file, from either."""
+    if isinstance(method, str) and method in METHODS:
+        return method, ModelFile.load(model_file(method))
+    if not isinstance(method, (str, os.PathLike)) or not os.fspath(method).endswith(".py"):
+        raise UsageError(
+            f"unknown method {method!r}; choose from {', '.join(METHODS)}, or give a .py model file"
+        )
+    file = ModelFile.load(method)
+    name = file.names.get("METHOD", "dcopf")
+    if not isinstance(name, str) or name not in METHODS:
+        raise ModelError(f"{file.path}: METHOD is {name!r}, not one of {', '.join(METHODS)}")
+    return name, file
+
+
+def _roles(method: str, file: ModelFile) -> dict[str, list[Any]]:
+    roles = file.names.get("ROLES") or ModelFile.load(model_file(method)).names["ROLES"]
+    if not isinstance(roles, dict) or roles.keys() - set(ROLES):
+        raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
+    return {role: list(roles.get(role, ())) for role in ROLES}
+
+
+def build(
+    case: Any,
+    method: File = "dcopf",
+    *,
+    reference: Reference = None,
+    segments: int | None = None,
+    offers: File | None = None,
+    **options: Any,
+) -> pyo.ConcreteModel:
+    """The Pyomo model of a case, to edit and then pass to `solve`.
+
+    `method` is a method's name or the path of a model file, and `offers` that of an edited
+    offers.py. `segments=N` cuts each nonlinear cost into N chords. `reference` and the method's
+    options become the defaults of `solve`.
+    """
+    name, file = resolve(method)
+    check_options(name, options)
+    grid = Grid(checked(load_case(case)))
+    reference_weights(grid, reference)
+    offers_file = ModelFile.load(offers or model_file("offers"))
+    m = pyo.ConcreteModel(name=grid.case.name or name)
+    m.origin = Origin(grid, name, file, offers_file, segments, {"reference": reference} | options)
+    with PauseGC():
+        data.add_network(m, grid)
+        data.add_limits(m, grid)
+        data.add_offers(m, grid, segments, np.inf if name == "acopf" else 2)
+        if name == "acopf":
+            data.add_ac(m, grid)
+            data.add_reactive_offers(m, grid)
+        else:
+            data.add_dc(m, grid)
+        if name == "dcopf-ptdf":
+            add_shift_factors(m, grid)
+        offers_file.apply(m)
+        file.apply(m)
+    m.roles = _roles(name, file)
+    # What a method last put in the parameters that it sets, to tell if a user has changed them.
+    m.estimates = {
+        key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)
+    }
+    cleared_suffix(m, "dual")
+    return m

@@ -1,0 +1,56 @@
+"""Each unit's cost as the offers file takes it: polynomial terms, and a curve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Integral
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from ..case import Curve, coefficients, curves
+from ..errors import CaseError, UsageError
+from ..network import Grid
+
+
+def unit_costs(
+    grid: Grid, segments: int | None, highest_power: float
+) -> tuple[dict[tuple[int, int], float], dict[int, Curve]]:
+    """Coefficients by (unit, power), and curves by unit, whose first cost is in the constant."""
+    if segments is not None and not (isinstance(segments, Integral) and 1 <= segments <= 10_000):
+        raise UsageError(f"segments must be a whole number from 1 to 10,000, not {segments!r}")
+    units, given = grid.units, curves(grid.case)
+    terms, found = {}, {}
+    for g, row, pmin, pmax in zip(
+        units.index.tolist(), coefficients(units).tolist(), units["pmin_mw"], units["pmax_mw"]
+    ):
+        if g in given:
+            found[g], row = _merged(given[g]), [row[0] + given[g].cost]
+        elif segments is not None and any(row[2:]):
+            found[g] = _merged(_chords(g, Polynomial(row), pmin, pmax, segments))
+            row = [found[g].cost]
+        for power, coefficient in enumerate(row):
+            if coefficient and power > highest_power:
+                raise CaseError(
+                    f"generators, row {g}: cost_c{power} is {coefficient:g}, but the DC methods "
+                    "take costs up to quadratic; pass segments=, or use acopf"
+                )
+            if coefficient or power < 2:
+                terms[g, power] = coefficient
+    return terms, found
+
+
+def _chords(g: int, cost: Polynomial, pmin: float, pmax: float, segments: int) -> Curve:
+    if not np.isfinite(pmax - pmin):
+        raise CaseError(f"generators, row {g}: segments= needs a finite pmin_mw and pmax_mw")
+    mw = np.linspace(pmin, pmax, segments + 1) if pmax > pmin else np.array([pmin, pmin + 1])
+    slopes = np.diff(cost(mw)) / np.diff(mw)
+    if (np.diff(slopes) < -1e-9 * (1 + abs(slopes).max())).any():
+        raise CaseError(f"generators, row {g}: its cost is not convex from pmin_mw to pmax_mw")
+    return Curve(mw, slopes, float(cost(pmin)), np.inf)
+
+
+def _merged(curve: Curve) -> Curve:
+    """Join segments of one price: two that are open-ended could trade output without limit."""
+    steps = np.append(True, np.diff(curve.slopes) > 0)
+    return replace(curve, mw=curve.mw[np.append(steps, True)], slopes=curve.slopes[steps])

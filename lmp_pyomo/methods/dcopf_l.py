@@ -1,0 +1,37 @@
+"""Linear losses about reference flows: one clearing, after a lossless one if need be."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..errors import LmpWarning
+from ..network import ShiftFactors, aligned
+from ..pricing import Result, needed
+from .run import Run
+
+
+def dcopf_l(run: Run, reference_flows: Any = None, loss_shares: Any = None) -> Result:
+    grid, none = run.grid, np.zeros(len(run.branches))
+    shares = None if loss_shares is None else run.loss_shares(loss_shares)
+    if reference_flows is None:
+        run.estimate(reference_flow=none, loss_share=run.weights, share_flow=none)
+        run.clear()
+        flows = needed(run.model, "flow", run.branches)
+    else:
+        flows = aligned(grid, "branches", reference_flows, "reference_flows")
+    if shares is None:
+        shares = grid.shares(grid.halves(grid.resistance * flows**2), run.weights)
+    share_flow = ShiftFactors(grid).flows(shares, run.weights)
+    run.estimate(reference_flow=flows, loss_share=shares, share_flow=share_flow)
+    result = run.result(run.clear())
+    for island, loss in zip(run.islands, needed(run.model, "loss", run.islands)):
+        if loss < -1e-6:
+            result.notes.append(
+                f"Losses are negative ({loss:.4g} MW) on the island of bus {island}: the flows "
+                "are far from the reference flows."
+            )
+            warnings.warn(result.notes[-1], LmpWarning, stacklevel=2)
+    return result

@@ -1,0 +1,39 @@
+"""Delivery factors and fictitious nodal demand, estimated from the DC flows (Davari et al.)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..network import ShiftFactors
+from ..pricing import Result, needed
+from .loop import Estimate, Point, settle
+from .run import Run
+
+
+def fnd(run: Run, **loop: Any) -> Result:
+    grid, factors, weights = run.grid, ShiftFactors(run.grid), run.weights
+
+    def by_island(by_branch: np.ndarray) -> np.ndarray:
+        return grid.totals(grid.halves(by_branch))
+
+    def estimate_at(point: Point) -> Estimate:
+        losses = needed(run.model, "branch_loss", run.branches)
+        # The source's equation 6 takes the injections without the fictitious demand.
+        slopes = 2 * grid.resistance * (factors.flows(point.injection, weights) + factors.loop_flow)
+        parameters = {
+            "loss_factor": factors.weighted(slopes, weights),
+            # The source has no phase shifters; no injection accounts for their flow.
+            "loss_offset": by_island(slopes * factors.loop_flow - losses),
+            "fnd": grid.halves(losses),
+        }
+        delivered = grid.totals((1 - parameters["loss_factor"]) * point.injection)
+        mismatch = np.append(
+            delivered - parameters["loss_offset"], parameters["fnd"] - run.model.estimates["fnd"]
+        )
+        return Estimate(parameters, float(losses.sum()), float(abs(mismatch).max()))
+
+    none = np.zeros(len(run.buses))
+    run.estimate(loss_factor=none, loss_offset=grid.totals(none), fnd=none, weight=weights)
+    return run.result(settle(run, estimate_at, **loop))

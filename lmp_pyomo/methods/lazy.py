@@ -1,0 +1,150 @@
+"""Shift-factor rows, made only for the flows that turn out to matter."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression, LinearExpression, MonomialTermExpression
+
+from ..errors import UnboundedError
+from ..network import Grid, ShiftFactors
+from ..pricing import needed
+from ..solvers import FIRST, Solution, Solver, evaluate
+from .files import blaming
+
+BATCH = 25  # the fewest rows that a round adds, if as many are broken: the worst ones
+
+
+class Rows:
+    """What a model file knows as `shift_factors`."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.factors = grid, ShiftFactors(grid)
+        self._buses = grid.buses.index.to_numpy()
+
+    def __deepcopy__(self, _: object) -> Rows:
+        return self
+
+    def dot(self, k: int, by_bus: Any) -> Any:
+        """The sum over buses i of F[k, i] * by_bus[i]."""
+        row = self.factors.weighted((self.grid.branches.index == k).astype(float))
+        used = abs(row) > 1e-12
+        pairs = zip(row[used].tolist(), self._buses[used].tolist())
+        if getattr(by_bus, "ctype", None) is pyo.Var:
+            return LinearExpression([MonomialTermExpression((f, by_bus[i])) for f, i in pairs])
+        return sum(f * by_bus[i] for f, i in pairs)
+
+
+class _Evaluated:
+    """Stands in for `Rows` to give the sums at the variables' present values."""
+
+    def __init__(self, rows: Rows) -> None:
+        self._rows = rows
+        self._known: dict[int, tuple[Any, dict[int, float]]] = {}
+
+    def dot(self, k: int, by_bus: Any) -> float:
+        if id(by_bus) not in self._known:
+            grid = self._rows.grid
+            values = np.array([evaluate(by_bus[i]) for i in grid.buses.index.tolist()])
+            flows = self._rows.factors.flows(values).tolist()
+            self._known[id(by_bus)] = by_bus, dict(zip(grid.branches.index.tolist(), flows))
+        return self._known[id(by_bus)][1][k]
+
+
+def add_shift_factors(m: Any, grid: Grid) -> None:
+    m.shift_factors = Rows(grid)
+    loop_flow = dict(zip(m.BRANCHES, m.shift_factors.factors.loop_flow.tolist()))
+    m.loop_flow = pyo.Param(m.BRANCHES, initialize=loop_flow, within=pyo.Any)
+
+
+@contextmanager
+def _evaluated(model: Any) -> Iterator[None]:
+    rows = model.shift_factors
+    model.shift_factors = _Evaluated(rows)
+    try:
+        yield
+    finally:
+        model.shift_factors = rows
+
+
+def solve_fully(solver: Solver) -> Solution:
+    """Solve a model, whether or not it has rows that are made on demand."""
+    rows = solver.program.model.component("branch_flow")
+    lazy = rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
+    return _solve_lazily(solver) if lazy else solver.solve()
+
+
+def _solve_lazily(solver: Solver) -> Solution:
+    """Solve without the rows that hold an undefined flow, and define flows until none is broken."""
+    program = solver.program
+    model, grid = program.model, program.model.origin.grid
+    branches, rows = grid.branches.index.to_numpy(), model.branch_flow
+    flows = np.fromiter((model.flow[k] for k in branches.tolist()), object, len(branches))
+    factors = model.shift_factors.factors
+    undefined = np.array([rows.active and k not in rows for k in branches.tolist()], dtype=bool)
+
+    def define(chosen: np.ndarray) -> None:
+        with blaming(model.origin.file.path):
+            for k in branches[chosen].tolist():
+                if (row := rows.rule(model, k)) is not pyo.Constraint.Skip:
+                    rows[k] = row
+                    solver.add([rows[k]])
+        undefined[chosen] = False
+
+    arrays, columns = program.arrays(), program.columns(flows)
+    costly = np.append(arrays.pattern()[:FIRST].sum(axis=0) > 0, False)[columns]
+    define(undefined & (costly | np.array([flow.fixed for flow in flows], dtype=bool)))
+    while True:
+        try:
+            solution = solver.solve(without=flows[undefined].tolist())
+        except UnboundedError:
+            if not undefined.any():
+                raise
+            define(undefined.copy())
+            continue
+        injections = np.nan_to_num(needed(model, "injection", grid.buses.index.tolist()))
+        values = factors.flows(injections) + factors.loop_flow
+        columns = program.columns(flows)
+        excess = _excess(solution, columns[undefined], values[undefined])
+        wanted = np.flatnonzero(undefined)[np.argsort(-excess)[: np.count_nonzero(excess)]]
+        if not len(wanted):
+            for flow, value in zip(flows[undefined], values[undefined].tolist()):
+                flow.set_value(value, skip_validation=True)
+            wanted = np.flatnonzero(undefined)[_departing(model, branches[undefined].tolist())]
+            if not len(wanted):
+                return solution
+        define(wanted[: max(BATCH, len(rows))])
+
+
+def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.ndarray:
+    """For each undefined flow, the worst relative breach among its bounds and its rows."""
+    arrays, x = solution.arrays, np.append(solution.x, 0.0)
+    x[columns] = flows
+    x = x[:-1]
+
+    def breach(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        relative = np.maximum(lower - values, values - upper) / (1e-3 + abs(values))
+        return np.where(relative <= 1e-9, 0.0, np.nan_to_num(relative, nan=1.0))
+
+    by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper) * solution.problem.asleep
+    by_column = (arrays.pattern() > 0).T @ by_row + breach(x, arrays.lower, arrays.upper)
+    return np.append(by_column, 0.0)[columns]
+
+
+def _departing(model: Any, branches: list[int]) -> np.ndarray:
+    """Which rows would not hold at the screened flows, because their rule was edited."""
+
+    def departs(k: int) -> bool:
+        row = rule(model, k)
+        if not isinstance(row, EqualityExpression):
+            return True
+        left, right = map(evaluate, row.args)
+        return not abs(left - right) <= 1e-9 * (1 + abs(left))
+
+    rule = model.branch_flow.rule
+    with blaming(model.origin.file.path), _evaluated(model):
+        return np.array([departs(k) for k in branches], dtype=bool)

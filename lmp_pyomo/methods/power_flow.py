@@ -1,0 +1,139 @@
+"""The AC power flow at a dispatch, and its loss factors."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..errors import (
+    ConvergenceError,
+    InfeasibleError,
+    SolverError,
+    SolverMissingError,
+    TimeLimitError,
+)
+from ..pricing import Adjoint, Result, needed
+from . import data
+from .files import ModelFile, model_file
+from .run import Run
+
+BREACH = 1e-6  # of a limit
+
+
+class PowerFlow:
+    """Built and compiled once. The other methods read the last solution."""
+
+    def __init__(self, run: Run, file: Any, solver: Any, slack_shares: np.ndarray) -> None:
+        self._run, self._shares = run, slack_shares
+        run.files.append(ModelFile.load(file or model_file("power_flow")))
+        m = self.model = pyo.ConcreteModel(name="power flow")
+        data.add_network(m, run.grid)
+        data.add_ac(m, run.grid)
+        run.files[-1].apply(m)
+        needed(m, "slack_share", [])
+        m.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
+        self._solver = run.solver_for(m, solver)
+        self._solver.tuning = {"max_iter": 40}  # Newton's method is there in ten, or never
+        stored = run.grid.buses["vm_pu"]
+        stored = stored.where(stored.between(0.5, 1.5), 1.0)
+        self._vm = run.grid.voltage_set_points.reindex(stored.index).fillna(stored).to_numpy()
+        self._lead = np.zeros(len(stored))  # of the last AC angles over the DC ones
+
+    def solve(self, injection: np.ndarray, output: np.ndarray, angle: np.ndarray) -> None:
+        """`injection` is supply less load, by bus. `output`, by unit, sets what loads draw in MVAr.
+
+        `angle` is a first guess.
+        """
+        run, m, grid = self._run, self.model, self._run.grid
+        drawn = grid.q_per_p.reindex(grid.units.index, fill_value=0.0).to_numpy() * output
+        demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], drawn)
+        for variable, values in (
+            (m.demand, -injection),
+            (m.demand_q, demand_q),
+            (m.vm, self._vm),
+            (m.angle, angle + self._lead),
+            (m.slack, np.zeros(len(run.islands))),
+        ):
+            for entry, value in zip(variable.values(), values.tolist()):
+                if not entry.fixed or variable is m.demand or variable is m.demand_q:
+                    entry.set_value(value, skip_validation=True)
+        try:
+            self._solution = self._solver.solve()
+        except (TimeLimitError, SolverMissingError):
+            raise
+        except (ConvergenceError, InfeasibleError, SolverError) as error:
+            raise ConvergenceError("not converged: the AC power flow has no solution") from error
+        vm = needed(m, "vm", run.buses)
+        if vm.min() < 0.3:
+            raise ConvergenceError(
+                f"not converged: the AC power flow's voltage collapses at bus {run.buses[vm.argmin()]}"
+            )
+        run.solvers[self._solution.solver] = None
+        self._vm, self._lead = vm, needed(m, "angle", run.buses) - angle
+        self.slack = needed(m, "slack", run.islands)
+        self.injection = injection + self._shares * self.slack[grid.island]
+        self.flows = {name: needed(m, name, run.branches) for name in ("flow", "flow_to")}
+        self.losses = self.flows["flow"] + self.flows["flow_to"]
+
+    def loss_factors(self) -> np.ndarray:
+        """d(loss)/d(injection) against the reference, from the duals."""
+        run = self._run
+        delivery = np.array([self.model.rc[self.model.demand[i]] for i in run.buses])
+        at_reference = run.grid.totals(run.weights * delivery)
+        if (at_reference <= 0).any():
+            raise ConvergenceError("not converged: the AC power flow is past its loading limit")
+        return 1 - delivery / at_reference[run.grid.island]
+
+    def jacobian_loss_factors(self, decoupled: bool) -> np.ndarray:
+        """The same from the Jacobian: all of it, or only active power against angles."""
+        m, run, program = self.model, self._run, self._solver.program
+        rows = program.rows([*m.balance.values(), *m.reference_angle.values()])
+        state = program.columns(m.angle.values())
+        if not decoupled:
+            problem = self._solution.problem
+            rows = problem.rows
+            state = np.setdiff1d(problem.free, program.columns(m.slack.values()))
+        jacobian = self._solution.jacobian[rows[rows >= 0]]
+        by_demand = jacobian[:, program.columns(m.demand.values())]
+        adjoint = Adjoint(run.grid, jacobian[:, state], by_demand, run.weights)
+        return 1 - adjoint.prices(np.zeros(len(state)), 1.0)
+
+    def seen(self) -> dict[str, dict[str, np.ndarray]]:
+        """Columns for a result's tables."""
+        buses = {
+            "vm_pu": self._vm,
+            "va_deg": np.degrees(needed(self.model, "angle", self._run.buses)),
+        }
+        buses["shunt_mw"] = needed(self.model, "shunt_draw", self._run.buses)
+        return {"buses": buses, "branches": {"loss_mw": self.losses}}
+
+    def violations(self) -> pd.DataFrame:
+        run, buses, branches = self._run, self._run.grid.buses, self._run.grid.branches
+        mva = np.maximum(
+            np.hypot(self.flows["flow"], needed(self.model, "flow_q", run.branches)),
+            np.hypot(self.flows["flow_to"], needed(self.model, "flow_q_to", run.branches)),
+        )
+        rating = np.nan_to_num(needed(run.model, "rating", run.branches), nan=np.inf, posinf=np.inf)
+        found = []
+        for kind, index, values, limits, sign in (
+            ("vmin_pu", buses.index, self._vm, buses["vmin_pu"].to_numpy(), -1),
+            ("vmax_pu", buses.index, self._vm, buses["vmax_pu"].to_numpy(), 1),
+            ("rating_mva", branches.index, mva, rating, 1),
+        ):
+            table = pd.DataFrame({"kind": kind, "element": index, "value": values, "limit": limits})
+            found.append(table[sign * values > sign * limits * (1 + sign * BREACH)])
+        return pd.concat(found, ignore_index=True)
+
+    def report(self, result: Result) -> Result:
+        """Add the limits that the power flow breaks."""
+        result.violations = self.violations()
+        if len(result.violations):
+            lines = int((result.violations["kind"] == "rating_mva").sum())
+            result.notes.append(
+                f"The AC power flow breaks {len(result.violations) - lines} voltage and {lines} "
+                "MVA limits, which these prices do not reflect; see violations."
+            )
+        return result

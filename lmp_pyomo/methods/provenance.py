@@ -1,0 +1,54 @@
+"""What a result records so that its run can be repeated."""
+
+from __future__ import annotations
+
+import os
+import platform
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib.metadata import version
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__
+from ..case import fingerprint
+from ..pricing import Result
+from .run import Run
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("pyomo", "numpy", "scipy", "pandas")}
+    return {"lmp-pyomo": __version__, "python": platform.python_version(), **libraries}
+
+
+def _plain(value: Any) -> Any:
+    """In the types that JSON has."""
+    if isinstance(value, Result):
+        known = value.buses[["loss_factor", "loss_share"]].dropna().to_dict()
+        value = known | {"loss_offset": value.islands["loss_offset_mw"]}
+    if isinstance(value, (Mapping, pd.Series)):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [_plain(entry) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, os.PathLike) or (isinstance(value, float) and not isfinite(value)):
+        return str(value)
+    return value if value is None or isinstance(value, (str, int, float)) else repr(value)
+
+
+def provenance(run: Run, options: dict[str, Any], from_model: bool) -> dict[str, Any]:
+    origin = run.model.origin
+    return {
+        "method": origin.method,
+        "case": origin.grid.case.name,
+        "case_sha256": fingerprint(origin.grid.case),
+        "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in run.files],
+        "from_built_model": from_model,  # if so, the hashes miss any edits of it
+        "options": {name: _plain(value) for name, value in options.items() if value is not None},
+        "solvers": list(run.solvers),
+        "versions": dict(_versions()),
+    }

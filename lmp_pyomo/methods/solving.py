@@ -1,0 +1,87 @@
+"""`solve`: run a method on a case or a built model."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
+
+from ..errors import UsageError
+from ..network import Reference
+from ..pricing import Result
+from ..solvers import Deadline, cleared_suffix
+from .building import File, build, check_options
+from .dcopf_l import dcopf_l
+from .fnd import fnd
+from .iterative import iterative
+from .provenance import provenance
+from .run import Run
+from .tlf import tlf
+
+_DRIVERS: dict[str, Callable[..., Result]] = {
+    "dcopf-l": dcopf_l,
+    "fnd": fnd,
+    "iterative": iterative,
+    "tlf": tlf,
+}
+
+
+def _once(run: Run) -> Result:
+    return run.result(run.clear())
+
+
+def solve(
+    case: Any,
+    method: File | None = None,
+    *,
+    reference: Reference = None,
+    segments: int | None = None,
+    offers: File | None = None,
+    solver: File | None = None,
+    solver_options: dict[str, Any] | None = None,
+    time_limit: float | None = None,
+    **options: Any,
+) -> Result:
+    """Clear the market and price every bus.
+
+    `case` is anything that `load_case` takes, or a model from `build`, solved as it stands.
+    `method` is dcopf (the default), dcopf-ptdf, dcopf-l, fnd, iterative, tlf or acopf, or the path
+    of a model file. `reference` is a bus, a list of buses, "load", or a mapping of weights.
+    `solver` is highs, clarabel, ipopt, casadi, the path of an Ipopt, or a Pyomo solver's name.
+    `time_limit` is in seconds. `options` are the method's own; see docs/methods.md.
+    """
+    started, deadline = time.perf_counter(), Deadline(time_limit)
+    options = {k: v for k, v in (options | {"reference": reference}).items() if v is not None}
+    if isinstance(case, pyo.Block):
+        model = _built(case, method, segments, offers)
+    else:
+        model = build(case, method or "dcopf", segments=segments, offers=offers, **options)
+    name, options = model.origin.method, model.origin.options | options
+    check_options(name, options)
+    own = {key: value for key, value in options.items() if key != "reference" and value is not None}
+    try:
+        with PauseGC():
+            run = Run(model, options["reference"], solver, solver_options, deadline)
+            result = _DRIVERS.get(name, _once)(run, **own)
+    except BaseException:
+        for suffix in ("dual", "rc"):  # a loop's last clearing is no result
+            cleared_suffix(model, suffix)
+        raise
+    given = {"segments": model.origin.segments, "solver": solver, "solver_options": solver_options}
+    result.run = provenance(run, options | given | {"time_limit": time_limit}, model is case)
+    result.run["seconds"] = time.perf_counter() - started
+    return result
+
+
+def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
+    if not hasattr(model, "origin"):
+        raise UsageError("solve takes only a model that came from build")
+    origin = model.origin
+    if method not in (None, origin.method):
+        raise UsageError(f"the model was built for {origin.method}; build it again for {method}")
+    if segments not in (None, origin.segments) or offers is not None:
+        raise UsageError("segments and offers shape the model, so give them to build")
+    return model

@@ -1,0 +1,60 @@
+"""The lossless prices, adjusted by transmission loss factors from an AC power flow (Kim)."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceError, LmpWarning
+from ..network import ShiftFactors
+from ..pricing import Result, needed
+from .power_flow import PowerFlow
+from .run import Run, choice
+
+
+def tlf(
+    run: Run,
+    jacobian: str = "full",
+    dispatch: str | None = None,
+    power_flow: Any = None,
+    ac_solver: Any = None,
+) -> Result:
+    choice("jacobian", jacobian, "full", "decoupled")
+    choice("dispatch", dispatch, "stored", "dcopf", None)
+    dispatch = dispatch or ("stored" if run.grid.units["p_mw"].any() else "dcopf")
+    grid, model, solution = run.grid, run.model, run.clear()
+    load = needed(model, "demand", run.buses) - grid.buses["shunt_mw"].to_numpy()
+    if dispatch == "stored":
+        output, links = grid.units["p_mw"].to_numpy(), grid.links
+        delivered = links["p_mw"] * (1 - links["loss_rate"]) - links["loss_mw"]
+        supply = grid.at_buses(grid.units["bus"], output) + grid.at_buses(
+            links["to_bus"], delivered
+        )
+        supply -= grid.at_buses(links["from_bus"], links["p_mw"])
+    else:
+        output = needed(model, "p", grid.units.index.tolist())
+        supply = needed(model, "supply", run.buses)
+    flow, other = PowerFlow(run, power_flow, ac_solver, run.weights), "; try dispatch='dcopf'"
+    try:
+        flow.solve(supply - load, output, ShiftFactors(grid).angles(supply - load, run.weights))
+    except ConvergenceError as error:
+        advice = other if dispatch == "stored" else "; try reference='load'"
+        raise ConvergenceError(f"{error} at the {dispatch} dispatch{advice}") from error
+
+    seen = flow.seen()
+    seen["buses"]["loss_factor"] = flow.jacobian_loss_factors(jacobian == "decoupled")
+    result = flow.report(run.result(solution, **seen))
+    loss = -result.buses["energy"] * result.buses["loss_factor"]
+    result.buses["loss"] += loss
+    result.buses["lmp"] += loss
+    result.notes.append(f"The loss factors and losses are those of the {dispatch} dispatch.")
+    slack, total = np.abs(flow.slack).sum(), np.abs(load).sum()
+    if dispatch == "stored" and slack > max(0.1 * total, 2 * flow.losses.sum()):
+        result.notes.append(
+            f"The case's stored dispatch (p_mw) leaves {slack:,.0f} MW to the slack, of "
+            f"{total:,.0f} MW of load, so its loss factors may mean little{other}."
+        )
+        warnings.warn(result.notes[-1], LmpWarning, stacklevel=2)
+    return result

@@ -1,0 +1,108 @@
+"""The part of a case that takes part in the market, and its islands."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..case import Case
+from ..case.topology import Topology
+from ..errors import CaseError
+
+
+class Grid:
+    """The live rows of a checked case. Arrays follow the order of these tables.
+
+    `island` numbers each bus's island, and `hubs` holds the position of each island's reference
+    bus. An island with neither a unit nor a link is left out, as it can have no price.
+    """
+
+    def __init__(self, case: Case) -> None:
+        topology = Topology(case)
+        supplied = np.concatenate(
+            [
+                topology.buses_of("generators", "bus"),
+                topology.buses_of("links", "from_bus"),
+                topology.buses_of("links", "to_bus"),
+            ]
+        )
+        live = np.isin(topology.island, topology.island[supplied])
+        if not live.any():
+            raise CaseError(f"{case.name or 'the case'} has no generator in service")
+
+        def rows(table: str, column: str) -> pd.DataFrame:
+            return getattr(case, table)[topology.active[table] & live[topology.at[table, column]]]
+
+        self.case, self.base_mva, self.buses = case, case.base_mva, case.buses[live]
+        self.units, self.bids = rows("generators", "bus"), rows("bids", "bus")
+        self.branches, self.links = rows("branches", "from_bus"), rows("links", "from_bus")
+        self.island = pd.factorize(topology.island[live])[0]
+        self.starts = self.positions(self.branches["from_bus"])
+        self.ends = self.positions(self.branches["to_bus"])
+
+        # The file's first reference bus, else the bus with the most capacity.
+        capacity = self.at_buses(self.units["bus"], self.units["pmax_mw"])
+        named = (self.buses["type"] == "reference").to_numpy()
+        order = np.lexsort((np.where(named, 0.0, -capacity), ~named, self.island))
+        self.hubs = order[np.unique(self.island[order], return_index=True)[1]]
+
+    def __deepcopy__(self, _: object) -> Grid:
+        return self  # never changed, so the clones of a model share it
+
+    def positions(self, buses: pd.Series) -> np.ndarray:
+        return self.buses.index.get_indexer(buses)
+
+    def at_buses(self, buses: pd.Series, values: pd.Series | np.ndarray) -> np.ndarray:
+        """Sum values by bus."""
+        return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses))
+
+    def halves(self, by_branch: np.ndarray) -> np.ndarray:
+        """Give half of each branch's value to each of its ends."""
+        ends = np.concatenate([self.starts, self.ends])
+        return np.bincount(ends, np.tile(by_branch / 2, 2), len(self.buses))
+
+    def totals(self, by_bus: np.ndarray) -> np.ndarray:
+        """Sum values by island."""
+        return np.bincount(self.island, by_bus, len(self.hubs))
+
+    def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
+        """Scale values to sum to 1 by island; where they sum to nothing, use the fallback or hub."""
+        if fallback is None:
+            fallback = np.isin(np.arange(len(self.buses)), self.hubs).astype(float)
+        total = self.totals(by_bus)[self.island]
+        return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
+
+    @property
+    def reactance(self) -> np.ndarray:
+        """In radians per MW."""
+        return (self.branches["x_pu"] * self.branches["tap"]).to_numpy() / self.base_mva
+
+    @property
+    def resistance(self) -> np.ndarray:
+        """Loss in MW per MW**2 of flow."""
+        return self.branches["r_pu"].to_numpy() / self.base_mva
+
+    @property
+    def is_load(self) -> np.ndarray:
+        """Which units are dispatchable loads: they only draw, with at most one reactive limit."""
+        units = self.units
+        draws = (units["pmin_mw"] < 0) & (units["pmax_mw"] == 0)
+        return (draws & ((units["qmin_mvar"] == 0) | (units["qmax_mvar"] == 0))).to_numpy()
+
+    @property
+    def q_per_p(self) -> pd.Series:
+        """MVAr per MW of each dispatchable load with a constant power factor."""
+        loads = self.units[self.is_load]
+        ratio = (loads["qmin_mvar"] + loads["qmax_mvar"]) / loads["pmin_mw"]
+        return ratio[np.isfinite(ratio) & (ratio != 0)]
+
+    @property
+    def voltage_set_points(self) -> pd.Series:
+        """By bus, where a unit or a link holds the voltage; failing any in an island, at its hub."""
+        units, links = self.units[~self.is_load], self.links
+        points = dict(zip(links["from_bus"], links["vm_from_pu"]))
+        points |= dict(zip(links["to_bus"], links["vm_to_pu"]))
+        points |= dict(zip(units["bus"], units["vg_pu"]))
+        held = self.totals(self.buses.index.isin(list(points)).astype(float)) > 0
+        points |= self.buses["vm_pu"].iloc[self.hubs[~held]].to_dict()
+        return pd.Series(points, dtype=float).reindex(self.buses.index).dropna()

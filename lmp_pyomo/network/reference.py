@@ -1,0 +1,73 @@
+"""Values that a user gives by bus or by branch, the reference among them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import UsageError
+from .grid import Grid
+
+Reference = int | str | Mapping[Any, float] | Iterable[Any] | None
+
+
+def _bus(grid: Grid, key: Any, option: str) -> Any:
+    buses = grid.case.buses
+    if not isinstance(key, str):
+        return key
+    named = buses.index[buses["name"] == key]
+    if len(named) > 1:
+        raise UsageError(f"{option}: buses {named.tolist()} are all named {key!r}")
+    return named[0] if len(named) else int(key) if key.strip().isdecimal() else key
+
+
+def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
+    """Numbers for the live "buses" or "branches", from a mapping or one for each row of the case.
+
+    What a mapping leaves out is 0.
+    """
+    rows, live = getattr(grid.case, table).index, getattr(grid, table).index
+    try:
+        if isinstance(values, (Mapping, pd.Series)):
+            keys = [_bus(grid, k, option) if table == "buses" else k for k, _ in values.items()]
+            given = pd.Series([value for _, value in values.items()], keys, dtype=float)
+        elif np.shape(values) == (len(rows),):
+            given = pd.Series(np.asarray(values, dtype=float), rows)
+        else:
+            raise UsageError(f"{option} needs a mapping, or one number for each of the {table}")
+    except UsageError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise UsageError(f"{option} must hold numbers: {error}") from error
+    for key in given.index[~given.index.isin(rows)]:
+        raise UsageError(f"{option}: {key!r} is not among the case's {table}")
+    for key in given.index[given.index.duplicated()]:
+        raise UsageError(f"{option}: {key!r} is given twice")
+    given = given.reindex(live, fill_value=0.0)
+    for key, value in given[~np.isfinite(given)].items():
+        raise UsageError(f"{option}: the value for {key} is {value}")
+    return given.to_numpy()
+
+
+def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
+    """Weights by bus that sum to 1 on each island. One that is given none keeps its hub."""
+    if reference is None:
+        return grid.shares(np.zeros(len(grid.buses)))
+    if isinstance(reference, str) and reference == "load":
+        return grid.shares(grid.buses["load_mw"].clip(lower=0).to_numpy())
+    if isinstance(reference, (Mapping, pd.Series)):
+        given = dict(reference.items())
+    elif isinstance(reference, Iterable) and not isinstance(reference, str):
+        given = dict.fromkeys(reference, 1.0)
+    else:
+        given = {reference: 1.0}
+    weights = aligned(grid, "buses", given, "reference")
+    for key, weight in given.items():
+        if weight > 0 and _bus(grid, key, "reference") not in grid.buses.index:
+            raise UsageError(f"reference: bus {key} is isolated, or in an island with no supply")
+    if (weights < 0).any() or not weights.any():
+        raise UsageError("reference: weights cannot be negative, nor all zero")
+    return grid.shares(weights / weights.max())

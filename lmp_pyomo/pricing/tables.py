@@ -1,0 +1,212 @@
+"""The tables of a result, read from a solved model, in MW and $/MWh."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
+
+from ..errors import LmpWarning
+from ..network import Grid
+from ..solvers import Solution
+from .parts import PARTS, demand_columns, split
+from .reading import values_of
+from .result import Result
+
+NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
+FLOWS = {"flow": "flow_mw", "flow_q": "flow_mvar", "flow_to": "flow_to_mw"}
+FLOWS["flow_q_to"] = "flow_to_mvar"
+Columns = dict[str, Any]
+
+
+def _multipliers(duals: np.ndarray, lower: str, upper: str) -> Columns:
+    return {
+        lower: np.where(duals > NOISE, duals, 0.0),
+        upper: np.where(duals < -NOISE, -duals, 0.0),
+    }
+
+
+class _Reader:
+    """A column is None where the model lacks the component, and is then left out."""
+
+    def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
+        self.solution, self.grid, self.weights = solution, grid, weights
+        self.model, self.notes = solution.program.model, list(solution.notes)
+
+    def values(self, name: str, table: pd.DataFrame) -> Any:
+        return values_of(self.model, name, table.index.tolist())
+
+    def duals(self, name: str, table: pd.DataFrame) -> Any:
+        component = self.model.component(name)
+        if component is None:
+            return None
+        members = [component[k] if k in component else None for k in table.index.tolist()]
+        if component.ctype is pyo.Var:
+            return self.solution.reduced_costs(members)
+        return self.solution.duals(members)
+
+    def limits(self, name: str, table: pd.DataFrame, suffix: str, unit: float = 1.0) -> Columns:
+        duals = self.duals(name, table)
+        if duals is None:
+            return {}
+        return _multipliers(duals * unit, f"mu_{suffix}min", f"mu_{suffix}max")
+
+    def prices(self) -> Columns:
+        grid, solution = self.grid, self.solution
+        lmp = solution.z[demand_columns(solution, grid)]
+        parts = split(solution, grid, self.weights)
+        if parts is None:
+            self.notes.append(
+                "The rows that ROLES calls network do not explain the prices, so all but energy "
+                "is under other. The prices themselves hold."
+            )
+            warnings.warn(self.notes[-1], LmpWarning, stacklevel=2)
+            energy = grid.totals(self.weights * lmp)[grid.island]
+            parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
+        for name in PARTS[1:]:
+            parts[name] = np.where(abs(parts[name]) < 1e-9, 0.0, parts[name])
+        prices = {"lmp": lmp, **parts, "lmp_q": self.duals("demand_q", grid.buses)}
+        priced = self._flexible()[grid.island]
+        return {k: np.where(priced, v, np.nan) for k, v in prices.items() if v is not None}
+
+    def _flexible(self) -> np.ndarray:
+        """Whether anything on each island can move. If not, a solver's dual there is arbitrary."""
+        solution, grid = self.solution, self.grid
+        free = np.append(solution.arrays.lower < solution.arrays.upper, False)
+        moves = free[solution.program.columns(self.model.p[g] for g in grid.units.index.tolist())]
+        flexible = grid.totals(grid.at_buses(grid.units["bus"], moves)) > 0
+        known = {name for name in self.model.roles["state"] if isinstance(name, str)}
+        for island in np.flatnonzero(~flexible):
+            for bus in grid.buses.index[grid.island == island]:
+                balance = self.model.balance[bus] if bus in self.model.balance else None
+                row = balance.body if balance is not None and balance.active else 0
+                for variable in identify_variables(row + self.model.supply[bus]):
+                    if variable.parent_component().local_name not in known:
+                        flexible[island] |= free[solution.program.columns([variable])[0]]
+        return flexible
+
+    def buses(self) -> Columns:
+        buses, angle = self.grid.buses, self.values("angle", self.grid.buses)
+        shunt = self.values("shunt_draw", buses)
+        demand = self.values("demand", buses)
+        return {
+            **self.prices(),
+            "load_mw": demand - buses["shunt_mw"].to_numpy() * (shunt is None),
+            "shunt_mw": buses["shunt_mw"].to_numpy() if shunt is None else shunt,
+            "vm_pu": self.values("vm", buses),
+            "va_deg": None if angle is None else np.degrees(angle),
+            "loss_factor": self.values("loss_factor", buses),
+            "loss_share": self.values("loss_share", buses),
+            "fnd_mw": self.values("fnd", buses),
+            **self.limits("vm", buses, "v"),
+        }
+
+    def generators(self) -> Columns:
+        units = self.grid.units
+        return {
+            "p_mw": self.values("p", units),
+            "q_mvar": self.values("q", units),
+            "cost": self.values("unit_cost", units),
+            **self.limits("p", units, "p"),
+            **self.limits("q", units, "q"),
+        }
+
+    def branches(self) -> Columns:
+        branches, loss = self.grid.branches, self.values("branch_loss", self.grid.branches)
+        return {
+            **{column: self.values(name, branches) for name, column in FLOWS.items()},
+            "loss_mw": np.zeros(len(branches)) if loss is None else loss,
+            **self._shadow_prices(),
+            **self.limits("angle_limit", branches, "ang", np.pi / 180),
+        }
+
+    def _shadow_prices(self) -> Columns:
+        """Per MW (or MVA) of flow, however a limit's row is scaled."""
+        solution, program, index = self.solution, self.solution.program, self.grid.branches.index
+        price, push = np.zeros(len(index)), np.zeros(len(index))
+        flows = {name: self.model.component(name) for name in FLOWS}
+        for key, limit in (self.model.component("line_limit") or {}).items():
+            row, k = program.row_of.get(id(limit)), key[0] if isinstance(key, tuple) else key
+            if row is None or k not in index:
+                continue
+            for part in (row, row + 1):  # a range may have been split in two
+                if part < len(solution.y) and program.constraints[part] is limit:
+                    if abs(solution.y[part]) * solution.problem.row_magnitude[part] < NOISE:
+                        continue
+                    columns = program.columns(None if v is None else v[k] for v in flows.values())
+                    slopes = np.array([solution.jacobian[part, c] * (c >= 0) for c in columns])
+                    price[index.get_loc(k)] += abs(solution.y[part]) * np.linalg.norm(slopes)
+                    push[index.get_loc(k)] -= solution.y[part] * (slopes[0] - slopes[2])
+        direction = np.where(price > NOISE, np.where(push >= 0, "forward", "reverse"), "")
+        return {"shadow_price": np.where(price > NOISE, price, 0.0), "direction": direction}
+
+    def bids(self) -> Columns:
+        bids = self.grid.bids
+        return {"served_mw": self.values("served", bids), **self.limits("served", bids, "")}
+
+    def links(self) -> Columns:
+        links = self.grid.links
+        reactive = {
+            f"q_{end}_mvar": values_of(self.model, "link_q", [(n, end) for n in links.index])
+            for end in ("from", "to")
+        }
+        return {
+            "flow_mw": self.values("link_flow", links),
+            "loss_mw": self.values("link_loss", links),
+            **reactive,
+            **self.limits("link_flow", links, "p"),
+        }
+
+    def named_duals(self) -> dict[str, tuple[list[Any], np.ndarray]]:
+        found = {}
+        for component in self.model.component_objects((pyo.Constraint, pyo.Var)):
+            read = (
+                self.solution.reduced_costs if component.ctype is pyo.Var else self.solution.duals
+            )
+            found[component.name] = list(component.keys()), read(list(component.values()))
+        return found
+
+
+def _table(whole: pd.DataFrame, live: pd.DataFrame, kept: list[str], columns: Columns) -> Any:
+    """All rows of the case. One that takes no part has NaN if it is a bus, and otherwise 0."""
+    at, found = whole.index.get_indexer(live.index), {name: whole[name].array for name in kept}
+    for name, values in columns.items():
+        if values is not None:
+            blank = "" if name == "direction" else np.nan if whole.index.name == "bus" else 0.0
+            found[name] = np.full(len(whole), blank, dtype=object if blank == "" else float)
+            found[name][at] = values if blank == "" else values + 0.0  # no negative zeros
+    return pd.DataFrame(found, index=whole.index, copy=True)
+
+
+def read_result(
+    solution: Solution, grid: Grid, weights: np.ndarray, seen: dict[str, Columns]
+) -> Result:
+    """`seen` adds or replaces columns, by table, with what a power flow found."""
+    reader, case = _Reader(solution, grid, weights), grid.case
+    tables = {}
+    for name, live, kept, columns in (
+        ("buses", grid.buses, ["name"], reader.buses()),
+        ("generators", grid.units, ["name", "bus"], reader.generators()),
+        ("branches", grid.branches, ["from_bus", "to_bus"], reader.branches()),
+        ("bids", grid.bids, ["bus", "mw", "price"], reader.bids()),
+        ("links", grid.links, ["from_bus", "to_bus"], reader.links()),
+    ):
+        tables[name] = _table(getattr(case, name), live, kept, columns | seen.get(name, {}))
+    buses, hubs = tables["buses"], grid.buses.index[grid.hubs]
+    islands = {"energy": buses.loc[hubs, "energy"].to_numpy()}
+    if (offset := values_of(reader.model, "loss_offset", hubs)) is not None:
+        islands["loss_offset_mw"] = offset
+    if unpriced := buses.index[buses["lmp"].isna()].tolist():
+        listed = ", ".join(map(str, unpriced[:10])) + (", ..." if len(unpriced) > 10 else "")
+        reader.notes.append(f"No price at bus {listed}: nothing there can change its output.")
+    return Result(
+        cost=solution.cost,
+        **tables,
+        islands=pd.DataFrame(islands, index=hubs.rename("island")),
+        notes=reader.notes,
+        _duals=reader.named_duals(),
+    )

@@ -1,0 +1,158 @@
+"""Nonlinear programs, by the Ipopt and the Bonmin inside the CasADi wheel."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+from contextlib import nullcontext, redirect_stdout
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import ConvergenceError, InfeasibleError, UnboundedError, UsageError
+from .problem import Answer, Deadline, Options, Problem
+from .program import FIRST
+
+NAME = f"Ipopt in CasADi {ca.__version__}"
+
+# Twice as quick on grids. Ipopt's own defaults are the second try.
+QUICK = {
+    "mumps_pivot_order": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_mem_percent": 100,
+    "fast_step_computation": "yes",
+    "max_iter": 300,
+}
+
+
+def _sparse(matrix: Any) -> Any:
+    matrix = sp.csc_array(matrix)
+    matrix.sum_duplicates()
+    return ca.DM(_sparsity(matrix), matrix.data)
+
+
+def _sparsity(matrix: sp.csc_array) -> Any:
+    return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
+
+
+def _gather(
+    shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, values: Any
+) -> Any:
+    """A sparse matrix that sums `weights * values` at (rows, columns), but for zero weights."""
+    kept = np.flatnonzero(weights)
+    places, target = np.unique(columns[kept] * shape[0] + rows[kept], return_inverse=True)
+    where = places % shape[0], places // shape[0]
+    pattern = _sparsity(sp.csc_array((np.ones(len(places)), where), shape=shape))
+    adding = sp.csc_array((weights[kept], (target, kept)), shape=(len(places), len(weights)))
+    return ca.MX(pattern, ca.densify(_sparse(adding) @ values))
+
+
+def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
+    """The problem and its derivatives. Held columns are parameters; constants go in the bounds."""
+    arrays, size, height = problem.arrays, len(problem.free), len(problem.rows)
+    x, held = ca.MX.sym("x", size), ca.MX.sym("held", len(problem.held))
+    cost_weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", height)
+
+    # Here the objective is row 0 and the constraints follow; what is not in play has weight 0.
+    row, row_weight = np.zeros(len(problem.asleep), dtype=int), np.zeros(len(problem.asleep))
+    row[problem.rows], row_weight[problem.rows] = np.arange(height) + 1, problem.row_scale
+    row_weight[:FIRST] = 1.0
+    column, weight = np.zeros(len(problem.held), dtype=int), np.zeros(len(problem.held))
+    column[problem.free], weight[problem.free] = np.arange(size), problem.scale
+    spread = sp.csc_array((problem.scale, (problem.free, np.arange(size))), (len(weight), size))
+    whole, linear = held + _sparse(spread) @ x, arrays.linear.tocoo()
+
+    def entries(order: int) -> tuple[Any, ...]:
+        values = [batch.symbolic(order, whole) for batch in arrays.batches]
+        where = [batch.entries(order) for batch in arrays.batches]
+        where.append([np.zeros(0, dtype=int)] * (order + 1))
+        return ca.vertcat(ca.MX(0, 1), *values), *map(np.concatenate, zip(*where))
+
+    values, rows = entries(0)
+    pick = sp.csr_array((row_weight, (row, np.arange(len(row)))), (height + 1, len(row)))
+    total = ca.densify(_sparse(pick @ arrays.linear) @ whole + _sparse(pick[:, rows]) @ values)
+    cost, constraints = total[0], total[1:, 0]
+
+    values, rows, columns = entries(1)
+    values = ca.vertcat(values, linear.data)
+    rows, columns = np.append(rows, linear.row), np.append(columns, linear.col)
+    weights = row_weight[rows] * weight[columns]
+    rows, columns = row[rows], column[columns]
+    gradient = ca.densify(_gather((size, 1), columns, 0 * rows, weights * (rows == 0), values))
+    jacobian = _gather((height, size), rows - 1, columns, weights * (rows > 0), values)
+
+    values, rows, first, second = entries(2)
+    weights = row_weight[rows] * weight[first] * weight[second] * (column[first] <= column[second])
+    if len(rows):
+        values = values * ca.vec(ca.vertcat(cost_weight, duals)[row[rows].tolist()])
+    hessian = _gather((size, size), column[first], column[second], weights, values)
+
+    return {"x": x, "p": held, "f": cost, "g": constraints}, {
+        "grad_f": ca.Function("grad_f", [x, held], [cost, gradient]),
+        "jac_g": ca.Function("jac_g", [x, held], [constraints, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [x, held, cost_weight, duals], [hessian]),
+    }
+
+
+def _signature(problem: Problem) -> bytes:
+    arrays = problem.arrays
+    parts = [problem.free, problem.rows, problem.row_scale, arrays.linear.data]
+    parts += [batch.constants for batch in arrays.batches]
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
+
+
+class Ipopt:
+    """Keeps what it compiled for as long as only bounds and fixed values change."""
+
+    def __init__(self) -> None:
+        self._signature = b""
+
+    def solve(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+        signature = _signature(problem)
+        if signature != self._signature:
+            self._signature, self._functions = signature, _functions(problem)
+        nlp, derivatives = self._functions
+        settings = {"print_level": 0, "sb": "yes"}
+        if problem.integer.any():
+            plugin, derivatives = "bonmin", {"discrete": problem.integer.tolist()}
+            settings |= {"bb_log_level": 0, "nlp_log_level": 0, "time_limit": deadline.left()}
+        else:
+            plugin = "ipopt"
+            settings["max_wall_time"] = deadline.left()
+        quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+        lean = {"calc_lam_p": False, "no_nlp_grad": True, "calc_multipliers": False}
+        lower, upper = problem.row_bounds(problem.arrays.constant)
+        try:
+            solver = ca.nlpsol(
+                plugin, plugin, nlp, {plugin: settings | options} | quiet | lean | derivatives
+            )
+            # No option silences Bonmin.
+            with redirect_stdout(io.StringIO()) if plugin == "bonmin" else nullcontext():
+                found = solver(
+                    x0=problem.arrays.start[problem.free] / problem.scale,
+                    p=problem.held,
+                    lbx=problem.lower,
+                    ubx=problem.upper,
+                    lbg=lower,
+                    ubg=upper,
+                )
+        except RuntimeError as error:
+            if "option" not in str(error).lower():
+                raise
+            raise UsageError(f"Ipopt: {str(error).strip().splitlines()[-1]}") from error
+
+        status = solver.stats()["return_status"]
+        if solver.stats()["success"] or status == "Search_Direction_Becomes_Too_Small":
+            return problem.answer(found["x"].full(), -found["lam_g"].full())
+        if status in ("Maximum_WallTime_Exceeded", "LIMIT_EXCEEDED"):
+            raise deadline.error()
+        if status in ("Infeasible_Problem_Detected", "INFEASIBLE"):
+            raise InfeasibleError(NAME)
+        if status in ("Diverging_Iterates", "CONTINUOUS_UNBOUNDED"):
+            raise UnboundedError(NAME)
+        if status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+            raise KeyboardInterrupt
+        raise ConvergenceError(f"not converged: {NAME} stopped with status '{status}'")

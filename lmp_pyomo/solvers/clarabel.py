@@ -1,0 +1,61 @@
+"""Convex quadratic programs, by Clarabel's interior-point method."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from .problem import Answer, Deadline, Options, Problem
+
+NAME = f"Clarabel {version('clarabel')}"
+
+
+def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    form = problem.quadratic
+    matrix = sp.vstack([form.matrix, sp.eye_array(len(problem.free))], format="csr")
+    lower = np.concatenate([form.row_lower, problem.lower])
+    upper = np.concatenate([form.row_upper, problem.upper])
+    equal = np.flatnonzero(lower == upper)
+    below = np.flatnonzero((lower != upper) & np.isfinite(upper))
+    above = np.flatnonzero((lower != upper) & np.isfinite(lower))
+    rows = np.concatenate([equal, below, above])
+    signs = np.repeat([1.0, -1.0], [len(equal) + len(below), len(above)])
+    unit = float(np.median(abs(form.cost[form.cost != 0]))) if form.cost.any() else 1.0
+
+    settings = clarabel.DefaultSettings()
+    defaults = {
+        "verbose": False,
+        "time_limit": deadline.left(),
+        "direct_solve_method": "qdldl",
+        **dict.fromkeys(["tol_gap_abs", "tol_gap_rel"], 1e-12),
+        "tol_feas": 1e-10,
+    }
+    for name, value in (defaults | options).items():
+        try:
+            setattr(settings, name, value)
+        except (AttributeError, TypeError) as error:
+            raise UsageError(f"Clarabel does not take the option {name}={value!r}") from error
+    found = clarabel.DefaultSolver(
+        sp.csc_matrix(sp.triu(form.hessian) / unit),
+        form.cost / unit,
+        sp.csc_matrix(sp.diags_array(signs) @ matrix[rows]),
+        signs * np.where(signs > 0, upper[rows], lower[rows]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(below) + len(above))],
+        settings,
+    ).solve()
+
+    status = str(found.status)
+    if status in ("Solved", "AlmostSolved"):  # the caller checks the answer either way
+        duals = np.bincount(rows, -signs * np.array(found.z) * unit, len(lower))
+        return problem.answer(found.x, duals[: len(problem.rows)])
+    if status == "MaxTime":
+        raise deadline.error()
+    if status == "PrimalInfeasible":
+        raise InfeasibleError(NAME)
+    if status == "DualInfeasible":
+        raise UnboundedError(NAME)
+    raise SolverError(f"{NAME} stopped with status '{status}'")

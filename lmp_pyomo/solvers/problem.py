@@ -1,0 +1,127 @@
+"""What a solver is handed: the rows and columns in play, scaled to be near one."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..errors import TimeLimitError, UsageError
+from .program import FIRST, Arrays
+
+Options = dict[str, Any]
+
+
+class Deadline:
+    """One time limit, in seconds, for all the solves of a run."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        if seconds is not None and not (isinstance(seconds, (int, float)) and seconds > 0):
+            raise UsageError(f"time_limit must be a positive number of seconds, not {seconds!r}")
+        self._seconds, self._start = seconds or np.inf, time.monotonic()
+
+    def left(self) -> float:
+        """Seconds left, at most a million, as some solvers take no more."""
+        left = self._seconds - (time.monotonic() - self._start)
+        if left <= 0:
+            raise self.error()
+        return min(left, 1e6)
+
+    def error(self) -> TimeLimitError:
+        return TimeLimitError(f"out of time: no solution within the limit of {self._seconds:g} s")
+
+
+@dataclass
+class Answer:
+    """Values of all columns and duals of all rows, unscaled; a dual is d(objective)/d(bound)."""
+
+    x: np.ndarray
+    y: np.ndarray
+
+
+@dataclass
+class Quadratic:
+    """Minimise `cost @ x + x @ hessian @ x / 2` with `matrix @ x` between the row bounds."""
+
+    cost: np.ndarray
+    hessian: sp.csc_array
+    matrix: sp.csc_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+    def is_convex(self) -> bool:
+        used = np.flatnonzero(abs(self.hessian).sum(axis=0))
+        block = self.hessian[used][:, used]
+        if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
+            return True
+        if len(used) > 3000:  # too large to tell; Ipopt takes either kind
+            return False
+        eigenvalues = np.linalg.eigvalsh(block.toarray())
+        return bool(eigenvalues[0] >= -1e-12 * abs(eigenvalues).max())
+
+
+class Problem:
+    """`magnitude` is each column's usual size; rows that are `asleep` are left out."""
+
+    def __init__(
+        self, arrays: Arrays, magnitude: np.ndarray, asleep: np.ndarray, integer: np.ndarray
+    ) -> None:
+        self.arrays, self.magnitude, self.asleep = arrays, magnitude, asleep
+        pattern = arrays.pattern()
+        used = pattern.T @ ~asleep > 0
+        free = used & (arrays.lower < arrays.upper)
+        bounded = np.isfinite(arrays.row_lower) | np.isfinite(arrays.row_upper)
+        self.free = np.flatnonzero(free)
+        self.rows = np.flatnonzero(bounded & ~asleep & (pattern @ free > 0))
+        self.integer = integer[self.free]
+        self.scale = magnitude[self.free]
+        self.lower = arrays.lower[self.free] / self.scale
+        self.upper = arrays.upper[self.free] / self.scale
+        self.held = np.where(free, 0.0, arrays.start)
+        self.row_magnitude = self._row_magnitudes(free)
+        self.row_scale = 1 / self.row_magnitude[self.rows]
+
+    def _row_magnitudes(self, free: np.ndarray) -> np.ndarray:
+        # Linear terms come first, so that a row which defines a variable takes its unit.
+        def largest(matrix: sp.csr_array, weights: np.ndarray) -> np.ndarray:
+            if not matrix.nnz:
+                return np.zeros(matrix.shape[0])
+            return abs(matrix).multiply(weights).max(axis=1).toarray().ravel()
+
+        weights = self.magnitude * free
+        sizes = largest(self.arrays.linear, weights)
+        if self.arrays.batches and not sizes[FIRST:].all():
+            sizes = np.where(
+                sizes > 0, sizes, largest(self.arrays.jacobian(self.magnitude), weights)
+            )
+        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    def row_bounds(self, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled bounds on the rows in play, less a constant in each."""
+        lower, upper = self.arrays.row_lower - offset, self.arrays.row_upper - offset
+        return lower[self.rows] * self.row_scale, upper[self.rows] * self.row_scale
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """The problem's exact form, provided that its degree is at most two."""
+        arrays, scale = self.arrays, sp.diags_array(self.scale)
+        jacobian = arrays.jacobian(self.held)[:, self.free] @ scale
+        hessian = scale @ arrays.objective_hessian(self.held)[self.free][:, self.free] @ scale
+        hessian.eliminate_zeros()
+        return Quadratic(
+            jacobian[:FIRST].sum(axis=0),
+            sp.csc_array(hessian),
+            sp.csc_array(sp.diags_array(self.row_scale) @ jacobian[self.rows]),
+            *self.row_bounds(arrays.values(self.held)),
+        )
+
+    def answer(self, x: Any, y: Any) -> Answer:
+        """Undo the scaling and the selection."""
+        values, duals = self.held.copy(), np.zeros(len(self.asleep))
+        values[self.free] = np.ravel(x) * self.scale
+        duals[self.rows] = np.ravel(y) * self.row_scale
+        return Answer(values, duals)

@@ -1,0 +1,98 @@
+"""A solver's answer, and the test of it against the optimality conditions."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .problem import Answer, Problem
+from .program import COST, FIRST, Program
+
+FEASIBLE = 1e-6  # of a row's or a column's magnitude
+OPTIMAL = 1e-5  # of a multiplier's magnitude
+
+
+class Solution:
+    """`x` and reduced costs `z` by column; `values` and duals `y` by row.
+
+    `y` and `z` are derivatives of the minimised objective in a row's or a column's bound.
+    """
+
+    def __init__(self, program: Program, problem: Problem, answer: Answer, solver: str) -> None:
+        self.program, self.problem, self.solver = program, problem, solver
+        self.arrays, self.x, self.y = problem.arrays, answer.x, answer.y
+        self.values = self.arrays.values(self.x)
+        self.jacobian = self.arrays.jacobian(self.x)
+        self.gradient = self.jacobian[:FIRST].sum(axis=0)
+        self.z = self.gradient - self.jacobian.T @ self.y
+        self.cost = float(self.values[COST])
+        self.notes: list[str] = []
+
+    def fault(self) -> str | None:
+        """Why this is not an optimum, or None if it is one."""
+        arrays, problem, program = self.arrays, self.problem, self.program
+        if not all(np.isfinite(v).all() for v in (self.x, self.y, self.z[problem.free])):
+            return "it holds values that are not finite"
+        size, magnitude, row_magnitude = (
+            abs(self.jacobian),
+            problem.magnitude,
+            problem.row_magnitude,
+        )
+        rows = (self.values - arrays.row_lower, arrays.row_upper - self.values)
+        columns = (self.x - arrays.lower, arrays.upper - self.x)
+        row_size, column_size = row_magnitude + abs(self.values), magnitude + abs(self.x)
+        gradient = abs(self.gradient * magnitude)[problem.free]
+        usual = max(np.median(gradient[gradient > 0]) if gradient.any() else 0.0, 1e-3)
+        pull = abs(self.gradient) + size.T @ abs(self.y)
+
+        def slack(dual: np.ndarray, room: tuple[np.ndarray, ...], unit: np.ndarray) -> np.ndarray:
+            return abs(dual) * np.clip(np.where(dual > 0, *room) / unit, 0.0, 1.0)
+
+        def column(position: int) -> str:
+            return program.variables[position].name
+
+        broken = -np.minimum(*rows) * ~problem.asleep / (row_size + size @ abs(self.x) / 100)
+        stray = slack(self.y, rows, row_size) / (abs(self.y) + usual / row_magnitude)
+        moving = slack(self.z, columns, column_size) / (pull + usual / magnitude)
+        for errors, tolerance, name, what in (
+            (broken, FEASIBLE, program.name, "is violated"),
+            (-np.minimum(*columns) / column_size, FEASIBLE, column, "is out of its bounds"),
+            (stray, OPTIMAL, program.name, "has a dual but does not bind that way"),
+            (moving, OPTIMAL, column, "could still move to lower the cost"),
+        ):
+            if (errors > tolerance).any():
+                worst = int(np.nanargmax(errors))
+                return f"{name(worst)} {what} (relative error {errors[worst]:.1e})"
+        return None
+
+    def duals(self, constraints: list[object]) -> np.ndarray:
+        """The dual of each constraint; zero for one that is not active."""
+        program, total = self.program, np.append(self.y, 0.0)
+        if len(program.row_of) + FIRST < len(total) - 1:  # some ranges were split in two rows
+            total = np.bincount(program.rows(program.constraints) % len(total), self.y, len(total))
+        return total[program.rows(constraints)]
+
+    def reduced_costs(self, variables: list[object]) -> np.ndarray:
+        """The reduced cost of each variable; zero for one that the model does not use."""
+        return np.append(self.z, 0.0)[self.program.columns(variables)]
+
+    def store(self) -> None:
+        """Put the values in the model, with suffixes `dual` and `rc` in its objective's sense."""
+        program = self.program
+        for variable, x in zip(program.variables, self.x.tolist()):
+            if not variable.fixed:
+                variable.set_value(x, skip_validation=True)
+        constraints = program.constraints[FIRST:]
+        for name, keys, values in (
+            ("dual", constraints, self.duals(constraints)),
+            ("rc", program.variables, self.z),
+        ):
+            cleared_suffix(program.model, name).update(zip(keys, (program.sense * values).tolist()))
+
+
+def cleared_suffix(model: pyo.Block, name: str) -> pyo.Suffix:
+    if model.component(name) is None:
+        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    suffix = model.component(name)
+    suffix.clear()
+    return suffix

@@ -1,0 +1,205 @@
+"""Choose a route for a model, solve it, and accept only an answer that passes the check."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..errors import (
+    ConvergenceError,
+    InfeasibleError,
+    LmpError,
+    SolverError,
+    TimeLimitError,
+    UnboundedError,
+    UsageError,
+)
+from . import clarabel, executable, factory, highs
+from .problem import Answer, Deadline, Options, Problem
+from .program import Program
+from .solution import FEASIBLE, Solution, cleared_suffix
+
+Route = tuple[str, Callable[[Problem, Deadline], Answer]]
+
+SMALL = 400  # columns; beyond, HiGHS's active set is slower than Clarabel, and often stalls
+IPOPT = {"tol": 1e-9, "max_iter": 1000}
+
+
+class Solver:
+    """Compiles a model once. Each `solve` follows its parameters, bounds and fixed values.
+
+    `name` is None (choose), "highs", "clarabel", "ipopt", "casadi" (the Ipopt in that wheel),
+    the path of an Ipopt executable, or a Pyomo solver name. `magnitude` gives the usual size of
+    a Var's values, for scaling. `penalty` is minimised with the objective, but is not cost.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        name: str | os.PathLike[str] | None = None,
+        options: Options | None = None,
+        deadline: Deadline | None = None,
+        magnitude: Callable[[Any], float] = lambda _: 1.0,
+        penalty: Any = 0.0,
+    ) -> None:
+        if name is not None and not isinstance(name, (str, os.PathLike)):
+            raise UsageError(f"solver must be a name or a path, not {name!r}")
+        if options and name is None:
+            raise UsageError("solver_options need solver=, which says whose options they are")
+        self._forget(model)
+        self.program = Program(model, penalty)
+        self._name = None if name is None else os.fspath(name)
+        self._options, self._deadline = options or {}, deadline or Deadline()
+        self._magnitude, self._degree = magnitude, self.program.degree()
+        self._sizes: list[float] = []
+        self._integer: list[bool] = []
+        self._ipopt: Any = None
+        self.tuning: Options = {}  # for Ipopt, by either route
+
+    @staticmethod
+    def _forget(model: Any) -> None:
+        # Old duals must not pass for those of a solve that fails.
+        cleared_suffix(model, "dual")
+        cleared_suffix(model, "rc")
+
+    def add(self, constraints: list[Any]) -> None:
+        """Take in constraints that were made since the model was compiled."""
+        self.program.add(constraints)
+        self._degree = self.program.degree()
+
+    def solve(self, without: list[Any] | None = None) -> Solution:
+        """Solve and store the solution. Rows that hold a variable in `without` are left out."""
+        program = self.program
+        self._forget(program.model)
+        arrays = program.arrays()
+        for variable in program.variables[len(self._sizes) :]:
+            integer = not (variable.fixed or variable.is_continuous())
+            self._integer.append(integer)
+            self._sizes.append(1.0 if integer else self._magnitude(variable.parent_component()))
+        magnitude, integer = np.array(self._sizes), np.array(self._integer, dtype=bool)
+        absent = np.zeros(len(magnitude) + 1)
+        absent[program.columns(without or [])] = 1.0
+        asleep = arrays.pattern() @ absent[:-1] > 0
+
+        problem = Problem(arrays, magnitude, asleep, integer)
+        self._refuse_contradictions(problem)
+        notes = []
+        if problem.integer.any():
+            x = self._best(problem).x
+            x[integer] = x[integer].round()
+            lower, upper = np.where(integer, x, arrays.lower), np.where(integer, x, arrays.upper)
+            arrays = replace(arrays, lower=lower, upper=upper, start=x)
+            problem = Problem(arrays, magnitude, asleep, integer)
+            notes.append(
+                f"The prices hold with the integer variables ({integer.sum()}) fixed at their "
+                "optimal values."
+            )
+        solution = self._best(problem)
+        solution.notes += notes
+        solution.store()
+        return solution
+
+    def _refuse_contradictions(self, problem: Problem) -> None:
+        """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
+        arrays, program = problem.arrays, self.program
+        for column in np.flatnonzero(arrays.lower > arrays.upper):
+            raise Contradiction(
+                f"infeasible: {program.variables[column].name} has a lower bound of "
+                f"{arrays.lower[column]:g}, above its upper bound of {arrays.upper[column]:g}"
+            )
+        for row in np.flatnonzero(arrays.row_lower > arrays.row_upper):
+            raise Contradiction(f"infeasible: the bounds of {program.name(row)} are crossed")
+        idle = ~problem.asleep
+        idle[problem.rows] = False
+        values = arrays.values(arrays.start)
+        excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
+        for row in np.flatnonzero(idle & (excess > FEASIBLE * (1 + abs(values)))):
+            raise InfeasibleError(f"{program.name(row)}, in which nothing can move")
+
+    def _best(self, problem: Problem) -> Solution:
+        """The first route's answer that passes; else the most telling of their failures."""
+        failures: list[LmpError] = []
+        for name, route in self._routes(problem):
+            try:
+                answer = route(problem, self._deadline)
+            except TimeLimitError:
+                raise
+            except (InfeasibleError, SolverError, ConvergenceError) as error:
+                failures.append(error)
+                # HiGHS's verdicts on a quadratic program are not to be trusted.
+                doubtful = name == highs.NAME and problem.quadratic.hessian.nnz
+                if isinstance(error, (InfeasibleError, UnboundedError)) and not doubtful:
+                    break
+                continue
+            solution = Solution(self.program, problem, answer, name)
+            fault = None if problem.integer.any() else solution.fault()
+            if fault is None:
+                return solution
+            # Solvers differ in the sign of a dual, and only the right one passes.
+            solution = Solution(self.program, problem, Answer(answer.x, -answer.y), name)
+            if solution.fault() is None:
+                return solution
+            failures.append(SolverError(f"the answer of {name} is not an optimum: {fault}"))
+        if isinstance(failures[-1], UnboundedError):
+            raise UnboundedError(
+                f"unbounded: the objective can improve without end ({failures[-1]}). "
+                "Look for an offer or a variable that lacks a limit"
+            )
+        raise failures[-1]
+
+    def _routes(self, problem: Problem) -> Iterator[Route]:
+        name, options = self._name, self._options
+        if not len(problem.free):
+            yield "none", lambda problem, _: problem.answer([], [])
+            return
+        if name in (None, "highs", "clarabel"):
+            convex = self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex())
+            linear = convex and not problem.quadratic.hessian.nnz
+            integer = problem.integer.any()
+            by_highs: Route = highs.NAME, partial(highs.solve, options=options)
+            by_clarabel: Route = clarabel.NAME, partial(clarabel.solve, options=options)
+            if name and not convex:
+                raise UsageError(f"{name} solves only linear and convex quadratic models")
+            if name and integer and not (linear and name == "highs"):
+                raise UsageError(f"{name} cannot solve this model, which has integer variables")
+            if name:
+                yield by_highs if name == "highs" else by_clarabel
+                return
+            if linear or (convex and not integer and len(problem.free) <= SMALL):
+                yield by_highs
+            if linear and integer:
+                return
+            if convex and not integer:
+                yield by_clarabel
+            yield from self._ipopt_routes(problem, executable.find())
+        elif name in ("ipopt", "casadi"):
+            yield from self._ipopt_routes(problem, executable.find() if name == "ipopt" else None)
+        elif os.path.dirname(name):
+            yield from self._ipopt_routes(problem, executable.named(name))
+        else:
+            named = factory.Named(name)
+            yield named.name, partial(named.solve, self.program, options=options)
+
+    def _ipopt_routes(
+        self, problem: Problem, found: executable.Executable | None
+    ) -> Iterator[Route]:
+        options = IPOPT | self.tuning | self._options
+        if found and not problem.integer.any():
+            yield found.name, partial(found.solve, self.program, options=options)
+            return
+        from . import casadi
+
+        self._ipopt = self._ipopt or casadi.Ipopt()
+        if not problem.integer.any():
+            quick = IPOPT | casadi.QUICK | self.tuning | self._options
+            yield casadi.NAME, partial(self._ipopt.solve, options=quick)
+        yield casadi.NAME, partial(self._ipopt.solve, options=options)
+
+
+class Contradiction(InfeasibleError):
+    """An infeasibility whose message already says all."""
