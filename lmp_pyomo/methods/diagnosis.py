@@ -98,7 +98,7 @@ def _amount(value: float) -> str:
 
 
 def _few(phrases: list[str], rest: str) -> list[str]:
-    return phrases[:4] + [f"and {len(phrases) - 4} more {rest}"] if len(phrases) > 5 else phrases
+    return [*phrases[:4], f"and {len(phrases) - 4} more {rest}"] if len(phrases) > 5 else phrases
 
 
 def _bus(m: Any, i: int) -> str:

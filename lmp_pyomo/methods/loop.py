@@ -48,7 +48,7 @@ def settle(
     run: Run,
     estimate_at: Callable[[Point], Estimate],
     tolerance: float = 0.01,
-    max_iterations: int = 50,
+    max_iterations: int = 100,
     stabilize: bool = True,
 ) -> Solution:
     """The last clearing. The last estimate is at its dispatch, and the one before priced it."""
@@ -119,8 +119,9 @@ def _unsettled(run: Run, why: str, points: list[Point], advice: str = "") -> Con
         why = "the AC power flow has no solution at the dispatch that the market clears, and " + why
     outputs, units = np.array([point.output for point in points]), run.grid.units
     low, high = outputs.min(axis=0), outputs.max(axis=0)
+    names = units["name"].where(units["name"] != "", "bus " + units["bus"].astype(str))
     swings = [
-        f"generator {units.index[n]} ({units['name'].iloc[n] or 'bus ' + str(units['bus'].iloc[n])}) "
+        f"generator {units.index[n]} ({names.iloc[n]}) "
         f"swings between {low[n]:.2f} and {high[n]:.2f} MW"
         for n in np.argsort(low - high, kind="stable")[:4]
         if high[n] - low[n] > max(1e-6, (high - low).max() / 100)

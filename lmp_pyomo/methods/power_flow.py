@@ -69,7 +69,7 @@ class PowerFlow:
         vm = needed(m, "vm", run.buses)
         if vm.min() < 0.3:
             raise ConvergenceError(
-                f"not converged: the AC power flow's voltage collapses at bus {run.buses[vm.argmin()]}"
+                f"not converged: the AC voltage collapses at bus {run.buses[vm.argmin()]}"
             )
         run.solvers[self._solution.solver] = None
         self._vm, self._lead = vm, needed(m, "angle", run.buses) - angle

@@ -66,7 +66,7 @@ class Grid:
         return np.bincount(self.island, by_bus, len(self.hubs))
 
     def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
-        """Scale values to sum to 1 by island; where they sum to nothing, use the fallback or hub."""
+        """Scale values to sum to 1 by island; where they sum to 0, use the fallback or hub."""
         if fallback is None:
             fallback = np.isin(np.arange(len(self.buses)), self.hubs).astype(float)
         total = self.totals(by_bus)[self.island]
@@ -98,7 +98,7 @@ class Grid:
 
     @property
     def voltage_set_points(self) -> pd.Series:
-        """By bus, where a unit or a link holds the voltage; failing any in an island, at its hub."""
+        """Where a unit or a link holds the voltage; in an island with none, at its hub."""
         units, links = self.units[~self.is_load], self.links
         points = dict(zip(links["from_bus"], links["vm_from_pu"]))
         points |= dict(zip(links["to_bus"], links["vm_to_pu"]))

@@ -4,6 +4,16 @@ from .adjoint import Adjoint
 from .parts import PARTS, ROLES
 from .reading import needed, values_of
 from .result import Result
+from .saving import load_result
 from .tables import read_result
 
-__all__ = ["PARTS", "ROLES", "Adjoint", "Result", "needed", "read_result", "values_of"]
+__all__ = [
+    "PARTS",
+    "ROLES",
+    "Adjoint",
+    "Result",
+    "load_result",
+    "needed",
+    "read_result",
+    "values_of",
+]

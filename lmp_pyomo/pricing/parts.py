@@ -87,6 +87,6 @@ def split(solution: Solution, grid: Grid, weights: np.ndarray) -> dict[str, np.n
     parts["energy"] = grid.totals(weights * smooth)[grid.island]
     parts["loss"] = smooth - parts["energy"]
 
-    size = 1 + sum(abs(part) for part in parts.values())
+    size = 1 + np.abs(list(parts.values())).sum(axis=0)
     agree = abs(sum(parts.values()) - z[demand]) <= 1e-5 * (size + size.mean())
     return {part: parts[part] for part in PARTS} if agree.all() else None

@@ -23,6 +23,10 @@ FLOWS["flow_q_to"] = "flow_to_mvar"
 Columns = dict[str, Any]
 
 
+def _member(component: Any, key: Any) -> Any:
+    return component[key] if component is not None and key in component else None
+
+
 def _multipliers(duals: np.ndarray, lower: str, upper: str) -> Columns:
     return {
         lower: np.where(duals > NOISE, duals, 0.0),
@@ -44,7 +48,7 @@ class _Reader:
         component = self.model.component(name)
         if component is None:
             return None
-        members = [component[k] if k in component else None for k in table.index.tolist()]
+        members = [_member(component, k) for k in table.index.tolist()]
         if component.ctype is pyo.Var:
             return self.solution.reduced_costs(members)
         return self.solution.duals(members)
@@ -82,7 +86,7 @@ class _Reader:
         known = {name for name in self.model.roles["state"] if isinstance(name, str)}
         for island in np.flatnonzero(~flexible):
             for bus in grid.buses.index[grid.island == island]:
-                balance = self.model.balance[bus] if bus in self.model.balance else None
+                balance = _member(self.model.component("balance"), bus)
                 row = balance.body if balance is not None and balance.active else 0
                 for variable in identify_variables(row + self.model.supply[bus]):
                     if variable.parent_component().local_name not in known:

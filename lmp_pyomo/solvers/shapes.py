@@ -89,7 +89,7 @@ class Batch:
         if result.size:
             buffer, run = mapped.buffer()  # far quicker than converting to and from CasADi matrices
             for position, argument in enumerate(arguments):
-                buffer.set_arg(position, memoryview(argument))
-            buffer.set_res(0, memoryview(result))
+                buffer.set_arg(position, argument.data)
+            buffer.set_res(0, result.data)
             run()
         return result

@@ -78,9 +78,9 @@ class Solver:
         self._forget(program.model)
         arrays = program.arrays()
         for variable in program.variables[len(self._sizes) :]:
-            integer = not (variable.fixed or variable.is_continuous())
-            self._integer.append(integer)
-            self._sizes.append(1.0 if integer else self._magnitude(variable.parent_component()))
+            whole = not variable.is_continuous()
+            self._integer.append(whole)
+            self._sizes.append(1.0 if whole else self._magnitude(variable.parent_component()))
         magnitude, integer = np.array(self._sizes), np.array(self._integer, dtype=bool)
         absent = np.zeros(len(magnitude) + 1)
         absent[program.columns(without or [])] = 1.0
@@ -113,13 +113,13 @@ class Solver:
                 f"{arrays.lower[column]:g}, above its upper bound of {arrays.upper[column]:g}"
             )
         for row in np.flatnonzero(arrays.row_lower > arrays.row_upper):
-            raise Contradiction(f"infeasible: the bounds of {program.name(row)} are crossed")
+            raise Contradiction(f"infeasible: the bounds of {program.name(int(row))} are crossed")
         idle = ~problem.asleep
         idle[problem.rows] = False
         values = arrays.values(arrays.start)
         excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
         for row in np.flatnonzero(idle & (excess > FEASIBLE * (1 + abs(values)))):
-            raise InfeasibleError(f"{program.name(row)}, in which nothing can move")
+            raise InfeasibleError(f"{program.name(int(row))}, in which nothing can move")
 
     def _best(self, problem: Problem) -> Solution:
         """The first route's answer that passes; else the most telling of their failures."""

@@ -1,0 +1,5 @@
+"""Studies that take several solves."""
+
+from .comparison import Comparison, compare
+
+__all__ = ["Comparison", "compare"]

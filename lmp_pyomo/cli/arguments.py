@@ -1,0 +1,89 @@
+"""The verbs and flags of the command."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError
+from typing import Any
+
+from .. import __version__
+
+CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
+METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"
+# Flags that go to `solve` and `compare` under their own names.
+OPTIONS = (
+    *("reference", "segments", "time_limit", "tolerance", "max_iterations", "stabilize"),
+    *("slack", "power_flow", "ac_solver", "jacobian", "dispatch"),
+)
+
+
+def _reference(text: str) -> Any:
+    if "=" not in text:
+        return text.split(",") if "," in text else text
+    try:
+        return {bus: float(weight) for bus, weight in (p.split("=") for p in text.split(","))}
+    except ValueError:
+        raise ArgumentTypeError("weights are written as BUS=WEIGHT,BUS=WEIGHT") from None
+
+
+def _clearing_flags(verb: ArgumentParser) -> None:
+    add = verb.add_argument
+    add("case", metavar="CASE", help=CASE)
+    add("--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6")
+    add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+
+    add = verb.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON in place of tables")
+    add("--all", action="store_true", help="print every row of a long table")
+    add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
+    add("--plot", metavar="FILE", help="also draw the prices, as .png, .svg or .pdf")
+
+    add = verb.add_argument_group("loss methods").add_argument
+    add("--tolerance", type=float, metavar="MW", help="fnd, iterative: default 0.01")
+    add("--max-iterations", type=int, metavar="N", help="fnd, iterative: default 100")
+    add(
+        "--no-stabilize",
+        dest="stabilize",
+        action="store_const",
+        const=False,
+        help="fnd, iterative: the loop as published",
+    )
+    add("--slack", choices=["single", "distributed"], help="iterative")
+    add("--power-flow", metavar="FILE", help="iterative, tlf: an edited power_flow.py")
+    add("--ac-solver", metavar="S", help="iterative, tlf: the power flow's solver")
+    add("--jacobian", choices=["full", "decoupled"], help="tlf")
+    add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="lmp-pyomo", description="Locational marginal prices from editable Pyomo models."
+    )
+    top.add_argument("--version", action="version", version=f"lmp-pyomo {__version__}")
+    verbs = top.add_subparsers(dest="verb", required=True, metavar="VERB")
+
+    def verb(name: str, purpose: str) -> ArgumentParser:
+        return verbs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+
+    solve = verb("solve", "price every bus by one method")
+    solve.add_argument("--method", default="dcopf", metavar="M", help=f"{METHOD}; default dcopf")
+    solve.add_argument("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
+    _clearing_flags(solve)
+
+    compare = verb("compare", "set the prices of several methods side by side")
+    compare.add_argument(
+        "--methods",
+        nargs="+",
+        metavar="M",
+        help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
+    )
+    _clearing_flags(compare)
+
+    convert = verb("convert", "write a case in another format")
+    convert.add_argument("case", metavar="CASE", help=CASE)
+    convert.add_argument("out", metavar="PATH", help="a .m or .xlsx file, or a folder for CSV")
+
+    solvers = verb("solvers", "show which solvers work, by a tiny solve with each")
+    solvers.add_argument("names", nargs="*", metavar="NAME", help="other Pyomo solvers to try")
+    solvers.add_argument("--json", action="store_true", help="print JSON in place of a table")
+    return top

@@ -1,0 +1,138 @@
+"""Results on disk: one JSON file, one workbook, or a folder of CSV tables."""
+
+from __future__ import annotations
+
+import json
+import os
+from math import isfinite, isnan
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CaseError
+from ..files import read_bytes, read_tables, write_tables, write_text
+from .result import Result
+
+FORMAT, VERSION = "lmp-pyomo result", 1
+# Each table, with the column that holds its index.
+TABLES = {
+    "buses": "bus",
+    "generators": "generator",
+    "branches": "branch",
+    "bids": "bid",
+    "links": "link",
+    "islands": "island",
+    "history": "clearing",
+    "violations": None,
+}
+_TEXTS = ("name", "direction", "kind", "component", "index")
+_IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
+_CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for strict JSON: NaN becomes null, and infinity a text."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, float) and not isfinite(value):
+            return None if isnan(value) else str(value)
+        return value
+
+    return [{str(k): strict(v) for k, v in row.items()} for row in table.to_dict("records")]
+
+
+def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    tables = {
+        name: getattr(result, name).rename_axis(index).reset_index(drop=index is None)
+        for name, index in TABLES.items()
+    }
+    key = json.JSONEncoder(default=lambda k: k.item() if isinstance(k, np.generic) else str(k))
+    rows = [
+        (name, key.encode(index), value)
+        for name, (indices, values) in result._duals.items()
+        for index, value in zip(indices, values.tolist())
+    ]
+    tables["duals"] = pd.DataFrame(rows, columns=["component", "index", "dual"])
+    head = {"format": FORMAT, "format_version": VERSION, "cost": result.cost}
+    head |= {"losses_mw": result.losses_mw, "notes": result.notes, "run": result.run}
+    return head | {"components": list(result._duals)}, tables
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    head, tables = _parts(result)
+    columns = {name: list(map(str, table.columns)) for name, table in tables.items()}
+    return head | {"columns": columns} | {name: records(table) for name, table in tables.items()}
+
+
+def is_json(path: str | os.PathLike[str]) -> bool:
+    """Whether a path asks for JSON rather than for tables."""
+    file = Path(path)
+    if file.suffix.lower() in (".csv", ".xls", ".m", ".mat", ".txt") and not file.is_dir():
+        raise CaseError(f"{path}: a result has several tables; use .json, .xlsx or a folder's name")
+    return file.suffix.lower() == ".json"
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    if is_json(path):
+        write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
+        return
+    head, tables = _parts(result)
+    texts = {name: json.dumps(value) for name, value in head.items()}
+    rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
+    write_tables(path, tables | {"result": pd.DataFrame(rows, columns=["key", "json"])})
+
+
+def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
+    """Give columns the types that a file without rows, or with whole numbers only, hides."""
+    for column in table.columns:
+        if column in _TEXTS:
+            table[column] = table[column].astype(str)
+        elif column in _IDS:
+            table[column] = table[column].astype("int64")
+        elif table[column].dtype != bool:
+            try:
+                table[column] = table[column].replace("", None).astype(float)
+            except ValueError:  # a column of text that the user added
+                continue
+    return table if index is None else table.set_index(index)
+
+
+def _key(index: Any) -> Any:
+    return tuple(map(_key, index)) if isinstance(index, list) else index
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote."""
+    try:
+        if is_json(path):
+            head, tables = json.loads(read_bytes(Path(path))), None
+        else:
+            tables, texts = read_tables(path), dict[str, str]()
+            for name, text in tables.get("result", pd.DataFrame()).itertuples(index=False):
+                texts[name] = texts.get(name, "") + str(text)
+            head = {name: json.loads(text) for name, text in texts.items()}
+        if not isinstance(head, dict) or head.get("format") != FORMAT:
+            raise CaseError(f"{path}: not a saved result")
+        if head["format_version"] != VERSION:
+            raise CaseError(
+                f"{path}: has format version {head['format_version']}, and this release reads "
+                f"up to {VERSION}; upgrade lmp-pyomo"
+            )
+        if tables is None:
+            tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
+        duals = dict.fromkeys(head["components"], (list[Any](), np.zeros(0)))
+        for name, rows in _typed(tables["duals"], None).groupby("component"):
+            duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
+        return Result(
+            cost=float(head["cost"]),
+            **{name: _typed(tables[name], index) for name, index in TABLES.items()},
+            notes=head["notes"],
+            run=head["run"],
+            _duals=duals,
+        )
+    except KeyError as error:
+        raise CaseError(f"{path}: the saved result lacks {error}") from error
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise CaseError(f"{path}: the saved result is damaged: {error}") from error
