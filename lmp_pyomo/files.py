@@ -24,6 +24,7 @@ MAX_BYTES = 256 * 2**20  # of a file, and of what it unpacks to
 MAX_CELLS = 50_000_000  # of a workbook or a matrix
 MANIFEST = ".lmp-tables"  # lists the tables of a folder's last save
 _TABLE_NAME = re.compile(r"\w[\w -]{0,30}")  # fit for a file and for a sheet
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _FLAGS = {"true": True, "false": False}
 
 StrPath = str | os.PathLike[str]
@@ -234,6 +235,8 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
         with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=values)) as book:
             for sheet in book.worksheets:
                 grids.setdefault(sheet.title, [])
+                with sheet._get_source() as source:  # read-only sheets do not list them
+                    merged[sheet.title] = _MERGED.findall(source.read())
                 sheet.reset_dimensions()  # some programs state them wrongly
                 for row in sheet.iter_rows():
                     count += len(row) + 10
@@ -242,6 +245,7 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
                     yield sheet.title, row
 
     grids: dict[str, list[list[Any]]] = {}
+    merged: dict[str, list[bytes]] = {}
     formulas = set()
     for name, row in rows(values=False):
         formulas |= {(name, cell.coordinate) for cell in row if cell.data_type == "f"}
@@ -260,7 +264,19 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
             raise CaseError(f"{path}, sheet {name}: spans more than {MAX_CELLS:,} cells")
         for cells in grid:
             cells += [""] * (width - len(cells))
+        _fill_down(grid, merged[name])
     return grids
+
+
+def _fill_down(grid: list[list[Any]], ranges: list[bytes]) -> None:
+    """A cell merged over several rows holds for each; left blank, they would take defaults."""
+    from openpyxl.utils import range_boundaries
+
+    for cells in set(ranges):
+        left, top, _, bottom = range_boundaries(cells.decode())
+        for row in grid[top:bottom]:
+            if any(cell != "" for cell in row) and left <= len(row):
+                row[left - 1] = grid[top - 1][left - 1]
 
 
 def _listed(folder: Path) -> list[str] | None:

@@ -69,9 +69,12 @@ def _normalise(case: Case) -> None:
 class _Checks:
     def __init__(self, case: Case, problems: Problems) -> None:
         self.case, self.problems, self.topology = case, problems, Topology(case)
+        self._columns: dict[tuple[str, str], np.ndarray] = {}
 
     def get(self, table: str, column: str) -> np.ndarray:
-        return getattr(self.case, table)[column].to_numpy()
+        if (table, column) not in self._columns:
+            self._columns[table, column] = getattr(self.case, table)[column].to_numpy()
+        return self._columns[table, column]
 
     def refuse(self, table: str, column: str, bad: np.ndarray, cause: str, other: str = "") -> None:
         """Report active rows, quoting the cell and, after the cause, that of column `other`."""

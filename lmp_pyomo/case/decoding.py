@@ -13,12 +13,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def decode(data: bytes, path: Path) -> str:
     """UTF-8, or what a byte-order mark says; otherwise Windows-1252, with a warning."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
@@ -32,7 +33,9 @@ def decode(data: bytes, path: Path) -> str:
             LmpWarning,
             stacklevel=2,
         )
-        text = data.decode("cp1252", "replace")
+        # Byte by byte, since one pasted character does not unmake a UTF-8 file.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
     if "\0" in text:
-        raise CaseError(f"{path}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise CaseError(f"{path}, line {line}: holds a NUL byte, so it is not a text file")
     return text.removesuffix("\x1a")  # the end-of-file mark of old Windows programs

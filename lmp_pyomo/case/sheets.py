@@ -24,6 +24,7 @@ _NAMES = {table: table for table in (*TABLES, "case")}
 _NAMES |= {"bus": "buses", "branch": "branches", "lines": "branches", "gen": "generators"}
 _NAMES |= {table[:-1]: table for table in ("generators", "offers", "bids", "links")}
 _TITLE_ROWS = 30
+_TOTALS = ("total", "totals", "sum", "grand_total")
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells
 
@@ -141,6 +142,8 @@ def _csv_sheet(table: str, path: Path) -> _Sheet | None:
     if rows and text.count('"') % 2 and any("\n" in cell for cell in rows[-1][1]):
         raise CaseError(f"{path}, line {rows[-1][0]}: a quote is never closed")
     rows = _filled(rows)
+    if not rows and table in ("buses", "generators"):
+        raise CaseError(f"{path}: is empty")
     return _sheet(table, rows, path.parent, f"{path.name}, line", delimiter) if rows else None
 
 
@@ -192,6 +195,8 @@ def _case(sheets: list[_Sheet], name: str, path: Path) -> Case:
     frames = {}
     for sheet in sheets:
         mark = _decimal_mark(sheet, sheets, marks)
+        if sheet.rows and any(headers.plain(cell) in _TOTALS for cell in sheet.rows[-1][1]):
+            problems.warn(f"{sheet.place(-1)} looks like a row of totals, but is read as data")
         columns = [_column(sheet, *column, mark, problems) for column in sheet.columns()]
         frames[sheet.table] = pd.concat(columns, axis=1)
     settings = _settings(frames.pop("case", pd.DataFrame()), problems)

@@ -1,6 +1,7 @@
 """Bring tables as users give them to the schema: ids, types, defaults, and names for ids."""
 
 from collections.abc import Mapping
+from functools import cache
 from math import nan
 from typing import Any
 
@@ -22,8 +23,19 @@ def typed(tables: Mapping[str, Any], problems: Problems) -> dict[str, pd.DataFra
     """New, complete tables. Cells that cannot take their column's type go to `problems`."""
     done: dict[str, pd.DataFrame] = {}
     for table in TABLES:
-        done[table] = _Table(table, tables.get(table), done, problems).frame()
+        given, empty = tables.get(table), _empty(table)
+        if given is None or (
+            isinstance(given, pd.DataFrame) and given.empty and given.columns.equals(empty.columns)
+        ):
+            done[table] = empty.copy()  # most cases have several, and this is far quicker
+        else:
+            done[table] = _Table(table, given, done, problems).frame()
     return done
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
+    return _Table(table, None, {}, Problems()).frame()
 
 
 def _blank(cell: Any) -> bool:

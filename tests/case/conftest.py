@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from lmp_pyomo.case import Case
+
+
+@pytest.fixture
+def two_bus_text():
+    return (Path(__file__).parents[1] / "cases" / "two_bus.m").read_text()
+
+
+@pytest.fixture
+def full_case():
+    """Uses every table, and much that a format could lose. The files in saved/ hold it."""
+    table = pd.DataFrame
+    return Case(
+        table(
+            {
+                "bus": [30, 0, 7, 8],
+                "name": ["=1+1", 'O\'Hare; 50% "old"', "007", "Évry\nSud \\u0041"],
+                "type": ["pq", "pq", "pq", "isolated"],
+                "load_mw": [0.1 + 0.2, 120, 80, 5],
+                "owner": ["1", "", "x", "true"],
+            }
+        ),
+        table(
+            {
+                "name": ["blocks", "points", "", "idle"],
+                "bus": [30, 0, 7, 7],
+                "in_service": [True, True, True, False],
+                "pmax_mw": [np.inf, 100, 60, np.nan],
+                "cost_c0": [5, 0.1, 7, 0],
+                "cost_c1": [np.nan, np.nan, 35, np.nan],
+                "qcost_c1": [np.nan, np.nan, 0.5, np.nan],
+                "CO2 t/MWh": [0.9, np.nan, 1 / 3, 0],
+                "built": [1990, 2001, 2020, 1960],
+                "must run": [True, False, False, False],
+            }
+        ),
+        table(
+            {
+                "from_bus": [30, 0, 30],
+                "to_bus": [0, 7, 7],
+                "x_pu": [0.1, 0.2, 1 / 7],
+                "rating_mw": [60, 0, np.inf],
+                "tap": [1, 0, 1.05],
+                "angle_max_deg": [np.inf, 30, 400],
+            }
+        ),
+        offers=table({"generator": [1, 1], "mw": [50.1, 100], "price": [10, 12.3]}),
+        cost_points=table({"generator": 2, "mw": [0, 40, 100], "cost": [0, 800, 2300]}),
+        reactive_cost_points=table({"generator": 2, "mvar": [-50, 0, 50], "cost": [5, 0, 5]}),
+        bids=table({"bus": [7, 0], "mw": [20, 10], "price": [50, 5]}),
+        links=table({"from_bus": [30], "to_bus": [7], "pmax_mw": [15], "loss_rate": [0.02]}),
+        base_mva=50,
+        name="it's full",
+    )
