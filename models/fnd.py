@@ -8,7 +8,8 @@ Sets       BUSES i; BRANCHES k, with subsets RATED and ANGLE_LIMITED
 Data       demand, rating MW;  reactance rad/MW;  shift, angle_min, angle_max, angle_0 rad
            resistance 1/MW, which is r / base MVA
 Estimates  loss_factor MW/MW, which is 1 - delivery factor;  loss_offset, fnd MW
-           weight, the reference's share at a bus;  stiffness $/h per MW**2;  last_flow MW
+           weight, the reference's share at a bus;  stiffness, inertia $/h per MW**2
+           last_flow, last_p MW
 Variables  injection, flow, imbalance MW;  angle rad;  and those of offers.py
 
 (1) minimise offer_cost
@@ -19,7 +20,7 @@ Variables  injection, flow, imbalance MW;  angle rad;  and those of offers.py
 (6) -rating <= flow <= rating
 (7) angle_min <= angle at from bus - angle at to bus <= angle_max
 (8) angle = angle_0 at each reference bus
-(9) damping = sum of stiffness * (flow - last_flow)**2
+(9) damping = sum of stiffness * (flow - last_flow)**2 + inertia * sum of (p - last_p)**2
 
 The loop minimises (9) along with (1) once dispatch stops settling. It is zero at a fixed point
 and never counts as cost.
@@ -45,6 +46,8 @@ def equations(m: pyo.Block) -> None:
     m.weight = pyo.Param(m.BUSES, initialize=0.0, mutable=True)
     m.stiffness = pyo.Param(m.BRANCHES, initialize=0.0, mutable=True)
     m.last_flow = pyo.Param(m.BRANCHES, initialize=0.0, mutable=True)
+    m.inertia = pyo.Param(initialize=0.0, mutable=True)
+    m.last_p = pyo.Param(m.UNITS, initialize=0.0, mutable=True)
 
     m.injection = pyo.Var(m.BUSES, doc="into the grid, before losses, MW")
     m.flow = pyo.Var(m.BRANCHES, doc="from the from bus to the to bus, MW")
@@ -86,9 +89,10 @@ def equations(m: pyo.Block) -> None:
     def reference_angle(m, i):
         return m.angle[i] == m.angle_0[i]
 
-    @m.Expression(doc="(9) curvature of the cost of losses, $/h")
+    @m.Expression(doc="(9) curvature of the cost of losses, and a tie-breaker, $/h")
     def damping(m):
-        return sum(m.stiffness[k] * (m.flow[k] - m.last_flow[k]) ** 2 for k in m.BRANCHES)
+        curvature = sum(m.stiffness[k] * (m.flow[k] - m.last_flow[k]) ** 2 for k in m.BRANCHES)
+        return curvature + m.inertia * sum((m.p[g] - m.last_p[g]) ** 2 for g in m.UNITS)
 
     @m.Expression(m.BRANCHES, doc="loss in a branch, from which the loop estimates fnd, MW")
     def branch_loss(m, k):

@@ -32,7 +32,7 @@ METHODS = {
     "tlf": (*_AC, "jacobian", "dispatch"),
     "acopf": (),
 }
-_DAMPING = ("stiffness", "last_flow")
+_DAMPING = ("stiffness", "last_flow", "inertia", "last_p")
 ESTIMATES = {
     "dcopf-l": ("reference_flow", "loss_share", "share_flow"),
     "fnd": ("loss_factor", "loss_offset", "fnd", "weight", *_DAMPING),

@@ -14,6 +14,7 @@ from ..solvers import Solution
 from .run import Run, choice
 
 STEPS = (1.0, 0.5, 0.25, 0.125)
+INERTIA = (1e-8, 1e-5)  # per MW, as a share of the price: 0.01 MW then shifts it by 2e-7 at most
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,40 @@ class Estimate:
     mismatch_mw: float
 
 
+class Damping:
+    """Sets the model's `damping` term, which is zero at a fixed point and so does not move it."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.on = run, False
+        self._last_change, self._least_change, self._inertia = np.inf, np.inf, 0.0
+        needed(run.model, "damping", [])
+        run.estimate(stiffness=np.zeros(len(run.branches)), inertia=np.zeros(1))
+
+    def adapt(
+        self, solution: Solution, point: Point, change: float, step: float, balanced: bool
+    ) -> None:
+        run, grid = self._run, self._run.grid
+        if self.on:
+            # With losses settled, what still moves is tied in cost, and a light touch holds it.
+            if balanced and change > 0.9 * self._least_change:
+                self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
+            self._least_change = min(change, self._least_change)
+        self.on = self.on or step < 1 or change > self._last_change / 2
+        self._last_change = change
+        if self.on:
+            # Losses are bought where the shares put them, so that price gives Newton's step.
+            prices = solution.reduced_costs(list(run.model.demand.values()))
+            price = abs(grid.totals(prices * run.model.estimates.get("loss_share", run.weights)))
+            mean = grid.totals(abs(prices)) / grid.totals(np.ones(len(prices)))
+            price = np.maximum(price, mean / 10)
+            run.estimate(
+                stiffness=price[grid.island[grid.starts]] * grid.resistance.clip(min=0),
+                last_flow=point.flow,
+                inertia=np.array([self._inertia * price.max()]),
+                last_p=point.output,
+            )
+
+
 def settle(
     run: Run,
     estimate_at: Callable[[Point], Estimate],
@@ -57,11 +92,10 @@ def settle(
     if not (isinstance(max_iterations, Integral) and max_iterations >= 2):
         raise UsageError(f"max_iterations must be a whole number above 1, not {max_iterations!r}")
     choice("stabilize", stabilize, True, False)
-    model, grid, units = run.model, run.grid, run.grid.units.index.tolist()
-    run.estimate(stiffness=np.zeros(len(run.branches)))
-    needed(model, "damping", [])
+    model, units = run.model, run.grid.units.index.tolist()
+    damping = Damping(run)
     points: list[Point] = []
-    anchor, last_change, damped = None, np.inf, False
+    anchor = None
     for _ in range(max_iterations):
         solution = run.clear(model.damping)
         point = Point(
@@ -73,7 +107,7 @@ def settle(
         change = point.distance(anchor) if anchor else np.nan
         points.append(point)
         record = run.clearings[-1]
-        record |= {"change_mw": change, "damped": damped}
+        record |= {"change_mw": change, "damped": damping.on}
         step, anchor, estimate = _reach(run, estimate_at, anchor, point, stabilize)
         record |= {"step": step, "losses_mw": estimate.losses_mw}
         record["mismatch_mw"] = estimate.mismatch_mw
@@ -85,13 +119,8 @@ def settle(
                     why = f"the published loop cycles every {back} clearings"
                     raise _unsettled(run, why, points[-back:], "; stabilize=True damps this")
         run.estimate(**estimate.parameters)
-        damped = stabilize and (damped or step < 1 or change > last_change / 2)
-        last_change = change
-        if damped:
-            prices = solution.reduced_costs(list(model.demand.values()))
-            level = abs(grid.totals(prices) / grid.totals(np.ones(len(prices))))
-            stiffness = level[grid.island[grid.starts]] * grid.resistance.clip(min=0)
-            run.estimate(stiffness=stiffness, last_flow=anchor.flow)
+        if stabilize:
+            damping.adapt(solution, anchor, change, step, estimate.mismatch_mw < tolerance)
     raise _unsettled(run, f"dispatch still moves after {max_iterations} clearings", points[-3:])
 
 

@@ -16,10 +16,12 @@ from ..errors import (
     TimeLimitError,
 )
 from ..pricing import Adjoint, Result, needed
+from ..solvers import Readout
 from . import data
 from .files import ModelFile, model_file
 from .run import Run
 
+FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")
 BREACH = 1e-6  # of a limit
 
 
@@ -33,7 +35,9 @@ class PowerFlow:
         data.add_network(m, run.grid)
         data.add_ac(m, run.grid)
         run.files[-1].apply(m)
-        needed(m, "slack_share", [])
+        for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
+            needed(m, name, [])
+        self._flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
         m.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
         self._solver = run.solver_for(m, solver)
         self._solver.tuning = {"max_iter": 40}  # Newton's method is there in ten, or never
@@ -75,7 +79,7 @@ class PowerFlow:
         self._vm, self._lead = vm, needed(m, "angle", run.buses) - angle
         self.slack = needed(m, "slack", run.islands)
         self.injection = injection + self._shares * self.slack[grid.island]
-        self.flows = {name: needed(m, name, run.branches) for name in ("flow", "flow_to")}
+        self.flows = dict(zip(FLOWS, self._flows.values().reshape(len(FLOWS), -1)))
         self.losses = self.flows["flow"] + self.flows["flow_to"]
 
     def loss_factors(self) -> np.ndarray:
@@ -113,8 +117,8 @@ class PowerFlow:
     def violations(self) -> pd.DataFrame:
         run, buses, branches = self._run, self._run.grid.buses, self._run.grid.branches
         mva = np.maximum(
-            np.hypot(self.flows["flow"], needed(self.model, "flow_q", run.branches)),
-            np.hypot(self.flows["flow_to"], needed(self.model, "flow_q_to", run.branches)),
+            np.hypot(self.flows["flow"], self.flows["flow_q"]),
+            np.hypot(self.flows["flow_to"], self.flows["flow_q_to"]),
         )
         rating = np.nan_to_num(needed(run.model, "rating", run.branches), nan=np.inf, posinf=np.inf)
         found = []

@@ -36,6 +36,31 @@ def _blaming(what: Any) -> Iterator[None]:
         raise ModelError(f"{what}: {error}") from error
 
 
+def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[Batch]]:
+    batches = []
+    if terms.families:
+        from .shapes import Batch  # linear models need not load CasADi
+
+        batches = [Batch.of(*item) for item in terms.families.items()]
+    where, shape = (terms.linear_rows, terms.linear_columns), (rows, len(terms.variables))
+    linear = sp.csr_array((terms.coefficients.now(), where), shape=shape)
+    constant = np.bincount(np.array(terms.constant_rows, dtype=int), terms.constants.now(), rows)
+    return linear, constant.astype(float), batches
+
+
+class Readout:
+    """Expressions compiled for a loop that evaluates them again and again."""
+
+    def __init__(self, expressions: list[Any]) -> None:
+        self._terms, self._size = Terms(), len(expressions)
+        for row, expression in enumerate(expressions):
+            self._terms.add(row, expression)
+
+    def values(self) -> np.ndarray:
+        x = np.array([v.value for v in self._terms.variables], dtype=float)
+        return Rows(*_evaluated(self._terms, self._size)).values(x)
+
+
 class Program:
     """Minimise rows COST + PENALTY, with the other rows and the columns between their bounds.
 
@@ -105,18 +130,8 @@ class Program:
 
     def arrays(self) -> Arrays:
         """The numbers as they stand in the model now."""
-        terms, shape = self._terms, (len(self.constraints), len(self.variables))
-        batches = []
         with _blaming("a parameter cannot be evaluated"):
-            if terms.families:
-                from .shapes import Batch  # linear models need not load CasADi
-
-                batches = [Batch.of(*item) for item in terms.families.items()]
-            where = terms.linear_rows, terms.linear_columns
-            linear = sp.csr_array((terms.coefficients.now(), where), shape=shape)
-            constant = np.bincount(
-                np.array(terms.constant_rows, dtype=int), terms.constants.now(), shape[0]
-            )
+            linear, constant, batches = _evaluated(self._terms, len(self.constraints))
             row_lower, row_upper = self._bounds.now().reshape(-1, 2).T
             bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
         lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
@@ -134,17 +149,12 @@ class Program:
 
 
 @dataclass
-class Arrays:
+class Rows:
     """Row values are `constant + linear @ x` plus the terms of the batches."""
 
     linear: sp.csr_array
     constant: np.ndarray
     batches: list[Batch]
-    row_lower: np.ndarray
-    row_upper: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    start: np.ndarray
 
     def values(self, x: np.ndarray) -> np.ndarray:
         values = self.constant + self.linear @ x
@@ -170,3 +180,12 @@ class Arrays:
             values = batch.numeric(2, x) * (rows < FIRST)
             hessian += sp.csr_array((values, (first, second)), shape=hessian.shape)
         return hessian
+
+
+@dataclass
+class Arrays(Rows):
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    start: np.ndarray
