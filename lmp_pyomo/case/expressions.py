@@ -48,7 +48,7 @@ class Expressions:
         return self.token.kind == kind and bool(self.take())
 
     def unexpected(self) -> CodeError:
-        words = {"\n": "end of line", "eof": "end of file", "row": "row of numbers"}
+        words = {"\n": "end of line", "eof": "end of file", "row": "row"}
         word = words.get(self.token.kind) or show(self.token.value)
         return CodeError(f"unexpected {word}", self.token.line)
 
@@ -165,7 +165,7 @@ class Expressions:
         return depth < 0
 
     def _rows(self, closer: str) -> Iterator[tuple[int, list[Any], bool]]:
-        """Each row's line and elements, and whether those are plain floats."""
+        """Each row's line and elements, and whether it came as one token."""
         while not self.accept(closer):
             line = self.token.line
             row: list[Any] = []

@@ -1,18 +1,16 @@
 """Read MATPOWER's .m and .mat files, and write .m files."""
 
-import io
 import re
-import struct
-import zlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lmp_pyomo import files
-from lmp_pyomo.case import limits, program
+from lmp_pyomo.case import program
 from lmp_pyomo.case.case import Case
 from lmp_pyomo.case.decoding import decode
+from lmp_pyomo.case.matfile import load_variables
 from lmp_pyomo.case.matpower import LAYOUT
 from lmp_pyomo.case.matpower_writer import to_struct
 from lmp_pyomo.case.supplement import restored, supplement
@@ -68,20 +66,7 @@ def _literal(value: Any) -> str:
 
 
 def read_mat(path: Path) -> Case:
-    from scipy.io import loadmat  # slow to import, and rarely needed
-
-    data = files.read_bytes(path)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
-        raise CaseError(f"{path}: this kind of .mat file is not read; save it with the option -v7")
-    try:
-        files.check_size(path, _unpacked_size(data))
-        loaded = loadmat(io.BytesIO(data))
-        variables = {name: _plain(v) for name, v in loaded.items() if not name.startswith("__")}
-    except CaseError:
-        raise
-    except Exception as error:  # scipy's reader has no error type of its own
-        raise CaseError(f"{path}: not a readable .mat file ({error})") from error
-    return _from_variables(variables, path.stem, str(path))
+    return _from_variables(load_variables(path), path.stem, str(path))
 
 
 def _from_variables(variables: dict[str, Any], name: str, source: str) -> Case:
@@ -96,31 +81,3 @@ def _from_variables(variables: dict[str, Any], name: str, source: str) -> Case:
         bare = {field: variables[field] for field in _VERSION_1 if field in variables}
         return restored(bare | {"version": "1"}, name, source)
     return restored(variables[structs[0]], name, source)
-
-
-def _unpacked_size(data: bytes) -> int:
-    """The size of a .mat file's elements once inflated, counted no further than the limit."""
-    order = {b"IM": "<", b"MI": ">"}.get(data[126:128])
-    at, size = 128, 0
-    while order and at + 8 <= len(data) and size <= files.MAX_BYTES:
-        kind, length = struct.unpack_from(f"{order}II", data, at)
-        packed = data[at + 8 : at + 8 + length]
-        if kind == 15:  # compressed
-            packed = zlib.decompressobj().decompress(packed, files.MAX_BYTES - size + 1)
-        at, size = at + 8 + length, size + len(packed)
-    return size
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A value from scipy, in the form that running a .m file gives."""
-    if depth > limits.NESTING:
-        raise ValueError(f"it nests deeper than the limit of {limits.NESTING}")
-    if not isinstance(value, np.ndarray):
-        return value
-    if value.dtype.names and value.size == 1:
-        return {field: _plain(value.flat[0][field], depth + 1) for field in value.dtype.names}
-    if value.dtype.kind == "U":
-        return "".join(value.flat) if value.size <= 1 else [[text] for text in value.flat]
-    if value.dtype.kind == "O" and value.ndim == 2:
-        return [[_plain(cell, depth + 1) for cell in row] for row in value]
-    return value

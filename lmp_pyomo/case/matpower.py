@@ -59,9 +59,8 @@ Columns = dict[str, Any]
 
 def from_struct(mpc: Mapping[str, Any], name: str, source: str) -> Case:
     problems = Problems(source)
-    for field in ("baseMVA", "bus", "gen", "branch"):
-        if field not in mpc:
-            problems.add(f"not a MATPOWER case: it has no {field}")
+    if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in mpc]:
+        problems.add(f"not a MATPOWER case: it has no {listing(missing)}")
     problems.raise_any()
     version = _version(mpc, problems)
     base = _matrix(mpc, "baseMVA", 1, problems).ravel()
@@ -175,11 +174,14 @@ def _costs(gencost: np.ndarray, tables: dict[str, Columns], problems: Problems) 
 
 def _well_formed(gencost: np.ndarray, problems: Problems) -> bool:
     model, count, room = gencost[:, 0], gencost[:, 3], gencost.shape[1] - 4
-    needed = np.where(model == 1, 2 * count, count)
     faults = [
         (~np.isin(model, (1, 2)), model, "model {} is neither 1 (points) nor 2 (polynomial)"),
         (~(count >= 0) | (count != np.floor(count)), count, "N {} is not a count"),
-        (needed > room, count, f"N {{}} needs more than the {room} values that follow it"),
+        (
+            count > np.where(model == 1, room / 2, room),
+            count,
+            f"N {{}} needs more than the {room} values that follow it",
+        ),
         ((model == 2) & (count > MAX_TERMS), count, f"N {{}} is above the limit of {MAX_TERMS}"),
     ]
 

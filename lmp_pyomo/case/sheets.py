@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -219,9 +220,10 @@ def _column(
     except (TypeError, ValueError):
         pass
     values = []
+    parse = cache(notation.number)  # most columns repeat a few texts
     for position, cell in enumerate(cells):
         try:
-            number = notation.number(cell, mark) if isinstance(cell, str) else cell
+            number = parse(cell, mark) if isinstance(cell, str) else cell
         except ValueError as error:
             problems.add(f"{sheet.place(position)}: {known} {show(cell)} {error}")
             number = 1.0

@@ -35,6 +35,7 @@ _TOKEN = re.compile(
 )
 _TEXT = {q: re.compile(f"{q}([^{q}\n]*(?:{q}{q}[^{q}\n]*)*){q}") for q in "'\""}
 _ROW = re.compile(r"([-+0-9.eEInfNa, \t]+)(?:;[ \t]*\n?|\n|(?=[\]%]))")
+_NAME_ROW = re.compile(r"[ \t]*'([^'\n]*)'[ \t]*(?:;[ \t]*\n?|\n)")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _VALUE_ENDS = {"number", "name", ")", "]", "}", "'", ".'"}
@@ -43,7 +44,7 @@ _VALUE_ENDS = {"number", "name", ")", "]", "}", "'", ".'"}
 def tokenize(text: str) -> Iterator[Token]:
     """Tokens without comments, then "eof" without end.
 
-    A matrix row of plain numbers, the bulk of a case, is one token.
+    A row of plain numbers or of one plain text, the bulk of a case, is one token.
     """
     text = _without_block_comments(text.replace("\r\n", "\n").replace("\r", "\n"))
     at, line, last, continued = 0, 1, "\n", False
@@ -53,6 +54,11 @@ def tokenize(text: str) -> Iterator[Token]:
         if inside == "[" and last in ("[", ";", "\n"):
             while (row := _ROW.match(text, at)) and (numbers := _numbers(row[1])):
                 yield Token("row", numbers, line, True)
+                at = row.end()
+                line += text[at - 1] == "\n"
+        elif inside == "{" and last in ("{", ";", "\n"):
+            while row := _NAME_ROW.match(text, at):
+                yield Token("row", [row[1]], line, True)
                 at = row.end()
                 line += text[at - 1] == "\n"
         match = _TOKEN.match(text, at)

@@ -128,6 +128,17 @@ def test_mat_files(tmp_path, mpc, edited, compressed):
         load_case(path)
 
 
+def test_a_damaged_mat_file_is_refused_without_a_crash(tmp_path):
+    path = tmp_path / "case.mat"
+    savemat(path, {"mpc": {"version": "2", "bus": np.ones((1, 2)), "gen": np.ones((1, 1))}})
+    data = path.read_bytes()
+    for at in range(128, len(data)):
+        for value in (8, 14, 255):
+            path.write_bytes(data[:at] + bytes([value]) + data[at + 1 :])
+            with pytest.raises(CaseError, match=r"case\.mat"):
+                load_case(path)
+
+
 def test_sizes_are_limited(tmp_path, monkeypatch):
     savemat(tmp_path / "z.mat", {"bus": np.zeros((1000, 13))}, do_compression=True)
     load_case("pjm5").save(tmp_path / "z.xlsx")
