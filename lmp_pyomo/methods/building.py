@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..case import checked, load_case
-from ..errors import ModelError, UsageError
+from ..errors import LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
 from ..pricing import ROLES, needed
 from ..solvers import cleared_suffix
@@ -80,10 +81,21 @@ def resolve(method: File) -> tuple[str, ModelFile]:
     return name, file
 
 
-def _roles(method: str, file: ModelFile) -> dict[str, list[Any]]:
+def _roles(m: Any, method: str, file: ModelFile, made: list[Any]) -> dict[str, list[Any]]:
+    """The file's ROLES, or else its method's. `made` lists the components that the file added."""
     roles = file.names.get("ROLES") or ModelFile.load(model_file(method)).names["ROLES"]
     if not isinstance(roles, dict) or roles.keys() - set(ROLES):
         raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
+    named = {e if isinstance(e, str) else e[0] for entries in roles.values() for e in entries}
+    missing = sorted(name for name in named if m.component(name) is None)
+    unnamed = [c.name for c in made if c.ctype in (pyo.Var, pyo.Constraint) and c.name not in named]
+    if missing and unnamed:
+        warnings.warn(
+            f"{file.path}: ROLES names {', '.join(missing)}, which the file does not define. If "
+            "that is a renaming, mend ROLES: until then the prices hold, but not their parts",
+            LmpWarning,
+            stacklevel=3,
+        )
     return {role: list(roles.get(role, ())) for role in ROLES}
 
 
@@ -121,8 +133,9 @@ def build(
         if name == "dcopf-ptdf":
             add_shift_factors(m, grid)
         offers_file.apply(m)
+        shared = len(list(m.component_objects()))
         file.apply(m)
-    m.roles = _roles(name, file)
+    m.roles = _roles(m, name, file, list(m.component_objects())[shared:])
     # What a method last put in the parameters that it sets, to tell if a user has changed them.
     m.estimates = {
         key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)

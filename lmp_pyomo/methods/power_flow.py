@@ -40,11 +40,8 @@ class PowerFlow:
         self._flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
         m.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
         self._solver = run.solver_for(m, solver)
-        self._solver.tuning = {"max_iter": 40}  # Newton's method is there in ten, or never
-        stored = run.grid.buses["vm_pu"]
-        stored = stored.where(stored.between(0.5, 1.5), 1.0)
-        self._vm = run.grid.voltage_set_points.reindex(stored.index).fillna(stored).to_numpy()
-        self._lead = np.zeros(len(stored))  # of the last AC angles over the DC ones
+        self._vm = run.grid.unloaded_voltages()
+        self._lead = np.zeros(len(run.buses))  # of the last AC angles over the DC ones
 
     def solve(self, injection: np.ndarray, output: np.ndarray, angle: np.ndarray) -> None:
         """`injection` is supply less load, by bus. `output`, by unit, sets what loads draw in MVAr.

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 
 from ..case import Case
 from ..case.topology import Topology
@@ -106,3 +108,16 @@ class Grid:
         held = self.totals(self.buses.index.isin(list(points)).astype(float)) > 0
         points |= self.buses["vm_pu"].iloc[self.hubs[~held]].to_dict()
         return pd.Series(points, dtype=float).reindex(self.buses.index).dropna()
+
+    def unloaded_voltages(self) -> np.ndarray:
+        """Magnitudes that follow the set points and the taps: a safe start for a power flow."""
+        branches, held = self.branches, self.voltage_set_points.reindex(self.buses.index)
+        root = 1 / np.sqrt(np.hypot(branches["r_pu"], branches["x_pu"]).to_numpy())
+        where = np.tile(np.arange(len(root)), 2), np.append(self.starts, self.ends)
+        entries = np.append(root / branches["tap"].to_numpy(), -root)
+        drop = sp.csc_array((entries, where), shape=(len(root), len(held)))
+        free, vm = np.flatnonzero(held.isna()), held.fillna(0.0).to_numpy(copy=True)
+        if len(free):  # least squares on the drops across branches
+            pull = drop[:, free].T
+            vm[free] = spsolve(sp.csc_array(pull @ pull.T), -pull @ (drop @ vm))
+        return vm

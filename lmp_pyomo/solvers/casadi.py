@@ -84,11 +84,14 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
     gradient = ca.densify(_gather((size, 1), columns, 0 * rows, weights * (rows == 0), values))
     jacobian = _gather((height, size), rows - 1, columns, weights * (rows > 0), values)
 
-    values, rows, first, second = entries(2)
-    weights = row_weight[rows] * weight[first] * weight[second] * (column[first] <= column[second])
-    if len(rows):
-        values = values * ca.vec(ca.vertcat(cost_weight, duals)[row[rows].tolist()])
-    hessian = _gather((size, size), column[first], column[second], weights, values)
+    hessian = ca.MX(size, size)
+    if not problem.is_square:  # Newton's step for equations does not depend on it
+        values, rows, first, second = entries(2)
+        first, second, weights = column[first], column[second], weight[first] * weight[second]
+        if len(rows):
+            values = values * ca.vec(ca.vertcat(cost_weight, duals)[row[rows].tolist()])
+        weights *= row_weight[rows] * (first <= second)
+        hessian = _gather((size, size), first, second, weights, values)
 
     return {"x": x, "p": held, "f": cost, "g": constraints}, {
         "grad_f": ca.Function("grad_f", [x, held], [cost, gradient]),
@@ -100,7 +103,7 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
 def _signature(problem: Problem) -> bytes:
     arrays = problem.arrays
     parts = [problem.free, problem.rows, problem.row_scale, arrays.linear.data]
-    parts += [batch.constants for batch in arrays.batches]
+    parts += [np.array(problem.is_square), *(batch.constants for batch in arrays.batches)]
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
 

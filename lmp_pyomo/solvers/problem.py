@@ -82,23 +82,27 @@ class Problem:
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
         self.held = np.where(free, 0.0, arrays.start)
-        self.row_magnitude = self._row_magnitudes(free)
+        self.row_magnitude = self._row_magnitudes()
         self.row_scale = 1 / self.row_magnitude[self.rows]
 
-    def _row_magnitudes(self, free: np.ndarray) -> np.ndarray:
+    def _row_magnitudes(self) -> np.ndarray:
         # Linear terms come first, so that a row which defines a variable takes its unit.
-        def largest(matrix: sp.csr_array, weights: np.ndarray) -> np.ndarray:
+        def largest(matrix: sp.csr_array) -> np.ndarray:
             if not matrix.nnz:
                 return np.zeros(matrix.shape[0])
-            return abs(matrix).multiply(weights).max(axis=1).toarray().ravel()
+            return abs(matrix).multiply(self.magnitude).max(axis=1).toarray().ravel()
 
-        weights = self.magnitude * free
-        sizes = largest(self.arrays.linear, weights)
+        sizes = largest(self.arrays.linear)
         if self.arrays.batches and not sizes[FIRST:].all():
-            sizes = np.where(
-                sizes > 0, sizes, largest(self.arrays.jacobian(self.magnitude), weights)
-            )
+            sizes = np.where(sizes > 0, sizes, largest(self.arrays.jacobian(self.magnitude)))
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the rows are equations that leave nothing to choose."""
+        equations = self.arrays.row_lower[self.rows] == self.arrays.row_upper[self.rows]
+        unbounded = np.isinf(self.lower).all() and np.isinf(self.upper).all()
+        return len(self.rows) == len(self.free) and bool(equations.all() and unbounded)
 
     def row_bounds(self, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Scaled bounds on the rows in play, less a constant in each."""

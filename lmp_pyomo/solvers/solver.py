@@ -28,6 +28,9 @@ Route = tuple[str, Callable[[Problem, Deadline], Answer]]
 
 SMALL = 400  # columns; beyond, HiGHS's active set is slower than Clarabel, and often stalls
 IPOPT = {"tol": 1e-9, "max_iter": 1000}
+# For equations alone. Full Newton steps reach a solution in about ten, or never.
+NEWTON = {"max_iter": 15, "accept_every_trial_step": "yes"}
+SQUARE = {"max_iter": 30}
 
 
 class Solver:
@@ -59,7 +62,6 @@ class Solver:
         self._sizes: list[float] = []
         self._integer: list[bool] = []
         self._ipopt: Any = None
-        self.tuning: Options = {}  # for Ipopt, by either route
 
     @staticmethod
     def _forget(model: Any) -> None:
@@ -188,7 +190,7 @@ class Solver:
     def _ipopt_routes(
         self, problem: Problem, found: executable.Executable | None
     ) -> Iterator[Route]:
-        options = IPOPT | self.tuning | self._options
+        options = IPOPT | (SQUARE if problem.is_square else {}) | self._options
         if found and not problem.integer.any():
             yield found.name, partial(found.solve, self.program, options=options)
             return
@@ -196,7 +198,7 @@ class Solver:
 
         self._ipopt = self._ipopt or casadi.Ipopt()
         if not problem.integer.any():
-            quick = IPOPT | casadi.QUICK | self.tuning | self._options
+            quick = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
             yield casadi.NAME, partial(self._ipopt.solve, options=quick)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
 
