@@ -15,7 +15,7 @@ from pyomo.common.gc_manager import PauseGC
 from ..case import checked, load_case
 from ..errors import LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
-from ..pricing import ROLES, needed
+from ..pricing import ROLES, needed, role_names
 from ..solvers import cleared_suffix
 from . import data
 from .files import ModelFile, model_file
@@ -86,7 +86,7 @@ def _roles(m: Any, method: str, file: ModelFile, made: list[Any]) -> dict[str, l
     roles = file.names.get("ROLES") or ModelFile.load(model_file(method)).names["ROLES"]
     if not isinstance(roles, dict) or roles.keys() - set(ROLES):
         raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
-    named = {e if isinstance(e, str) else e[0] for entries in roles.values() for e in entries}
+    named = role_names([entry for entries in roles.values() for entry in entries])
     missing = sorted(name for name in named if m.component(name) is None)
     unnamed = [c.name for c in made if c.ctype in (pyo.Var, pyo.Constraint) and c.name not in named]
     if missing and unnamed:

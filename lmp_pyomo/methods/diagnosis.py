@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import ConvergenceError, InfeasibleError, LmpError, SolverError, TimeLimitError
-from ..pricing import needed, values_of
+from ..pricing import needed, role_names, values_of
 from ..solvers import FIRST, Solution, Solver
 from .files import ModelFile, model_file
 from .lazy import solve_fully
@@ -51,7 +51,7 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
 
 def _is_own(model: Any, component: Any) -> bool:
     """Whether a constraint is neither a limit of the grid nor a definition."""
-    network = [entry if isinstance(entry, str) else entry[0] for entry in model.roles["network"]]
+    network = role_names(model.roles["network"])
     return component.name not in (*network, *DEFINITIONS, *LIMITS)
 
 
@@ -167,7 +167,8 @@ def _causes(m: Any, solution: Solution) -> list[str]:
 
     bounds: dict[str, list[str]] = {}
     for column in np.flatnonzero(abs(solution.z) * problem.magnitude > threshold):
-        variable, x = program.variables[column], _amount(solution.x[column])
+        variable = program.variables[column]
+        x = _amount(round(variable.value, 4) + 0.0)
         name, i = variable.parent_component().name, variable.index()
         side = "lower limit" if solution.z[column] > 0 else "upper limit"
         side = "fixed value" if variable.fixed else side

@@ -1,7 +1,7 @@
 """A solved model in; prices, their parts and the other tables out. Never asks which method ran."""
 
 from .adjoint import Adjoint
-from .parts import PARTS, ROLES
+from .parts import PARTS, ROLES, role_names
 from .reading import needed, values_of
 from .result import Result
 from .saving import load_result
@@ -15,5 +15,6 @@ __all__ = [
     "load_result",
     "needed",
     "read_result",
+    "role_names",
     "values_of",
 ]

@@ -22,6 +22,11 @@ PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 ROLES = ["state", "network", "congestion", "voltage"]
 
 
+def role_names(entries: list[Any]) -> set[str]:
+    """An entry is a component's name, or that and the name of a subset of its index."""
+    return {entry if isinstance(entry, str) else entry[0] for entry in entries}
+
+
 def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
     program, model = solution.program, solution.program.model

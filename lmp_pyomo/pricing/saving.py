@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import os
+import zipfile
+from contextlib import closing
 from math import isfinite, isnan
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CaseError
-from ..files import read_bytes, read_tables, write_tables, write_text
+from ..files import MANIFEST, read_bytes, read_tables, write_tables, write_text
+from .parts import PARTS
 from .result import Result
 
 FORMAT, VERSION = "lmp-pyomo result", 1
@@ -29,6 +32,11 @@ TABLES = {
 }
 _TEXTS = ("name", "direction", "kind", "component", "index")
 _IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
+_UNITS = ("_mw", "_mvar", "_pu", "_deg")
+_NUMBERS = (
+    *("lmp", "lmp_q", *PARTS, "loss_factor", "loss_share", "shadow_price", "cost", "mw", "price"),
+    *("step", "value", "limit", "dual"),
+)
 _CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
 
 
@@ -78,10 +86,29 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     if is_json(path):
         write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
         return
-    head, tables = _parts(result)
+    save_tables(path, "result", *_parts(result))
+
+
+def save_tables(
+    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> None:
+    """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
+    file = Path(path)
+    if file.is_dir():
+        others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
+        others = others and not (file / f"{kind}.csv").exists()
+    else:
+        others = file.suffix.lower() == ".xlsx" and zipfile.is_zipfile(file)
+        if others:
+            import openpyxl
+
+            with closing(openpyxl.load_workbook(file, read_only=True)) as book:
+                others = kind not in book.sheetnames
+    if others:
+        raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
     texts = {name: json.dumps(value) for name, value in head.items()}
     rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
-    write_tables(path, tables | {"result": pd.DataFrame(rows, columns=["key", "json"])})
+    write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})
 
 
 def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
@@ -91,11 +118,8 @@ def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
             table[column] = table[column].astype(str)
         elif column in _IDS:
             table[column] = table[column].astype("int64")
-        elif table[column].dtype != bool:
-            try:
-                table[column] = table[column].replace("", None).astype(float)
-            except ValueError:  # a column of text that the user added
-                continue
+        elif column in _NUMBERS or str(column).startswith("mu_") or str(column).endswith(_UNITS):
+            table[column] = table[column].replace("", None).astype(float)
     return table if index is None else table.set_index(index)
 
 

@@ -13,7 +13,7 @@ from pyomo.core.expr import identify_variables
 from ..errors import LmpWarning
 from ..network import Grid
 from ..solvers import Solution
-from .parts import PARTS, demand_columns, split
+from .parts import PARTS, demand_columns, role_names, split
 from .reading import values_of
 from .result import Result
 
@@ -83,7 +83,7 @@ class _Reader:
         free = np.append(solution.arrays.lower < solution.arrays.upper, False)
         moves = free[solution.program.columns(self.model.p[g] for g in grid.units.index.tolist())]
         flexible = grid.totals(grid.at_buses(grid.units["bus"], moves)) > 0
-        known = {name for name in self.model.roles["state"] if isinstance(name, str)}
+        known = role_names(self.model.roles["state"])
         for island in np.flatnonzero(~flexible):
             for bus in grid.buses.index[grid.island == island]:
                 balance = _member(self.model.component("balance"), bus)

@@ -134,12 +134,14 @@ class Program:
             linear, constant, batches = _evaluated(self._terms, len(self.constraints))
             row_lower, row_upper = self._bounds.now().reshape(-1, 2).T
             bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
+        bounds = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
         lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         start = np.array([v.value for v in self.variables], dtype=float)
         for column in np.flatnonzero(~np.isfinite(start)):
             if self.variables[column].fixed:
                 raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
-        lower[np.isnan(lower)], upper[np.isnan(upper)] = -np.inf, np.inf
+        for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+            raise ModelError(f"a bound of {self.variables[column].name} is not a number")
         broken = ~np.isfinite(constant + abs(linear).sum(axis=1))
         broken |= np.isnan(row_lower) | np.isnan(row_upper)
         if broken.any():

@@ -79,7 +79,8 @@ class Solution:
     def store(self) -> None:
         """Put the values in the model, with suffixes `dual` and `rc` in its objective's sense."""
         program = self.program
-        for variable, x in zip(program.variables, self.x.tolist()):
+        within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds a hair
+        for variable, x in zip(program.variables, within.tolist()):
             if not variable.fixed:
                 variable.set_value(x, skip_validation=True)
         constraints = program.constraints[FIRST:]

@@ -15,12 +15,12 @@ import pandas as pd
 
 from ..case import checked, load_case
 from ..errors import LmpError, LmpWarning, UsageError
-from ..files import write_tables, write_text
+from ..files import write_text
 from ..methods import solve
 from ..methods.building import METHODS, File, check_options, resolve
 from ..network import Reference
 from ..pricing import Result
-from ..pricing.saving import is_json, records
+from ..pricing.saving import is_json, records, save_tables
 
 DEFAULT = ("dcopf", "dcopf-l", "iterative", "acopf")
 
@@ -57,9 +57,7 @@ class Comparison:
         if is_json(path):
             write_text(path, self._json() + "\n")
         else:
-            head = [(key, json.dumps(value)) for key, value in self._head().items()]
-            about = pd.DataFrame(head, columns=["key", "json"])
-            write_tables(path, self._tables() | {"comparison": about})
+            save_tables(path, "comparison", self._head(), self._tables())
 
     def __repr__(self) -> str:
         return f"{self.prices.round(4)}\n\n{self.summary.round(4)}"

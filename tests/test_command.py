@@ -1,0 +1,118 @@
+"""`compare`, and the command line."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from grids import CASES, close, edited_copy, two_buses
+
+import lmp_pyomo as lmp
+from lmp_pyomo.cli import main
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return command
+
+
+def test_compare_measures_against_acopf():
+    found = lmp.compare("pjm5", tolerance=1e-3)
+    assert found.prices.columns.tolist() == ["dcopf", "dcopf-l", "iterative", "acopf"]
+    close(found.prices.loc[2], [23.6798, 24.0768, 24.0928, 24.1839])
+    close(
+        found.summary.loc["dcopf", ["cost", "losses_mw", "max_error"]], [12841.89, 0, 0.5185], 0.01
+    )
+    assert found.results["iterative"].run["options"] == {"tolerance": 1e-3}
+
+
+def test_compare_takes_model_files_and_labels(tmp_path):
+    path = edited_copy(tmp_path, "dcopf", ("return m.offer_cost", "return 2 * m.offer_cost"))
+    found = lmp.compare("pjm5", {"stock": "dcopf", "doubled": path})
+    close(found.prices["doubled"], 2 * found.prices["stock"])
+    assert found.summary["mean_error"].isna().all()
+    with pytest.raises(lmp.UsageError, match="jacobian"):
+        lmp.compare("pjm5", jacobian="full")
+
+
+def test_a_failed_method_is_shown_as_one(run, tmp_path):
+    case = two_buses(rating=np.inf, pmax_mw=[100.0, 0.0])
+    with pytest.warns(lmp.LmpWarning, match="acopf failed: infeasible"):
+        found = lmp.compare(case, ["dcopf", "acopf"])
+    assert found.prices["acopf"].isna().all() and list(found.results) == ["dcopf"]
+    assert found.summary["status"].tolist() == ["ok", "InfeasibleError"]
+    case.save(tmp_path / "tight")
+    status, out, err = run("compare", tmp_path / "tight", "--methods", "dcopf,acopf")
+    assert status == 1 and "InfeasibleError" in out and "MW short" in err
+
+
+def test_solve_prints_and_saves(run, tmp_path):
+    status, out, err = run("solve", "pjm5", "--reference", "A", "--out", tmp_path / "r.xlsx")
+    assert (status, err) == (0, "")
+    rows = [line.split() for line in out.splitlines()]
+    assert ["2", "B", "23.6798", "15.8256", "0.0000", "7.8542"] in rows
+    assert ["6", "4", "5", "-240.00", "52.0344"] in rows
+    close(lmp.load_result(tmp_path / "r.xlsx").buses["energy"], 15.8256)
+
+
+def test_json_is_strict_and_is_a_saved_result(run, tmp_path):
+    _, out, _ = run("solve", CASES / "out_of_service.m", "--json", "--reference", "1=1,2=3")
+    data = json.loads(out, parse_constant=pytest.fail)
+    assert [bus["lmp"] for bus in data["buses"]] == [10, 30, None]
+    (tmp_path / "r.json").write_text(out)
+    close(lmp.load_result(tmp_path / "r.json").buses["energy"], [25, 25, np.nan])
+
+
+def test_compare_prints_saves_and_plots(run, tmp_path):
+    status, out, _ = run("compare", "ieee30", "--out", tmp_path / "c", "--plot", tmp_path / "c.svg")
+    assert status == 0 and ["8", "3.7892"] in [line.split()[:2] for line in out.splitlines()]
+    close(pd.read_csv(tmp_path / "c/prices.csv", index_col="bus").at[8, "acopf"], 5.3822, 1e-3)
+    assert "Difference from acopf" in (tmp_path / "c.svg").read_text()
+    _, out, _ = run("compare", "pjm5", "--methods", "tlf", "fnd", "--json", "--no-stabilize")
+    assert json.loads(out)["runs"]["fnd"]["options"] == {"stabilize": False}
+
+
+def test_solve_plots(run, tmp_path):
+    assert run("solve", "pjm5", "--plot", tmp_path / "p.svg")[0] == 0
+    assert "congestion" in (tmp_path / "p.svg").read_text()
+
+
+def test_convert(run, tmp_path):
+    assert run("convert", "two_bus_blocks", tmp_path / "c.m")[0] == 0
+    assert run("convert", tmp_path / "c.m", tmp_path / "c.xlsx")[0] == 0
+    close(lmp.solve(tmp_path / "c.xlsx").buses["lmp"], [7.5, 8])
+
+
+def test_solvers(run):
+    status, out, _ = run("solvers", "--json", "no_such_solver")
+    found = {row["solver"]: row["status"] for row in json.loads(out)}
+    assert [found[name] for name in ("highs", "clarabel", "casadi")] == ["works"] * 3
+    assert (found["no_such_solver"], status) == ("failed", 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "message"),
+    [
+        (["solve", "nowhere.m"], 1, "nowhere.m"),
+        (["solve", CASES / "import_limited.m"], 1, "bus 2 is 40 MW short"),
+        (["compare", CASES / "unknown_bus.m"], 1, "77"),
+        (["solve", "pjm5", "--method", "fast"], 2, "unknown method"),
+        (["solve", "pjm5", "--plot", "p.doc"], 2, ".png"),
+    ],
+)
+def test_an_error_is_one_message(run, words, status, message):
+    got, out, err = run(*words)
+    assert (got, out) == (status, "") and message in err and err.count("lmp-pyomo:") == 1
+
+
+def test_help_loads_nothing_numerical():
+    command = [sys.executable, "-X", "importtime", "-m", "lmp_pyomo", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "compare" in done.stdout and "lmp_pyomo.cli" in done.stderr
+    assert not any(name in done.stderr for name in ("numpy", "pandas", "pyomo.core"))
