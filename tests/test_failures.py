@@ -92,7 +92,7 @@ def test_only_a_line_bounds_the_cost():
 
 
 def test_not_converged():
-    with pytest.raises(lmp.ConvergenceError, match="not converged.*Maximum_Iterations"):
+    with pytest.raises(lmp.ConvergenceError, match=r"not converged.*Maximum_Iterations"):
         lmp.solve("ieee30", "acopf", solver="casadi", solver_options={"max_iter": 2})
 
 

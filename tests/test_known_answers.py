@@ -91,7 +91,7 @@ def test_acopf():
     close(lmp.solve("pjm5", "acopf").buses["lmp"], [15.8035, 24.1839, 27.2170, 35, 10])
     result = lmp.solve("ieee30", "acopf")
     close(result.cost, 576.8923)
-    close(result.buses.loc[[1, 8], "lmp"], [3.6617, 5.3822], 6e-4)
+    close(result.buses.loc[[1, 8], "lmp"], [3.6617, 5.3822])
 
 
 @pytest.mark.parametrize(("hub", "price"), [(2, 20 / 0.98), (1, 20.4)])

@@ -39,7 +39,7 @@ def test_costs_are_matpowers(name, dc, ac):
     ],
 )
 def test_errors_against_acopf(name, lossless, iterative):
-    errors = lmp.compare(name).summary["error_percent"].round(2)
+    errors = lmp.compare(name, ["dcopf", "iterative", "acopf"]).summary["error_percent"].round(2)
     assert errors["dcopf"] == lossless and errors["iterative"] <= iterative
 
 
@@ -56,7 +56,7 @@ def test_the_loops_converge(size, method):
 @pytest.mark.parametrize("name", ["case14", "case57", "case118"])
 def test_the_published_loop_does_not(name):
     with pytest.raises(lmp.ConvergenceError, match="swings"):
-        lmp.solve(name, "iterative", stabilize=False)
+        lmp.solve(name, "iterative", stabilize=False, segments=10)
 
 
 @pytest.mark.parametrize("name", ["pglib_opf_case1803_snem", "pglib_opf_case1888_rte"])
