@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .case import Case, load_case
     from .methods import build, model_file, solve
     from .pricing import Result, load_result
-    from .studies import Comparison, compare
+    from .studies import Comparison, PriceCurve, compare, congestion_cost, price_curve, price_ranges
 
 __version__ = "0.1.0"
 
@@ -34,6 +34,7 @@ __all__ = [
     "LmpError",
     "LmpWarning",
     "ModelError",
+    "PriceCurve",
     "Result",
     "SolverError",
     "SolverMissingError",
@@ -42,9 +43,12 @@ __all__ = [
     "UsageError",
     "build",
     "compare",
+    "congestion_cost",
     "load_case",
     "load_result",
     "model_file",
+    "price_curve",
+    "price_ranges",
     "solve",
 ]
 
@@ -58,7 +62,11 @@ _HOMES = {
     "Result": "pricing",
     "load_result": "pricing",
     "Comparison": "studies",
+    "PriceCurve": "studies",
     "compare": "studies",
+    "congestion_cost": "studies",
+    "price_curve": "studies",
+    "price_ranges": "studies",
 }
 
 

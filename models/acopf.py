@@ -53,10 +53,14 @@ def equations(m: pyo.Block) -> None:
     m.flow_to = pyo.Var(m.BRANCHES)
     m.flow_q_to = pyo.Var(m.BRANCHES)
 
+    @m.Expression(m.UNITS, doc="(1) a unit's reactive cost, $/h")
+    def unit_cost_q(m, g):
+        polynomial = sum(m.q_coefficient[g, n] * m.q[g] ** n for n in m.Q_POWERS_OF[g])
+        return polynomial + (m.q_cost[g] if g in m.Q_CURVED else 0)
+
     @m.Objective(doc="(1) cost, $/h")
     def cost(m):
-        reactive = sum(m.q_coefficient[g, n] * m.q[g] ** n for g, n in m.Q_TERMS)
-        return m.offer_cost + reactive + sum(m.q_cost[g] for g in m.Q_CURVED)
+        return m.offer_cost + sum(m.unit_cost_q[g] for g in m.UNITS)
 
     @m.Expression(m.BUSES, doc="(2) drawn by a shunt, MW")
     def shunt_draw(m, i):

@@ -47,11 +47,11 @@ def test_a_pyomo_solver_by_name(method):
 
 
 def corrupt(monkeypatch, change):
-    def solve(problem, deadline, options, honest=highs.solve):
-        answer = honest(problem, deadline, options)
+    def solve(self, problem, deadline, options, honest=highs.Highs.solve):
+        answer = honest(self, problem, deadline, options)
         return Answer(*change(answer.x, answer.y))
 
-    monkeypatch.setattr(highs, "solve", solve)
+    monkeypatch.setattr(highs.Highs, "solve", solve)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model
 # Flags that go to `solve` and `compare` under their own names.
 OPTIONS = (
     *("reference", "segments", "time_limit", "tolerance", "max_iterations", "stabilize"),
-    *("slack", "power_flow", "ac_solver", "jacobian", "dispatch"),
+    *("slack", "power_flow", "ac_solver", "jacobian", "dispatch", "solver"),
 )
 
 
@@ -25,10 +25,12 @@ def _reference(text: str) -> Any:
         raise ArgumentTypeError("weights are written as BUS=WEIGHT,BUS=WEIGHT") from None
 
 
-def _clearing_flags(verb: ArgumentParser) -> None:
+def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:
     add = verb.add_argument
     add("case", metavar="CASE", help=CASE)
-    add("--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6")
+    if one_method:
+        add("--method", default="dcopf", metavar="M", help=f"{METHOD}; default dcopf")
+        add("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
     add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
 
@@ -36,8 +38,14 @@ def _clearing_flags(verb: ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--all", action="store_true", help="print every row of a long table")
     add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
-    add("--plot", metavar="FILE", help="also draw the prices, as .png, .svg or .pdf")
+    add("--plot", metavar="FILE", help="also draw a picture, as .png, .svg or .pdf")
 
+
+def _clearing_flags(verb: ArgumentParser, one_method: bool = True) -> None:
+    _case_flags(verb, one_method)
+    verb.add_argument(
+        "--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6"
+    )
     add = verb.add_argument_group("loss methods").add_argument
     add("--tolerance", type=float, metavar="MW", help="fnd, iterative: default 0.01")
     add("--max-iterations", type=int, metavar="N", help="fnd, iterative: default 100")
@@ -65,10 +73,7 @@ def parser() -> ArgumentParser:
     def verb(name: str, purpose: str) -> ArgumentParser:
         return verbs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    solve = verb("solve", "price every bus by one method")
-    solve.add_argument("--method", default="dcopf", metavar="M", help=f"{METHOD}; default dcopf")
-    solve.add_argument("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
-    _clearing_flags(solve)
+    _clearing_flags(verb("solve", "price every bus by one method"))
 
     compare = verb("compare", "set the prices of several methods side by side")
     compare.add_argument(
@@ -77,7 +82,21 @@ def parser() -> ArgumentParser:
         metavar="M",
         help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
     )
-    _clearing_flags(compare)
+    _clearing_flags(compare, one_method=False)
+
+    settle = verb("settle", "show who pays, who is paid, and what the operator keeps")
+    _clearing_flags(settle)
+    settle.add_argument("--value-of-load", type=float, metavar="PRICE", help="in $/MWh")
+
+    _clearing_flags(verb("congestion", "show the congestion rent and the congestion cost"))
+
+    explain = verb("explain", "show why a price is what it is")
+    _clearing_flags(explain)
+    explain.add_argument("bus", nargs="?", metavar="BUS", help="without it, a table of all buses")
+
+    _clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
+    _clearing_flags(verb("ranges", "show the interval of valid prices at each bus"))
+    _case_flags(verb("curve", "trace prices against total load"))
 
     convert = verb("convert", "write a case in another format")
     convert.add_argument("case", metavar="CASE", help=CASE)

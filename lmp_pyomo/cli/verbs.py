@@ -5,21 +5,42 @@ from __future__ import annotations
 import json
 import sys
 from argparse import Namespace
+from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 import lmp_pyomo as lmp
 
-from ..pricing.saving import as_json, is_json, records
+from ..export import is_json, records
+from ..pricing.saving import as_json
+from ..report import Report, Section, as_text, table
 from ..solvers import survey
-from . import text
+from ..studies.quietly import solve_quietly
 from .arguments import OPTIONS
+
+
+@dataclass(repr=False)
+class _Table(Report):
+    """For what Python users get as a plain DataFrame or number."""
+
+    _kind: str
+    headline: str
+    section: Section
+    values: dict[str, Any]
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        return self.headline, [self.section], []
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        return self.values, {"rows": self.section.table}
 
 
 def warn(message: Any, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _begin(arguments: Namespace, doing: str) -> dict[str, Any]:
+def _options(arguments: Namespace) -> dict[str, Any]:
     """Refuse a bad output before a long solve, and return the options that were given."""
     if arguments.out:
         is_json(arguments.out)
@@ -28,34 +49,106 @@ def _begin(arguments: Namespace, doing: str) -> dict[str, Any]:
 
         plot.check_path(arguments.plot)
     if sys.stderr.isatty():
-        print(f"{doing} {arguments.case} ...", file=sys.stderr)
-    return {k: getattr(arguments, k) for k in OPTIONS if getattr(arguments, k) is not None}
+        print(f"working on {arguments.case} ...", file=sys.stderr)
+    return {k: v for k, v in vars(arguments).items() if k in OPTIONS and v is not None}
 
 
-def _write_files(arguments: Namespace, found: Any) -> None:
+def _solved(arguments: Namespace) -> lmp.Result:
+    return lmp.solve(arguments.case, arguments.method, **_options(arguments))
+
+
+def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None:
     if arguments.out:
         found.save(arguments.out)
     if arguments.plot:
         from .. import plot
 
-        plot.save(found, arguments.plot)
+        plot.save(getattr(plot, picture)(*(drawn or [found])), arguments.plot)
+    if not arguments.json:
+        print(as_text(*found._shown(), whole=arguments.all))
+    else:
+        print(json.dumps(as_json(found)) if isinstance(found, lmp.Result) else found._json())
 
 
 def solve(arguments: Namespace) -> int:
-    options = _begin(arguments, "solving")
-    result = lmp.solve(arguments.case, arguments.method, solver=arguments.solver, **options)
-    _write_files(arguments, result)
-    print(json.dumps(as_json(result)) if arguments.json else text.result(result, arguments.all))
+    _output(arguments, _solved(arguments), "prices")
     return 0
 
 
 def compare(arguments: Namespace) -> int:
-    options = _begin(arguments, "comparing methods on")
     methods = arguments.methods and [m for word in arguments.methods for m in word.split(",")]
-    found = lmp.compare(arguments.case, methods, **options)
-    _write_files(arguments, found)
-    print(found._json() if arguments.json else text.comparison(found, arguments.all))
+    found = lmp.compare(arguments.case, methods, **_options(arguments))
+    _output(arguments, found, "comparison")
     return 1 if found.errors else 0
+
+
+def settle(arguments: Namespace) -> int:
+    _output(arguments, _solved(arguments).settlement(arguments.value_of_load), "settlement")
+    return 0
+
+
+def congestion(arguments: Namespace) -> int:
+    options = _options(arguments)
+    result = lmp.solve(arguments.case, arguments.method, **options)
+    rent, cost = (
+        result.congestion_rent,
+        lmp.congestion_cost(arguments.case, arguments.method, **options),
+    )
+    found = _Table(
+        "congestion",
+        f"{result._title}: congestion rent {rent:,.2f} $/h, congestion cost {cost:,.2f} $/h",
+        Section("Rent by branch, in MW, $/MWh and $/h", result._branch_rents(), 2),
+        {"congestion_rent": float(rent), "congestion_cost": cost, "run": result.run},
+    )
+    _output(arguments, found, "rents", result)
+    return 0
+
+
+def explain(arguments: Namespace) -> int:
+    result = _solved(arguments)
+    if arguments.bus is not None:
+        _output(arguments, result.explain(arguments.bus), "explanation")
+        return 0
+    limits, values = result.attribution(), {"run": result.run}
+    rows = pd.concat([result.buses[["name", "lmp", "energy", "loss"]], limits], axis=1)
+    if limits.shape[1] > 5 and not (arguments.all or arguments.json or arguments.out):
+        rest = limits.abs().sum().sort_values(ascending=False).index[4:]
+        rows = rows.drop(columns=rest).assign(
+            **{f"{len(rest)} more": limits[rest].sum(axis=1, min_count=1)}
+        )
+    section = Section("What each binding limit adds, in $/MWh", rows.reset_index())
+    _output(arguments, _Table("attribution", result._title, section, values), "prices", result)
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    result = _solved(arguments)
+    found = result.verify()
+    _output(arguments, found, "prices", result)
+    return 0 if found else 1
+
+
+def ranges(arguments: Namespace) -> int:
+    result = solve_quietly(arguments.case, arguments.method, **_options(arguments))
+    rows = result.buses[["name", "lmp"]].join(lmp.price_ranges(result))
+    wide = rows["low"] < rows["high"]
+    headline = f"{result._title}: the price is not unique at {wide.sum()} of {len(rows)} buses"
+    first = rows.iloc[(~wide).argsort(kind="stable")].reset_index()
+    section = Section("Valid prices in $/MWh, those with a range first", first)
+    found = _Table(
+        "price ranges",
+        headline if wide.any() else f"{result._title}: every price is unique",
+        section,
+        {"run": result.run},
+    )
+    _output(arguments, found, "ranges", rows, result._title)
+    return 0
+
+
+def curve(arguments: Namespace) -> int:
+    found = lmp.price_curve(arguments.case, arguments.method, **_options(arguments))
+    _output(arguments, found, "curve")
+    return 0
 
 
 def convert(arguments: Namespace) -> int:
@@ -64,6 +157,6 @@ def convert(arguments: Namespace) -> int:
 
 
 def solvers(arguments: Namespace) -> int:
-    table = survey(arguments.names).reset_index()
-    print(json.dumps(records(table)) if arguments.json else text.table(table))
-    return 1 if (table["status"] == "failed").any() else 0
+    found = survey(arguments.names).reset_index()
+    print(json.dumps(records(found)) if arguments.json else table(found))
+    return 1 if (found["status"] == "failed").any() else 0

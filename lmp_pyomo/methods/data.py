@@ -11,8 +11,7 @@ import pyomo.environ as pyo
 
 from ..case import coefficients, reactive_curves
 from ..errors import CaseError
-from ..network import Grid
-from .costs import unit_costs
+from ..network import Grid, unit_costs
 
 
 def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
@@ -152,6 +151,7 @@ def add_reactive_offers(m: Any, grid: Grid) -> None:
     table = coefficients(units, "qcost_c")
     _set(m, "Q_TERMS", [(int(units.index[g]), int(n)) for g, n in np.argwhere(table)], dimen=2)
     _params(m, m.Q_TERMS, mutable=True, q_coefficient=table[table != 0])
+    m.Q_POWERS_OF = _grouped(m.UNITS, m.Q_TERMS)
     lines = {}
     for g, curve in reactive_curves(grid.case).items():
         costs = curve.cost + np.append(0, np.cumsum(curve.slopes * np.diff(curve.mw)))

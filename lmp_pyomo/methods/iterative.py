@@ -47,7 +47,7 @@ def iterative(
         return Estimate(parameters, float(flow.losses.sum()), float(abs(flow.slack).sum()))
 
     solution = settle(run, estimate_at, **loop)
-    return flow.report(run.result(solution, **flow.seen()))
+    return flow.report(run.result(solution, None, **flow.seen()))
 
 
 def _begin(run: Run, start: Result | None, factors: Any, offset: Any, shares: Any) -> None:

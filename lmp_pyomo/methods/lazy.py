@@ -71,11 +71,29 @@ def _evaluated(model: Any) -> Iterator[None]:
         model.shift_factors = rows
 
 
+def _is_lazy(model: Any) -> bool:
+    rows = model.component("branch_flow")
+    return rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
+
+
+def _make_rows(model: Any, branches: list[int]) -> list[Any]:
+    rows, made = model.branch_flow, []
+    with blaming(model.origin.file.path):
+        for k in branches:
+            if (row := rows.rule(model, k)) is not pyo.Constraint.Skip:
+                rows[k] = row
+                made.append(rows[k])
+    return made
+
+
+def make_all_rows(model: Any) -> None:
+    if _is_lazy(model) and model.branch_flow.active:
+        _make_rows(model, [k for k in model.BRANCHES if k not in model.branch_flow])
+
+
 def solve_fully(solver: Solver) -> Solution:
     """Solve a model, whether or not it has rows that are made on demand."""
-    rows = solver.program.model.component("branch_flow")
-    lazy = rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
-    return _solve_lazily(solver) if lazy else solver.solve()
+    return _solve_lazily(solver) if _is_lazy(solver.program.model) else solver.solve()
 
 
 def _solve_lazily(solver: Solver) -> Solution:
@@ -88,11 +106,7 @@ def _solve_lazily(solver: Solver) -> Solution:
     undefined = np.array([rows.active and k not in rows for k in branches.tolist()], dtype=bool)
 
     def define(chosen: np.ndarray) -> None:
-        with blaming(model.origin.file.path):
-            for k in branches[chosen].tolist():
-                if (row := rows.rule(model, k)) is not pyo.Constraint.Skip:
-                    rows[k] = row
-                    solver.add([rows[k]])
+        solver.add(_make_rows(model, branches[chosen].tolist()))
         undefined[chosen] = False
 
     arrays, columns = program.arrays(), program.columns(flows)
@@ -128,7 +142,8 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
 
     def breach(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         relative = np.maximum(lower - values, values - upper) / (1e-3 + abs(values))
-        return np.where(relative <= 1e-9, 0.0, np.nan_to_num(relative, nan=1.0))
+        # A row that is just reached counts too, as it may make the prices degenerate.
+        return (np.nan_to_num(relative, nan=1.0, neginf=-1.0) + 1e-6).clip(min=0)
 
     by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper) * solution.problem.asleep
     by_column = (arrays.pattern() > 0).T @ by_row + breach(x, arrays.lower, arrays.upper)

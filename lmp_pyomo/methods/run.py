@@ -99,8 +99,10 @@ class Run:
         index = pd.RangeIndex(1, len(self.clearings) + 1, name="clearing")
         return pd.DataFrame(self.clearings, index=index)
 
-    def result(self, solution: Solution, **seen: dict[str, np.ndarray]) -> Result:
-        result = read_result(solution, self.grid, self.weights, seen)
+    def result(
+        self, solution: Solution, marked_up: np.ndarray | None = None, **seen: dict[str, np.ndarray]
+    ) -> Result:
+        result = read_result(solution, self.grid, self.weights, seen, marked_up)
         result.history = self.history()
         return result
 

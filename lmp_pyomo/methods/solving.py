@@ -85,3 +85,10 @@ def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
     if segments not in (None, origin.segments) or offers is not None:
         raise UsageError("segments and offers shape the model, so give them to build")
     return model
+
+
+def own_model(case: Any, method: Any, segments: Any, offers: Any) -> Any:
+    """A model that a study may change: a new one for a case, and a clone of a built one."""
+    if isinstance(case, pyo.Block):
+        return _built(case, method, segments, offers).clone()
+    return build(case, method or "dcopf", segments=segments, offers=offers)

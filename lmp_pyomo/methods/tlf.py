@@ -28,11 +28,8 @@ def tlf(
     load = needed(model, "demand", run.buses) - grid.buses["shunt_mw"].to_numpy()
     if dispatch == "stored":
         output, links = grid.units["p_mw"].to_numpy(), grid.links
-        delivered = links["p_mw"] * (1 - links["loss_rate"]) - links["loss_mw"]
-        supply = grid.at_buses(grid.units["bus"], output) + grid.at_buses(
-            links["to_bus"], delivered
-        )
-        supply -= grid.at_buses(links["from_bus"], links["p_mw"])
+        lost = links["loss_mw"] + links["loss_rate"] * links["p_mw"]
+        supply = grid.supply(output, np.zeros(len(grid.bids)), links["p_mw"], lost)
     else:
         output = needed(model, "p", grid.units.index.tolist())
         supply = needed(model, "supply", run.buses)
@@ -43,12 +40,9 @@ def tlf(
         advice = other if dispatch == "stored" else "; try reference='load'"
         raise ConvergenceError(f"{error} at the {dispatch} dispatch{advice}") from error
 
-    seen = flow.seen()
-    seen["buses"]["loss_factor"] = flow.jacobian_loss_factors(jacobian == "decoupled")
-    result = flow.report(run.result(solution, **seen))
-    loss = -result.buses["energy"] * result.buses["loss_factor"]
-    result.buses["loss"] += loss
-    result.buses["lmp"] += loss
+    seen, factors = flow.seen(), flow.jacobian_loss_factors(jacobian == "decoupled")
+    seen["buses"]["loss_factor"] = factors
+    result = flow.report(run.result(solution, factors, **seen))
     result.notes.append(f"The loss factors and losses are those of the {dispatch} dispatch.")
     slack, total = np.abs(flow.slack).sum(), np.abs(load).sum()
     if dispatch == "stored" and slack > max(0.1 * total, 2 * flow.losses.sum()):

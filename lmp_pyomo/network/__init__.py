@@ -1,7 +1,16 @@
 """Islands, references and shift factors, in sparse numpy. Knows no Pyomo."""
 
+from .costs import unit_costs
 from .grid import Grid
-from .reference import Reference, aligned, reference_weights
+from .reference import Reference, aligned, bus_id, reference_weights
 from .shift import ShiftFactors
 
-__all__ = ["Grid", "Reference", "ShiftFactors", "aligned", "reference_weights"]
+__all__ = [
+    "Grid",
+    "Reference",
+    "ShiftFactors",
+    "aligned",
+    "bus_id",
+    "reference_weights",
+    "unit_costs",
+]

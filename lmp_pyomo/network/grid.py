@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
@@ -56,7 +58,13 @@ class Grid:
 
     def at_buses(self, buses: pd.Series, values: pd.Series | np.ndarray) -> np.ndarray:
         """Sum values by bus."""
-        return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses))
+        return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses)) + 0.0
+
+    def supply(self, output: Any, served: Any, sent: Any, lost: Any) -> np.ndarray:
+        """By bus, from the output of units, the bids served, and what links send and lose."""
+        local = self.at_buses(self.units["bus"], output) - self.at_buses(self.bids["bus"], served)
+        received = self.at_buses(self.links["to_bus"], sent - lost)
+        return local + received - self.at_buses(self.links["from_bus"], sent)
 
     def halves(self, by_branch: np.ndarray) -> np.ndarray:
         """Give half of each branch's value to each of its ends."""

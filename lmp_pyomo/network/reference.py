@@ -14,7 +14,8 @@ from .grid import Grid
 Reference = int | str | Mapping[Any, float] | Iterable[Any] | None
 
 
-def _bus(grid: Grid, key: Any, option: str) -> Any:
+def bus_id(grid: Grid, key: Any, option: str) -> Any:
+    """The number of a bus that is given by its number or its name."""
     buses = grid.case.buses
     if not isinstance(key, str):
         return key
@@ -32,7 +33,7 @@ def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
     rows, live = getattr(grid.case, table).index, getattr(grid, table).index
     try:
         if isinstance(values, (Mapping, pd.Series)):
-            keys = [_bus(grid, k, option) if table == "buses" else k for k, _ in values.items()]
+            keys = [bus_id(grid, k, option) if table == "buses" else k for k, _ in values.items()]
             given = pd.Series([value for _, value in values.items()], keys, dtype=float)
         elif np.shape(values) == (len(rows),):
             given = pd.Series(np.asarray(values, dtype=float), rows)
@@ -66,7 +67,7 @@ def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
         given = {reference: 1.0}
     weights = aligned(grid, "buses", given, "reference")
     for key, weight in given.items():
-        if weight > 0 and _bus(grid, key, "reference") not in grid.buses.index:
+        if weight > 0 and bus_id(grid, key, "reference") not in grid.buses.index:
             raise UsageError(f"reference: bus {key} is isolated, or in an island with no supply")
     if (weights < 0).any() or not weights.any():
         raise UsageError("reference: weights cannot be negative, nor all zero")

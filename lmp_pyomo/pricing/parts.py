@@ -7,14 +7,16 @@ the sensitivities of the network equations. That the parts sum to the price is t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 
 from ..errors import ModelError
 from ..network import Grid
-from ..solvers import COST, PENALTY, Solution
+from ..solvers import FIRST, PENALTY, Component, Solution
 from .adjoint import Adjoint
 from .reading import values_of
 
@@ -47,51 +49,72 @@ def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
     return rows[program.rows(program.constraints)], columns[:-1]
 
 
-def demand_columns(solution: Solution, grid: Grid) -> np.ndarray:
-    model = solution.program.model
-    columns = solution.program.columns(model.demand.values())
-    for bus in grid.buses.index[columns < 0]:
-        raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
-    return columns
+class Sensitivities:
+    """An optimum, with the roles of its rows and columns. It holds nothing of the Pyomo model."""
 
+    def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
+        model, arrays, size = solution.program.model, solution.arrays, abs(solution.jacobian)
+        self.optimum, self.grid, self.weights = solution.optimum(), grid, weights
+        self.components = solution.program.components()
+        self.demand = solution.program.columns(model.demand.values())
+        for bus in grid.buses.index[self.demand < 0]:
+            raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
 
-def split(solution: Solution, grid: Grid, weights: np.ndarray) -> dict[str, np.ndarray] | None:
-    """The parts by bus, or None where edits leave network equations that do not explain prices."""
-    model, arrays = solution.program.model, solution.arrays
-    jacobian, y, z = solution.jacobian, solution.y, solution.z
-    demand = demand_columns(solution, grid)
-    by_demand = jacobian[:, demand]
+        network = _marked(solution, "network")[0] & ~self.optimum.asleep
+        # An equation that took the place of a bus's balance is a network row too.
+        unbalanced = size[:, self.demand].T @ network == 0
+        network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        self.network = network
+        self.state = np.flatnonzero(_marked(solution, "state")[1] & (size.T @ network > 0))
 
-    network = _marked(solution, "network")[0] & ~solution.problem.asleep
-    # An equation that took the place of a bus's balance is a network row too.
-    unbalanced = abs(by_demand).T @ network == 0
-    network |= (abs(by_demand) @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
-    state = np.flatnonzero(_marked(solution, "state")[1] & (abs(jacobian).T @ network > 0))
-    by_state, rows = jacobian[:, state], np.flatnonzero(network)
+        # The rows and the columns whose multipliers go in each part that comes from limits.
+        self.limits: dict[str, tuple[np.ndarray, np.ndarray]] = {}
+        rows, columns = network, np.zeros(len(solution.x), bool)
+        for part in ("congestion", "voltage"):
+            marked, bounded = _marked(solution, part)
+            self.limits[part] = marked & ~rows, bounded & ~columns
+            rows, columns = rows | marked, columns | bounded
+        self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
 
-    # Where losses are spread by shares, so is the slack of the shift factors.
-    spread = values_of(model, "loss_share", grid.buses.index)
-    spread = weights if spread is None else grid.shares(spread, weights)
-    adjoint = Adjoint(grid, by_state[rows], by_demand[rows], spread)
+        # Where losses are spread by shares, so is the slack of the shift factors.
+        spread = values_of(model, "loss_share", grid.buses.index.tolist())
+        self._spread = weights if spread is None else grid.shares(spread, weights)
 
-    def effect(duals: np.ndarray, bounds: np.ndarray, level: Any = 0.0) -> np.ndarray:
-        pull = -(by_state.T @ duals) - (z * bounds)[state]
-        return adjoint.prices(pull, level) - by_demand.T @ duals
+    @property
+    def duals(self) -> np.ndarray:
+        """By row, with -1 for the objective's, so that reduced costs are -duals @ jacobian."""
+        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.optimum.y)
 
-    parts, known_rows, known_columns = {}, network, np.zeros(len(z), bool)
-    for part in ("congestion", "voltage"):
-        marked, bounded = _marked(solution, part)
-        parts[part] = effect(y * (marked & ~known_rows), bounded & ~known_columns)
-        known_rows, known_columns = known_rows | marked, known_columns | bounded
-    others, damping = y * ~known_rows, np.zeros(len(y))
-    others[COST] = damping[PENALTY] = -1.0
-    parts["other"] = effect(others, ~known_columns)
+    def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
+        """The rows or columns that a component has; or one for each key, -1 where it has none."""
+        component = self.components.get(name, Component(False, [], np.zeros(0, dtype=int)))
+        if keys is None:
+            return component.positions[component.positions >= 0]
+        found = dict(zip(component.keys, component.positions.tolist()))
+        return np.array([found.get(key, -1) for key in keys.tolist()], dtype=int)
 
-    level = grid.totals(spread * -(by_demand.T @ (y * network)))
-    smooth = effect(damping, np.zeros(len(z)), level)
-    parts["energy"] = grid.totals(weights * smooth)[grid.island]
-    parts["loss"] = smooth - parts["energy"]
+    def effects(self) -> Callable[..., np.ndarray]:
+        """A function from duals of rows, and multipliers of bounds, to what they add to prices."""
+        jacobian, rows = self.optimum.jacobian, np.flatnonzero(self.network)
+        by_state, by_demand = jacobian[:, self.state], jacobian[:, self.demand]
+        adjoint = Adjoint(self.grid, by_state[rows], by_demand[rows], self._spread)
 
-    size = 1 + np.abs(list(parts.values())).sum(axis=0)
-    agree = abs(sum(parts.values()) - z[demand]) <= 1e-5 * (size + size.mean())
-    return {part: parts[part] for part in PARTS} if agree.all() else None
+        def effect(duals: np.ndarray, bounds: np.ndarray, level: Any = 0.0) -> np.ndarray:
+            pull = -(by_state.T @ duals) - bounds[self.state]
+            return adjoint.prices(pull, level) - by_demand.T @ duals
+
+        return effect
+
+    def split(self) -> dict[str, np.ndarray] | None:
+        """The parts by bus; None where edits leave network rows that do not explain the prices."""
+        grid, effect, duals, z = self.grid, self.effects(), self.duals, self.optimum.z
+        parts = {k: effect(duals * rows, z * columns) for k, (rows, columns) in self.limits.items()}
+        through_network = -(self.optimum.jacobian.T @ (duals * self.network))[self.demand]
+        damping = duals * (np.arange(len(duals)) == PENALTY)
+        smooth = effect(damping, 0 * z, grid.totals(self._spread * through_network))
+        parts["energy"] = grid.totals(self.weights * smooth)[grid.island]
+        parts["loss"] = smooth - parts["energy"]
+
+        size = 1 + np.abs(list(parts.values())).sum(axis=0)
+        agree = abs(sum(parts.values()) - z[self.demand]) <= 1e-5 * (size + size.mean())
+        return {part: parts[part] for part in PARTS} if agree.all() else None

@@ -5,12 +5,20 @@ from __future__ import annotations
 import difflib
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import UsageError
+from ..report import Section, as_html
+from .parts import PARTS
+
+if TYPE_CHECKING:
+    from .explanation import Explanation
+    from .parts import Sensitivities
+    from .settlement import Settlement
+    from .verification import Verification
 
 
 def _no_violations() -> pd.DataFrame:
@@ -24,6 +32,7 @@ class Result:
 
     `cost` is in $/h. `history` has a row for each clearing. `violations` lists the voltage and
     MVA limits that a method's last power flow breaks. `run` says how to repeat the solve.
+    `degenerate` is true if other prices would be valid too.
     """
 
     cost: float
@@ -37,6 +46,9 @@ class Result:
     violations: pd.DataFrame = field(default_factory=_no_violations)
     notes: list[str] = field(default_factory=list)
     run: dict[str, Any] = field(default_factory=dict)
+    degenerate: bool = False
+    _rents: dict[str, float] = field(default_factory=dict)
+    _local: Sensitivities | None = None
     _duals: dict[str, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
 
     @property
@@ -52,6 +64,45 @@ class Result:
     def losses_mw(self) -> float:
         """Lost in branches and links. What shunts draw is in `buses.shunt_mw`."""
         return float(self.branches["loss_mw"].sum() + self.links["loss_mw"].sum())
+
+    @property
+    def congestion_rent(self) -> float:
+        """In $/h: the total of the `congestion_rent` columns of `branches` and `links`."""
+        return self.branches["congestion_rent"].sum() + self.links["congestion_rent"].sum()
+
+    def settlement(self, value_of_load: float | None = None) -> Settlement:
+        """Who pays and is paid what. `value_of_load`, in $/MWh, gives fixed loads a surplus."""
+        from .settlement import settle
+
+        return settle(self, value_of_load)
+
+    def explain(self, bus: int | str) -> Explanation:
+        """What moves to serve one more MW at a bus, and what each binding limit adds there."""
+        from .explanation import explain
+
+        return explain(self, bus)
+
+    def attribution(self) -> pd.DataFrame:
+        """Buses by binding constraints: what each adds to each price, in $/MWh."""
+        from .explanation import attribution
+
+        return attribution(self)
+
+    def verify(self, case: Any = None) -> Verification:
+        """Check that this is a competitive equilibrium. A loaded result needs its `case`."""
+        from .verification import verify
+
+        return verify(self, case)
+
+    def _branch_rents(self) -> pd.DataFrame:
+        columns = ["from_bus", "to_bus", "flow_mw", "shadow_price", "congestion_rent"]
+        rows = self.branches.loc[self.branches["congestion_rent"] != 0, columns]
+        return rows.sort_values("congestion_rent", ascending=False).reset_index()
+
+    def _sensitivities(self) -> Sensitivities:
+        if self._local is None:
+            raise UsageError("a saved result lacks the model's derivatives; solve its case again")
+        return self._local
 
     def duals(self, name: str) -> Any:
         """d(cost)/d(bound) of a constraint, or of a variable's bound, by its name in the model.
@@ -79,3 +130,35 @@ class Result:
             f"{self.cost:,.2f} $/h, losses {self.losses_mw:,.2f} MW, prices {lmp.min():,.2f} to "
             f"{lmp.max():,.2f} $/MWh at {lmp.count()} buses>"
         )
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._shown())
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        buses, lmp = self.buses, self.buses["lmp"]
+        clearings = f", {self.iterations} clearings" if self.iterations > 1 else ""
+        parts = [part for part in PARTS if part in PARTS[:3] or buses[part].abs().max() >= 5e-5]
+        prices = buses.filter(["name", "lmp", *parts, "lmp_q", "loss_factor", "vm_pu"])
+        units = self.generators.filter(["name", "bus", "p_mw", "q_mvar"])
+        binding = self.branches[self.branches["shadow_price"] > 0]
+        binding = binding.sort_values("shadow_price", ascending=False)
+        binding = binding[["from_bus", "to_bus", "flow_mw", "shadow_price"]].reset_index()
+        links = self.links[["from_bus", "to_bus", "flow_mw", "loss_mw"]]
+        sections = [
+            Section(
+                f"Prices in $/MWh, from {lmp.min():,.4f} to {lmp.max():,.4f}", prices.reset_index()
+            ),
+            Section("Dispatch", units.reset_index(), 2),
+            Section("Bids", self.bids[["bus", "mw", "price", "served_mw"]].reset_index(), 2),
+            Section("Links", links.reset_index(), 2),
+            Section(
+                "Branches at their limits, with shadow prices in $/MWh", binding, [0, 0, 0, 2, 4]
+            ),
+            Section("Violations, by bus or branch", self.violations, 3),
+        ]
+        totals = f"cost {self.cost:,.2f} $/h, losses {self.losses_mw:,.2f} MW{clearings}"
+        return f"{self._title}: {totals}", sections, self.notes
+
+    @property
+    def _title(self) -> str:
+        return f"{self.run['case'] or 'The case'} by {self.method}"

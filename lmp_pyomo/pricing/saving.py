@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import zipfile
-from contextlib import closing
-from math import isfinite, isnan
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import CaseError
-from ..files import MANIFEST, read_bytes, read_tables, write_tables, write_text
+from ..export import is_json, records, save_tables
+from ..files import read_bytes, read_tables, write_text
 from .parts import PARTS
 from .result import Result
 
@@ -35,20 +33,8 @@ _IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
 _UNITS = ("_mw", "_mvar", "_pu", "_deg")
 _NUMBERS = (
     *("lmp", "lmp_q", *PARTS, "loss_factor", "loss_share", "shadow_price", "cost", "mw", "price"),
-    *("step", "value", "limit", "dual"),
+    *("step", "value", "limit", "dual", "congestion_rent"),
 )
-_CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for strict JSON: NaN becomes null, and infinity a text."""
-
-    def strict(value: Any) -> Any:
-        if isinstance(value, float) and not isfinite(value):
-            return None if isnan(value) else str(value)
-        return value
-
-    return [{str(k): strict(v) for k, v in row.items()} for row in table.to_dict("records")]
 
 
 def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -65,6 +51,7 @@ def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     tables["duals"] = pd.DataFrame(rows, columns=["component", "index", "dual"])
     head = {"format": FORMAT, "format_version": VERSION, "cost": result.cost}
     head |= {"losses_mw": result.losses_mw, "notes": result.notes, "run": result.run}
+    head |= {"degenerate": result.degenerate, "rents": result._rents}
     return head | {"components": list(result._duals)}, tables
 
 
@@ -74,41 +61,11 @@ def as_json(result: Result) -> dict[str, Any]:
     return head | {"columns": columns} | {name: records(table) for name, table in tables.items()}
 
 
-def is_json(path: str | os.PathLike[str]) -> bool:
-    """Whether a path asks for JSON rather than for tables."""
-    file = Path(path)
-    if file.suffix.lower() in (".csv", ".xls", ".m", ".mat", ".txt") and not file.is_dir():
-        raise CaseError(f"{path}: a result has several tables; use .json, .xlsx or a folder's name")
-    return file.suffix.lower() == ".json"
-
-
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     if is_json(path):
         write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
         return
     save_tables(path, "result", *_parts(result))
-
-
-def save_tables(
-    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> None:
-    """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
-    file = Path(path)
-    if file.is_dir():
-        others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
-        others = others and not (file / f"{kind}.csv").exists()
-    else:
-        others = file.suffix.lower() == ".xlsx" and zipfile.is_zipfile(file)
-        if others:
-            import openpyxl
-
-            with closing(openpyxl.load_workbook(file, read_only=True)) as book:
-                others = kind not in book.sheetnames
-    if others:
-        raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
-    texts = {name: json.dumps(value) for name, value in head.items()}
-    rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
-    write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})
 
 
 def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
@@ -154,6 +111,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             **{name: _typed(tables[name], index) for name, index in TABLES.items()},
             notes=head["notes"],
             run=head["run"],
+            degenerate=head["degenerate"],
+            _rents=head["rents"],
             _duals=duals,
         )
     except KeyError as error:

@@ -12,9 +12,10 @@ from pyomo.core.expr import identify_variables
 
 from ..errors import LmpWarning
 from ..network import Grid
-from ..solvers import Solution
-from .parts import PARTS, demand_columns, role_names, split
+from ..solvers import Freedom, Solution
+from .parts import PARTS, Sensitivities, role_names
 from .reading import values_of
+from .rents import adders, rents
 from .result import Result
 
 NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
@@ -40,6 +41,17 @@ class _Reader:
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
         self.solution, self.grid, self.weights = solution, grid, weights
         self.model, self.notes = solution.program.model, list(solution.notes)
+        self.local = Sensitivities(solution, grid, weights)
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(note, LmpWarning, stacklevel=2)
+
+    def bounds(self, name: str, table: pd.DataFrame, lower: str, upper: str) -> Columns:
+        """As solved, which an edit may have made other than the case's."""
+        at, arrays = self.local.positions(name, table.index), self.solution.arrays
+        bounds = (lower, arrays.lower), (upper, arrays.upper)
+        return {column: np.append(values, np.nan)[at] for column, values in bounds}
 
     def values(self, name: str, table: pd.DataFrame) -> Any:
         return values_of(self.model, name, table.index.tolist())
@@ -61,20 +73,26 @@ class _Reader:
 
     def prices(self) -> Columns:
         grid, solution = self.grid, self.solution
-        lmp = solution.z[demand_columns(solution, grid)]
-        parts = split(solution, grid, self.weights)
+        lmp, parts = solution.z[self.local.demand], self.local.split()
         if parts is None:
-            self.notes.append(
+            self.warn(
                 "The rows that ROLES calls network do not explain the prices, so all but energy "
                 "is under other. The prices themselves hold."
             )
-            warnings.warn(self.notes[-1], LmpWarning, stacklevel=2)
             energy = grid.totals(self.weights * lmp)[grid.island]
             parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
         for name in PARTS[1:]:
             parts[name] = np.where(abs(parts[name]) < 1e-9, 0.0, parts[name])
         prices = {"lmp": lmp, **parts, "lmp_q": self.duals("demand_q", grid.buses)}
         priced = self._flexible()[grid.island]
+        self.degenerate = Freedom(self.local.optimum, quick=True).any_moves(
+            self.local.demand[priced]
+        )
+        if self.degenerate:
+            self.warn(
+                "The solution is degenerate: these prices are valid, but not the only valid ones. "
+                "In the DC models, price_ranges gives the range at each bus."
+            )
         return {k: np.where(priced, v, np.nan) for k, v in prices.items() if v is not None}
 
     def _flexible(self) -> np.ndarray:
@@ -101,20 +119,35 @@ class _Reader:
             **self.prices(),
             "load_mw": demand - buses["shunt_mw"].to_numpy() * (shunt is None),
             "shunt_mw": buses["shunt_mw"].to_numpy() if shunt is None else shunt,
+            "load_mvar": self.values("demand_q", buses),
+            "added_mw": self._added(),
             "vm_pu": self.values("vm", buses),
             "va_deg": None if angle is None else np.degrees(angle),
             "loss_factor": self.values("loss_factor", buses),
             "loss_share": self.values("loss_share", buses),
             "fnd_mw": self.values("fnd", buses),
+            "absorbed_mw": self.values("absorbed", buses),
             **self.limits("vm", buses, "v"),
         }
 
+    def _added(self) -> np.ndarray:
+        """What edits add to `supply`."""
+        grid, links = self.grid, self.grid.links
+        sent, lost = self.values("link_flow", links), self.values("link_loss", links)
+        known = grid.supply(
+            self.values("p", grid.units), self.values("served", grid.bids), sent, lost
+        )
+        added = self.values("supply", grid.buses) - known
+        return np.where(abs(added) > 1e-9, added, 0.0)
+
     def generators(self) -> Columns:
         units = self.grid.units
+        reactive = self.values("unit_cost_q", units)
         return {
             "p_mw": self.values("p", units),
             "q_mvar": self.values("q", units),
-            "cost": self.values("unit_cost", units),
+            "cost": self.values("unit_cost", units) + (0 if reactive is None else reactive),
+            **self.bounds("p", units, "pmin_mw", "pmax_mw"),
             **self.limits("p", units, "p"),
             **self.limits("q", units, "q"),
         }
@@ -132,25 +165,41 @@ class _Reader:
         """Per MW (or MVA) of flow, however a limit's row is scaled."""
         solution, program, index = self.solution, self.solution.program, self.grid.branches.index
         price, push = np.zeros(len(index)), np.zeros(len(index))
+        rating, arrays = np.full(len(index), np.inf), solution.arrays
+        given = dict(zip(index.tolist(), self.values("rating", self.grid.branches).tolist()))
         flows = {name: self.model.component(name) for name in FLOWS}
         for key, limit in (self.model.component("line_limit") or {}).items():
             row, k = program.row_of.get(id(limit)), key[0] if isinstance(key, tuple) else key
-            if row is None or k not in index:
+            if row is None or k not in given:
                 continue
+            at = index.get_loc(k)
+            rating[at] = np.fmin(rating[at], given[k])
             for part in (row, row + 1):  # a range may have been split in two
                 if part < len(solution.y) and program.constraints[part] is limit:
                     if abs(solution.y[part]) * solution.problem.row_magnitude[part] < NOISE:
                         continue
                     columns = program.columns(None if v is None else v[k] for v in flows.values())
                     slopes = np.array([solution.jacobian[part, c] * (c >= 0) for c in columns])
-                    price[index.get_loc(k)] += abs(solution.y[part]) * np.linalg.norm(slopes)
-                    push[index.get_loc(k)] -= solution.y[part] * (slopes[0] - slopes[2])
+                    slope = np.linalg.norm(slopes)
+                    price[at] += abs(solution.y[part]) * slope
+                    push[at] -= solution.y[part] * (slopes[0] - slopes[2])
+                    bound = (arrays.row_lower if solution.y[part] > 0 else arrays.row_upper)[part]
+                    # The limit that the row sets, which an edit of its rule may have moved.
+                    if abs(solution.y[part]) * slope > 100 * NOISE:
+                        reach = slopes @ solution.x[columns] + bound - solution.values[part]
+                        if abs(abs(reach) / slope - rating[at]) > 1e-3:
+                            rating[at] = abs(reach) / slope
         direction = np.where(price > NOISE, np.where(push >= 0, "forward", "reverse"), "")
-        return {"shadow_price": np.where(price > NOISE, price, 0.0), "direction": direction}
+        price = np.where(price > NOISE, price, 0.0)
+        return {"rating_mw": rating, "shadow_price": price, "direction": direction}
 
     def bids(self) -> Columns:
         bids = self.grid.bids
-        return {"served_mw": self.values("served", bids), **self.limits("served", bids, "")}
+        offered = {"mw": self.values("bid_mw", bids), "price": self.values("bid_price", bids)}
+        return offered | {
+            "served_mw": self.values("served", bids),
+            **self.limits("served", bids, ""),
+        }
 
     def links(self) -> Columns:
         links = self.grid.links
@@ -162,17 +211,19 @@ class _Reader:
             "flow_mw": self.values("link_flow", links),
             "loss_mw": self.values("link_loss", links),
             **reactive,
+            **self.bounds("link_flow", links, "pmin_mw", "pmax_mw"),
             **self.limits("link_flow", links, "p"),
         }
 
     def named_duals(self) -> dict[str, tuple[list[Any], np.ndarray]]:
-        found = {}
-        for component in self.model.component_objects((pyo.Constraint, pyo.Var)):
-            read = (
-                self.solution.reduced_costs if component.ctype is pyo.Var else self.solution.duals
-            )
-            found[component.name] = list(component.keys()), read(list(component.values()))
-        return found
+        by_row, by_column = (
+            np.append(self.solution.merged_duals(), 0),
+            np.append(self.solution.z, 0),
+        )
+        return {
+            name: (found.keys, (by_row if found.is_row else by_column)[found.positions])
+            for name, found in self.local.components.items()
+        }
 
 
 def _table(whole: pd.DataFrame, live: pd.DataFrame, kept: list[str], columns: Columns) -> Any:
@@ -182,24 +233,42 @@ def _table(whole: pd.DataFrame, live: pd.DataFrame, kept: list[str], columns: Co
         if values is not None:
             blank = "" if name == "direction" else np.nan if whole.index.name == "bus" else 0.0
             found[name] = np.full(len(whole), blank, dtype=object if blank == "" else float)
+            if name in ("mw", "price", "rating_mw"):
+                found[name] = whole[name].to_numpy(float, copy=True)
             found[name][at] = values if blank == "" else values + 0.0  # no negative zeros
     return pd.DataFrame(found, index=whole.index, copy=True)
 
 
 def read_result(
-    solution: Solution, grid: Grid, weights: np.ndarray, seen: dict[str, Columns]
+    solution: Solution,
+    grid: Grid,
+    weights: np.ndarray,
+    seen: dict[str, Columns],
+    marked_up: np.ndarray | None = None,
 ) -> Result:
-    """`seen` adds or replaces columns, by table, with what a power flow found."""
+    """`seen` adds or replaces columns, by table, with what a power flow found.
+
+    `marked_up` holds loss factors that are applied to the prices after the clearing.
+    """
     reader, case = _Reader(solution, grid, weights), grid.case
-    tables = {}
-    for name, live, kept, columns in (
-        ("buses", grid.buses, ["name"], reader.buses()),
-        ("generators", grid.units, ["name", "bus"], reader.generators()),
-        ("branches", grid.branches, ["from_bus", "to_bus"], reader.branches()),
-        ("bids", grid.bids, ["bus", "mw", "price"], reader.bids()),
-        ("links", grid.links, ["from_bus", "to_bus"], reader.links()),
-    ):
-        tables[name] = _table(getattr(case, name), live, kept, columns | seen.get(name, {}))
+    live = {
+        "buses": (grid.buses, ["name"], reader.buses()),
+        "generators": (grid.units, ["name", "bus"], reader.generators()),
+        "branches": (grid.branches, ["from_bus", "to_bus"], reader.branches()),
+        "bids": (grid.bids, ["bus"], reader.bids()),
+        "links": (grid.links, ["from_bus", "to_bus"], reader.links()),
+    }
+    columns = {name: found | seen.get(name, {}) for name, (_, _, found) in live.items()}
+    if marked_up is not None:
+        prices = columns["buses"]
+        markup = -prices["energy"] * marked_up
+        prices |= {"lmp": prices["lmp"] + markup, "loss": prices["loss"] + markup}
+    account, by_element = rents(reader.local, columns)
+    for name, found in adders(reader.local, columns, reader.model.origin.segments).items():
+        columns[name]["mu_other"] = found
+    for name, found in by_element.items():
+        columns[name]["congestion_rent"] = found
+    tables = {k: _table(getattr(case, k), *live[k][:2], columns[k]) for k in live}
     buses, hubs = tables["buses"], grid.buses.index[grid.hubs]
     islands = {"energy": buses.loc[hubs, "energy"].to_numpy()}
     if (offset := values_of(reader.model, "loss_offset", hubs)) is not None:
@@ -212,5 +281,8 @@ def read_result(
         **tables,
         islands=pd.DataFrame(islands, index=hubs.rename("island")),
         notes=reader.notes,
+        degenerate=reader.degenerate,
         _duals=reader.named_duals(),
+        _rents=account,
+        _local=reader.local,
     )

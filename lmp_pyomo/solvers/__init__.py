@@ -1,24 +1,31 @@
 """A Pyomo model in; its values and its `dual` and `rc` suffixes out. Knows no power systems."""
 
+from .freedom import Freedom
+from .optimum import Optimum
 from .problem import Deadline
-from .program import COST, FIRST, PENALTY, Program, Readout
-from .solution import FEASIBLE, Solution, cleared_suffix
+from .program import COST, FIRST, PENALTY, Component, Readout
+from .response import Region, region, response
+from .solution import Solution, cleared_suffix
 from .solver import Contradiction, Solver
 from .survey import survey
 from .terms import evaluate
 
 __all__ = [
     "COST",
-    "FEASIBLE",
     "FIRST",
     "PENALTY",
+    "Component",
     "Contradiction",
     "Deadline",
-    "Program",
+    "Freedom",
+    "Optimum",
     "Readout",
+    "Region",
     "Solution",
     "Solver",
     "cleared_suffix",
     "evaluate",
+    "region",
+    "response",
     "survey",
 ]

@@ -9,16 +9,23 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
-from .problem import Answer, Deadline, Options, Problem
+from .problem import Answer, Deadline, Options, Problem, Quadratic
 
 NAME = f"Clarabel {version('clarabel')}"
 
 
 def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
-    form = problem.quadratic
-    matrix = sp.vstack([form.matrix, sp.eye_array(len(problem.free))], format="csr")
-    lower = np.concatenate([form.row_lower, problem.lower])
-    upper = np.concatenate([form.row_upper, problem.upper])
+    return problem.answer(
+        *minimum(problem.quadratic, problem.lower, problem.upper, deadline, options)
+    )
+
+
+def minimum(
+    form: Quadratic, lower: np.ndarray, upper: np.ndarray, deadline: Deadline, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' values, between `lower` and `upper`, and the rows' duals."""
+    matrix = sp.vstack([form.matrix, sp.eye_array(len(lower))], format="csr")
+    lower, upper = np.append(form.row_lower, lower), np.append(form.row_upper, upper)
     equal = np.flatnonzero(lower == upper)
     below = np.flatnonzero((lower != upper) & np.isfinite(upper))
     above = np.flatnonzero((lower != upper) & np.isfinite(lower))
@@ -51,7 +58,7 @@ def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
     status = str(found.status)
     if status in ("Solved", "AlmostSolved"):  # the caller checks the answer either way
         duals = np.bincount(rows, -signs * np.array(found.z) * unit, len(lower))
-        return problem.answer(found.x, duals[: len(problem.rows)])
+        return np.array(found.x), duals[: len(form.row_lower)]
     if status == "MaxTime":
         raise deadline.error()
     if status == "PrimalInfeasible":

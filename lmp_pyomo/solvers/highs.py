@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib.metadata import version
+from typing import Any
 
 import highspy
 import numpy as np
@@ -15,12 +16,39 @@ NAME = f"HiGHS {version('highspy')}"
 _STATUS = highspy.HighsModelStatus
 
 
-def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
+class Highs:
+    """While only costs and bounds change, an LP starts from the last solve's basis."""
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._matrix = sp.csc_array((0, 0))
+
+    def solve(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+        form, highs = problem.quadratic, self._highs
+        plain = not (form.hessian.nnz or problem.integer.any())
+        same = self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
+        self._highs = None  # until this solve has succeeded
+        if highs is not None and plain and same:
+            rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)
+            highs.changeColsCost(len(columns), columns, form.cost)
+            highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
+            highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
+        else:
+            highs = _loaded(problem, options)
+        # The limit counts every run of an instance.
+        highs.setOptionValue(
+            "time_limit", options.get("time_limit", highs.getRunTime() + deadline.left())
+        )
+        answer = _run(highs, problem, deadline)
+        self._highs, self._matrix = highs if plain else None, form.matrix
+        return answer
+
+
+def _loaded(problem: Problem, options: Options) -> Any:
     form, highs = problem.quadratic, highspy.Highs()
     rows, columns = form.matrix.shape
     defaults = {
         "output_flag": False,
-        "time_limit": deadline.left(),
         "mip_rel_gap": 1e-9,
         "primal_feasibility_tolerance": 1e-8,
         "qp_iteration_limit": 2000,  # past this the active set is cycling
@@ -41,6 +69,11 @@ def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
         *(hessian.indptr, hessian.indices, hessian.data),
         problem.integer.astype(np.int32),
     )
+    return highs
+
+
+def _run(highs: Any, problem: Problem, deadline: Deadline) -> Answer:
+    columns = len(problem.free)
     highs.run()
     if highs.getModelStatus() == _STATUS.kUnboundedOrInfeasible:
         highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -96,6 +97,14 @@ class Problem:
         if self.arrays.batches and not sizes[FIRST:].all():
             sizes = np.where(sizes > 0, sizes, largest(self.arrays.jacobian(self.magnitude)))
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    def moved_to(self, arrays: Arrays) -> Problem:
+        """The same problem, with other values for the columns that are held."""
+        moved = copy(self)
+        moved.arrays, moved.held = arrays, arrays.start.copy()
+        moved.held[self.free] = 0.0
+        vars(moved).pop("quadratic", None)
+        return moved
 
     @property
     def is_square(self) -> bool:

@@ -48,6 +48,15 @@ def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[
     return linear, constant.astype(float), batches
 
 
+@dataclass(frozen=True)
+class Component:
+    """The keys of an indexed constraint or variable, and the row or column of each; -1 if none."""
+
+    is_row: bool
+    keys: list[Any]
+    positions: np.ndarray
+
+
 class Readout:
     """Expressions compiled for a loop that evaluates them again and again."""
 
@@ -114,6 +123,14 @@ class Program:
         known = self._terms.column_of
         return np.array([known.get(id(v), -1) for v in variables], dtype=int)
 
+    def components(self) -> dict[str, Component]:
+        found = {}
+        for component in self.model.component_objects((pyo.Constraint, pyo.Var)):
+            is_row = component.ctype is pyo.Constraint
+            positions = (self.rows if is_row else self.columns)(component.values())
+            found[component.name] = Component(is_row, list(component.keys()), positions)
+        return found
+
     def name(self, row: int) -> str:
         return self.objective.name if row < FIRST else self.constraints[row].name
 
@@ -176,10 +193,14 @@ class Rows:
         return sp.csr_array((values, tuple(entries)), shape=self.linear.shape)
 
     def objective_hessian(self, x: np.ndarray) -> sp.csr_array:
+        return self.hessian(x, np.arange(len(self.constant)) < FIRST)
+
+    def hessian(self, x: np.ndarray, weights: np.ndarray) -> sp.csr_array:
+        """Of the weighted sum of the rows."""
         hessian = sp.csr_array((len(x), len(x)))
         for batch in self.batches:
             rows, first, second = batch.entries(2)
-            values = batch.numeric(2, x) * (rows < FIRST)
+            values = batch.numeric(2, x) * weights[rows]
             hessian += sp.csr_array((values, (first, second)), shape=hessian.shape)
         return hessian
 

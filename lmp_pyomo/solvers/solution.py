@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
+from .optimum import Optimum
 from .problem import Answer, Problem
 from .program import COST, FIRST, Program
 
@@ -27,6 +28,17 @@ class Solution:
         self.z = self.gradient - self.jacobian.T @ self.y
         self.cost = float(self.values[COST])
         self.notes: list[str] = []
+        self.convex = False
+        costs = abs(self.jacobian[[COST]].toarray()[0] * problem.magnitude)[problem.free]
+        costs = costs[costs > 0]
+        self.usual = max(float(np.median(costs)) if len(costs) else 0.0, 1e-3)
+
+    def optimum(self) -> Optimum:
+        problem = self.problem
+        return Optimum(
+            *(self.arrays, self.x, self.y, self.z, self.values, self.jacobian),
+            *(problem.magnitude, problem.row_magnitude, problem.asleep, self.usual, self.convex),
+        )
 
     def fault(self) -> str | None:
         """Why this is not an optimum, or None if it is one."""
@@ -41,8 +53,7 @@ class Solution:
         rows = (self.values - arrays.row_lower, arrays.row_upper - self.values)
         columns = (self.x - arrays.lower, arrays.upper - self.x)
         row_size, column_size = row_magnitude + abs(self.values), magnitude + abs(self.x)
-        gradient = abs(self.gradient * magnitude)[problem.free]
-        usual = max(np.median(gradient[gradient > 0]) if gradient.any() else 0.0, 1e-3)
+        usual = self.usual
         pull = abs(self.gradient) + size.T @ abs(self.y)
 
         def slack(dual: np.ndarray, room: tuple[np.ndarray, ...], unit: np.ndarray) -> np.ndarray:
@@ -65,12 +76,16 @@ class Solution:
                 return f"{name(worst)} {what} (relative error {errors[worst]:.1e})"
         return None
 
+    def merged_duals(self) -> np.ndarray:
+        """By row, with all of a range's dual in its first row if it was split in two."""
+        program = self.program
+        if len(program.row_of) + FIRST == len(self.y):
+            return self.y
+        return np.bincount(program.rows(program.constraints).clip(min=0), self.y, len(self.y))
+
     def duals(self, constraints: list[object]) -> np.ndarray:
         """The dual of each constraint; zero for one that is not active."""
-        program, total = self.program, np.append(self.y, 0.0)
-        if len(program.row_of) + FIRST < len(total) - 1:  # some ranges were split in two rows
-            total = np.bincount(program.rows(program.constraints) % len(total), self.y, len(total))
-        return total[program.rows(constraints)]
+        return np.append(self.merged_duals(), 0.0)[self.program.rows(constraints)]
 
     def reduced_costs(self, variables: list[object]) -> np.ndarray:
         """The reduced cost of each variable; zero for one that the model does not use."""

@@ -61,6 +61,7 @@ class Solver:
         self._magnitude, self._degree = magnitude, self.program.degree()
         self._sizes: list[float] = []
         self._integer: list[bool] = []
+        self._highs = highs.Highs()
         self._ipopt: Any = None
 
     @staticmethod
@@ -103,8 +104,22 @@ class Solver:
             )
         solution = self._best(problem)
         solution.notes += notes
+        solution.convex = self._is_convex(problem)
         solution.store()
         return solution
+
+    def probe(self, solution: Solution, columns: np.ndarray, values: np.ndarray) -> Solution:
+        """Solve again with some fixed variables at other values, and leave the model alone."""
+        problem = solution.problem
+        lower, upper, start = (
+            v.copy() for v in (problem.arrays.lower, problem.arrays.upper, solution.x)
+        )
+        lower[columns] = upper[columns] = start[columns] = values
+        arrays = replace(problem.arrays, lower=lower, upper=upper, start=start)
+        return self._best(problem.moved_to(arrays))
+
+    def _is_convex(self, problem: Problem) -> bool:
+        return self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex())
 
     def _refuse_contradictions(self, problem: Problem) -> None:
         """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
@@ -160,10 +175,10 @@ class Solver:
             yield "none", lambda problem, _: problem.answer([], [])
             return
         if name in (None, "highs", "clarabel"):
-            convex = self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex())
+            convex = self._is_convex(problem)
             linear = convex and not problem.quadratic.hessian.nnz
             integer = problem.integer.any()
-            by_highs: Route = highs.NAME, partial(highs.solve, options=options)
+            by_highs: Route = highs.NAME, partial(self._highs.solve, options=options)
             by_clarabel: Route = clarabel.NAME, partial(clarabel.solve, options=options)
             if name and not convex:
                 raise UsageError(f"{name} solves only linear and convex quadratic models")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping
@@ -15,55 +14,59 @@ import pandas as pd
 
 from ..case import checked, load_case
 from ..errors import LmpError, LmpWarning, UsageError
-from ..files import write_text
 from ..methods import solve
 from ..methods.building import METHODS, File, check_options, resolve
 from ..network import Reference
 from ..pricing import Result
-from ..pricing.saving import is_json, records, save_tables
+from ..report import Report, Section
 
 DEFAULT = ("dcopf", "dcopf-l", "iterative", "acopf")
+_HEADINGS = {
+    "method": ("method", 0),
+    "cost": ("cost $/h", 2),
+    "losses_mw": ("losses MW", 2),
+    "iterations": ("clearings", 0),
+    "seconds": ("time s", 2),
+    "mean_error": ("mean error", 4),
+    "max_error": ("max error", 4),
+    "error_percent": ("error %", 2),
+}
 
 
 @dataclass(eq=False, repr=False)
-class Comparison:
+class Comparison(Report):
     """`prices` has buses by methods, and `summary` a row for each method.
 
     A method that failed has NaN in both, and its error in `errors`; the others are in `results`.
     """
 
+    _kind = "comparison"
     prices: pd.DataFrame
     summary: pd.DataFrame
     results: dict[str, Result]
     errors: dict[str, LmpError]
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"summary": self.summary.reset_index(), "prices": self.prices.reset_index()}
-
-    def _head(self) -> dict[str, Any]:
-        return {
-            "format": "lmp-pyomo comparison",
-            "format_version": 1,
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        values = {
             "errors": {name: str(error) for name, error in self.errors.items()},
             "runs": {name: result.run for name, result in self.results.items()},
         }
+        return values, {"summary": self.summary.reset_index(), "prices": self.prices.reset_index()}
 
-    def _json(self) -> str:
-        tables = {name: records(table) for name, table in self._tables().items()}
-        return json.dumps(self._head() | tables, allow_nan=False)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Export both tables as .json, .xlsx or a folder of CSV files."""
-        if is_json(path):
-            write_text(path, self._json() + "\n")
-        else:
-            save_tables(path, "comparison", self._head(), self._tables())
-
-    def __repr__(self) -> str:
-        return f"{self.prices.round(4)}\n\n{self.summary.round(4)}"
-
-    def _repr_html_(self) -> str:
-        return "".join(t.round(4).to_html(max_rows=40) for t in (self.prices, self.summary))
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        first = next(iter(self.results.values()))
+        prices = pd.concat([first.buses["name"], self.prices], axis=1).reset_index()
+        measured = self.summary["mean_error"].notna().any()
+        shown = dict(list(_HEADINGS.items())[: None if measured else 5])
+        headings, decimals = zip(*shown.values())
+        summary = self.summary.reset_index()[list(shown)].set_axis(list(headings), axis=1)
+        summary["failed"] = self.summary["status"].replace("ok", "").to_numpy()
+        title = "Methods, with price errors against acopf in $/MWh" if measured else "Methods"
+        sections = [
+            Section(f"Prices on {first.run['case'] or 'the case'} in $/MWh", prices),
+            Section(title, summary, [*decimals, 0]),
+        ]
+        return "", sections, [f"{k}: {note}" for k, r in self.results.items() for note in r.notes]
 
 
 def compare(

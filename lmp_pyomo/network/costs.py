@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 
 from ..case import Curve, coefficients, curves
 from ..errors import CaseError, UsageError
-from ..network import Grid
+from .grid import Grid
 
 
 def unit_costs(

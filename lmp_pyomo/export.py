@@ -1,0 +1,59 @@
+"""Tables with a heading of plain values, as JSON, a workbook or a folder of CSV files."""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+from contextlib import closing
+from math import isfinite, isnan
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .errors import CaseError
+from .files import MANIFEST, write_tables
+
+_CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for strict JSON: NaN becomes null, and infinity a text."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, float) and not isfinite(value):
+            return None if isnan(value) else str(value)
+        return value
+
+    return [{str(k): strict(v) for k, v in row.items()} for row in table.to_dict("records")]
+
+
+def is_json(path: str | os.PathLike[str]) -> bool:
+    """Whether a path asks for JSON rather than for tables."""
+    file = Path(path)
+    if file.suffix.lower() in (".csv", ".xls", ".m", ".mat", ".txt") and not file.is_dir():
+        raise CaseError(f"{path}: a result has several tables; use .json, .xlsx or a folder's name")
+    return file.suffix.lower() == ".json"
+
+
+def save_tables(
+    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> None:
+    """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
+    file = Path(path)
+    if file.is_dir():
+        others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
+        others = others and not (file / f"{kind}.csv").exists()
+    else:
+        others = file.suffix.lower() == ".xlsx" and zipfile.is_zipfile(file)
+        if others:
+            import openpyxl
+
+            with closing(openpyxl.load_workbook(file, read_only=True)) as book:
+                others = kind not in book.sheetnames
+    if others:
+        raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
+    texts = {name: json.dumps(value) for name, value in head.items()}
+    rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
+    write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})

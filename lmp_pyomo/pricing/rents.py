@@ -1,0 +1,128 @@
+"""What the multipliers say the operator earns, and what edits add to participants' costs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial.polynomial import polyder, polyval
+
+from ..case import coefficients
+from ..network import unit_costs
+from ..solvers import PENALTY
+from .parts import Sensitivities
+
+Tables = dict[str, dict[str, Any]]
+
+
+def _mask(local: Sensitivities, size: int, *names: str) -> np.ndarray:
+    return np.isin(np.arange(size), np.concatenate([local.positions(name) for name in names]))
+
+
+def _direct(local: Sensitivities) -> np.ndarray:
+    """The part of each price that comes from rows, other than the network's, which hold demand."""
+    return -(local.optimum.jacobian.T @ (local.duals * ~local.network))[local.demand]
+
+
+def rents(local: Sensitivities, tables: Tables) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """The operator's surplus by source, in $/h; and the congestion rent of branches and links.
+
+    Scale up all that the operator controls: flows, angles, losses and links. At an optimum the
+    Lagrangian does not change. The balance rows' share of that change is the surplus, so the
+    shares of all other rows and bounds sum to it. In AC the angles stay, and voltages grow at
+    half the rate, as flows go with their square.
+    """
+    optimum, grid, duals = local.optimum, local.grid, local.duals
+    x, z, buses, branches = optimum.x, optimum.z, tables["buses"], tables["branches"]
+    height, ac = len(duals), buses["load_mvar"] is not None
+    links, voltages = _mask(local, len(x), "link_flow"), _mask(local, len(x), "vm")
+    growth = x * (np.isin(np.arange(len(x)), local.state) | links | _mask(local, len(x), "link_q"))
+    if ac:
+        growth = np.where(voltages, x / 2, growth * ~_mask(local, len(x), "angle"))
+    by_row, by_column = -duals * (optimum.jacobian @ growth), -z * growth
+
+    thermal, angles = _mask(local, height, "line_limit"), _mask(local, height, "angle_limit")
+    rated = np.where(branches["shadow_price"] > 0, branches["rating_mw"], 0.0)
+    rows = local.positions("angle_limit", grid.branches.index)
+    bound = np.where(duals > 0, optimum.arrays.row_lower, optimum.arrays.row_upper)
+    angle_rent = np.append(-duals * np.where(np.isfinite(bound), bound, 0.0), 0.0)[rows]
+    angle_rent[abs(angle_rent) < 1e-6] = 0.0
+    link_rent = np.append(by_column, 0.0)[local.positions("link_flow", grid.links.index)]
+
+    # A bus without a price settles nothing.
+    paid = np.nan_to_num(buses["lmp"])
+    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[local.demand])
+    sent, served = tables["links"]["flow_mw"], tables["bids"]["served_mw"]
+    supply = grid.supply(tables["generators"]["p_mw"], served, sent, tables["links"]["loss_mw"])
+    supply += buses["added_mw"]
+    traded = supply - grid.supply(
+        np.zeros(len(grid.units)), 0 * served, sent, tables["links"]["loss_mw"]
+    )
+    fixed_loss = cleared @ grid.at_buses(grid.links["to_bus"], grid.links["loss_mw"])
+    shunts, in_demand = paid @ buses["shunt_mw"], cleared @ (x[local.demand] - buses["load_mw"])
+
+    balances = abs(optimum.jacobian[:, local.demand]).sum(axis=1) > 0
+    balances = (balances & local.network) | _mask(local, height, "balance_q")
+    kirchhoff = _mask(local, height, "branch_flow")
+    losses = local.network & ~balances & ~kirchhoff | (np.arange(height) == PENALTY)
+    interfaces = local.limits["congestion"][0] & ~thermal & ~angles
+    others = ~(balances | kirchhoff | losses | thermal | angles | interfaces)
+    reactive = voltages | _mask(local, len(x), "link_q")
+    direct = _direct(local) * ~np.isnan(buses["lmp"])
+    account = {
+        "thermal limits": branches["shadow_price"] @ rated,
+        "angle limits": angle_rent.sum(),
+        "links": link_rent.sum(),
+        "other congestion": by_row[interfaces].sum(),
+        "phase shifters": by_row[kirchhoff | angles].sum() - angle_rent.sum(),
+        "losses": by_row[losses].sum() + shunts - in_demand,
+        "shunts": -shunts,
+        "voltage": by_column[reactive].sum(),
+        "other": by_row[others].sum()
+        + by_column[~links & ~reactive].sum()
+        + direct @ (x[local.demand] - supply),
+    }
+    if ac:  # there the rent of voltage limits holds the surplus from losses and all that is left
+        injection = supply - buses["load_mw"] - buses["shunt_mw"]
+        marginal = -np.nan_to_num(buses["energy"] + buses["loss"]) @ injection
+        account["voltage"] += account["phase shifters"] + account["losses"] - marginal
+        account |= {"phase shifters": 0.0, "losses": marginal}
+    account["losses"] += (paid - cleared) @ (buses["load_mw"] - traded) - fixed_loss
+    by_element = {"branches": branches["shadow_price"] * rated + angle_rent, "links": link_rent}
+    return {name: float(value) for name, value in account.items()}, by_element
+
+
+def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[str, np.ndarray]:
+    """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
+    optimum, grid, duals = local.optimum, local.grid, local.duals
+    own = ~local.network & ~_mask(local, len(duals), "curve")
+    pull, direct = np.append(-(optimum.jacobian.T @ (duals * own)), 0.0), _direct(local)
+
+    def at(name: str, table: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
+        return pull[local.positions(name, table.index)], direct[grid.positions(table[column])]
+
+    units, table = sum(at("p", grid.units, "bus")), coefficients(grid.units)
+    curves = unit_costs(grid, segments, np.inf)[1]
+    table[grid.units.index.isin(list(curves))] = 0.0
+    units -= polyval(tables["generators"]["p_mw"], polyder(table.T), tensor=False)
+    if curves:
+        marginal = [
+            (g, int(np.searchsorted(curve.mw[1:-1], output)) + 1)
+            for (g, curve), output in zip(
+                curves.items(),
+                tables["generators"]["p_mw"][grid.units.index.get_indexer(list(curves))],
+            )
+        ]
+        slopes = [curves[g].slopes[s - 1] for g, s in marginal]
+        columns = local.positions("segment", pd.Index(marginal, tupleize_cols=False))
+        units[grid.units.index.get_indexer(list(curves))] += pull[columns] - slopes
+    bids, taken = at("served", grid.bids, "bus")
+    links, sent = at("link_flow", grid.links, "from_bus")
+    received = at("link_flow", grid.links, "to_bus")[1] * (1 - grid.links["loss_rate"].to_numpy())
+    found = {
+        "generators": units,
+        "bids": bids + tables["bids"]["price"] - taken,
+        "links": links - sent + received,
+    }
+    return {name: np.where(abs(values) > 1e-6, values, 0.0) for name, values in found.items()}

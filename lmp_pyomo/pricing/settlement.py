@@ -1,0 +1,104 @@
+"""Who pays and who is paid, at the prices of a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import UsageError
+from ..report import Report, Section
+from .result import Result
+
+
+@dataclass(eq=False, repr=False)
+class Settlement(Report):
+    """In MW, $/MWh and $/h. Generators and `added` supply are paid; loads and bids pay.
+
+    `operator` splits `operator_surplus`, which is payments in less payments out, by its sources.
+    Those come from the multipliers, so their sum is a check; any gap shows as "unexplained".
+    """
+
+    _kind = "settlement"
+    generators: pd.DataFrame
+    loads: pd.DataFrame
+    bids: pd.DataFrame
+    added: pd.DataFrame
+    operator: pd.Series
+    operator_surplus: float
+    congestion_rent: float
+    loss_surplus: float
+    welfare: float
+    _result: Result
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        values = ("operator_surplus", "congestion_rent", "loss_surplus", "welfare")
+        tables = ("generators", "loads", "bids", "added", "operator")
+        return (
+            {name: getattr(self, name) for name in values} | {"run": self._result.run},
+            {name: getattr(self, name).reset_index() for name in tables}
+            | {"rents": self._result._branch_rents()},
+        )
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        sources = self.operator[self.operator.abs() >= 0.005].copy()
+        sources["total"] = self.operator_surplus
+        valued = self.loads["value"].notna().any()
+        sections = [
+            Section("Generators are paid", self.generators.reset_index(), 2),
+            Section("Supply that edits add is paid", self.added.reset_index(), 2),
+            Section("Loads pay", self.loads.dropna(axis=1, how="all").reset_index(), 2),
+            Section("Bids pay", self.bids.reset_index(), 2),
+            Section("The operator keeps", sources.reset_index(), 2),
+            Section("Congestion rent by branch", self._result._branch_rents(), 2),
+        ]
+        welfare = f"Welfare is {self.welfare:,.2f} $/h"
+        welfare += "." if valued or self.loads.empty else ", plus the value of the fixed loads."
+        headline = f"{self._result._title}: settlement in MW, $/MWh and $/h"
+        return headline, sections, [welfare, *self._result.notes]
+
+
+def settle(result: Result, value_of_load: float | None) -> Settlement:
+    if value_of_load is not None and not (
+        isinstance(value_of_load, Real) and np.isfinite(value_of_load)
+    ):
+        raise UsageError(f"value_of_load must be a number of $/MWh, not {value_of_load!r}")
+    buses = result.buses
+
+    def trade(who: pd.DataFrame, at: Any, mw: pd.Series, mvar: pd.Series | None) -> pd.DataFrame:
+        table = who.assign(mw=mw, price=buses.loc[at, "lmp"].to_numpy())
+        payment = (table["mw"] * table["price"]).where(table["mw"] != 0, 0.0)
+        if mvar is not None:
+            table = table.assign(mvar=mvar, price_q=buses.loc[at, "lmp_q"].to_numpy())
+            payment += (table["mvar"] * table["price_q"]).where(table["mvar"] != 0, 0.0)
+        return table.assign(payment=payment)
+
+    units, bids = result.generators, result.bids
+    generators = trade(units[["name", "bus"]], units["bus"], units["p_mw"], units.get("q_mvar"))
+    generators = generators.assign(cost=units["cost"], profit=generators["payment"] - units["cost"])
+    served = trade(bids[["bus"]], bids["bus"], bids["served_mw"], None)
+    served["value"] = (bids["served_mw"] * bids["price"]).where(bids["served_mw"] != 0, 0.0)
+    loaded = buses[buses.filter(["load_mw", "load_mvar"]).abs().sum(axis=1) > 0]
+    loads = trade(loaded[["name"]], loaded.index, loaded["load_mw"], loaded.get("load_mvar"))
+    loads["value"] = loads["mw"] * (np.nan if value_of_load is None else value_of_load)
+    for table in (served, loads):
+        table["surplus"] = table["value"] - table["payment"]
+    edited = buses[buses["added_mw"].abs() > 0]
+    added = trade(edited[["name"]], edited.index, edited["added_mw"], None)
+
+    payments = [table["payment"].sum() for table in (loads, served, generators, added)]
+    surplus = float(np.dot(payments, [1, 1, -1, -1]))
+    operator = pd.Series(result._rents, name="amount").rename_axis("source")
+    if abs(surplus - operator.sum()) > 1e-3 + 1e-6 * np.abs(payments).sum():
+        operator["unexplained"] = surplus - operator.sum()
+    return Settlement(
+        *(generators, loads, served, added, operator),
+        operator_surplus=surplus,
+        congestion_rent=float(result.congestion_rent),
+        loss_surplus=float(operator["losses"]),
+        welfare=float(loads["value"].sum() - result.cost),
+        _result=result,
+    )

@@ -1,0 +1,125 @@
+"""A solution as plain arrays that outlive its model: what binds, and the local equations."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+
+from .program import FIRST, Arrays
+
+AT_BOUND = 1e-7  # of a row's or a column's size
+NOISE = 1e-7  # of the usual marginal cost
+
+
+@dataclass(frozen=True)
+class Side:
+    """The rows, or the columns, scaled so that values and multipliers are near one."""
+
+    value: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    dual: np.ndarray
+
+    def _at(self, slack: np.ndarray, dual: np.ndarray) -> np.ndarray:
+        # An interior-point method stops short of a bound, but by less than its multiplier.
+        return slack / (1 + abs(self.value)) <= np.clip(dual, AT_BOUND, 1e-4)
+
+    @cached_property
+    def at_lower(self) -> np.ndarray:
+        return self._at(self.value - self.lower, self.dual) | (self.lower == self.upper)
+
+    @cached_property
+    def at_upper(self) -> np.ndarray:
+        return self._at(self.upper - self.value, -self.dual) | (self.lower == self.upper)
+
+    @cached_property
+    def active(self) -> np.ndarray:
+        return self.at_lower | self.at_upper
+
+    @cached_property
+    def sign(self) -> np.ndarray:
+        """That which a multiplier must have; 0 for either, and where nothing binds."""
+        return self.at_lower.astype(float) - self.at_upper
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    arrays: Arrays
+    x: np.ndarray
+    y: np.ndarray
+    z: np.ndarray
+    values: np.ndarray
+    jacobian: sp.csr_array
+    magnitude: np.ndarray
+    row_magnitude: np.ndarray
+    asleep: np.ndarray
+    usual: float  # a marginal cost, per magnitude
+    convex: bool
+
+    @cached_property
+    def rows(self) -> Side:
+        size, arrays = self.row_magnitude, self.arrays
+        lower = np.where(self.asleep, -np.inf, arrays.row_lower)
+        upper = np.where(self.asleep, np.inf, arrays.row_upper)
+        return Side(self.values / size, lower / size, upper / size, self.y * size / self.usual)
+
+    @cached_property
+    def columns(self) -> Side:
+        size, arrays = self.magnitude, self.arrays
+        return Side(
+            self.x / size, arrays.lower / size, arrays.upper / size, self.z * size / self.usual
+        )
+
+    @cached_property
+    def scaled_jacobian(self) -> sp.csr_array:
+        scaled = sp.diags_array(1 / self.row_magnitude) @ self.jacobian
+        scaled = sp.csr_array(scaled @ sp.diags_array(self.magnitude))
+        scaled.eliminate_zeros()
+        return scaled
+
+    @cached_property
+    def scaled_hessian(self) -> sp.csr_array:
+        """Of the Lagrangian."""
+        weights = np.where(np.arange(len(self.y)) < FIRST, 1.0, -self.y) / self.usual
+        size = sp.diags_array(self.magnitude)
+        return sp.csr_array(size @ self.arrays.hessian(self.x, weights) @ size)
+
+
+class Saddle:
+    """Solves `hessian @ dx - matrix.T @ dy = top` and `matrix @ dx = bottom`.
+
+    Ties and redundant rows make these singular, so they are regularised and then refined.
+    """
+
+    SHIFT = 1e-9
+
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None) -> None:
+        self._height, self._width = matrix.shape
+        corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
+        self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
+        shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
+        self._solve = splu(sp.csc_array(self._system + sp.diags_array(shift))).solve
+
+    def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """None if the equations contradict each other."""
+        target = np.append(top, bottom)
+        found, left = np.zeros(len(target)), target
+        for _ in range(8):
+            found += self._solve(left)
+            left = target - self._system @ found
+            if abs(left).max() <= 1e-13 * (1 + abs(target).max()):
+                break
+        if not abs(left).max() <= 1e-8 * (1 + abs(target).max()):
+            return None
+        return found[: self._width], -found[self._width :]
+
+    def null_part(self, duals: np.ndarray) -> np.ndarray:
+        """The part of each column of `duals` that `matrix.T` sends to zero."""
+        top = np.zeros((self._width, duals.shape[1]))
+        for _ in range(3):
+            duals = -self.SHIFT * self._solve(np.vstack([top, duals]))[self._width :]
+        return duals

@@ -1,0 +1,16 @@
+"""Solves for studies to which it does not matter that prices are not unique."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+from ..errors import LmpWarning
+from ..methods import solve
+from ..pricing import Result
+
+
+def solve_quietly(*arguments: Any, **options: Any) -> Result:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The solution is degenerate", LmpWarning)
+        return solve(*arguments, **options)
