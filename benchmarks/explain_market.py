@@ -1,6 +1,6 @@
 """Seconds for the studies that explain a market, as a Markdown table.
 
-    python benchmarks/explain_market.py [CASE]
+python benchmarks/explain_market.py [CASE]
 """
 
 import sys

@@ -42,7 +42,7 @@ def test_compare_takes_model_files_and_labels(tmp_path):
 
 
 def test_a_failed_method_is_shown_as_one(run, tmp_path):
-    case = two_buses(rating=np.inf, pmax_mw=[100.0, 0.0])
+    case = two_buses(rating=np.inf, pmax_mw=[100.1, 0.0])
     with pytest.warns(lmp.LmpWarning, match="acopf failed: infeasible"):
         found = lmp.compare(case, ["dcopf", "acopf"])
     assert found.prices["acopf"].isna().all() and list(found.results) == ["dcopf"]
@@ -116,3 +116,44 @@ def test_help_loads_nothing_numerical():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "compare" in done.stdout and "lmp_pyomo.cli" in done.stderr
     assert not any(name in done.stderr for name in ("numpy", "pandas", "pyomo.core"))
+
+
+@pytest.mark.parametrize(
+    ("words", "printed", "key", "value"),
+    [
+        (["settle", "triangle"], "thermal limits 8,000.00", "operator_surplus", 8000),
+        (["congestion", "triangle"], "congestion cost 16,000.00", "congestion_cost", 16000),
+        (["explain", "pjm5", "B"], "rating of branch 6 (4-5) -11.3202", "lmp", 23.6798),
+        (["explain", "pjm5"], "2 B 23.6798 35.0000 0.0000 -11.3202", "format_version", 1),
+        (["verify", "pjm5"], "6 4 5 0.0000 52.0344", "ok", True),
+        (["ranges", "pjm5"], "every price is unique", "format_version", 1),
+        (["curve", "pjm5"], "711.8083 step branch 6 (4-5)", "max_load_mw", 1484.0556),
+    ],
+)
+def test_each_study_prints_saves_and_plots(run, tmp_path, words, printed, key, value):
+    status, out, err = run(*words, "--out", tmp_path / "s.xlsx", "--plot", tmp_path / "s.svg")
+    assert (status, err) == (0, "") and printed in " ".join(out.split())
+    assert len(pd.read_excel(tmp_path / "s.xlsx", sheet_name=None)) > 1
+    assert "($/" in (tmp_path / "s.svg").read_text()
+    close(json.loads(run(*words, "--json")[1], parse_constant=pytest.fail)[key], value)
+
+
+def test_a_failed_verification_has_its_exit_status(run):
+    status, out, _ = run("verify", "ieee30", "--method", "tlf")
+    assert status == 1 and "NOT a competitive equilibrium" in out
+
+
+def test_an_infinite_range_in_json_and_in_a_plot(run, tmp_path):
+    two_buses(load=60, in_service=[True, False]).save(tmp_path / "full")
+    out = run("ranges", tmp_path / "full", "--json", "--plot", tmp_path / "r.svg")[1]
+    assert json.loads(out)["rows"][0]["high"] == "inf"
+
+
+def test_notebooks_get_tables_with_names_escaped():
+    case = lmp.load_case("pjm5")
+    case.name, case.buses.loc[2, "name"] = "<i>grid</i>", "<u>B</u>"
+    result = lmp.solve(case)
+    shown = result, result.settlement(), result.explain(2), result.verify()
+    for found in (*shown, lmp.price_curve(case), lmp.compare(case, ["dcopf"])):
+        page = found._repr_html_()
+        assert "<table" in page and "&lt;i&gt;grid" in page and "<u>" not in page

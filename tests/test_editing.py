@@ -1,5 +1,7 @@
 """Whatever the user changes, a price stays the derivative of cost in demand."""
 
+import warnings
+
 import pyomo.environ as pyo
 import pytest
 from grids import METHODS, PARTS, assert_prices_are_slopes, close, edited_copy, exact
@@ -260,3 +262,157 @@ def test_network_rows_unknown_to_roles_keep_the_prices_and_warn(tmp_path):
         result = lmp.solve("pjm5", path)
     close(result.buses["lmp"], lmp.solve("pjm5").buses["lmp"])
     close(result.buses[PARTS].sum(axis=1), result.buses["lmp"])
+
+
+def in_angles(m):
+    m.line_limit[6].set_value((-240, (m.angle[4] - m.angle[5]) / m.reactance[6], 240))
+
+
+def in_shift_factors(m):
+    m.line_limit[6].set_value((-240, m.shift_factors.dot(6, m.injection), 240))
+
+
+def as_a_list(m):
+    m.del_component("line_limit")
+    m.line_limit = pyo.ConstraintList()
+    m.line_limit.add(m.flow[6] >= -240)
+
+
+def on_a_block(m):
+    m.line_limit.deactivate()
+    m.mine = pyo.Block()
+    m.mine.limit = pyo.Constraint(expr=-2 * m.flow[6] <= 480)
+    m.roles["congestion"].append("mine.limit")
+
+
+def with_a_reference(m):
+    m.alias = pyo.Reference(m.line_limit)
+
+
+@pytest.mark.parametrize(
+    "edit", [in_angles, in_shift_factors, as_a_list, on_a_block, with_a_reference]
+)
+def test_a_limit_in_any_form_keeps_its_shadow_price(edit):
+    model = build("dcopf-ptdf" if edit is in_shift_factors else "dcopf")
+    edit(model)
+    result = lmp.solve(model)
+    close(result.branches["shadow_price"], [0, 0, 0, 0, 0, 52.0344])
+    assert result.branches.loc[6, ["direction", "rating_mw"]].tolist() == ["reverse", 240]
+    close(result.settlement().operator_surplus, result.congestion_rent)
+
+
+def test_a_limit_on_no_single_flow_is_not_passed_off_as_slack():
+    model = build("dcopf")
+    model.line_limit[6].set_value(model.flow[1] + model.flow[2] <= 450)
+    with pytest.warns(lmp.LmpWarning, match=r"shadow_price leaves them out.*line_limit\[6\]"):
+        lmp.solve(model)
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("rating", lambda m: pyo.Param(m.RATED, initialize=100)),
+        ("pmax", lambda m: pyo.Param(m.UNITS, initialize=100)),
+        ("supply", lambda m: pyo.Expression(m.BUSES, initialize=0)),
+        ("offer_cost", lambda m: pyo.Expression(expr=m.p[1])),
+        ("p", lambda m: pyo.Var(m.UNITS)),
+    ],
+)
+def test_a_redefined_component_is_not_ignored(name, make):
+    model = build("dcopf")
+    model.del_component(name)
+    model.add_component(name, make(model))
+    with pytest.raises(lmp.ModelError, match="deleted, redefined"):
+        lmp.solve(model)
+
+
+def test_a_variable_of_another_model_is_refused():
+    model = build("dcopf")
+    twin = model.clone()
+    twin.slip = pyo.Constraint(expr=model.flow[1] <= 200)
+    with pytest.raises(lmp.ModelError, match=r"slip: it holds flow.*another model"):
+        lmp.solve(twin)
+
+
+@pytest.mark.parametrize("dispatch", ["stored", "dcopf"])
+def test_the_power_flow_of_tlf_sees_added_supply(dispatch):
+    by_supply, by_demand = (lmp.build("ieee30", "tlf", dispatch=dispatch) for _ in range(2))
+    by_supply.supply[30] -= 8
+    by_demand.demand[30].value += 8
+    close(lmp.solve(by_supply).buses["lmp"], lmp.solve(by_demand).buses["lmp"], 1e-6)
+
+
+@pytest.mark.parametrize("method", ["dcopf-l", "fnd", "iterative", "tlf"])
+def test_an_outage_that_the_loss_estimates_miss_is_flagged(method):
+    model = build(method)
+    model.branch_flow[4].deactivate()
+    model.flow[4].fix(0)
+    with pytest.warns(lmp.LmpWarning) as caught:
+        lmp.solve(model)
+    assert any("in_service" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("big", [1e3, 1e9])
+def test_a_big_m_does_not_loosen_its_row(method, big):
+    model = build(method)
+    model.on = pyo.Var(domain=pyo.Binary)
+    model.on.fix(0)
+    model.switch = pyo.Constraint(expr=model.p[4] <= 50 + big * model.on)
+    close(lmp.solve(model).generators.at[4, "p_mw"], 50)
+
+
+def test_a_big_m_does_not_give_a_wrong_commitment():
+    model = build("dcopf")
+    model.on = pyo.Var(domain=pyo.Binary)
+    model.switch = pyo.Constraint(expr=model.p[4] <= 1e9 * model.on)
+    model.cost.expr += 50 * model.on
+    try:
+        close(lmp.solve(model).cost, 12891.89, 0.01)
+    except lmp.SolverError as error:
+        assert "too large" in str(error)
+
+
+def test_a_whole_flow_in_the_lazy_form():
+    model = build("dcopf-ptdf")
+    model.flow[2].domain = pyo.Integers
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lmp.LmpWarning)
+        assert lmp.solve(model).branches.at[2, "flow_mw"] % 1 == 0
+
+
+def test_a_norm_has_no_derivative_at_the_start():
+    model = build("dcopf")
+    model.norm = pyo.Constraint(expr=pyo.sqrt(model.flow[1] ** 2 + model.flow[2] ** 2) <= 330)
+    result = solved(model)
+    assert result.duals("norm") < -1 and "only local" in result.notes[0]
+
+
+def test_the_cost_is_that_of_the_dispatch_shown():
+    model = build("acopf")
+    model.coefficient[3, 1] = 1e6
+    result = lmp.solve(model)
+    close(result.cost, result.generators["cost"].sum(), 1e-6)
+
+
+def stepped(m):
+    m.x = pyo.Var(within=pyo.RangeSet(0, 200, 50))
+    m.steps = pyo.Constraint(expr=m.p[1] == m.x)
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (stepped, "x needs a domain"),
+        (lambda m: m.slope[1, 1].set_value(100), "generator 1 is not convex"),
+        (lambda m: m.roles["congestion"].append("coridor"), "'coridor', which is not in"),
+        (lambda m: m.roles["congestion"].append(m.balance), "list of components' names"),
+        (lambda m: m.add_component("rc", pyo.Var()), "name rc is kept"),
+        (lambda m: m.del_component("demand"), "must stay a fixed Var"),
+    ],
+)
+def test_an_edit_that_would_be_misread_is_refused(edit, message):
+    model = lmp.build("two_bus_blocks")
+    edit(model)
+    with pytest.raises(lmp.ModelError, match=message):
+        lmp.solve(model)

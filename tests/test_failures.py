@@ -137,6 +137,9 @@ def test_a_failed_solve_leaves_no_duals():
         ("dcopf", {"reference": "Z"}, "'Z' is not among"),
         ("dcopf", {"reference": {1: -1, 2: 2}}, "negative"),
         ("dcopf", {"reference": {1: "much"}}, "numbers"),
+        ("dcopf", {"reference": [[1]]}, "not among"),
+        ("dcopf", {"offers": 3}, "by its path"),
+        ("dcopf", {"solver": "highs", "solver_options": "a"}, "must be a dict"),
         ("dcopf", {"segments": 0}, "segments"),
         ("dcopf", {"time_limit": -1}, "time_limit"),
         ("dcopf", {"solver_options": {"a": 1}}, "need solver="),
@@ -164,3 +167,18 @@ def test_a_built_model_keeps_its_method():
         lmp.solve(lmp.build("pjm5"), "acopf")
     with pytest.raises(lmp.UsageError, match="came from build"):
         lmp.solve(pyo.ConcreteModel())
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda m: m.supply[2].set_value(2000), "1,100 MW too much"),
+        (lambda m: m.supply[2].set_value(-2000), "MW short"),
+        (lambda m: m.flow[1].fix(900), r"flow\[1\] is at its fixed value of 900"),
+    ],
+)
+def test_power_that_an_edit_forces_is_located(edit, message):
+    model = lmp.build("pjm5")
+    edit(model)
+    with pytest.raises(lmp.InfeasibleError, match=message):
+        lmp.solve(model)

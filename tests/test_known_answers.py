@@ -8,6 +8,7 @@ import pytest
 from grids import CASES, close, two_buses
 
 import lmp_pyomo as lmp
+from lmp_pyomo.studies.quietly import solve_quietly
 
 lossless = pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])
 
@@ -60,7 +61,8 @@ def test_one_chord_is_the_slope_between_the_limits():
 def test_triangle(method, ratings, dispatch, lowest, highest):
     case = lmp.load_case("triangle")
     case.branches["rating_mw"] = ratings
-    result = lmp.solve(case, method)
+    result = solve_quietly(case, method)
+    assert result.degenerate == (lowest < highest)
     close(result.generators["p_mw"], dispatch)
     close(result.buses["lmp"][:2], [40, 80])
     assert lowest - 1e-6 <= result.buses.at[3, "lmp"] <= highest + 1e-6

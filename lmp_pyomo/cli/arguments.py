@@ -20,9 +20,12 @@ def _reference(text: str) -> Any:
     if "=" not in text:
         return text.split(",") if "," in text else text
     try:
-        return {bus: float(weight) for bus, weight in (p.split("=") for p in text.split(","))}
+        weights = {bus: float(weight) for bus, weight in (p.split("=") for p in text.split(","))}
     except ValueError:
         raise ArgumentTypeError("weights are written as BUS=WEIGHT,BUS=WEIGHT") from None
+    if len(weights) <= text.count(","):
+        raise ArgumentTypeError("a bus is given twice")
+    return weights
 
 
 def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:

@@ -65,7 +65,8 @@ def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None
 
         plot.save(getattr(plot, picture)(*(drawn or [found])), arguments.plot)
     if not arguments.json:
-        print(as_text(*found._shown(), whole=arguments.all))
+        headline, sections, notes = found._shown()
+        print(as_text(headline, sections, notes, arguments.all))
     else:
         print(json.dumps(as_json(found)) if isinstance(found, lmp.Result) else found._json())
 

@@ -59,6 +59,8 @@ class Origin:
 
 def check_options(method: str, options: dict[str, Any]) -> None:
     for name in sorted(options.keys() - {"reference", *METHODS[method]}):
+        if name in ("solver", "solver_options", "time_limit"):
+            raise UsageError(f"{name} is an argument of solve")
         users = [other for other, names in METHODS.items() if name in names]
         known = ["reference", "segments", "solver", "time_limit", *METHODS[method]]
         close = difflib.get_close_matches(name, known, 1)
@@ -87,6 +89,7 @@ def _roles(m: Any, method: str, file: ModelFile, made: list[Any]) -> dict[str, l
     if not isinstance(roles, dict) or roles.keys() - set(ROLES):
         raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
     named = role_names([entry for entries in roles.values() for entry in entries])
+    m.named_in_file = named
     missing = sorted(name for name in named if m.component(name) is None)
     unnamed = [c.name for c in made if c.ctype in (pyo.Var, pyo.Constraint) and c.name not in named]
     if missing and unnamed:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ..errors import LmpWarning
 from ..network import ShiftFactors, aligned
 from ..pricing import Result, needed
 from .run import Run
@@ -29,9 +27,8 @@ def dcopf_l(run: Run, reference_flows: Any = None, loss_shares: Any = None) -> R
     result = run.result(run.clear())
     for island, loss in zip(run.islands, needed(run.model, "loss", run.islands)):
         if loss < -1e-6:
-            result.notes.append(
+            result._warn(
                 f"Losses are negative ({loss:.4g} MW) on the island of bus {island}: the flows "
                 "are far from the reference flows."
             )
-            warnings.warn(result.notes[-1], LmpWarning, stacklevel=2)
     return result

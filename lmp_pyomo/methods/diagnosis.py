@@ -22,7 +22,7 @@ DEFINITIONS = ("balance", "balance_q", "curve", "q_curve", "power_factor")
 def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -> str:
     """The message for an infeasible model. Raises if the failure was of another kind."""
     try:
-        for soften in ("nothing", "own", "all"):
+        for soften in ("nothing", "own", "limits", "all"):
             relaxed = _relaxed(model, soften)
             if soften == "own" and not relaxed.SOFT:
                 continue
@@ -70,12 +70,14 @@ def _relaxed(model: Any, soften: str) -> Any:
         forced_in, forced_out = forced_in + forced, forced_out + forced
     m.sheddable = dict(zip(buses, (demand.clip(min=0) + forced_out).tolist()))
     m.spillable = dict(zip(buses, (forced_in - demand.clip(max=0)).tolist()))
+    if soften == "all":  # an edit may force power in or out where the data show none
+        m.sheddable = m.spillable = dict.fromkeys(buses)
     m.BUSES_Q = buses if hasattr(m, "supply_q") else []
     m.SOFT = [
         row
         for component in m.component_objects(pyo.Constraint, active=True)
         if soften != "nothing"
-        and (_is_own(m, component) or (soften == "all" and component.name in LIMITS))
+        and (_is_own(m, component) or (soften != "own" and component.name in LIMITS))
         for row in component.values()
         if row.active
     ]

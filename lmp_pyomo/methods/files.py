@@ -41,6 +41,8 @@ class ModelFile:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> ModelFile:
+        if not isinstance(path, (str, os.PathLike)):
+            raise UsageError(f"a model file is given by its path, not as {path!r}")
         file = Path(path).expanduser().absolute()
         try:
             source = file.read_bytes()

@@ -102,7 +102,7 @@ def _solve_lazily(solver: Solver) -> Solution:
     model, grid = program.model, program.model.origin.grid
     branches, rows = grid.branches.index.to_numpy(), model.branch_flow
     flows = np.fromiter((model.flow[k] for k in branches.tolist()), object, len(branches))
-    factors = model.shift_factors.factors
+    factors, ratings = model.shift_factors.factors, needed(model, "rating", branches.tolist())
     undefined = np.array([rows.active and k not in rows for k in branches.tolist()], dtype=bool)
 
     def define(chosen: np.ndarray) -> None:
@@ -111,7 +111,10 @@ def _solve_lazily(solver: Solver) -> Solution:
 
     arrays, columns = program.arrays(), program.columns(flows)
     costly = np.append(arrays.pattern()[:FIRST].sum(axis=0) > 0, False)[columns]
-    define(undefined & (costly | np.array([flow.fixed for flow in flows], dtype=bool)))
+    define(
+        undefined
+        & (costly | np.array([f.fixed or not f.is_continuous() for f in flows], dtype=bool))
+    )
     while True:
         try:
             solution = solver.solve(without=flows[undefined].tolist())
@@ -124,6 +127,8 @@ def _solve_lazily(solver: Solver) -> Solution:
         values = factors.flows(injections) + factors.loop_flow
         columns = program.columns(flows)
         excess = _excess(solution, columns[undefined], values[undefined])
+        # A limit that is written without the flow still needs it for its shadow price.
+        excess += 1e-9 * (abs(abs(values) - ratings) < 1e-3)[undefined]
         wanted = np.flatnonzero(undefined)[np.argsort(-excess)[: np.count_nonzero(excess)]]
         if not len(wanted):
             for flow, value in zip(flows[undefined], values[undefined].tolist()):

@@ -61,7 +61,9 @@ class Damping:
         if self.on:
             # With losses settled, what still moves is tied in cost, and a light touch holds it.
             if balanced and change > 0.9 * self._least_change:
-                self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
+                # If even the most does not, there is a true slope, and it is let run.
+                raised = max(10 * self._inertia, INERTIA[0])
+                self._inertia = raised if raised < 2 * INERTIA[1] else 0.0
             self._least_change = min(change, self._least_change)
         self.on = self.on or step < 1 or change > self._last_change / 2
         self._last_change = change

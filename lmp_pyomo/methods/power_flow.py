@@ -16,12 +16,12 @@ from ..errors import (
     TimeLimitError,
 )
 from ..pricing import Adjoint, Result, needed
+from ..pricing.lines import FLOWS
 from ..solvers import Readout
 from . import data
 from .files import ModelFile, model_file
 from .run import Run
 
-FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")
 BREACH = 1e-6  # of a limit
 
 

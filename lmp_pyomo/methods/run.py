@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ConvergenceError, InfeasibleError, ModelError, UsageError
+from ..errors import ConvergenceError, InfeasibleError, UsageError
 from ..network import Reference, aligned, reference_weights
 from ..pricing import Result, needed, read_result
 from ..solvers import Contradiction, Deadline, Solution, Solver
 from .diagnosis import diagnose
+from .edits import outages, refuse_misleading_edits
 from .files import ModelFile
 from .lazy import solve_fully
 
@@ -37,19 +38,7 @@ class Run:
         self.clearings: list[dict[str, Any]] = []
         self._name, self._options = solver, solver_options
         self._solver: Solver | None = None
-        for name in ("demand", "demand_q"):
-            for demand in (model.component(name) or {}).values():
-                if not demand.fixed:
-                    raise ModelError(
-                        f"{demand.name} is not fixed, so it has no price. For demand that "
-                        "responds, use a bid or subtract a variable from supply"
-                    )
-        for name, written in model.estimates.items():
-            if not np.array_equal(needed(model, name, model.component(name)), written):
-                raise ModelError(
-                    f"{name} was changed, but {model.origin.method} sets it at every solve. "
-                    "Give your own values through the method's options"
-                )
+        refuse_misleading_edits(model)
 
     def solver_for(self, model: Any, name: Any, options: Any = None, penalty: Any = 0.0) -> Solver:
         def magnitude(variable: Any) -> float:
@@ -104,9 +93,18 @@ class Run:
     ) -> Result:
         result = read_result(solution, self.grid, self.weights, seen, marked_up)
         result.history = self.history()
+        method = self.model.origin.method
+        if not solution.convex and method != "acopf":
+            result.notes.append("The model is nonlinear, so this optimum may be only local.")
+        if method not in ("dcopf", "dcopf-ptdf", "acopf") and (rows := outages(self.model)):
+            result._warn(
+                f"{rows[0]} is deactivated, but {method} estimates losses on the case's whole "
+                "grid. For an outage, set in_service in the case."
+            )
         return result
 
 
 def choice(name: str, value: Any, *allowed: Any) -> None:
+    value = value.item() if isinstance(value, np.generic) else value
     if not any(type(value) is type(option) and value == option for option in allowed):
         raise UsageError(f"{name} must be {' or '.join(map(repr, allowed))}, not {value!r}")

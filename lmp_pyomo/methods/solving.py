@@ -6,13 +6,14 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..errors import UsageError
 from ..network import Reference
 from ..pricing import Result
-from ..solvers import Deadline, cleared_suffix
+from ..solvers import Deadline
 from .building import File, build, check_options
 from .dcopf_l import dcopf_l
 from .fnd import fnd
@@ -63,12 +64,13 @@ def solve(
     check_options(name, options)
     own = {key: value for key, value in options.items() if key != "reference" and value is not None}
     try:
-        with PauseGC():
+        with PauseGC(), np.errstate(invalid="ignore", divide="ignore"):  # results are checked
             run = Run(model, options["reference"], solver, solver_options, deadline)
             result = _DRIVERS.get(name, _once)(run, **own)
     except BaseException:
-        for suffix in ("dual", "rc"):  # a loop's last clearing is no result
-            cleared_suffix(model, suffix)
+        for suffix in (model.component("dual"), model.component("rc")):
+            if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
+                suffix.clear()
         raise
     given = {"segments": model.origin.segments, "solver": solver, "solver_options": solver_options}
     result.run = provenance(run, options | given | {"time_limit": time_limit}, model is case)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError, LmpWarning
+from ..errors import ConvergenceError
 from ..network import ShiftFactors
 from ..pricing import Result, needed
 from .power_flow import PowerFlow
@@ -26,13 +25,16 @@ def tlf(
     dispatch = dispatch or ("stored" if run.grid.units["p_mw"].any() else "dcopf")
     grid, model, solution = run.grid, run.model, run.clear()
     load = needed(model, "demand", run.buses) - grid.buses["shunt_mw"].to_numpy()
+    # Read from the flows, supply includes whatever an edit adds.
+    flows, links = needed(model, "flow", run.branches), grid.links
+    supply = grid.export(flows, -flows) + load + grid.buses["shunt_mw"].to_numpy()
+    output = needed(model, "p", grid.units.index.tolist())
     if dispatch == "stored":
-        output, links = grid.units["p_mw"].to_numpy(), grid.links
-        lost = links["loss_mw"] + links["loss_rate"] * links["p_mw"]
-        supply = grid.supply(output, np.zeros(len(grid.bids)), links["p_mw"], lost)
-    else:
-        output = needed(model, "p", grid.units.index.tolist())
-        supply = needed(model, "supply", run.buses)
+        served = needed(model, "served", grid.bids.index.tolist())
+        sent = links["p_mw"] - needed(model, "link_flow", links.index.tolist())
+        stored = grid.units["p_mw"].to_numpy()
+        supply += grid.supply(stored - output, -served, sent, links["loss_rate"] * sent)
+        output = stored
     flow, other = PowerFlow(run, power_flow, ac_solver, run.weights), "; try dispatch='dcopf'"
     try:
         flow.solve(supply - load, output, ShiftFactors(grid).angles(supply - load, run.weights))
@@ -46,9 +48,8 @@ def tlf(
     result.notes.append(f"The loss factors and losses are those of the {dispatch} dispatch.")
     slack, total = np.abs(flow.slack).sum(), np.abs(load).sum()
     if dispatch == "stored" and slack > max(0.1 * total, 2 * flow.losses.sum()):
-        result.notes.append(
+        result._warn(
             f"The case's stored dispatch (p_mw) leaves {slack:,.0f} MW to the slack, of "
             f"{total:,.0f} MW of load, so its loss factors may mean little{other}."
         )
-        warnings.warn(result.notes[-1], LmpWarning, stacklevel=2)
     return result

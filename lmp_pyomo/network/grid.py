@@ -66,10 +66,14 @@ class Grid:
         received = self.at_buses(self.links["to_bus"], sent - lost)
         return local + received - self.at_buses(self.links["from_bus"], sent)
 
+    def export(self, into_from_end: np.ndarray, into_to_end: np.ndarray) -> np.ndarray:
+        """By bus, what goes into the branches."""
+        ends, flows = np.append(self.starts, self.ends), np.append(into_from_end, into_to_end)
+        return np.bincount(ends, flows, len(self.buses)) + 0.0
+
     def halves(self, by_branch: np.ndarray) -> np.ndarray:
         """Give half of each branch's value to each of its ends."""
-        ends = np.concatenate([self.starts, self.ends])
-        return np.bincount(ends, np.tile(by_branch / 2, 2), len(self.buses))
+        return self.export(by_branch / 2, by_branch / 2)
 
     def totals(self, by_bus: np.ndarray) -> np.ndarray:
         """Sum values by island."""

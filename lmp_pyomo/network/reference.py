@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -62,12 +62,12 @@ def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
     if isinstance(reference, (Mapping, pd.Series)):
         given = dict(reference.items())
     elif isinstance(reference, Iterable) and not isinstance(reference, str):
-        given = dict.fromkeys(reference, 1.0)
+        given = {key if isinstance(key, Hashable) else str(key): 1.0 for key in reference}
     else:
         given = {reference: 1.0}
     weights = aligned(grid, "buses", given, "reference")
     for key, weight in given.items():
-        if weight > 0 and bus_id(grid, key, "reference") not in grid.buses.index:
+        if float(weight) > 0 and bus_id(grid, key, "reference") not in grid.buses.index:
             raise UsageError(f"reference: bus {key} is isolated, or in an island with no supply")
     if (weights < 0).any() or not weights.any():
         raise UsageError("reference: weights cannot be negative, nor all zero")

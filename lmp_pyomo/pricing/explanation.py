@@ -12,7 +12,7 @@ from ..errors import UsageError
 from ..network import bus_id
 from ..report import Report, Section
 from ..solvers import COST, response
-from .parts import PARTS, Sensitivities
+from .parts import PARTS, Sensitivities, label
 from .result import Result
 
 SMALL = 1e-6  # MW per MW, or $/MWh
@@ -62,26 +62,6 @@ class Explanation(Report):
         return headline, sections, self.notes
 
 
-def named(local: Sensitivities, is_row: bool, wanted: np.ndarray) -> dict[int, tuple[str, Any]]:
-    """The component and the key of each wanted row or column."""
-    found: dict[int, tuple[str, Any]] = {}
-    for name, component in local.components.items():
-        if component.is_row == is_row:
-            for n in np.flatnonzero(np.append(wanted, False)[component.positions]):
-                found[int(component.positions[n])] = name, component.keys[n]
-    for row in sorted(set(np.flatnonzero(wanted).tolist()) - found.keys()):
-        # The second half of a range that was split in two, or the objective.
-        first = np.arange(len(wanted)) == row - 1
-        found[row] = ("objective", None) if row == COST else named(local, True, first)[row - 1]
-    return found
-
-
-def label(name: str, key: Any) -> str:
-    """As Pyomo writes it, so that it can be looked up in the model."""
-    keys = key if isinstance(key, tuple) else (key,)
-    return name if key is None else f"{name}[{','.join(map(str, keys))}]"
-
-
 def _describe(local: Sensitivities, name: str, key: Any) -> str:
     first, branches = key[0] if isinstance(key, tuple) else key, local.grid.branches
     if name in ("line_limit", "angle_limit") and first in branches.index:
@@ -102,7 +82,7 @@ def _effects(local: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     about = {}
     for part, (rows, variables) in local.limits.items():
         for is_row, wanted in ((True, rows & reaches & strong), (False, variables & bounded)):
-            for position, (name, key) in named(local, is_row, wanted).items():
+            for position, (name, key) in local.named(is_row, wanted).items():
                 y, z = 0 * duals, 0 * optimum.z
                 (y if is_row else z)[position] = (duals if is_row else optimum.z)[position]
                 adds = effect(y, z)
@@ -130,7 +110,7 @@ def _moves(result: Result, local: Sensitivities, change: np.ndarray) -> pd.DataF
     controls = ~np.isin(np.arange(len(change)), np.append(local.state, local.demand))
     wanted = (abs(costs) > SMALL / 100) | (controls & (abs(change) > SMALL))
     rows: dict[tuple[str, Any], list[float]] = {}
-    for column, (name, key) in named(local, False, wanted).items():
+    for column, (name, key) in local.named(False, wanted).items():
         if name in ("vm", "link_q", "flow") and abs(costs[column]) <= SMALL / 100:
             continue
         owner = (

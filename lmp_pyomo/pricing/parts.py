@@ -29,16 +29,22 @@ def role_names(entries: list[Any]) -> set[str]:
     return {entry if isinstance(entry, str) else entry[0] for entry in entries}
 
 
+def label(name: str, key: Any) -> str:
+    """As Pyomo writes it, so that it can be looked up in the model."""
+    keys = key if isinstance(key, tuple) else (key,)
+    return name if key is None else f"{name}[{','.join(map(str, keys))}]"
+
+
 def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
     program, model = solution.program, solution.program.model
     rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
     for entry in model.roles.get(role, ()):
         name, subset = (entry, None) if isinstance(entry, str) else entry
-        component = model.component(name)
+        component = model.find_component(name)
         if component is None:
             continue
-        members: Any = component.values()
+        members: Any = component.values() if component.is_indexed() else [component]
         if subset is not None:
             members = [component[i] for i in model.component(subset) if i in component]
         if component.ctype is pyo.Var:
@@ -92,6 +98,19 @@ class Sensitivities:
             return component.positions[component.positions >= 0]
         found = dict(zip(component.keys, component.positions.tolist()))
         return np.array([found.get(key, -1) for key in keys.tolist()], dtype=int)
+
+    def named(self, is_row: bool, wanted: np.ndarray) -> dict[int, tuple[str, Any]]:
+        """The component and the key of each wanted row or column."""
+        found: dict[int, tuple[str, Any]] = {}
+        for name, component in self.components.items():
+            if component.is_row == is_row:
+                for n in np.flatnonzero(np.append(wanted, False)[component.positions]):
+                    found.setdefault(int(component.positions[n]), (name, component.keys[n]))
+        for row in sorted(set(np.flatnonzero(wanted).tolist()) - found.keys()):
+            # The objective, or the second half of a range that was split in two.
+            first = np.arange(len(wanted)) == row - 1
+            found[row] = ("objective", None) if row < FIRST else self.named(True, first)[row - 1]
+        return found
 
     def effects(self) -> Callable[..., np.ndarray]:
         """A function from duals of rows, and multipliers of bounds, to what they add to prices."""

@@ -25,8 +25,12 @@ def _direct(local: Sensitivities) -> np.ndarray:
     return -(local.optimum.jacobian.T @ (local.duals * ~local.network))[local.demand]
 
 
-def rents(local: Sensitivities, tables: Tables) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+def rents(
+    local: Sensitivities, tables: Tables, thermal: np.ndarray
+) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The operator's surplus by source, in $/h; and the congestion rent of branches and links.
+
+    `thermal` masks the rows that the branches' shadow prices account for.
 
     Scale up all that the operator controls: flows, angles, losses and links. At an optimum the
     Lagrangian does not change. The balance rows' share of that change is the surplus, so the
@@ -42,7 +46,7 @@ def rents(local: Sensitivities, tables: Tables) -> tuple[dict[str, float], dict[
         growth = np.where(voltages, x / 2, growth * ~_mask(local, len(x), "angle"))
     by_row, by_column = -duals * (optimum.jacobian @ growth), -z * growth
 
-    thermal, angles = _mask(local, height, "line_limit"), _mask(local, height, "angle_limit")
+    angles = _mask(local, height, "angle_limit")
     rated = np.where(branches["shadow_price"] > 0, branches["rating_mw"], 0.0)
     rows = local.positions("angle_limit", grid.branches.index)
     bound = np.where(duals > 0, optimum.arrays.row_lower, optimum.arrays.row_upper)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import difflib
 import os
+import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import UsageError
+from ..errors import LmpWarning, UsageError
 from ..report import Section, as_html
 from .parts import PARTS
 
@@ -93,6 +94,10 @@ class Result:
         from .verification import verify
 
         return verify(self, case)
+
+    def _warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(note, LmpWarning, stacklevel=2)
 
     def _branch_rents(self) -> pd.DataFrame:
         columns = ["from_bus", "to_bus", "flow_mw", "shadow_price", "congestion_rent"]

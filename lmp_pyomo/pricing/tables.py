@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,15 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from ..errors import LmpWarning
 from ..network import Grid
 from ..solvers import Freedom, Solution
+from .lines import FLOWS, NOISE, lines
 from .parts import PARTS, Sensitivities, role_names
 from .reading import values_of
 from .rents import adders, rents
 from .result import Result
 
-NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
-FLOWS = {"flow": "flow_mw", "flow_q": "flow_mvar", "flow_to": "flow_to_mw"}
-FLOWS["flow_q_to"] = "flow_to_mvar"
+FLOW_COLUMNS = dict(zip(FLOWS, ["flow_mw", "flow_mvar", "flow_to_mw", "flow_to_mvar"]))
 Columns = dict[str, Any]
 
 
@@ -41,11 +38,14 @@ class _Reader:
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
         self.solution, self.grid, self.weights = solution, grid, weights
         self.model, self.notes = solution.program.model, list(solution.notes)
+        self.doubts: list[str] = []
         self.local = Sensitivities(solution, grid, weights)
-
-    def warn(self, note: str) -> None:
-        self.notes.append(note)
-        warnings.warn(note, LmpWarning, stacklevel=2)
+        self.lines = lines(self.local, self.values("rating", grid.branches))
+        if self.lines.unplaced:
+            self.doubts.append(
+                "These limits bind, but not on the flow of one branch, so shadow_price leaves "
+                f"them out and only duals has them: {', '.join(self.lines.unplaced[:5])}."
+            )
 
     def bounds(self, name: str, table: pd.DataFrame, lower: str, upper: str) -> Columns:
         """As solved, which an edit may have made other than the case's."""
@@ -75,7 +75,7 @@ class _Reader:
         grid, solution = self.grid, self.solution
         lmp, parts = solution.z[self.local.demand], self.local.split()
         if parts is None:
-            self.warn(
+            self.doubts.append(
                 "The rows that ROLES calls network do not explain the prices, so all but energy "
                 "is under other. The prices themselves hold."
             )
@@ -89,7 +89,7 @@ class _Reader:
             self.local.demand[priced]
         )
         if self.degenerate:
-            self.warn(
+            self.doubts.append(
                 "The solution is degenerate: these prices are valid, but not the only valid ones. "
                 "In the DC models, price_ranges gives the range at each bus."
             )
@@ -155,43 +155,13 @@ class _Reader:
     def branches(self) -> Columns:
         branches, loss = self.grid.branches, self.values("branch_loss", self.grid.branches)
         return {
-            **{column: self.values(name, branches) for name, column in FLOWS.items()},
+            **{column: self.values(name, branches) for name, column in FLOW_COLUMNS.items()},
             "loss_mw": np.zeros(len(branches)) if loss is None else loss,
-            **self._shadow_prices(),
+            "rating_mw": self.lines.rating,
+            "shadow_price": self.lines.shadow_price,
+            "direction": self.lines.direction,
             **self.limits("angle_limit", branches, "ang", np.pi / 180),
         }
-
-    def _shadow_prices(self) -> Columns:
-        """Per MW (or MVA) of flow, however a limit's row is scaled."""
-        solution, program, index = self.solution, self.solution.program, self.grid.branches.index
-        price, push = np.zeros(len(index)), np.zeros(len(index))
-        rating, arrays = np.full(len(index), np.inf), solution.arrays
-        given = dict(zip(index.tolist(), self.values("rating", self.grid.branches).tolist()))
-        flows = {name: self.model.component(name) for name in FLOWS}
-        for key, limit in (self.model.component("line_limit") or {}).items():
-            row, k = program.row_of.get(id(limit)), key[0] if isinstance(key, tuple) else key
-            if row is None or k not in given:
-                continue
-            at = index.get_loc(k)
-            rating[at] = np.fmin(rating[at], given[k])
-            for part in (row, row + 1):  # a range may have been split in two
-                if part < len(solution.y) and program.constraints[part] is limit:
-                    if abs(solution.y[part]) * solution.problem.row_magnitude[part] < NOISE:
-                        continue
-                    columns = program.columns(None if v is None else v[k] for v in flows.values())
-                    slopes = np.array([solution.jacobian[part, c] * (c >= 0) for c in columns])
-                    slope = np.linalg.norm(slopes)
-                    price[at] += abs(solution.y[part]) * slope
-                    push[at] -= solution.y[part] * (slopes[0] - slopes[2])
-                    bound = (arrays.row_lower if solution.y[part] > 0 else arrays.row_upper)[part]
-                    # The limit that the row sets, which an edit of its rule may have moved.
-                    if abs(solution.y[part]) * slope > 100 * NOISE:
-                        reach = slopes @ solution.x[columns] + bound - solution.values[part]
-                        if abs(abs(reach) / slope - rating[at]) > 1e-3:
-                            rating[at] = abs(reach) / slope
-        direction = np.where(price > NOISE, np.where(push >= 0, "forward", "reverse"), "")
-        price = np.where(price > NOISE, price, 0.0)
-        return {"rating_mw": rating, "shadow_price": price, "direction": direction}
 
     def bids(self) -> Columns:
         bids = self.grid.bids
@@ -263,7 +233,7 @@ def read_result(
         prices = columns["buses"]
         markup = -prices["energy"] * marked_up
         prices |= {"lmp": prices["lmp"] + markup, "loss": prices["loss"] + markup}
-    account, by_element = rents(reader.local, columns)
+    account, by_element = rents(reader.local, columns, reader.lines.rows)
     for name, found in adders(reader.local, columns, reader.model.origin.segments).items():
         columns[name]["mu_other"] = found
     for name, found in by_element.items():
@@ -276,7 +246,7 @@ def read_result(
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
         listed = ", ".join(map(str, unpriced[:10])) + (", ..." if len(unpriced) > 10 else "")
         reader.notes.append(f"No price at bus {listed}: nothing there can change its output.")
-    return Result(
+    result = Result(
         cost=solution.cost,
         **tables,
         islands=pd.DataFrame(islands, index=hubs.rename("island")),
@@ -286,3 +256,6 @@ def read_result(
         _rents=account,
         _local=reader.local,
     )
+    for doubt in reader.doubts:
+        result._warn(doubt)
+    return result

@@ -113,7 +113,7 @@ class _Market:
         grid, buses, branches, links = self.grid, self.buses, self.branches, self.links
         flow, ac = branches["flow_mw"].to_numpy(), "flow_to_mw" in branches
         back = branches["flow_to_mw"].to_numpy() if ac else -flow
-        export = grid.at_buses(branches["from_bus"], flow) + grid.at_buses(branches["to_bus"], back)
+        export = grid.export(flow, back)
         supply = grid.supply(
             self.units["p_mw"], self.bids["served_mw"], links["flow_mw"], links["loss_mw"]
         )
@@ -150,6 +150,7 @@ class _Market:
             # Shift factors fix the congestion part but for a constant on each island.
             gap = parts["congestion"].to_numpy() + factors.weighted(charge)
             parts["congestion"] -= gap - gap[grid.hubs][grid.island]
+        parts["energy"] = self.result.islands["energy"].to_numpy()[grid.island]
         gap = np.nan_to_num(abs(buses["lmp"] - parts.sum(axis=1, skipna=False)).to_numpy())
         gap[(buses["lmp"].isna() != parts["energy"].isna()).to_numpy()] = np.inf
         yield "prices follow from the hub and the lines", "$/MWh", buses.index, gap

@@ -51,7 +51,9 @@ class Named:
                     return Answer(x, y)
             except Exception as error:  # each interface raises its own kinds
                 deadline.left()
-                raise SolverError(f"{self.name} failed: {error}") from error
+                curved = problem.arrays.objective_hessian(problem.arrays.start).count_nonzero()
+                hint = ". The objective is not linear, which this solver may need" if curved else ""
+                raise SolverError(f"{self.name} failed: {error}{hint}") from error
             finally:
                 cleared_suffix(model, "dual")
         if ended == Ended.maxTimeLimit:

@@ -6,6 +6,7 @@ import time
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,9 @@ class Deadline:
     """One time limit, in seconds, for all the solves of a run."""
 
     def __init__(self, seconds: float | None = None) -> None:
-        if seconds is not None and not (isinstance(seconds, (int, float)) and seconds > 0):
+        if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
             raise UsageError(f"time_limit must be a positive number of seconds, not {seconds!r}")
-        self._seconds, self._start = seconds or np.inf, time.monotonic()
+        self._seconds, self._start = float(seconds or np.inf), time.monotonic()
 
     def left(self) -> float:
         """Seconds left, at most a million, as some solvers take no more."""
@@ -83,19 +84,24 @@ class Problem:
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
         self.held = np.where(free, 0.0, arrays.start)
-        self.row_magnitude = self._row_magnitudes()
+        self.row_magnitude = self._row_magnitudes(free, integer)
         self.row_scale = 1 / self.row_magnitude[self.rows]
 
-    def _row_magnitudes(self) -> np.ndarray:
-        # Linear terms come first, so that a row which defines a variable takes its unit.
-        def largest(matrix: sp.csr_array) -> np.ndarray:
+    def _row_magnitudes(self, free: np.ndarray, integer: np.ndarray) -> np.ndarray:
+        """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
+
+        def largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
             if not matrix.nnz:
                 return np.zeros(matrix.shape[0])
-            return abs(matrix).multiply(self.magnitude).max(axis=1).toarray().ravel()
+            return abs(matrix).multiply(self.magnitude * columns).max(axis=1).toarray().ravel()
 
-        sizes = largest(self.arrays.linear)
-        if self.arrays.batches and not sizes[FIRST:].all():
-            sizes = np.where(sizes > 0, sizes, largest(self.arrays.jacobian(self.magnitude)))
+        linear = self.arrays.linear
+        sizes = largest(linear, free & ~integer)
+        if self.arrays.batches:
+            # A row that has linear terms is in their unit, however steep its nonlinear ones.
+            steepest = largest(self.arrays.jacobian(self.magnitude), free & ~integer)
+            sizes = np.fmax(sizes, np.fmin(largest(linear, ~free), steepest))
+            sizes = np.where(sizes > 0, sizes, steepest)
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
     def moved_to(self, arrays: Arrays) -> Problem:

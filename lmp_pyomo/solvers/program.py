@@ -88,18 +88,34 @@ class Program:
         self.sense = 1.0 if self.objective.is_minimizing() else -1.0
         self.constraints: list[Any] = [None] * FIRST
         self.row_of: dict[int, int] = {}
-        self._terms, self._bounds = Terms(), Numbers()
+        self._terms = Terms()
+        self._bounds = Numbers(self._terms.owners)
         self.variables = self._terms.variables
         with _blaming(f"objective {self.objective.name}"):
             self._terms.add(COST, self.objective.expr, self.sense)
+            self._refuse_strangers()
         self._terms.add(PENALTY, penalty)
         self._bounds.scales += [-np.inf, np.inf] * FIRST
         for component in model.component_objects(pyo.Constraint, active=True):
             with _blaming(f"constraint {component.name}"):
                 self.add(row for row in component.values() if row.active)
+                self._refuse_strangers()
+
+    def _refuse_strangers(self) -> None:
+        owners = self._terms.owners
+        for owner in owners.values():
+            if owner is None or owner.model() is not self.model.model():
+                raise ModelError(
+                    f"it holds {'a component' if owner is None else owner.local_name}, which was "
+                    "deleted, redefined, or taken from another model. Rows keep the components "
+                    "that they were made with, so change those in place"
+                )
+        owners.clear()
 
     def add(self, constraints: Iterable[Any]) -> None:
         for constraint in constraints:
+            if id(constraint) in self.row_of:  # met again through a Reference
+                continue
             lower, body, upper = constraint.to_bounded_expression()
             self.row_of[id(constraint)] = len(self.constraints)
             if all(b is None or kind_of(b) in ("number", "parameter") for b in (lower, upper)):

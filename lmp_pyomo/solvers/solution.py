@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyomo.environ as pyo
 
+from ..errors import ModelError
 from .optimum import Optimum
 from .problem import Answer, Problem
 from .program import COST, FIRST, Program
@@ -26,7 +27,8 @@ class Solution:
         self.jacobian = self.arrays.jacobian(self.x)
         self.gradient = self.jacobian[:FIRST].sum(axis=0)
         self.z = self.gradient - self.jacobian.T @ self.y
-        self.cost = float(self.values[COST])
+        self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
+        self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
         self.notes: list[str] = []
         self.convex = False
         costs = abs(self.jacobian[[COST]].toarray()[0] * problem.magnitude)[problem.free]
@@ -94,8 +96,7 @@ class Solution:
     def store(self) -> None:
         """Put the values in the model, with suffixes `dual` and `rc` in its objective's sense."""
         program = self.program
-        within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds a hair
-        for variable, x in zip(program.variables, within.tolist()):
+        for variable, x in zip(program.variables, self._within.tolist()):
             if not variable.fixed:
                 variable.set_value(x, skip_validation=True)
         constraints = program.constraints[FIRST:]
@@ -110,5 +111,7 @@ def cleared_suffix(model: pyo.Block, name: str) -> pyo.Suffix:
     if model.component(name) is None:
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     suffix = model.component(name)
+    if not isinstance(suffix, pyo.Suffix):
+        raise ModelError(f"the name {name} is kept for the suffix; give your component another")
     suffix.clear()
     return suffix

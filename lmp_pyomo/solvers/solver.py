@@ -14,6 +14,7 @@ from ..errors import (
     ConvergenceError,
     InfeasibleError,
     LmpError,
+    ModelError,
     SolverError,
     TimeLimitError,
     UnboundedError,
@@ -21,7 +22,7 @@ from ..errors import (
 )
 from . import clarabel, executable, factory, highs
 from .problem import Answer, Deadline, Options, Problem
-from .program import Program
+from .program import Arrays, Program
 from .solution import FEASIBLE, Solution, cleared_suffix
 
 Route = tuple[str, Callable[[Problem, Deadline], Answer]]
@@ -52,6 +53,8 @@ class Solver:
     ) -> None:
         if name is not None and not isinstance(name, (str, os.PathLike)):
             raise UsageError(f"solver must be a name or a path, not {name!r}")
+        if not isinstance(options, (dict, type(None))):
+            raise UsageError(f"solver_options must be a dict, not {options!r}")
         if options and name is None:
             raise UsageError("solver_options need solver=, which says whose options they are")
         self._forget(model)
@@ -82,6 +85,10 @@ class Solver:
         arrays = program.arrays()
         for variable in program.variables[len(self._sizes) :]:
             whole = not variable.is_continuous()
+            if whole and not variable.is_integer():
+                raise ModelError(
+                    f"{variable.name} needs a domain of reals or of all integers in a range"
+                )
             self._integer.append(whole)
             self._sizes.append(1.0 if whole else self._magnitude(variable.parent_component()))
         magnitude, integer = np.array(self._sizes), np.array(self._integer, dtype=bool)
@@ -89,11 +96,14 @@ class Solver:
         absent[program.columns(without or [])] = 1.0
         asleep = arrays.pattern() @ absent[:-1] > 0
 
+        if self._degree > 2:
+            arrays = _off_singularities(arrays, magnitude)
         problem = Problem(arrays, magnitude, asleep, integer)
         self._refuse_contradictions(problem)
         notes = []
         if problem.integer.any():
-            x = self._best(problem).x
+            relaxed = self._best(problem)
+            x = relaxed.x.copy()
             x[integer] = x[integer].round()
             lower, upper = np.where(integer, x, arrays.lower), np.where(integer, x, arrays.upper)
             arrays = replace(arrays, lower=lower, upper=upper, start=x)
@@ -103,6 +113,11 @@ class Solver:
                 "optimal values."
             )
         solution = self._best(problem)
+        if notes and solution.cost > relaxed.cost + 1e-5 * (1 + abs(relaxed.cost)):
+            raise SolverError(
+                "rounding the integer variables changes the cost, so their values are not "
+                "optimal: some coefficient of theirs is too large"
+            )
         solution.notes += notes
         solution.convex = self._is_convex(problem)
         solution.store()
@@ -216,6 +231,13 @@ class Solver:
             quick = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
             yield casadi.NAME, partial(self._ipopt.solve, options=quick)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
+
+
+def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:
+    """Nudge the start where a row has no derivative there, as a norm has none at zero."""
+    singular = ~np.isfinite(abs(arrays.jacobian(arrays.start)).sum(axis=1))
+    nudged = arrays.start + magnitude / 100 * (arrays.pattern().T @ singular > 0)
+    return replace(arrays, start=np.clip(nudged, arrays.lower, arrays.upper))
 
 
 class Contradiction(InfeasibleError):

@@ -77,10 +77,25 @@ def evaluate(node: Any) -> float:
     return np.nan if found is None else found
 
 
+Owners = dict[int, Any]  # by id, the Pyomo components whose members were met
+
+
+def _note(owners: Owners, node: Any) -> None:
+    if node is None or node.__class__ in native_numeric_types:
+        return
+    if node.is_expression_type() and not node.is_named_expression_type():
+        for argument in node.args:
+            _note(owners, argument)
+    elif node.is_component_type():
+        owner = node.parent_component()
+        owners[id(owner)] = owner
+
+
 class Numbers:
     """A list of floats, of which some follow mutable parameters."""
 
-    def __init__(self) -> None:
+    def __init__(self, owners: Owners) -> None:
+        self._owners = owners
         self.scales: list[float] = []
         self._positions: list[int] = []
         self._factors: list[Any] = []
@@ -91,6 +106,7 @@ class Numbers:
         elif factor is not None:
             self._positions.append(len(self.scales))
             self._factors.append(factor)
+            _note(self._owners, factor)
         self.scales.append(scale)
 
     def now(self) -> np.ndarray:
@@ -103,9 +119,9 @@ class Numbers:
 class Family:
     """Terms of one shape. Each has a row, its columns, and its constants after a coefficient."""
 
+    constants: Numbers
     rows: list[int] = field(default_factory=list)
     columns: list[int] = field(default_factory=list)
-    constants: Numbers = field(default_factory=Numbers)
     nodes: list[Any] = field(default_factory=list)
 
 
@@ -113,20 +129,24 @@ class Terms:
     """The terms of many rows. Every variable is a column, fixed or not."""
 
     def __init__(self) -> None:
+        self.owners: Owners = {}
         self.variables: list[Any] = []
         self.column_of: dict[int, int] = {}
         self.constant_rows: list[int] = []
-        self.constants = Numbers()
+        self.constants = Numbers(self.owners)
         self.linear_rows: list[int] = []
         self.linear_columns: list[int] = []
-        self.coefficients = Numbers()
-        self.families: dict[Shape, Family] = defaultdict(Family)
+        self.coefficients = Numbers(self.owners)
+        self.families: dict[Shape, Family] = defaultdict(lambda: Family(Numbers(self.owners)))
 
     def column(self, variable: Any) -> int:
         column = self.column_of.get(id(variable))
         if column is None:
             column = self.column_of[id(variable)] = len(self.variables)
             self.variables.append(variable)
+            if id(variable.parent_component()) not in self.owners:
+                for node in (variable, variable.lower, variable.upper):
+                    _note(self.owners, node)
         return column
 
     def add(self, row: int, node: Any, scale: float = 1.0, factor: Any = None) -> None:
@@ -143,6 +163,7 @@ class Terms:
             self.constant_rows.append(row)
             self.constants.add(scale, node if factor is None else factor * node)
         elif kind == "named":
+            _note(self.owners, node)
             self.add(row, node.expr, scale, factor)
         elif kind == "negation":
             self.add(row, node.arg(0), -scale, factor)
@@ -177,6 +198,7 @@ class Terms:
             constants.append(node)
             return ("c",)
         if kind == "named":
+            _note(self.owners, node)
             return self._shape(node.expr, slots, constants)
         if kind == "power" and kind_of(node.arg(1)) == "number":
             # As a symbol, the exponent would leave 0 ** -1 in the derivatives at zero.

@@ -17,8 +17,7 @@ from ..methods.lazy import make_all_rows
 from ..methods.run import Run
 from ..methods.solving import own_model
 from ..pricing import needed
-from ..pricing.explanation import label, named
-from ..pricing.parts import Sensitivities
+from ..pricing.parts import Sensitivities, label
 from ..report import Report, Section
 from ..solvers import Deadline, Solution, Solver, region
 
@@ -66,6 +65,7 @@ class PriceCurve(Report):
             prices = prices.add_prefix("bus ")
         if np.allclose(prices.iloc[::2], prices.iloc[1::2], atol=5e-5, equal_nan=True):
             prices, unit = prices.iloc[::2], "Prices in $/MWh from each load up to the next"
+        prices = prices[~prices.reset_index().round(4).duplicated().to_numpy()]
         most = "any load" if np.isinf(self.max_load_mw) else f"{self.max_load_mw:,.4f} MW"
         return (
             f"{self._title}: from {self.min_load_mw:,.4f} MW up to {most} can be served",
@@ -113,7 +113,8 @@ def _stretches(
     demand = first.program.columns(first.program.model.demand.values())
     push = 0 * first.x
     push[demand] = shares
-    found, gaps, misses = [], [tuple(loads)], 0
+    found: list[_Stretch] = []
+    gaps, misses = [tuple(loads)], 0
     while gaps:
         start, end = gaps.pop()
         if end - start <= 1e-7 * (1 + abs(start)):
@@ -150,9 +151,9 @@ def _words(local: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> s
     phrases = []
     for is_row, position, upper in sorted(limits):
         size = len(local.optimum.y if is_row else local.optimum.x)
-        name, key = named(local, is_row, np.arange(size) == position)[position]
+        name, key = local.named(is_row, np.arange(size) == position)[position]
         side = "max" if upper else "min"
-        if name in ("line_limit", "angle_limit"):
+        if name in ("line_limit", "angle_limit") and key in local.grid.branches.index:
             i, j = local.grid.branches.loc[key, ["from_bus", "to_bus"]]
             phrases.append(f"{'angle of ' * (name == 'angle_limit')}branch {key} ({i}-{j})")
         elif name == "segment":
