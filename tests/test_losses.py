@@ -101,7 +101,7 @@ def test_damping_settles_it_where_both_units_are_marginal(method):
 @loops
 def test_damping_leaves_the_fixed_point(method):
     case = swinging()
-    case.generators["cost_c2"] = 0.0035  # flat enough to be damped, steep enough to settle without
+    case.generators["cost_c2"] = 0.0045  # flat enough to be damped, steep enough to settle without
     damped, published = (
         lmp.solve(case, method, stabilize=s, tolerance=1e-5) for s in (True, False)
     )
