@@ -32,6 +32,10 @@ class Case:
     reactive_cost_points: pd.DataFrame
     bids: pd.DataFrame
     links: pd.DataFrame
+    interfaces: pd.DataFrame
+    interface_branches: pd.DataFrame
+    reserve_requirements: pd.DataFrame
+    reserve_offers: pd.DataFrame
     base_mva: float
     name: str
     source: str
@@ -47,6 +51,10 @@ class Case:
         reactive_cost_points: pd.DataFrame | None = None,
         bids: pd.DataFrame | None = None,
         links: pd.DataFrame | None = None,
+        interfaces: pd.DataFrame | None = None,
+        interface_branches: pd.DataFrame | None = None,
+        reserve_requirements: pd.DataFrame | None = None,
+        reserve_offers: pd.DataFrame | None = None,
         base_mva: float = 100.0,
         name: str = "",
     ) -> None:
@@ -59,6 +67,10 @@ class Case:
             "reactive_cost_points": reactive_cost_points,
             "bids": bids,
             "links": links,
+            "interfaces": interfaces,
+            "interface_branches": interface_branches,
+            "reserve_requirements": reserve_requirements,
+            "reserve_offers": reserve_offers,
         }
         vars(self).update(vars(assemble(tables, base_mva, name, Problems())))
 

@@ -16,6 +16,7 @@ _RANGES = {
     "buses": [("vmin_pu", "vmax_pu")],
     "generators": [("pmin_mw", "pmax_mw"), ("qmin_mvar", "qmax_mvar")],
     "branches": [("angle_min_deg", "angle_max_deg")],
+    "interfaces": [("min_mw", "max_mw")],
     "links": [
         ("pmin_mw", "pmax_mw"),
         ("qmin_from_mvar", "qmax_from_mvar"),
@@ -26,7 +27,8 @@ _RANGES = {
 _OPEN = {low: -inf for ranges in _RANGES.values() for low, _ in ranges}
 _OPEN |= {high: inf for ranges in _RANGES.values() for _, high in ranges}
 _OPEN |= dict.fromkeys(RATINGS, inf)
-_NOT_NEGATIVE = {"branches": (*RATINGS, "tap"), "bids": ("mw",)}
+_NOT_NEGATIVE: dict[str, tuple[str, ...]] = {"branches": (*RATINGS, "tap"), "bids": ("mw",)}
+_NOT_NEGATIVE |= dict.fromkeys(("reserve_requirements", "reserve_offers"), ("mw",))
 
 
 def checked(case: Case, costs: bool = True) -> Case:
@@ -43,6 +45,7 @@ def checked(case: Case, costs: bool = True) -> Case:
     checks.values(costs)
     checks.limits()
     checks.supply()
+    checks.markets()
     if costs:
         checks.offers()
         checks.polynomials("cost_c", "pmin_mw", "pmax_mw")
@@ -152,6 +155,15 @@ class _Checks:
         for column in ("load_mw", "shunt_mw"):
             cause = "is in an island with no supply: no branch in service leads to a unit or a link"
             self.refuse("buses", column, stranded & (self.get("buses", column) != 0), cause)
+
+    def markets(self) -> None:
+        empty = ~self.case.interfaces.index.isin(self.get("interface_branches", "interface"))
+        self.problems.rows(
+            "interfaces", "name", empty, lambda _: "has no rows in interface_branches"
+        )
+        zones = self.get("reserve_requirements", "zone")
+        unknown = (zones != 0) & ~np.isin(zones, self.get("buses", "zone"))
+        self.refuse("reserve_requirements", "zone", unknown, "is the zone of no bus")
 
     def _listed(self, table: str) -> np.ndarray:
         listed = np.zeros(len(self.case.generators) + 1, bool)

@@ -110,10 +110,22 @@ TABLES = {
             "vm_to_pu": (float, 1.0),
         },
     ),
+    "interfaces": Table(
+        "interface", {"name": (str, ""), "min_mw": (float, -inf), "max_mw": (float, inf)}
+    ),
+    "interface_branches": Table(
+        "member", {"interface": (int, REQUIRED), "branch": (int, REQUIRED), "weight": (float, 1.0)}
+    ),
+    "reserve_requirements": Table("requirement", {"zone": (int, 0), "mw": (float, REQUIRED)}),
+    "reserve_offers": Table(
+        "offer", {"generator": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, 0.0)}
+    ),
 }
+MARKET_TABLES = list(TABLES)[-4:]  # MATPOWER's matrices have no place for these
 
 FORMAT = 1  # of saved cases; raise it only with a reader for every earlier one
 COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")
 
 # The table that each column of ids points into.
 REFERENCES = {"bus": "buses", "from_bus": "buses", "to_bus": "buses", "generator": "generators"}
+REFERENCES |= {"interface": "interfaces", "branch": "branches"}

@@ -16,7 +16,7 @@ from lmp_pyomo.case.fingerprint import content, fingerprint
 from lmp_pyomo.case.matpower import from_struct
 from lmp_pyomo.case.matpower_writer import CONTROL, to_struct
 from lmp_pyomo.case.problems import Problems, quietly
-from lmp_pyomo.case.schema import FORMAT, TABLES
+from lmp_pyomo.case.schema import FORMAT, MARKET_TABLES, TABLES
 from lmp_pyomo.case.sheets import check_format
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files import cells_of
@@ -27,6 +27,10 @@ _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 def supplement(case: Case, mpc: Mapping[str, Any]) -> dict[str, Any]:
     with quietly():
         plain = tables_of(from_struct(mpc, "", case.source))
+    if market := [table for table in MARKET_TABLES if len(getattr(case, table))]:
+        Problems(case.source).warn(
+            f"the .m file keeps {', '.join(market)}, but MATPOWER will not enforce them"
+        )
     fields: dict[str, Any] = {"format_version": FORMAT, "name": _escape(case.name)}
     for table, frame in tables_of(case).items():
         ours, theirs = frame.reset_index(), plain[table].reset_index()

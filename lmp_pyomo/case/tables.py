@@ -205,8 +205,9 @@ class _Table:
 
     def _names(self, table: str) -> dict[str, float | None]:
         names: dict[str, float | None] = {}
-        for number, name in self.earlier[table]["name"].items():
-            names[name.lower()] = None if name.lower() in names else number
+        for number, name in self.earlier[table].get("name", {}).items():
+            name = text_of(name).lower()
+            names[name] = None if name in names else number
         return names | {"": None}
 
     def _flags(self, column: str, default: bool) -> np.ndarray:

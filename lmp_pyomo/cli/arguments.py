@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError
 from typing import Any
 
 from .. import __version__
@@ -13,6 +13,7 @@ METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model
 OPTIONS = (
     *("reference", "segments", "time_limit", "tolerance", "max_iterations", "stabilize"),
     *("slack", "power_flow", "ac_solver", "jacobian", "dispatch", "solver"),
+    *("addons", "contingencies", "shed_price", "overload_price"),
 )
 
 
@@ -28,6 +29,29 @@ def _reference(text: str) -> Any:
     return weights
 
 
+def _contingencies(text: str) -> Any:
+    try:
+        return text if text == "all" else [int(branch) for branch in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError("give 'all', or branches such as 1,4,7") from None
+
+
+class _Addon(Action):
+    """FILE, then its arguments as NAME=VALUE."""
+
+    def __call__(self, _: Any, namespace: Any, words: Any, __: Any = None) -> None:
+        arguments: dict[str, Any] = {}
+        for word in words[1:]:
+            name, equals, value = word.partition("=")
+            if not equals:
+                raise ArgumentError(self, f"{word!r} is not NAME=VALUE; put --addon after CASE")
+            try:
+                arguments[name] = float(value)
+            except ValueError:
+                arguments[name] = value
+        namespace.addons = (namespace.addons or {}) | {words[0]: arguments}
+
+
 def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:
     add = verb.add_argument
     add("case", metavar="CASE", help=CASE)
@@ -36,6 +60,19 @@ def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:
         add("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
     add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+
+    add = verb.add_argument_group("add-ons").add_argument
+    add("--contingencies", type=_contingencies, metavar="C", help="N-1: 'all', or branches: 1,4,7")
+    add("--shed-price", type=float, metavar="PRICE", help="load may be shed at this many $/MWh")
+    add("--overload-price", type=float, metavar="PRICE", help="limits may be passed at this price")
+    add(
+        "--addon",
+        dest="addons",
+        action=_Addon,
+        nargs="+",
+        metavar=("FILE", "NAME=VALUE"),
+        help="an add-on file and its arguments; may be repeated",
+    )
 
     add = verb.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of tables")

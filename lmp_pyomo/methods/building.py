@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..case import checked, load_case
-from ..errors import LmpWarning, ModelError, UsageError
+from ..errors import CaseError, LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
 from ..pricing import ROLES, needed, role_names
 from ..solvers import cleared_suffix
-from . import data
+from . import addons, data
 from .files import ModelFile, model_file
 from .lazy import add_shift_factors
 
@@ -39,6 +40,7 @@ ESTIMATES = {
     "fnd": ("loss_factor", "loss_offset", "fnd", "weight", *_DAMPING),
     "iterative": ("loss_factor", "loss_offset", "loss_share", *_DAMPING),
 }
+SHAPING = ("segments", "offers", *addons.OPTIONS)  # what `build` takes, and `solve` passes on
 File = str | os.PathLike[str]
 
 
@@ -55,6 +57,18 @@ class Origin:
 
     def __deepcopy__(self, _: object) -> Origin:
         return self
+
+    def column(self, table: str, column: str) -> dict[int, Any]:
+        """A column of the case by id, for the rows that take part; an add-on's `case_column`."""
+        live = {"generators": "units"}.get(table, table)
+        rows = getattr(self.grid, live, getattr(self.grid.case, table, None))
+        if not isinstance(rows, pd.DataFrame) or column not in rows:
+            raise CaseError(
+                f"an add-on needs the column {column!r} of {table}, which the case lacks"
+            )
+        for row in rows.index[rows[column].isna()]:
+            raise CaseError(f"{table}, row {row}: {column} is blank, and an add-on needs it")
+        return rows[column].to_dict()
 
 
 def check_options(method: str, options: dict[str, Any]) -> None:
@@ -115,9 +129,11 @@ def build(
 
     `method` is a method's name or the path of a model file, and `offers` that of an edited
     offers.py. `segments=N` cuts each nonlinear cost into N chords. `reference` and the method's
-    options become the defaults of `solve`.
+    options become the defaults of `solve`. `addons`, `contingencies`, `shed_price` and
+    `overload_price` add constraints; see docs/addons.md.
     """
     name, file = resolve(method)
+    added = {key: options.pop(key, None) for key in addons.OPTIONS}
     check_options(name, options)
     grid = Grid(checked(load_case(case)))
     reference_weights(grid, reference)
@@ -143,5 +159,7 @@ def build(
     m.estimates = {
         key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)
     }
+    m.case_column, m.phrases, m.addon_files, m.addon_options = m.origin.column, {}, [], {}
+    addons.add_addons(m, **added)
     cleared_suffix(m, "dual")
     return m

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from ..case import coefficients, reactive_curves
 from ..errors import CaseError
-from ..network import Grid, unit_costs
+from ..network import Grid, Outages, unit_costs
 
 
 def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
@@ -161,3 +161,48 @@ def add_reactive_offers(m: Any, grid: Grid) -> None:
     _set(m, "Q_SEGMENTS", lines, dimen=2)
     prices, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
     _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
+
+
+def add_security(m: Any, grid: Grid, outages: Outages) -> None:
+    emergency = grid.emergency_ratings.dropna()
+    m.outages = outages
+    _set(m, "EMERGENCY_RATED", emergency.index)
+    _set(m, "MONITORED", [k for k in m.BRANCHES if k in m.RATED or k in m.EMERGENCY_RATED])
+    _params(m, m.EMERGENCY_RATED, mutable=True, emergency_rating=emergency)
+
+
+def add_interfaces(m: Any, grid: Grid) -> None:
+    limits, members = grid.case.interfaces, grid.case.interface_branches
+    members = members[members["branch"].isin(grid.branches.index)]
+    _set(m, "INTERFACES", limits.index)
+    _params(
+        m,
+        m.INTERFACES,
+        mutable=True,
+        interface_min=limits["min_mw"],
+        interface_max=limits["max_mw"],
+    )
+    weights = zip(members["branch"].tolist(), members["weight"].tolist())
+    m.interface_weights = _grouped(m.INTERFACES, zip(members["interface"].tolist(), weights))
+    m.interface_name = limits["name"].to_dict()
+
+
+def add_reserves(m: Any, grid: Grid) -> None:
+    required, offers = grid.case.reserve_requirements, grid.case.reserve_offers
+    offers = offers[offers["generator"].isin(grid.units.index)]
+    zones = grid.buses.loc[grid.units.loc[offers["generator"], "bus"], "zone"].to_numpy()
+    _set(m, "REQUIREMENTS", required.index)
+    _set(m, "RESERVE_OFFERS", offers.index)
+    _set(m, "RESERVE_UNITS", dict.fromkeys(offers["generator"].tolist()))
+    _params(m, m.REQUIREMENTS, mutable=True, required=required["mw"])
+    _params(
+        m, m.RESERVE_OFFERS, mutable=True, reserve_mw=offers["mw"], reserve_price=offers["price"]
+    )
+    m.reserve_zone = required["zone"].to_dict()
+    m.OFFERS_OF = _grouped(
+        m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist())
+    )
+    m.OFFERS_FOR = {
+        n: offers.index[(zones == zone) | (zone == 0)].tolist()
+        for n, zone in m.reserve_zone.items()
+    }

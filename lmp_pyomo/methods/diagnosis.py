@@ -10,13 +10,16 @@ import pyomo.environ as pyo
 
 from ..errors import ConvergenceError, InfeasibleError, LmpError, SolverError, TimeLimitError
 from ..pricing import needed, role_names, values_of
+from ..pricing.parts import phrase
 from ..solvers import FIRST, Solution, Solver
+from .addons import softened
 from .files import ModelFile, model_file
 from .lazy import solve_fully
 
 SMALL = 1e-5  # MW
 LIMITS = ("line_limit", "angle_limit")
 DEFINITIONS = ("balance", "balance_q", "curve", "q_curve", "power_factor")
+BLOCK = "diagnosis_of_infeasibility"
 
 
 def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -> str:
@@ -24,8 +27,6 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
     try:
         for soften in ("nothing", "own", "limits", "all"):
             relaxed = _relaxed(model, soften)
-            if soften == "own" and not relaxed.SOFT:
-                continue
             try:
                 solution = solve_fully(solver_for(relaxed))
             except (InfeasibleError, ConvergenceError):
@@ -51,47 +52,59 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
 
 def _is_own(model: Any, component: Any) -> bool:
     """Whether a constraint is neither a limit of the grid nor a definition."""
-    network = role_names(model.roles["network"])
-    return component.name not in (*network, *DEFINITIONS, *LIMITS)
+    known = (*role_names(model.roles["network"]), *DEFINITIONS, *LIMITS, f"{BLOCK}.shed_limit")
+    return component.name not in known
 
 
 def _relaxed(model: Any, soften: str) -> Any:
+    """A copy with scarcity.py on a block of its own, and that block's cost as its objective."""
     m, grid = model.clone(), model.origin.grid
     buses, units = grid.buses.index.tolist(), grid.units.index.tolist()
     demand = needed(m, "demand", buses)
     low = np.array([m.p[g].value if m.p[g].fixed else m.p[g].lb or 0.0 for g in units])
     high = np.array([m.p[g].value if m.p[g].fixed else m.p[g].ub or 0.0 for g in units])
-    forced_in = grid.at_buses(grid.units["bus"], low.clip(min=0))
-    forced_out = grid.at_buses(grid.units["bus"], -high.clip(max=0))
-    for column in ("from_bus", "to_bus"):  # a link may be forced to carry or to lose power
-        forced = grid.at_buses(
-            grid.links[column], abs(grid.links[["pmin_mw", "loss_mw"]]).sum(axis=1)
-        )
-        forced_in, forced_out = forced_in + forced, forced_out + forced
-    m.sheddable = dict(zip(buses, (demand.clip(min=0) + forced_out).tolist()))
-    m.spillable = dict(zip(buses, (forced_in - demand.clip(max=0)).tolist()))
-    if soften == "all":  # an edit may force power in or out where the data show none
-        m.sheddable = m.spillable = dict.fromkeys(buses)
-    m.BUSES_Q = buses if hasattr(m, "supply_q") else []
-    m.SOFT = [
-        row
+    short = demand.clip(min=0) + grid.at_buses(grid.units["bus"], -high.clip(max=0))
+    surplus = grid.at_buses(grid.units["bus"], low.clip(min=0)) - demand.clip(max=0)
+    forced = abs(grid.links[["pmin_mw", "loss_mw"]]).sum(axis=1)  # what a link must carry or lose
+    forced = sum(grid.at_buses(grid.links[end], forced) for end in ("from_bus", "to_bus"))
+    # At the last stage there is no cap: an edit may force power where the data show none.
+    sheddable, spillable = (
+        dict.fromkeys(buses)
+        if soften == "all"
+        else {i: mw for i, mw in zip(buses, most.tolist()) if mw}
+        for most in (short + forced, surplus + forced)
+    )
+    names = [
+        component.name
         for component in m.component_objects(pyo.Constraint, active=True)
         if soften != "nothing"
         and (_is_own(m, component) or (soften != "own" and component.name in LIMITS))
-        for row in component.values()
-        if row.active
     ]
-    for name in ("short", "surplus", "short_q", "surplus_q", "under", "over", "mismatch"):
-        if (own := m.component(name)) is not None:  # the user's keeps its place by another name
-            m.del_component(own)
-            m.add_component(f"{name} (own)", own)
-    ModelFile.load(model_file("shortfall")).apply(m)
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.deactivate()
-    m.add_component("least mismatch", pyo.Objective(expr=m.mismatch))
     for variable in m.component_data_objects(pyo.Var):
         if not variable.fixed and variable.parent_component().local_name != "vm":
             variable.set_value(None)
+    block, giving = pyo.Block(), softened(m, names)
+    m.add_component(BLOCK, block)
+    block.supply, block.supply_q = (
+        dict(m.supply.items()),
+        dict((m.component("supply_q") or {}).items()),
+    )
+    block.offer_cost = pyo.Expression(expr=0.0)
+    ModelFile.load(model_file("scarcity")).apply(
+        block,
+        shed_price=1.0,
+        overload_price=1000.0,
+        sheddable=sheddable,
+        spillable=spillable,
+        q_per_mw={},
+        reactive=list(block.supply_q),
+        **giving,
+    )
+    block.rows = {name: rows for name, (rows, _) in giving["soft"].items()}
+    block.rows |= {allowance.name: [allowance] for allowance in giving["allowances"]}
+    block.least = pyo.Objective(expr=block.offer_cost)
     return m
 
 
@@ -113,28 +126,36 @@ def _branch(m: Any, row: Any) -> tuple[int, str]:
     return k, f"branch {k} ({m.from_bus.get(k)}-{m.to_bus.get(k)})"
 
 
+def _missed(m: Any) -> dict[str, float]:
+    block = m.component(BLOCK)
+    gave = [*block.under.items(), *block.over.items(), *block.beyond.items()]
+    return {name: amount.value for name, amount in gave if amount.value > SMALL}
+
+
+def _row(m: Any, row: Any) -> str:
+    name, key = row.parent_component().name, row.index()
+    if name in LIMITS:
+        return f"constraint {row.name} on {_branch(m, row)[1]}"
+    return phrase(m.phrases, name, key) or f"constraint {row.name}"
+
+
 def _breaches(m: Any) -> list[str]:
-    found = []
-    for n, row in enumerate(m.SOFT):
-        amount = (m.under[n].value or 0.0) + (m.over[n].value or 0.0)
-        if amount > SMALL:
-            kind = row.parent_component().name
-            place = f" on {_branch(m, row)[1]}" if kind in LIMITS else ""
-            found.append(
-                f"constraint {row.name}{place} cannot be met: it misses by {_amount(amount)}"
-            )
+    found = [
+        f"{_row(m, m.component(BLOCK).rows[name][0])} cannot be met: it misses by {_amount(amount)}"
+        for name, amount in _missed(m).items()
+    ]
     return _few(found, "constraints")
 
 
 def _mismatches(m: Any) -> list[str]:
     found, buses = [], list(m.BUSES)
     for name, verb, what in (
-        ("short", "is", "MW short"),
-        ("surplus", "has", "MW too much"),
+        ("shed", "is", "MW short"),
+        ("spill", "has", "MW too much"),
         ("short_q", "is", "MVAr short"),
-        ("surplus_q", "has", "MVAr too much"),
+        ("spill_q", "has", "MVAr too much"),
     ):
-        amounts = np.nan_to_num(needed(m, name, buses))
+        amounts = np.nan_to_num(needed(m.component(BLOCK), name, buses))
         order = [n for n in np.argsort(-amounts, kind="stable") if amounts[n] > SMALL]
         phrases = [f"{_bus(m, buses[n])} {verb} {_amount(amounts[n])} {what}" for n in order]
         found += _few(phrases, "buses")
@@ -148,7 +169,7 @@ def _causes(m: Any, solution: Solution) -> list[str]:
     program, problem = solution.program, solution.problem
     threshold = 1e-6 * m.origin.grid.base_mva
     strength = abs(solution.y) * problem.row_magnitude
-    missed = {id(row) for n, row in enumerate(m.SOFT) if m.under[n]() + m.over[n]() > SMALL}
+    missed = {id(row) for name in _missed(m) for row in m.component(BLOCK).rows[name]}
     own, limits = [], []
     for position in np.argsort(-strength, kind="stable")[: (strength > threshold).sum()]:
         row = program.constraints[position]
@@ -158,13 +179,13 @@ def _causes(m: Any, solution: Solution) -> list[str]:
         if component.name == "line_limit":
             k, branch = _branch(m, row)
             rating = values_of(m, "rating", [k])
-            unit = "MVA" if m.BUSES_Q else "MW"
+            unit = "MVA" if hasattr(m, "supply_q") else "MW"
             size = "" if rating is None or np.isnan(rating[0]) else f"{_amount(rating[0])} {unit} "
             limits.append(f"{branch} is at its {size}limit")
         elif component.name == "angle_limit":
             limits.append(f"{_branch(m, row)[1]} is at its angle limit")
         elif _is_own(m, component):
-            own.append(f"constraint {row.name} binds")
+            own.append(f"{_row(m, row)} binds")
     causes = _few(own, "constraints") + _few(list(dict.fromkeys(limits)), "branches")
 
     bounds: dict[str, list[str]] = {}
@@ -176,14 +197,14 @@ def _causes(m: Any, solution: Solution) -> list[str]:
         side = "fixed value" if variable.fixed else side
         if name in ("p", "q"):
             unit = "MW" if name == "p" else "MVAr"
-            phrase, kind = f"generator {i} is at its {side} of {x} {unit}", "generators"
+            words, kind = f"generator {i} is at its {side} of {x} {unit}", "generators"
         elif name == "vm":
-            phrase, kind = f"{_bus(m, i)} is at its voltage {side} of {x} p.u.", "voltages"
+            words, kind = f"{_bus(m, i)} is at its voltage {side} of {x} p.u.", "voltages"
         elif name == "link_flow":
-            phrase, kind = f"link {i} is at its {side} of {x} MW", "links"
-        elif name.startswith(("demand", "short", "surplus", "under", "over", "segment", "served")):
+            words, kind = f"link {i} is at its {side} of {x} MW", "links"
+        elif name.startswith(("demand", BLOCK, "segment", "served")):
             continue
         else:
-            phrase, kind = f"{variable.name} is at its {side} of {x}", "variables"
-        bounds.setdefault(kind, []).append(phrase)
-    return causes + [phrase for kind, phrases in bounds.items() for phrase in _few(phrases, kind)]
+            words, kind = f"{variable.name} is at its {side} of {x}", "variables"
+        bounds.setdefault(kind, []).append(words)
+    return causes + [words for kind, phrases in bounds.items() for words in _few(phrases, kind)]

@@ -55,9 +55,12 @@ class ModelFile:
             raise ModelError(f"{file}: a model file must define equations(m)")
         return cls(file, hashlib.sha256(source).hexdigest(), names)
 
-    def apply(self, model: Any) -> None:
+    def __deepcopy__(self, _: object) -> ModelFile:
+        return self
+
+    def apply(self, model: Any, **arguments: Any) -> None:
         with blaming(self.path):
-            self.names["equations"](model)
+            self.names["equations"](model, **arguments)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..errors import UnboundedError
 from ..network import Grid, ShiftFactors
 from ..pricing import needed
 from ..solvers import FIRST, Solution, Solver, evaluate
-from .files import blaming
+from .files import ModelFile, blaming
 
 BATCH = 25  # the fewest rows that a round adds, if as many are broken: the worst ones
 
@@ -71,7 +72,7 @@ def _evaluated(model: Any) -> Iterator[None]:
         model.shift_factors = rows
 
 
-def _is_lazy(model: Any) -> bool:
+def _has_lazy_flows(model: Any) -> bool:
     rows = model.component("branch_flow")
     return rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
 
@@ -87,13 +88,53 @@ def _make_rows(model: Any, branches: list[int]) -> list[Any]:
 
 
 def make_all_rows(model: Any) -> None:
-    if _is_lazy(model) and model.branch_flow.active:
+    if _has_lazy_flows(model) and model.branch_flow.active:
         _make_rows(model, [k for k in model.BRANCHES if k not in model.branch_flow])
+
+
+def _is_lazy(model: Any) -> bool:
+    """Whether a solve may add rows."""
+    return _has_lazy_flows(model) or any("candidates" in f.names for f in model.addon_files)
 
 
 def solve_fully(solver: Solver) -> Solution:
     """Solve a model, whether or not it has rows that are made on demand."""
-    return _solve_lazily(solver) if _is_lazy(solver.program.model) else solver.solve()
+    model, calm = solver.program.model, 0
+    while True:
+        solution = _solve_lazily(solver) if _has_lazy_flows(model) else solver.solve()
+        wanted = [row for file in model.addon_files for row in _reached(model, file)]
+        # Rows that are just reached change no dispatch, but they show that prices are degenerate.
+        calm = 0 if any(excess > 1e-8 for excess, *_ in wanted) else calm + 1
+        if not wanted or calm > 2:
+            return solution
+        for _, rows, key, row in wanted:
+            rows[key] = row
+        solver.add([rows[key] for _, rows, key, _ in wanted])
+
+
+def _reached(model: Any, file: ModelFile) -> Iterator[tuple[float, Any, Any, Any]]:
+    """Of the rows that an add-on puts forward, those that its own rule finds broken or tight."""
+    if "candidates" not in file.names:
+        return
+    with blaming(file.path):
+        for name, keys in file.names["candidates"](model).items():
+            rows = getattr(model, name)
+            for key in keys if rows.active else ():
+                row = pyo.Constraint.Skip if key in rows else rows.rule(model, key)
+                if row is pyo.Constraint.Skip:
+                    continue
+                sides = [
+                    evaluate(s)
+                    for s in (row if isinstance(row, tuple) else row.args)
+                    if s is not None
+                ]
+                excess = [(a - b) / (1 + min(abs(a), abs(b))) for a, b in pairwise(sides)]
+                equation = isinstance(row, EqualityExpression) or (
+                    isinstance(row, tuple) and len(row) == 2
+                )
+                worst = abs(excess[0]) if equation else max(excess)
+                if not worst < -1e-7:  # a row without a value is made too
+                    yield np.nan_to_num(worst, nan=1.0), rows, key, row
 
 
 def _solve_lazily(solver: Solver) -> Solution:

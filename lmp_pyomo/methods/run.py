@@ -11,6 +11,7 @@ from ..errors import ConvergenceError, InfeasibleError, UsageError
 from ..network import Reference, aligned, reference_weights
 from ..pricing import Result, needed, read_result
 from ..solvers import Contradiction, Deadline, Solution, Solver
+from .addons import add_reports
 from .diagnosis import diagnose
 from .edits import outages, refuse_misleading_edits
 from .files import ModelFile
@@ -33,7 +34,7 @@ class Run:
             self.grid.branches.index.tolist(),
         )
         self.islands = self.grid.buses.index[self.grid.hubs].tolist()
-        self.files: list[ModelFile] = [model.origin.offers, model.origin.file]
+        self.files: list[ModelFile] = [model.origin.offers, model.origin.file, *model.addon_files]
         self.solvers: dict[str, None] = {}
         self.clearings: list[dict[str, Any]] = []
         self._name, self._options = solver, solver_options
@@ -93,6 +94,7 @@ class Run:
     ) -> Result:
         result = read_result(solution, self.grid, self.weights, seen, marked_up)
         result.history = self.history()
+        add_reports(result, solution)
         method = self.model.origin.method
         if not solution.convex and method != "acopf":
             result.notes.append("The model is nonlinear, so this optimum may be only local.")

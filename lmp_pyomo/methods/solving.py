@@ -14,6 +14,7 @@ from ..errors import UsageError
 from ..network import Reference
 from ..pricing import Result
 from ..solvers import Deadline
+from . import addons
 from .building import File, build, check_options
 from .dcopf_l import dcopf_l
 from .fnd import fnd
@@ -53,13 +54,19 @@ def solve(
     of a model file. `reference` is a bus, a list of buses, "load", or a mapping of weights.
     `solver` is highs, clarabel, ipopt, casadi, the path of an Ipopt, or a Pyomo solver's name.
     `time_limit` is in seconds. `options` are the method's own; see docs/methods.md.
+    Add-ons are given as to `build`; with a built model they go on a copy of it.
     """
     started, deadline = time.perf_counter(), Deadline(time_limit)
     options = {k: v for k, v in (options | {"reference": reference}).items() if v is not None}
+    added = {key: options.pop(key) for key in addons.OPTIONS if key in options}
     if isinstance(case, pyo.Block):
-        model = _built(case, method, segments, offers)
+        model = (
+            own_model(case, method, segments, offers, **added)
+            if added
+            else _built(case, method, segments, offers)
+        )
     else:
-        model = build(case, method or "dcopf", segments=segments, offers=offers, **options)
+        model = build(case, method or "dcopf", segments=segments, offers=offers, **added, **options)
     name, options = model.origin.method, model.origin.options | options
     check_options(name, options)
     own = {key: value for key, value in options.items() if key != "reference" and value is not None}
@@ -73,7 +80,8 @@ def solve(
                 suffix.clear()
         raise
     given = {"segments": model.origin.segments, "solver": solver, "solver_options": solver_options}
-    result.run = provenance(run, options | given | {"time_limit": time_limit}, model is case)
+    given["time_limit"] = time_limit
+    result.run = provenance(run, options | given | model.addon_options, isinstance(case, pyo.Block))
     result.run["seconds"] = time.perf_counter() - started
     return result
 
@@ -89,8 +97,10 @@ def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
     return model
 
 
-def own_model(case: Any, method: Any, segments: Any, offers: Any) -> Any:
+def own_model(case: Any, method: Any, segments: Any, offers: Any, **added: Any) -> Any:
     """A model that a study may change: a new one for a case, and a clone of a built one."""
-    if isinstance(case, pyo.Block):
-        return _built(case, method, segments, offers).clone()
-    return build(case, method or "dcopf", segments=segments, offers=offers)
+    if not isinstance(case, pyo.Block):
+        return build(case, method or "dcopf", segments=segments, offers=offers, **added)
+    model = _built(case, method, segments, offers).clone()
+    addons.add_addons(model, **added)
+    return model

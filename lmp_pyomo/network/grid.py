@@ -97,6 +97,12 @@ class Grid:
         return self.branches["r_pu"].to_numpy() / self.base_mva
 
     @property
+    def emergency_ratings(self) -> pd.Series:
+        """Rating C where there is one, else rating B, else NaN."""
+        ratings = self.branches[["rating_c_mw", "rating_b_mw"]].replace(np.inf, np.nan)
+        return ratings["rating_c_mw"].fillna(ratings["rating_b_mw"])
+
+    @property
     def is_load(self) -> np.ndarray:
         """Which units are dispatchable loads: they only draw, with at most one reactive limit."""
         units = self.units

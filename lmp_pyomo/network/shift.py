@@ -52,6 +52,12 @@ class ShiftFactors:
         angles[self._others] += state[len(self._shift) :] / grid.base_mva
         return angles
 
+    def loops(self, positions: np.ndarray) -> np.ndarray:
+        """A column of flows for a unit of phase shift in each of these branches."""
+        shifts = np.zeros((len(self._shift) + len(self._others), len(positions)), order="F")
+        shifts[positions, np.arange(len(positions))] = 1.0
+        return self._solve(shifts)[: len(self._shift)]
+
     def weighted(self, by_branch: np.ndarray, weights: Weights = None) -> np.ndarray:
         """by_branch @ F, by bus."""
         grid, count = self._grid, len(self.loop_flow)

@@ -12,7 +12,7 @@ from ..errors import UsageError
 from ..network import bus_id
 from ..report import Report, Section
 from ..solvers import COST, response
-from .parts import PARTS, Sensitivities, label
+from .parts import PARTS, Sensitivities, label, phrase
 from .result import Result
 
 SMALL = 1e-6  # MW per MW, or $/MWh
@@ -68,7 +68,7 @@ def _describe(local: Sensitivities, name: str, key: Any) -> str:
         ends = f"{branches.at[first, 'from_bus']}-{branches.at[first, 'to_bus']}"
         return f"{'rating' if name == 'line_limit' else 'angle'} of branch {first} ({ends})"
     return {"vm": f"voltage at bus {key}", "balance_q": f"reactive power at bus {key}"}.get(
-        name, ""
+        name, phrase(local.phrases, name, key)
     )
 
 

@@ -14,11 +14,15 @@ NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits
 
 @dataclass
 class Lines:
-    """By live branch. `rows` masks the rows that these account for; `unplaced` names the rest."""
+    """By live branch. `rows` masks the rows that these account for; `unplaced` names the rest.
+
+    `others` is what the other congestion rows charge for a MW of forward flow.
+    """
 
     shadow_price: np.ndarray
     direction: np.ndarray
     rating: np.ndarray
+    others: np.ndarray
     rows: np.ndarray
     unplaced: list[str]
 
@@ -47,6 +51,8 @@ def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
     for row, (name, key) in local.named(
         True, limits & (abs(y) * optimum.row_magnitude > NOISE)
     ).items():
+        if name in local.phrases:  # an add-on reports its own limits
+            continue
         gradient = np.append(optimum.jacobian[[row]].toarray()[0], 0.0)
         held = set(branch_of[local.state[gradient[local.state] != 0]].tolist())
         if len(held) == 1 and -1 not in held:
@@ -77,7 +83,10 @@ def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
             rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
     price[price <= NOISE] = 0.0
     direction = np.where(price > 0, np.where(push >= 0, "forward", "reverse"), "")
-    return Lines(price, direction, rating, placed, unplaced)
+    others = np.append(-(optimum.jacobian.T @ (y * (limits & ~placed))), 0.0)[columns[0]]
+    return Lines(
+        price, direction, rating, np.where(abs(others) > 1e-9, others, 0.0), placed, unplaced
+    )
 
 
 def _equivalent(

@@ -35,6 +35,11 @@ def label(name: str, key: Any) -> str:
     return name if key is None else f"{name}[{','.join(map(str, keys))}]"
 
 
+def phrase(phrases: dict[str, str], name: str, key: Any) -> str:
+    """An add-on's own words for one of its rows, if it has any."""
+    return phrases.get(name, "").format(*(key if isinstance(key, tuple) else (key,)))
+
+
 def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
     program, model = solution.program, solution.program.model
@@ -61,7 +66,7 @@ class Sensitivities:
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
         model, arrays, size = solution.program.model, solution.arrays, abs(solution.jacobian)
         self.optimum, self.grid, self.weights = solution.optimum(), grid, weights
-        self.components = solution.program.components()
+        self.components, self.phrases = solution.program.components(), dict(model.phrases)
         self.demand = solution.program.columns(model.demand.values())
         for bus in grid.buses.index[self.demand < 0]:
             raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")

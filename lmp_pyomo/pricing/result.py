@@ -33,7 +33,7 @@ class Result:
 
     `cost` is in $/h. `history` has a row for each clearing. `violations` lists the voltage and
     MVA limits that a method's last power flow breaks. `run` says how to repeat the solve.
-    `degenerate` is true if other prices would be valid too.
+    `degenerate` is true if other prices would be valid too. `tables` holds what add-ons report.
     """
 
     cost: float
@@ -48,6 +48,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     run: dict[str, Any] = field(default_factory=dict)
     degenerate: bool = False
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     _rents: dict[str, float] = field(default_factory=dict)
     _local: Sensitivities | None = None
     _duals: dict[str, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
@@ -68,8 +69,9 @@ class Result:
 
     @property
     def congestion_rent(self) -> float:
-        """In $/h: the total of the `congestion_rent` columns of `branches` and `links`."""
-        return self.branches["congestion_rent"].sum() + self.links["congestion_rent"].sum()
+        """In $/h: that in `branches` and `links`, and that of interfaces and contingencies."""
+        listed = self.branches["congestion_rent"].sum() + self.links["congestion_rent"].sum()
+        return listed + self._rents["other congestion"]
 
     def settlement(self, value_of_load: float | None = None) -> Settlement:
         """Who pays and is paid what. `value_of_load`, in $/MWh, gives fixed loads a surplus."""
@@ -160,6 +162,7 @@ class Result:
                 "Branches at their limits, with shadow prices in $/MWh", binding, [0, 0, 0, 2, 4]
             ),
             Section("Violations, by bus or branch", self.violations, 3),
+            *(Section(k.replace("_", " ").capitalize(), t) for k, t in self.tables.items()),
         ]
         totals = f"cost {self.cost:,.2f} $/h, losses {self.losses_mw:,.2f} MW{clearings}"
         return f"{self._title}: {totals}", sections, self.notes

@@ -28,6 +28,8 @@ TABLES = {
     "history": "clearing",
     "violations": None,
 }
+_HEAD = ("format", "format_version", "cost", "losses_mw", "notes", "run", "degenerate", "rents")
+RESERVED = (*TABLES, *_HEAD, "duals", "result", "components", "columns", "tables")
 _TEXTS = ("name", "direction", "kind", "component", "index")
 _IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
 _UNITS = ("_mw", "_mvar", "_pu", "_deg")
@@ -52,7 +54,9 @@ def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     head = {"format": FORMAT, "format_version": VERSION, "cost": result.cost}
     head |= {"losses_mw": result.losses_mw, "notes": result.notes, "run": result.run}
     head |= {"degenerate": result.degenerate, "rents": result._rents}
-    return head | {"components": list(result._duals)}, tables
+    # The type of each column of an add-on's tables, which a file may not show.
+    kinds = {k: [dtype.kind for dtype in table.dtypes] for k, table in result.tables.items()}
+    return head | {"components": list(result._duals), "tables": kinds}, tables | result.tables
 
 
 def as_json(result: Result) -> dict[str, Any]:
@@ -78,6 +82,13 @@ def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
         elif column in _NUMBERS or str(column).startswith("mu_") or str(column).endswith(_UNITS):
             table[column] = table[column].replace("", None).astype(float)
     return table if index is None else table.set_index(index)
+
+
+def _as_saved(table: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
+    for column, kind in zip(table.columns, kinds, strict=True):
+        cells = table[column].replace("", None) if kind == "f" else table[column]
+        table[column] = cells.astype({"f": float, "i": "int64", "b": bool}.get(kind, str))
+    return table
 
 
 def _key(index: Any) -> Any:
@@ -112,6 +123,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             notes=head["notes"],
             run=head["run"],
             degenerate=head["degenerate"],
+            tables={name: _as_saved(tables[name], kinds) for name, kinds in head["tables"].items()},
             _rents=head["rents"],
             _duals=duals,
         )

@@ -49,7 +49,7 @@ class Settlement(Report):
         valued = self.loads["value"].notna().any()
         sections = [
             Section("Generators are paid", self.generators.reset_index(), 2),
-            Section("Supply that edits add is paid", self.added.reset_index(), 2),
+            Section("Shed load, and supply that edits add, are paid", self.added.reset_index(), 2),
             Section("Loads pay", self.loads.dropna(axis=1, how="all").reset_index(), 2),
             Section("Bids pay", self.bids.reset_index(), 2),
             Section("The operator keeps", sources.reset_index(), 2),
@@ -78,16 +78,27 @@ def settle(result: Result, value_of_load: float | None) -> Settlement:
 
     units, bids = result.generators, result.bids
     generators = trade(units[["name", "bus"]], units["bus"], units["p_mw"], units.get("q_mvar"))
-    generators = generators.assign(cost=units["cost"], profit=generators["payment"] - units["cost"])
+    generators["cost"], outside = units["cost"], 0.0
+    # What add-ons pay units beside energy, as for reserve, is charged to the loads by their MW.
+    for table in result.tables.values():
+        if {"generator", "payment", "cost"} <= set(table):
+            by_unit = table.groupby("generator")[["payment", "cost"]].sum()
+            generators[["payment", "cost"]] += by_unit.reindex(units.index, fill_value=0.0)
+            outside += by_unit["payment"].sum()
+    generators["profit"] = generators["payment"] - generators["cost"]
     served = trade(bids[["bus"]], bids["bus"], bids["served_mw"], None)
     served["value"] = (bids["served_mw"] * bids["price"]).where(bids["served_mw"] != 0, 0.0)
     loaded = buses[buses.filter(["load_mw", "load_mvar"]).abs().sum(axis=1) > 0]
     loads = trade(loaded[["name"]], loaded.index, loaded["load_mw"], loaded.get("load_mvar"))
     loads["value"] = loads["mw"] * (np.nan if value_of_load is None else value_of_load)
+    consumed = loads["mw"].clip(lower=0).sum() + served["mw"].sum()
     for table in (served, loads):
+        if outside and consumed:
+            table["uplift"] = outside * table["mw"].clip(lower=0) / consumed
+            table["payment"] += table["uplift"]
         table["surplus"] = table["value"] - table["payment"]
-    edited = buses[buses["added_mw"].abs() > 0]
-    added = trade(edited[["name"]], edited.index, edited["added_mw"], None)
+    edited = buses[buses.filter(["added_mw", "added_mvar"]).abs().sum(axis=1) > 0]
+    added = trade(edited[["name"]], edited.index, edited["added_mw"], edited.get("added_mvar"))
 
     payments = [table["payment"].sum() for table in (loads, served, generators, added)]
     surplus = float(np.dot(payments, [1, 1, -1, -1]))

@@ -121,6 +121,7 @@ class _Reader:
             "shunt_mw": buses["shunt_mw"].to_numpy() if shunt is None else shunt,
             "load_mvar": self.values("demand_q", buses),
             "added_mw": self._added(),
+            "added_mvar": self._added_q(),
             "vm_pu": self.values("vm", buses),
             "va_deg": None if angle is None else np.degrees(angle),
             "loss_factor": self.values("loss_factor", buses),
@@ -138,6 +139,15 @@ class _Reader:
             self.values("p", grid.units), self.values("served", grid.bids), sent, lost
         )
         added = self.values("supply", grid.buses) - known
+        return np.where(abs(added) > 1e-9, added, 0.0)
+
+    def _added_q(self) -> Any:
+        grid, added = self.grid, self.values("supply_q", self.grid.buses)
+        if added is None:
+            return None
+        added -= grid.at_buses(grid.units["bus"], self.values("q", grid.units))
+        for end in ("from", "to"):
+            added -= grid.at_buses(grid.links[f"{end}_bus"], self.links()[f"q_{end}_mvar"])
         return np.where(abs(added) > 1e-9, added, 0.0)
 
     def generators(self) -> Columns:
@@ -160,6 +170,7 @@ class _Reader:
             "rating_mw": self.lines.rating,
             "shadow_price": self.lines.shadow_price,
             "direction": self.lines.direction,
+            "mu_other": self.lines.others,
             **self.limits("angle_limit", branches, "ang", np.pi / 180),
         }
 

@@ -138,12 +138,21 @@ class _Market:
         idle = np.where(room > 10 * MW, abs(shadow), -shadow.clip(max=0))
         yield "only full lines have a price", "$/MWh", branches.index, idle
 
+        for name, table in self.result.tables.items():
+            if {"flow_mw", "shadow_price"} <= set(table):
+                top = table.get("max_mw", table.get("limit_mw", np.inf))
+                bottom = table.get("min_mw", -top)
+                short = np.minimum(top - table["flow_mw"], table["flow_mw"] - bottom)
+                idle = np.where(short > 10 * MW, abs(table["shadow_price"]), 0.0)
+                yield f"only full {name} have a price", "$/MWh", table.index.rename("row"), idle
+
         parts = buses[PARTS].copy()
         if not ac:
             factors = ShiftFactors(grid)
             kirchhoff = abs(factors.flows(export) + factors.loop_flow - flow)
             yield "flows follow the shift factors", "MW", branches.index, kirchhoff
             charge = np.where(branches["direction"] == "reverse", -shadow, shadow)
+            charge = charge + branches["mu_other"].to_numpy()
             if "mu_angmax" in branches:
                 angles = (branches["mu_angmax"] - branches["mu_angmin"]).to_numpy()
                 charge = charge + angles * np.degrees(grid.reactance)

@@ -15,7 +15,7 @@ import pandas as pd
 from ..case import checked, load_case
 from ..errors import LmpError, LmpWarning, UsageError
 from ..methods import solve
-from ..methods.building import METHODS, File, check_options, resolve
+from ..methods.building import METHODS, SHAPING, File, check_options, resolve
 from ..network import Reference
 from ..pricing import Result
 from ..report import Report, Section
@@ -85,6 +85,7 @@ def compare(
     """
     labelled = _labelled(DEFAULT if methods is None else methods)
     kinds = {label: resolve(method)[0] for label, method in labelled.items()}
+    shaping = {name: options.pop(name) for name in SHAPING if name in options}
     for name in options.keys() - {name for kind in kinds.values() for name in METHODS[kind]}:
         check_options(next(iter(kinds.values())), {name: options[name]})
     case = load_case(case)
@@ -94,7 +95,13 @@ def compare(
         own = {name: value for name, value in options.items() if name in METHODS[kinds[label]]}
         try:
             results[label] = solve(
-                case, method, reference=reference, segments=segments, time_limit=time_limit, **own
+                case,
+                method,
+                reference=reference,
+                segments=segments,
+                time_limit=time_limit,
+                **own,
+                **shaping,
             )
         except UsageError:
             raise

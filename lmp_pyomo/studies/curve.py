@@ -11,13 +11,13 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
-from ..methods.building import File
+from ..methods.building import SHAPING, File
 from ..methods.files import ModelFile, model_file
 from ..methods.lazy import make_all_rows
 from ..methods.run import Run
 from ..methods.solving import own_model
 from ..pricing import needed
-from ..pricing.parts import Sensitivities, label
+from ..pricing.parts import Sensitivities, label, phrase
 from ..report import Report, Section
 from ..solvers import Deadline, Solution, Solver, region
 
@@ -156,6 +156,8 @@ def _words(local: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> s
         if name in ("line_limit", "angle_limit") and key in local.grid.branches.index:
             i, j = local.grid.branches.loc[key, ["from_bus", "to_bus"]]
             phrases.append(f"{'angle of ' * (name == 'angle_limit')}branch {key} ({i}-{j})")
+        elif name in local.phrases:
+            phrases.append(phrase(local.phrases, name, key))
         elif name == "segment":
             phrases.append(f"generator {key[0]} segment {key[1]} {'full' if upper else 'empty'}")
         elif name in ("p", "served", "link_flow"):
@@ -174,14 +176,19 @@ def price_curve(
     offers: File | None = None,
     solver: File | None = None,
     time_limit: float | None = None,
+    **addons: Any,
 ) -> PriceCurve:
     """Prices as all loads are scaled together, for a case or a built lossless model."""
     deadline = Deadline(time_limit)
+    for name in sorted(addons.keys() - set(SHAPING)):
+        raise UsageError(f"price_curve takes no option {name!r}")
     # The two forms have the same prices, and all the rows of this one are sparse.
     ptdf = method == "dcopf-ptdf" and not isinstance(case, pyo.Block)
-    model = own_model(case, "dcopf" if ptdf else method, segments, offers)
+    model = own_model(case, "dcopf" if ptdf else method, segments, offers, **addons)
     if model.origin.method not in ("dcopf", "dcopf-ptdf"):
         raise UsageError(f"price_curve is for dcopf and dcopf-ptdf, not {model.origin.method}")
+    for file in (file for file in model.addon_files if "candidates" in file.names):
+        raise UsageError(f"price_curve does not work with {file.path.name}, whose rows are lazy")
     make_all_rows(model)
     run = Run(model, None, solver, None, deadline)
     grid, base = run.grid, run.grid.buses["shunt_mw"].to_numpy()

@@ -1,0 +1,177 @@
+"""Add-on files: the user's own, and those that options and a case's tables call for."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from ..errors import ModelError, UsageError
+from ..network import Outages
+from ..pricing import ROLES, Result, role_names
+from ..pricing.saving import RESERVED
+from ..solvers import Solution
+from . import data
+from .files import ModelFile, blaming, model_file
+
+OPTIONS = ("addons", "contingencies", "shed_price", "overload_price")
+
+
+def apply(m: Any, file: ModelFile, **arguments: Any) -> None:
+    """The one door through which every add-on passes."""
+    method, supported = m.origin.method, file.names.get("METHODS")
+    if supported is not None and method not in supported:
+        raise UsageError(
+            f"{file.path.name} does not work with {method}; it is for {', '.join(supported)}"
+        )
+    try:
+        inspect.signature(file.names["equations"]).bind(m, **arguments)
+    except TypeError as error:
+        raise UsageError(f"{file.path.name}: equations(): {error}") from None
+    file.apply(m, **arguments)
+    roles = file.names.get("ROLES", {})
+    if not isinstance(roles, dict) or roles.keys() - set(ROLES):
+        raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
+    for role, entries in roles.items():
+        m.roles[role] += entries
+    m.phrases |= file.names.get("PHRASES", {})
+    m.addon_files.append(file)
+
+
+def _listed(addons: Any) -> list[tuple[ModelFile, dict[str, Any]]]:
+    if isinstance(addons, (str, os.PathLike)) or not isinstance(addons, Iterable):
+        addons = [] if addons is None else [addons]
+    given: Any = addons.items() if isinstance(addons, Mapping) else [(name, {}) for name in addons]
+    files = []
+    for name, arguments in given:
+        if not isinstance(arguments, Mapping):
+            raise UsageError(f"addons: give {name} its arguments as a dict, not {arguments!r}")
+        stock = isinstance(name, str) and not name.endswith(".py")
+        files.append((ModelFile.load(model_file(name) if stock else name), dict(arguments)))
+    return files
+
+
+def add_addons(
+    m: Any,
+    addons: Any = None,
+    contingencies: Any = None,
+    shed_price: float | None = None,
+    overload_price: float | None = None,
+) -> None:
+    """Stock add-ons, then the user's, then scarcity, so that it can soften all their limits."""
+    grid, listed = m.origin.grid, _listed(addons)
+    copies = {file.names["ADDON"]: file for file, _ in listed if "ADDON" in file.names}
+    present = {file.names.get("ADDON") for file in m.addon_files}
+
+    def stock(name: str) -> ModelFile:
+        if name in present:
+            raise UsageError(f"the model already has the {name} add-on; build it again")
+        return copies.pop(name, None) or ModelFile.load(model_file(name))
+
+    if len(grid.case.interfaces) and "interfaces" not in present:
+        data.add_interfaces(m, grid)
+        apply(m, stock("interfaces"))
+    if len(grid.case.reserve_requirements) and "reserves" not in present:
+        data.add_reserves(m, grid)
+        apply(m, stock("reserves"))
+    if contingencies is not None:
+        file = stock("security")
+        data.add_security(m, grid, Outages(grid, _lost(m, contingencies)))
+        apply(m, file)
+    for file, arguments in listed:
+        if "ADDON" not in file.names:
+            apply(m, file, **arguments)
+    if shed_price is not None or overload_price is not None:
+        apply(m, stock("scarcity"), **_scarcity(m, shed_price, overload_price))
+    given = zip(OPTIONS, (addons, contingencies, shed_price, overload_price))
+    m.addon_options |= {name: value for name, value in given if value is not None}
+    for name, file in copies.items():
+        raise UsageError(
+            f"{file.path.name} stands in for the {name} add-on, which no option or table calls for"
+        )
+
+
+def _lost(m: Any, contingencies: Any) -> list[int]:
+    if isinstance(contingencies, str) and contingencies == "all":
+        return list(m.BRANCHES)
+    if isinstance(contingencies, str) or not isinstance(contingencies, Iterable):
+        raise UsageError(
+            f"contingencies must be 'all' or a list of branches, not {contingencies!r}"
+        )
+    lost = list(contingencies)
+    for k in lost:
+        if not isinstance(k, Real) or k not in m.BRANCHES:
+            raise UsageError(f"contingencies: {k!r} is not a branch in service")
+    return list(dict.fromkeys(map(int, lost)))
+
+
+def softened(m: Any, names: Iterable[str]) -> dict[str, Any]:
+    """The arguments with which scarcity.py lets the rows of these constraints give way."""
+    soft: dict[str, tuple[list[Any], Any]] = {}
+    allowances: list[Any] = []
+    for name in names:
+        rows = m.find_component(name)
+        if rows is None or rows.ctype is not pyo.Constraint or not rows.active:
+            continue
+        if (allowance := m.find_component(f"{name}_allowance")) is not None:
+            allowances += allowance.values()
+        elif rows.is_indexed() and not rows.index_set().isfinite():
+            raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
+        elif name == "line_limit" and hasattr(m, "flow_q"):  # in AC, one overload for both ends
+            for (k, _), row in rows.items():
+                ends = soft.setdefault(f"{name}[{k}]", ([], m.rating[k]))[0]
+                ends += [row] * row.active
+        else:
+            soft |= {row.name: ([row], None) for row in rows.values() if row.active}
+    return {"soft": soft, "allowances": allowances}
+
+
+def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
+    for name, price in (("shed_price", shed_price), ("overload_price", overload_price)):
+        if price is not None and not (isinstance(price, Real) and 0 < float(price) < np.inf):
+            raise UsageError(f"{name} must be a positive number of $/MWh, not {price!r}")
+    ac, buses = hasattr(m, "supply_q"), m.origin.grid.buses
+    shunts = (buses["shunt_mw"] * (not ac)).to_dict()  # the DC models count them as demand
+    loads = {i: m.demand[i].value - shunts[i] for i in m.BUSES if shed_price}
+    loads = {i: load for i, load in loads.items() if load > 1e-9}
+    limits = sorted(role_names(m.roles["congestion"]) - {"angle_limit"}) if overload_price else []
+    return {
+        "shed_price": float(shed_price or 0),
+        "overload_price": float(overload_price or 0),
+        "sheddable": {i: m.demand[i] - shunts[i] for i in loads},
+        "q_per_mw": {i: m.demand_q[i].value / load for i, load in loads.items() if ac},
+        "spillable": {},
+        "reactive": [],
+        **softened(m, limits),
+    }
+
+
+def add_reports(result: Result, solution: Solution) -> None:
+    """Give a result the tables and notes of each add-on's `report`."""
+    program, duals = solution.program, solution.merged_duals()
+
+    def dual(row: Any) -> float:
+        """d(cost)/d(bound), without the solver's noise."""
+        at = program.row_of.get(id(row))
+        return float(duals[at]) if at is not None and abs(duals[at]) > 1e-7 else 0.0
+
+    for file in program.model.addon_files:
+        with blaming(file.path):
+            found = (
+                dict(file.names["report"](program.model, dual)) if "report" in file.names else {}
+            )
+            result.notes += map(str, found.pop("notes", []))
+            for name, columns in found.items():
+                if name in (*RESERVED, *result.tables) or not (
+                    name.isidentifier() and len(name) < 32
+                ):
+                    raise ModelError(f"{file.path}: {name!r} is taken, or cannot name a table")
+                table = pd.DataFrame(columns).reset_index(drop=True)
+                floats = table.select_dtypes(float).columns
+                result.tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
