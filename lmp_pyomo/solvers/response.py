@@ -102,6 +102,9 @@ def region(optimum: Optimum, push: np.ndarray) -> Region | None:
         for name in ("value", "lower", "upper", "dual", "active", "sign")
     )
     value, multiplier = value + primal, multiplier + dual
+    # Rounding must not end a region at a multiplier that is zero throughout, as at a tie.
+    dual_slope *= (abs(dual_slope) > NOISE) | (abs(multiplier) > NOISE)
+    dual_slope *= bool(hessian.count_nonzero())
     room = np.concatenate([(value - lower)[~active], (upper - value)[~active], sign * multiplier])
     rate = np.concatenate([primal_slope[~active], -primal_slope[~active], sign * dual_slope])
     if (room < -10 * NOISE).any():
