@@ -61,9 +61,7 @@ class Damping:
         if self.on:
             # With losses settled, what still moves is tied in cost, and a light touch holds it.
             if balanced and change > 0.9 * self._least_change:
-                # If even the most does not, there is a true slope, and it is let run.
-                raised = max(10 * self._inertia, INERTIA[0])
-                self._inertia = raised if raised < 2 * INERTIA[1] else 0.0
+                self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
             self._least_change = min(change, self._least_change)
         self.on = self.on or step < 1 or change > self._last_change / 2
         self._last_change = change
@@ -72,7 +70,7 @@ class Damping:
             prices = solution.reduced_costs(list(run.model.demand.values()))
             price = abs(grid.totals(prices * run.model.estimates.get("loss_share", run.weights)))
             mean = grid.totals(abs(prices)) / grid.totals(np.ones(len(prices)))
-            price = np.maximum(price, mean / 10)
+            price = np.maximum(price, mean / (1e4 if balanced else 10))  # a floor, while far off
             run.estimate(
                 stiffness=price[grid.island[grid.starts]] * grid.resistance.clip(min=0),
                 last_flow=point.flow,

@@ -47,7 +47,11 @@ class Explanation(Report):
         smooth = self.parts[["energy", "loss"]]
         smooth = smooth[(smooth != 0) | (smooth.index == "energy")]
         rows = [(name, "", value) for name, value in smooth.items()]
-        rows += [(name, row["what"], row["adds"]) for name, row in self.limits.iterrows()]
+        shown = max(1, min(10, int((self.limits["adds"].abs() >= 0.005).sum())))
+        shown += len(self.limits) == shown + 1
+        rows += [(name, row["what"], row["adds"]) for name, row in self.limits[:shown].iterrows()]
+        if rest := self.limits["adds"].tolist()[shown:]:
+            rows.append((f"{len(rest)} smaller limits", "", sum(rest)))
         return pd.DataFrame([*rows, ("total", "", self.lmp)], columns=["source", "what", "adds"])
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
