@@ -368,3 +368,75 @@ def test_the_command(tmp_path, capsys):
         == 0
     )
     assert "18,940.00" in capsys.readouterr().out
+
+
+def test_units_at_a_bus_that_is_shed_whole_are_paid_the_price_of_supply():
+    case = lmp.load_case("pjm5")
+    case.buses["load_mw"] = [0, 0, 1, 0, 0]
+    case.bids = pd.DataFrame({"bus": [2], "mw": 1000.0, "price": 100.0})
+    case.branches["rating_mw"] = np.inf
+    result = lmp.solve(case, shed_price=25)
+    close(result.buses.loc[3, ["lmp", "load_only"]], [25, -5])
+    close(result.settlement().generators.loc[3, ["price", "profit"]], [30, 0])
+    assert_reconciles(result)
+
+
+def test_add_ons_that_would_be_ignored_are_refused():
+    with pytest.raises(lmp.UsageError, match="after scarcity"):
+        lmp.solve(lmp.build("pjm5", overload_price=5), contingencies="all")
+    with pytest.raises(lmp.UsageError, match="True is not a branch"):
+        lmp.solve("pjm5", contingencies=pd.Series([True] * 6))
+    with pytest.raises(lmp.UsageError, match="nonsense"):
+        lmp.solve("pjm5", contingencies="all", addons={"security": {"nonsense": 1}})
+    model = lmp.build("pjm5")
+    model.cost.expr = sum(model.unit_cost.values())
+    with pytest.raises(lmp.ModelError, match="adds its costs to offer_cost"):
+        lmp.solve(model, shed_price=1000)
+
+
+def test_edits_that_an_add_on_cannot_follow_are_flagged():
+    model = lmp.build("pjm5", contingencies="all", shed_price=1000)
+    model.demand[1].fix(10)
+    model.branch_flow[5].deactivate()
+    model.flow[5].fix(0)
+    with pytest.warns(lmp.LmpWarning, match="in_service"):
+        assert any("Buses [1] had no load" in note for note in solve_quietly(model).notes)
+
+
+def test_a_reserve_price_that_is_not_unique_is_flagged():
+    case = lmp.load_case("pjm5")
+    case.reserve_requirements = pd.DataFrame({"mw": [60]})
+    case.reserve_offers = pd.DataFrame({"generator": [3, 4], "mw": 60.0, "price": [1, 9]})
+    with pytest.warns(lmp.LmpWarning, match="reserve_requirement is not unique"):
+        lmp.solve(case)
+
+
+def test_a_role_may_name_a_subset_or_a_row_on_a_block():
+    model = lmp.build(two_buses(rating=np.inf))
+    model.SOFT, model.mine = pyo.Set(initialize=[1]), pyo.Block()
+    model.mine.limit = pyo.Constraint([1, 2], rule=lambda _, n: model.flow[1] <= 30 + 30 * n)
+    model.roles["congestion"].append(("mine.limit", "SOFT"))
+    close(lmp.congestion_cost(model), 30 * 20)
+    close(lmp.solve(model, overload_price=1).branches["flow_mw"], 90)
+
+
+def test_a_range_that_rests_on_a_coincidence_is_found():
+    case = lmp.Case(
+        pd.DataFrame({"load_mw": [100, 50, 100.0]}),
+        pd.DataFrame({"bus": [3, 1], "pmax_mw": 240.0, "cost_c1": [10, 30], "cost_c2": [0.05, 0]}),
+        pd.DataFrame({"from_bus": [1, 2, 3], "to_bus": [2, 3, 1], "x_pu": 0.1}),
+    )
+    result = solve_quietly(with_interface(case, weights=(1, -1), max_mw=50.0))
+    assert result.degenerate and result.explain(2).marginal_cost == np.inf
+
+
+def test_a_curve_with_reserves_and_quadratic_costs():
+    units = {"bus": 1, "pmax_mw": [100, 50, 100, 50], "cost_c1": [20, 10, 30, 10]}
+    case = lmp.Case(
+        pd.DataFrame({"load_mw": [100.0]}),
+        pd.DataFrame(units | {"cost_c2": [0, 0, 0.05, 0.05]}),
+        reserve_requirements=pd.DataFrame({"mw": [50]}),
+        reserve_offers=pd.DataFrame({"generator": [1, 2], "mw": 50, "price": [1, 3]}),
+    )
+    curve = lmp.price_curve(case)
+    close([curve.max_load_mw, *curve.at(200)], [250, 35])

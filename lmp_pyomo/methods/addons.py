@@ -14,7 +14,8 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError, UsageError
 from ..network import Outages
-from ..pricing import ROLES, Result, role_names
+from ..pricing import ROLES, Result
+from ..pricing.parts import role_members
 from ..pricing.saving import RESERVED
 from ..solvers import Solution
 from . import data
@@ -34,12 +35,20 @@ def apply(m: Any, file: ModelFile, **arguments: Any) -> None:
         inspect.signature(file.names["equations"]).bind(m, **arguments)
     except TypeError as error:
         raise UsageError(f"{file.path.name}: equations(): {error}") from None
+    if any(earlier.names.get("ADDON") == "scarcity" for earlier in m.addon_files):
+        raise UsageError(
+            f"{file.path.name} would come after scarcity.py, which could then not soften it; "
+            "give both to one call"
+        )
+    cost = m.offer_cost.expr
     file.apply(m, **arguments)
+    m.costly_addons += [file.path.name] * (m.offer_cost.expr is not cost)
+    m.priced_rows += file.names.get("PRICES", [])
     roles = file.names.get("ROLES", {})
     if not isinstance(roles, dict) or roles.keys() - set(ROLES):
         raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
     for role, entries in roles.items():
-        m.roles[role] += entries
+        m.roles[role] += [entries] if isinstance(entries, str) else entries
     m.phrases |= file.names.get("PHRASES", {})
     m.addon_files.append(file)
 
@@ -66,32 +75,35 @@ def add_addons(
 ) -> None:
     """Stock add-ons, then the user's, then scarcity, so that it can soften all their limits."""
     grid, listed = m.origin.grid, _listed(addons)
-    copies = {file.names["ADDON"]: file for file, _ in listed if "ADDON" in file.names}
+    copies = {file.names["ADDON"]: (file, given) for file, given in listed if "ADDON" in file.names}
     present = {file.names.get("ADDON") for file in m.addon_files}
 
-    def stock(name: str) -> ModelFile:
+    def stock(name: str, **arguments: Any) -> None:
         if name in present:
             raise UsageError(f"the model already has the {name} add-on; build it again")
-        return copies.pop(name, None) or ModelFile.load(model_file(name))
+        file, own = copies.pop(name, (ModelFile.load(model_file(name)), {}))
+        apply(m, file, **arguments | own)
 
     if len(grid.case.interfaces) and "interfaces" not in present:
         data.add_interfaces(m, grid)
-        apply(m, stock("interfaces"))
+        stock("interfaces")
     if len(grid.case.reserve_requirements) and "reserves" not in present:
         data.add_reserves(m, grid)
-        apply(m, stock("reserves"))
+        stock("reserves")
     if contingencies is not None:
-        file = stock("security")
-        data.add_security(m, grid, Outages(grid, _lost(m, contingencies)))
-        apply(m, file)
+        lost = _lost(m, contingencies)
+        contingencies = contingencies if isinstance(contingencies, str) else lost
+        if "security" not in present:
+            data.add_security(m, grid, Outages(grid, lost))
+        stock("security")
     for file, arguments in listed:
         if "ADDON" not in file.names:
             apply(m, file, **arguments)
     if shed_price is not None or overload_price is not None:
-        apply(m, stock("scarcity"), **_scarcity(m, shed_price, overload_price))
+        stock("scarcity", **_scarcity(m, shed_price, overload_price))
     given = zip(OPTIONS, (addons, contingencies, shed_price, overload_price))
     m.addon_options |= {name: value for name, value in given if value is not None}
-    for name, file in copies.items():
+    for name, (file, _) in copies.items():
         raise UsageError(
             f"{file.path.name} stands in for the {name} add-on, which no option or table calls for"
         )
@@ -106,46 +118,50 @@ def _lost(m: Any, contingencies: Any) -> list[int]:
         )
     lost = list(contingencies)
     for k in lost:
-        if not isinstance(k, Real) or k not in m.BRANCHES:
+        if isinstance(k, bool) or not isinstance(k, Real) or k not in m.BRANCHES:
             raise UsageError(f"contingencies: {k!r} is not a branch in service")
     return list(dict.fromkeys(map(int, lost)))
 
 
-def softened(m: Any, names: Iterable[str]) -> dict[str, Any]:
+def softened(m: Any, entries: list[Any]) -> dict[str, Any]:
     """The arguments with which scarcity.py lets the rows of these constraints give way."""
     soft: dict[str, tuple[list[Any], Any]] = {}
     allowances: list[Any] = []
-    for name in names:
-        rows = m.find_component(name)
-        if rows is None or rows.ctype is not pyo.Constraint or not rows.active:
+    for rows, members in role_members(m, entries):
+        name = rows.name
+        if rows.ctype is not pyo.Constraint or not rows.active:
             continue
         if (allowance := m.find_component(f"{name}_allowance")) is not None:
             allowances += allowance.values()
         elif rows.is_indexed() and not rows.index_set().isfinite():
             raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
         elif name == "line_limit" and hasattr(m, "flow_q"):  # in AC, one overload for both ends
-            for (k, _), row in rows.items():
+            for row in members:
+                k = row.index()[0]
                 ends = soft.setdefault(f"{name}[{k}]", ([], m.rating[k]))[0]
                 ends += [row] * row.active
         else:
-            soft |= {row.name: ([row], None) for row in rows.values() if row.active}
+            soft |= {row.name: ([row], None) for row in members if row.active}
     return {"soft": soft, "allowances": allowances}
 
 
 def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
     for name, price in (("shed_price", shed_price), ("overload_price", overload_price)):
-        if price is not None and not (isinstance(price, Real) and 0 < float(price) < np.inf):
+        if price is True or (
+            price is not None and not (isinstance(price, Real) and 0 < float(price) < np.inf)
+        ):
             raise UsageError(f"{name} must be a positive number of $/MWh, not {price!r}")
     ac, buses = hasattr(m, "supply_q"), m.origin.grid.buses
     shunts = (buses["shunt_mw"] * (not ac)).to_dict()  # the DC models count them as demand
     loads = {i: m.demand[i].value - shunts[i] for i in m.BUSES if shed_price}
     loads = {i: load for i, load in loads.items() if load > 1e-9}
-    limits = sorted(role_names(m.roles["congestion"]) - {"angle_limit"}) if overload_price else []
+    limits = [entry for entry in m.roles["congestion"] if overload_price and entry != "angle_limit"]
     return {
         "shed_price": float(shed_price or 0),
         "overload_price": float(overload_price or 0),
         "sheddable": {i: m.demand[i] - shunts[i] for i in loads},
         "q_per_mw": {i: m.demand_q[i].value / load for i, load in loads.items() if ac},
+        "firm": {i: m.demand[i].value for i in m.BUSES if shed_price and i not in loads},
         "spillable": {},
         "reactive": [],
         **softened(m, limits),
@@ -158,6 +174,8 @@ def add_reports(result: Result, solution: Solution) -> None:
 
     def dual(row: Any) -> float:
         """d(cost)/d(bound), without the solver's noise."""
+        if row.ctype is not pyo.Constraint or row.is_indexed():
+            raise TypeError(f"dual takes one row of a constraint, not {row.name}")
         at = program.row_of.get(id(row))
         return float(duals[at]) if at is not None and abs(duals[at]) > 1e-7 else 0.0
 

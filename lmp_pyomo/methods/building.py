@@ -160,6 +160,7 @@ def build(
         key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)
     }
     m.case_column, m.phrases, m.addon_files, m.addon_options = m.origin.column, {}, [], {}
+    m.costly_addons, m.priced_rows = [], []
     addons.add_addons(m, **added)
     cleared_suffix(m, "dual")
     return m

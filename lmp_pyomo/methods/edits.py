@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_components
 
 from ..errors import ModelError
 from ..pricing import ROLES, needed, role_names
@@ -33,6 +34,13 @@ def refuse_misleading_edits(model: Any) -> None:
         slopes = needed(model, "slope", [(g, s) for s in model.SEGMENTS_OF[g]])
         if any(later < earlier for earlier, later in pairwise(slopes)):
             raise ModelError(f"the offer of generator {g} is not convex: its slopes are {slopes}")
+    for objective in model.component_data_objects(pyo.Objective, active=True):
+        held = identify_components(objective.expr, {type(model.offer_cost)})
+        if model.costly_addons and not any(part is model.offer_cost for part in held):
+            raise ModelError(
+                f"{model.costly_addons[0]} adds its costs to offer_cost, which the objective "
+                f"{objective.name} does not hold"
+            )
     for role, entries in model.roles.items():
         if role not in ROLES or not all(isinstance(entry, (str, tuple)) for entry in entries):
             raise ModelError(

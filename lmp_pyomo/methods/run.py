@@ -98,9 +98,10 @@ class Run:
         method = self.model.origin.method
         if not solution.convex and method != "acopf":
             result.notes.append("The model is nonlinear, so this optimum may be only local.")
-        if method not in ("dcopf", "dcopf-ptdf", "acopf") and (rows := outages(self.model)):
+        factored = method not in ("dcopf", "dcopf-ptdf", "acopf") or hasattr(self.model, "outages")
+        if factored and (rows := outages(self.model)):
             result._warn(
-                f"{rows[0]} is deactivated, but {method} estimates losses on the case's whole "
+                f"{rows[0]} is deactivated, but losses and contingencies use the case's whole "
                 "grid. For an outage, set in_service in the case."
             )
         return result

@@ -7,7 +7,7 @@ the sensitivities of the network equations. That the parts sum to the price is t
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,17 @@ def role_names(entries: list[Any]) -> set[str]:
     return {entry if isinstance(entry, str) else entry[0] for entry in entries}
 
 
+def role_members(model: Any, entries: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
+    """The component of each entry that the model has, and those of its members that are meant."""
+    for entry in entries:
+        name, subset = (entry, None) if isinstance(entry, str) else entry
+        component = model.find_component(name)
+        if component is not None and subset is not None:
+            yield component, [component[i] for i in getattr(model, subset) if i in component]
+        elif component is not None:
+            yield component, list(component.values()) if component.is_indexed() else [component]
+
+
 def label(name: str, key: Any) -> str:
     """As Pyomo writes it, so that it can be looked up in the model."""
     keys = key if isinstance(key, tuple) else (key,)
@@ -37,21 +48,17 @@ def label(name: str, key: Any) -> str:
 
 def phrase(phrases: dict[str, str], name: str, key: Any) -> str:
     """An add-on's own words for one of its rows, if it has any."""
-    return phrases.get(name, "").format(*(key if isinstance(key, tuple) else (key,)))
+    try:
+        return phrases.get(name, "").format(*(key if isinstance(key, tuple) else (key,)))
+    except (IndexError, KeyError, ValueError) as error:
+        raise ModelError(f"PHRASES[{name!r}] does not fit the index {key!r}") from error
 
 
 def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
     program, model = solution.program, solution.program.model
     rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
-    for entry in model.roles.get(role, ()):
-        name, subset = (entry, None) if isinstance(entry, str) else entry
-        component = model.find_component(name)
-        if component is None:
-            continue
-        members: Any = component.values() if component.is_indexed() else [component]
-        if subset is not None:
-            members = [component[i] for i in model.component(subset) if i in component]
+    for component, members in role_members(model, model.roles.get(role, ())):
         if component.ctype is pyo.Var:
             columns[program.columns(members)] = True
         elif component.ctype is pyo.Constraint:
@@ -95,6 +102,12 @@ class Sensitivities:
     def duals(self) -> np.ndarray:
         """By row, with -1 for the objective's, so that reduced costs are -duals @ jacobian."""
         return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.optimum.y)
+
+    @property
+    def load_only(self) -> np.ndarray:
+        """The part of each price that comes from rows, other than the network's, with demand."""
+        found = -(self.optimum.jacobian.T @ (self.duals * ~self.network))[self.demand]
+        return np.where(abs(found) > 1e-6, found, 0.0)
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
         """The rows or columns that a component has; or one for each key, -1 where it has none."""

@@ -20,11 +20,6 @@ def _mask(local: Sensitivities, size: int, *names: str) -> np.ndarray:
     return np.isin(np.arange(size), np.concatenate([local.positions(name) for name in names]))
 
 
-def _direct(local: Sensitivities) -> np.ndarray:
-    """The part of each price that comes from rows, other than the network's, which hold demand."""
-    return -(local.optimum.jacobian.T @ (local.duals * ~local.network))[local.demand]
-
-
 def rents(
     local: Sensitivities, tables: Tables, thermal: np.ndarray
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
@@ -55,8 +50,8 @@ def rents(
     link_rent = np.append(by_column, 0.0)[local.positions("link_flow", grid.links.index)]
 
     # A bus without a price settles nothing.
-    paid = np.nan_to_num(buses["lmp"])
-    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[local.demand])
+    paid = np.nan_to_num(buses["lmp"] - buses["load_only"])
+    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[local.demand] - buses["load_only"])
     sent, served = tables["links"]["flow_mw"], tables["bids"]["served_mw"]
     supply = grid.supply(tables["generators"]["p_mw"], served, sent, tables["links"]["loss_mw"])
     supply += buses["added_mw"]
@@ -73,7 +68,6 @@ def rents(
     interfaces = local.limits["congestion"][0] & ~thermal & ~angles
     others = ~(balances | kirchhoff | losses | thermal | angles | interfaces)
     reactive = voltages | _mask(local, len(x), "link_q")
-    direct = _direct(local) * ~np.isnan(buses["lmp"])
     account = {
         "thermal limits": branches["shadow_price"] @ rated,
         "angle limits": angle_rent.sum(),
@@ -85,7 +79,7 @@ def rents(
         "voltage": by_column[reactive].sum(),
         "other": by_row[others].sum()
         + by_column[~links & ~reactive].sum()
-        + direct @ (x[local.demand] - supply),
+        + np.nan_to_num(buses["load_only"]) @ buses["load_mw"],
     }
     if ac:  # there the rent of voltage limits holds the surplus from losses and all that is left
         injection = supply - buses["load_mw"] - buses["shunt_mw"]
@@ -101,12 +95,8 @@ def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[s
     """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
     optimum, grid, duals = local.optimum, local.grid, local.duals
     own = ~local.network & ~_mask(local, len(duals), "curve")
-    pull, direct = np.append(-(optimum.jacobian.T @ (duals * own)), 0.0), _direct(local)
-
-    def at(name: str, table: pd.DataFrame, column: str) -> tuple[np.ndarray, np.ndarray]:
-        return pull[local.positions(name, table.index)], direct[grid.positions(table[column])]
-
-    units, table = sum(at("p", grid.units, "bus")), coefficients(grid.units)
+    pull = np.append(-(optimum.jacobian.T @ (duals * own)), 0.0)
+    units, table = pull[local.positions("p", grid.units.index)], coefficients(grid.units)
     curves = unit_costs(grid, segments, np.inf)[1]
     table[grid.units.index.isin(list(curves))] = 0.0
     units -= polyval(tables["generators"]["p_mw"], polyder(table.T), tensor=False)
@@ -121,12 +111,9 @@ def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[s
         slopes = [curves[g].slopes[s - 1] for g, s in marginal]
         columns = local.positions("segment", pd.Index(marginal, tupleize_cols=False))
         units[grid.units.index.get_indexer(list(curves))] += pull[columns] - slopes
-    bids, taken = at("served", grid.bids, "bus")
-    links, sent = at("link_flow", grid.links, "from_bus")
-    received = at("link_flow", grid.links, "to_bus")[1] * (1 - grid.links["loss_rate"].to_numpy())
     found = {
         "generators": units,
-        "bids": bids + tables["bids"]["price"] - taken,
-        "links": links - sent + received,
+        "bids": pull[local.positions("served", grid.bids.index)] + tables["bids"]["price"],
+        "links": pull[local.positions("link_flow", grid.links.index)],
     }
     return {name: np.where(abs(values) > 1e-6, values, 0.0) for name, values in found.items()}

@@ -35,7 +35,7 @@ _IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
 _UNITS = ("_mw", "_mvar", "_pu", "_deg")
 _NUMBERS = (
     *("lmp", "lmp_q", *PARTS, "loss_factor", "loss_share", "shadow_price", "cost", "mw", "price"),
-    *("step", "value", "limit", "dual", "congestion_rent"),
+    *("step", "value", "limit", "dual", "congestion_rent", "load_only"),
 )
 
 

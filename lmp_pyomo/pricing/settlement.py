@@ -67,9 +67,16 @@ def settle(result: Result, value_of_load: float | None) -> Settlement:
     ):
         raise UsageError(f"value_of_load must be a number of $/MWh, not {value_of_load!r}")
     buses = result.buses
+    supply_price = buses["lmp"] - buses["load_only"]
 
-    def trade(who: pd.DataFrame, at: Any, mw: pd.Series, mvar: pd.Series | None) -> pd.DataFrame:
-        table = who.assign(mw=mw, price=buses.loc[at, "lmp"].to_numpy())
+    def trade(
+        who: pd.DataFrame,
+        at: Any,
+        mw: pd.Series,
+        mvar: pd.Series | None,
+        price: pd.Series = supply_price,
+    ) -> pd.DataFrame:
+        table = who.assign(mw=mw, price=price.loc[at].to_numpy())
         payment = (table["mw"] * table["price"]).where(table["mw"] != 0, 0.0)
         if mvar is not None:
             table = table.assign(mvar=mvar, price_q=buses.loc[at, "lmp_q"].to_numpy())
@@ -89,7 +96,9 @@ def settle(result: Result, value_of_load: float | None) -> Settlement:
     served = trade(bids[["bus"]], bids["bus"], bids["served_mw"], None)
     served["value"] = (bids["served_mw"] * bids["price"]).where(bids["served_mw"] != 0, 0.0)
     loaded = buses[buses.filter(["load_mw", "load_mvar"]).abs().sum(axis=1) > 0]
-    loads = trade(loaded[["name"]], loaded.index, loaded["load_mw"], loaded.get("load_mvar"))
+    loads = trade(
+        loaded[["name"]], loaded.index, loaded["load_mw"], loaded.get("load_mvar"), buses["lmp"]
+    )
     loads["value"] = loads["mw"] * (np.nan if value_of_load is None else value_of_load)
     consumed = loads["mw"].clip(lower=0).sum() + served["mw"].sum()
     for table in (served, loads):

@@ -83,11 +83,23 @@ class _Reader:
             parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
         for name in PARTS[1:]:
             parts[name] = np.where(abs(parts[name]) < 1e-9, 0.0, parts[name])
-        prices = {"lmp": lmp, **parts, "lmp_q": self.duals("demand_q", grid.buses)}
+        prices = {
+            "lmp": lmp,
+            **parts,
+            "load_only": self.local.load_only,
+            "lmp_q": self.duals("demand_q", grid.buses),
+        }
         priced = self._flexible()[grid.island]
-        self.degenerate = Freedom(self.local.optimum, quick=True).any_moves(
-            self.local.demand[priced]
-        )
+        optimum, local = self.local.optimum, self.local
+        # At a simplex vertex the pattern tells all; in AC the numbers would take too long.
+        vertex = solution.solver.startswith("HiGHS") and not optimum.scaled_hessian.count_nonzero()
+        freedom = Freedom(optimum, quick=vertex or not optimum.convex)
+        self.degenerate = freedom.any_moves(local.demand[priced])
+        for name in self.model.priced_rows:
+            if freedom.any_duals_move(local.positions(name)):
+                self.doubts.append(
+                    f"The solution is degenerate: the price of {name} is not unique."
+                )
         if self.degenerate:
             self.doubts.append(
                 "The solution is degenerate: these prices are valid, but not the only valid ones. "

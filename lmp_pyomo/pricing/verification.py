@@ -78,7 +78,7 @@ class _Market:
         self.bids, self.links = result.bids.loc[grid.bids.index], result.links.loc[grid.links.index]
 
     def price(self, at: pd.Series) -> np.ndarray:
-        return self.buses["lmp"].to_numpy()[self.grid.positions(at)]
+        return (self.buses["lmp"] - self.buses["load_only"]).to_numpy()[self.grid.positions(at)]
 
     def participants(self) -> Iterator[Check]:
         grid, units, bids, links = self.grid, self.units, self.bids, self.links
@@ -143,6 +143,12 @@ class _Market:
                 top = table.get("max_mw", table.get("limit_mw", np.inf))
                 bottom = table.get("min_mw", -top)
                 short = np.minimum(top - table["flow_mw"], table["flow_mw"] - bottom)
+                yield (
+                    f"{name} keep their limits",
+                    "MW",
+                    table.index.rename("row"),
+                    (-short).clip(lower=0).to_numpy(),
+                )
                 idle = np.where(short > 10 * MW, abs(table["shadow_price"]), 0.0)
                 yield f"only full {name} have a price", "$/MWh", table.index.rename("row"), idle
 

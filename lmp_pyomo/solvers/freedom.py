@@ -96,5 +96,11 @@ class Freedom:
 
     def any_moves(self, columns: np.ndarray) -> bool:
         """Whether any of these reduced costs has a range: a random blend of them then has one."""
-        blend = np.random.default_rng(0).uniform(0.5, 1.0, len(columns)) @ self.columns[columns]
+        return self._has_range(self.columns[columns])
+
+    def any_duals_move(self, rows: np.ndarray) -> bool:
+        return self._has_range(sp.csr_array(self.rows)[rows])
+
+    def _has_range(self, moves: sp.csr_array) -> bool:
+        blend = np.random.default_rng(0).uniform(0.5, 1.0, moves.shape[0]) @ moves
         return self.reach(blend) + self.reach(-blend) > 10 * NOISE

@@ -22,7 +22,11 @@ def response(optimum: Optimum, push: np.ndarray) -> np.ndarray | None:
     rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
     push = push / optimum.magnitude
     size = abs(push).max()
-    push, hessian, freedom = push / size, optimum.scaled_hessian, Freedom(optimum, quick=True)
+    push, hessian, freedom = (
+        push / size,
+        optimum.scaled_hessian,
+        Freedom(optimum, quick=not optimum.convex),
+    )
     t = freedom.furthest(push @ freedom.columns)  # the multipliers on this side of any kink
     if t is None:
         return None

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
+import pyomo.environ as pyo
+
 from ..methods.building import SHAPING, File
 from ..methods.solving import own_model
-from ..pricing import role_names
+from ..pricing.parts import role_members
 from .quietly import solve_quietly
 
 
@@ -18,7 +20,9 @@ def congestion_cost(case: Any, method: File | None = None, **options: Any) -> fl
     """
     model = own_model(case, method, **{key: options.pop(key, None) for key in SHAPING})
     cost = solve_quietly(model, **options).cost
-    for name in role_names(model.roles["congestion"]):
-        if hasattr(model.component(name), "deactivate"):
-            model.component(name).deactivate()
+    for component, rows in role_members(model, model.roles["congestion"]):
+        if component.ctype is pyo.Constraint:
+            # All of it, if all is meant, so that no more rows are made on demand.
+            for row in [component] if len(rows) == len(component) else rows:
+                row.deactivate()
     return cost - solve_quietly(model, **options).cost

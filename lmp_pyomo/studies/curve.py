@@ -42,7 +42,7 @@ class PriceCurve(Report):
 
     def at(self, load_mw: float) -> pd.Series:
         """The prices at a total load; at a breakpoint, those just above it."""
-        if not self.min_load_mw <= load_mw <= self.max_load_mw:
+        if not (np.isfinite(load_mw) and self.min_load_mw <= load_mw <= self.max_load_mw):
             raise UsageError(
                 f"only {self.min_load_mw:,.4f} to {self.max_load_mw:,.4f} MW can be served, "
                 f"not {load_mw}"
@@ -208,6 +208,9 @@ def price_curve(
     first = engine.solve()
     if not first.convex or first.notes:
         raise UsageError("price_curve needs a linear or convex quadratic model without integers")
+    if solver is None and first.problem.quadratic.hessian.nnz:
+        engine = run.solver_for(model, "clarabel")  # HiGHS's active set is too rough for this
+        first = engine.solve()
     local, found = (
         Sensitivities(first, grid, run.weights),
         _stretches(engine, first, base, shares, [least, most]),
