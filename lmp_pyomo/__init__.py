@@ -21,7 +21,18 @@ if TYPE_CHECKING:
     from .case import Case, load_case
     from .methods import build, model_file, solve
     from .pricing import Result, load_result
-    from .studies import Comparison, PriceCurve, compare, congestion_cost, price_curve, price_ranges
+    from .studies import (
+        Comparison,
+        PriceCurve,
+        PriceDistribution,
+        TimeSeries,
+        compare,
+        congestion_cost,
+        price_curve,
+        price_ranges,
+        probabilistic,
+        time_series,
+    )
 
 __version__ = "0.1.0"
 
@@ -35,10 +46,12 @@ __all__ = [
     "LmpWarning",
     "ModelError",
     "PriceCurve",
+    "PriceDistribution",
     "Result",
     "SolverError",
     "SolverMissingError",
     "TimeLimitError",
+    "TimeSeries",
     "UnboundedError",
     "UsageError",
     "build",
@@ -49,7 +62,9 @@ __all__ = [
     "model_file",
     "price_curve",
     "price_ranges",
+    "probabilistic",
     "solve",
+    "time_series",
 ]
 
 # Imported on first use, so that `lmp-pyomo --help` does not load the numerical stack.
@@ -67,6 +82,10 @@ _HOMES = {
     "congestion_cost": "studies",
     "price_curve": "studies",
     "price_ranges": "studies",
+    "PriceDistribution": "studies",
+    "probabilistic": "studies",
+    "TimeSeries": "studies",
+    "time_series": "studies",
 }
 
 

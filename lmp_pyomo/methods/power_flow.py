@@ -17,7 +17,7 @@ from ..errors import (
 )
 from ..pricing import Adjoint, Result, needed
 from ..pricing.lines import FLOWS
-from ..solvers import Readout
+from ..solvers import Readout, Solver
 from . import data
 from .files import ModelFile, model_file
 from .run import Run
@@ -25,21 +25,26 @@ from .run import Run
 BREACH = 1e-6  # of a limit
 
 
+def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
+    run.files.append(ModelFile.load(file or model_file("power_flow")))
+    m = pyo.ConcreteModel(name="power flow")
+    data.add_network(m, run.grid)
+    data.add_ac(m, run.grid)
+    run.files[-1].apply(m)
+    for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
+        needed(m, name, [])
+    flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
+    return m, flows, run.solver_for(m, solver)
+
+
 class PowerFlow:
-    """Built and compiled once. The other methods read the last solution."""
+    """Built and compiled once for a run. The other methods read the last solution."""
 
     def __init__(self, run: Run, file: Any, solver: Any, slack_shares: np.ndarray) -> None:
         self._run, self._shares = run, slack_shares
-        run.files.append(ModelFile.load(file or model_file("power_flow")))
-        m = self.model = pyo.ConcreteModel(name="power flow")
-        data.add_network(m, run.grid)
-        data.add_ac(m, run.grid)
-        run.files[-1].apply(m)
-        for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
-            needed(m, name, [])
-        self._flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
-        m.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
-        self._solver = run.solver_for(m, solver)
+        run.power_flow = run.power_flow or _compiled(run, file, solver)
+        self.model, self._flows, self._solver = run.power_flow
+        self.model.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
         self._vm = run.grid.unloaded_voltages()
         self._lead = np.zeros(len(run.buses))  # of the last AC angles over the DC ones
 

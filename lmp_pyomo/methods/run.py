@@ -36,6 +36,7 @@ class Run:
         self.files: list[ModelFile] = [model.origin.offers, model.origin.file]
         self.solvers: dict[str, None] = {}
         self.clearings: list[dict[str, Any]] = []
+        self.power_flow: Any = None  # compiled on first use
         self._name, self._options = solver, solver_options
         self._solver: Solver | None = None
         refuse_misleading_edits(model)

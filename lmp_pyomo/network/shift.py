@@ -36,6 +36,9 @@ class ShiftFactors:
         self._shift = np.radians(grid.branches["shift_deg"].to_numpy()) * grid.base_mva
         self.loop_flow = self._state(self._shift, np.zeros(size), None)[:count]
 
+    def __reduce__(self) -> tuple[type, tuple[Grid]]:
+        return type(self), (self._grid,)  # a factorisation cannot be pickled for a worker
+
     def _state(self, shift: np.ndarray, injections: np.ndarray, weights: Weights) -> np.ndarray:
         if weights is not None:
             injections = injections - weights * self._grid.totals(injections)[self._grid.island]

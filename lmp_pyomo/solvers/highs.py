@@ -26,7 +26,9 @@ class Highs:
     def solve(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
         form, highs = problem.quadratic, self._highs
         plain = not (form.hessian.nnz or problem.integer.any())
-        same = self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
+        same = self._matrix is form.matrix or (
+            self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
+        )
         self._highs = None  # until this solve has succeeded
         if highs is not None and plain and same:
             rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)

@@ -18,6 +18,14 @@ from .program import FIRST, Arrays
 Options = dict[str, Any]
 
 
+def dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
+    """The first rows, without the cost of slicing a sparse matrix."""
+    rows, ends = np.zeros((count, matrix.shape[1])), matrix.indptr
+    for n, row in enumerate(rows):
+        row[matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
+    return rows
+
+
 class Deadline:
     """One time limit, in seconds, for all the solves of a run."""
 
@@ -25,6 +33,9 @@ class Deadline:
         if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
             raise UsageError(f"time_limit must be a positive number of seconds, not {seconds!r}")
         self._seconds, self._start = float(seconds or np.inf), time.monotonic()
+
+    def restart(self) -> None:
+        self._start = time.monotonic()
 
     def left(self) -> float:
         """Seconds left, at most a million, as some solvers take no more."""
@@ -105,12 +116,38 @@ class Problem:
         return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
 
     def moved_to(self, arrays: Arrays) -> Problem:
-        """The same problem, with other values for the columns that are held."""
+        """The same problem, with other bounds, linear costs, and values of the held columns."""
         moved = copy(self)
         moved.arrays, moved.held = arrays, arrays.start.copy()
         moved.held[self.free] = 0.0
-        vars(moved).pop("quadratic", None)
+        moved.lower = arrays.lower[self.free] / self.scale
+        moved.upper = arrays.upper[self.free] / self.scale
+        form = vars(moved).pop("quadratic", None)
+        if form and all((moved.held == self.held)[b.columns].all() for b in arrays.batches):
+            cost = dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
+            bounds = moved.row_bounds(arrays.values(moved.held))
+            moved.quadratic = Quadratic(
+                cost[self.free] * self.scale, form.hessian, form.matrix, *bounds
+            )
         return moved
+
+    def fits(self, arrays: Arrays) -> bool:
+        """Whether other numbers of the same program differ only as `moved_to` allows."""
+        mine, first = self.arrays, arrays.linear.indptr[FIRST]
+        loose = (arrays.lower < arrays.upper) & (mine.lower == mine.upper)
+        loose[self.free] = False
+        return (
+            not loose.any()
+            and (arrays.lower <= arrays.upper).all()
+            and (arrays.row_lower <= arrays.row_upper).all()
+            and np.array_equal(np.isinf(arrays.row_lower), np.isinf(mine.row_lower))
+            and np.array_equal(np.isinf(arrays.row_upper), np.isinf(mine.row_upper))
+            and np.array_equal(arrays.linear.data[first:], mine.linear.data[first:])
+            and all(
+                np.array_equal(new.constants, old.constants)
+                for new, old in zip(arrays.batches, mine.batches)
+            )
+        )
 
     @property
     def is_square(self) -> bool:

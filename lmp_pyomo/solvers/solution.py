@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError
 from .optimum import Optimum
-from .problem import Answer, Problem
+from .problem import Answer, Problem, dense_rows
 from .program import COST, FIRST, Program
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
@@ -25,13 +25,14 @@ class Solution:
         self.arrays, self.x, self.y = problem.arrays, answer.x, answer.y
         self.values = self.arrays.values(self.x)
         self.jacobian = self.arrays.jacobian(self.x)
-        self.gradient = self.jacobian[:FIRST].sum(axis=0)
+        objective = dense_rows(self.jacobian, FIRST)
+        self.gradient = objective.sum(axis=0)
         self.z = self.gradient - self.jacobian.T @ self.y
         self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
         self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
         self.notes: list[str] = []
         self.convex = False
-        costs = abs(self.jacobian[[COST]].toarray()[0] * problem.magnitude)[problem.free]
+        costs = abs(objective[COST] * problem.magnitude)[problem.free]
         costs = costs[costs > 0]
         self.usual = max(float(np.median(costs)) if len(costs) else 0.0, 1e-3)
 

@@ -133,6 +133,14 @@ class Solver:
         arrays = replace(problem.arrays, lower=lower, upper=upper, start=start)
         return self._best(problem.moved_to(arrays))
 
+    def follow(self, solution: Solution) -> Solution | None:
+        """Solve with the model's present numbers, and store nothing in it.
+
+        None if they changed more than bounds, fixed values and linear costs: `solve` takes those.
+        """
+        arrays, problem = self.program.arrays(), solution.problem
+        return self._best(problem.moved_to(arrays)) if problem.fits(arrays) else None
+
     def _is_convex(self, problem: Problem) -> bool:
         return self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex())
 

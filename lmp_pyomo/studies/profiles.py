@@ -1,0 +1,175 @@
+"""Tables of periods by buses or units, from pandas, CSV or a workbook."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+import re
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import files
+from ..case import notation
+from ..case.decoding import decode
+from ..errors import CaseError, LmpError, UsageError
+from .stamps import Place, is_date, labels
+
+_NUMBERED = re.compile(r"(?:(?:bus|gen|generator|unit|branch|line)[ _]*)?(\d+)", re.IGNORECASE)
+
+
+def element(table: pd.DataFrame, key: Any) -> int | None:
+    """The id of the row of a case's table that has this id or name; None if none has."""
+    if isinstance(key, str):
+        named = table.index[table["name"] == key] if key and "name" in table else []
+        if len(named) > 1:
+            raise UsageError(f"{table.index.name} {named[0]} and {named[1]} are both named {key!r}")
+        if len(named):
+            return int(named[0])
+        key = int(found[1]) if (found := _NUMBERED.fullmatch(key.strip())) else None
+    return int(key) if not isinstance(key, bool) and key in table.index else None
+
+
+@dataclass
+class Profile:
+    """Finite numbers, by period. `place` names a row for a message, and `error` is its kind."""
+
+    table: pd.DataFrame
+    source: str
+    place: Place
+    error: type[LmpError]
+
+    def refuse(self, wrong: np.ndarray, why: str) -> None:
+        for row, column in np.argwhere(wrong)[:1]:
+            name, value = self.table.columns[column], self.table.iat[row, column]
+            raise self.error(f"{self.place(row)}, column {name}: {value} {why}")
+
+    def ids(self, table: pd.DataFrame) -> list[int]:
+        """Of each column, in a case's table."""
+        found: dict[int, Any] = {}
+        for name in self.table.columns:
+            if (key := element(table, name)) is None:
+                raise self.error(
+                    f"{self.source}: column {name!r} is not the number or name of a "
+                    f"{table.index.name} of the case"
+                )
+            if key in found:
+                raise self.error(f"{self.source}: two columns are for {table.index.name} {key}")
+            found[key] = name
+        return list(found)
+
+
+def read_profile(given: Any, name: str, elements: pd.DataFrame) -> Profile:
+    """`name` is the argument's, and that of its sheet in a workbook that has several."""
+    if isinstance(given, (str, os.PathLike)):
+        profile = _from_file(Path(given).expanduser(), name, elements)
+    else:
+        profile = _from_pandas(given, name)
+    table = profile.table
+    if table.empty:
+        raise profile.error(f"{profile.source}: has no periods, or no columns of numbers")
+    for row in np.flatnonzero(table.index.duplicated())[:1]:
+        naive = isinstance(table.index, pd.DatetimeIndex) and table.index.tz is None
+        hint = "; where clocks go back, local times are ambiguous, so add UTC offsets" * naive
+        raise profile.error(f"{profile.place(row)}: {table.index[row]} comes twice{hint}")
+    profile.refuse(~np.isfinite(table.to_numpy()), "is not a finite number")
+    return profile
+
+
+def _from_pandas(given: Any, name: str) -> Profile:
+    try:
+        table = pd.DataFrame(given)
+    except (TypeError, ValueError):
+        raise UsageError(
+            f"{name} must be a Series, a DataFrame, or the path of a CSV or xlsx file"
+        ) from None
+    profile = Profile(table, name, lambda n: f"{name}, period {table.index[n]}", UsageError)
+    for column, kind in table.dtypes.items():
+        if kind.kind in "mM":
+            raise UsageError(f"{name}: column {column!r} holds times; make it the index")
+    numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
+    profile.refuse(np.isnan(numbers), "is not a number")
+    profile.table = pd.DataFrame(numbers, table.index.copy(), table.columns)
+    return profile
+
+
+def _cells(path: Path, name: str) -> tuple[str, list[list[Any]], str]:
+    """What a row is called, the rows, and the delimiter."""
+    if path.suffix.lower() == ".xlsx":
+        sheets = {title: rows for title, rows in files.read_workbook(path).items() if rows}
+        titles = [t for t in sheets if len(sheets) == 1 or t.strip().lower() == name]
+        if not titles:
+            raise CaseError(
+                f"{path}: needs one sheet, or one named {name}; it has {', '.join(sheets) or 'none'}"
+            )
+        return f"{path}, sheet {titles[0]}, row", sheets[titles[0]], ""
+    if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        raise CaseError(f"{path}: {name} are read from .csv and .xlsx files")
+    text = decode(files.read_bytes(path), path)
+    header = text.lstrip("\r\n").partition("\n")[0]
+    delimiter = next((mark for mark in "\t;" if mark in header), ",")
+    try:
+        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True))
+    except csv.Error as error:
+        raise CaseError(f"{path}: {error}; is a quote left open?") from error
+    return f"{path}, line", rows, delimiter
+
+
+def _from_file(path: Path, name: str, elements: pd.DataFrame) -> Profile:
+    row_name, rows, delimiter = _cells(path, name)
+    rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows]
+    lines = [n for n, row in enumerate(rows, 1) if row.count("") < len(row)]
+    if len(lines) < 2:
+        raise CaseError(f"{path}: needs a header row, and a row for each period")
+    header, *body = (rows[n - 1] for n in lines)
+    width = max(n for n, cell in enumerate(header, 1) if cell != "")
+
+    def place(position: int) -> str:
+        return f"{row_name} {lines[position + 1]}"
+
+    for n, row in enumerate(body):
+        if len(row) < width or any(cell != "" for cell in row[width:]):
+            raise CaseError(f"{place(n)}: {len(row)} cells for {width} columns")
+    first = header[0]
+    if is_date(first) or notation.readings(str(first)) or element(elements, first) is not None:
+        raise CaseError(
+            f"{row_name} {lines[0]}: must be a header whose first cell names the column of "
+            f"periods, such as 'time'; it is {first!r}"
+        )
+    if width == 1:  # only numbers, so a blank line is a period without one
+        for line in sorted(set(range(lines[0], lines[-1])) - set(lines))[:1]:
+            raise CaseError(f"{row_name} {line}: is blank")
+        index = pd.RangeIndex(1, len(body) + 1, name="period")
+    else:
+        index = labels([row[0] for row in body], place).rename(str(first) or None)
+    kept = slice(min(1, width - 1), width)
+    values = _numbers([row[kept] for row in body], header[kept], delimiter, place)
+    return Profile(pd.DataFrame(values, index, header[kept]), str(path), place, CaseError)
+
+
+def _numbers(body: list[list[Any]], header: list[Any], delimiter: str, place: Place) -> np.ndarray:
+    texts = {cell for cell in chain(*body) if isinstance(cell, str)}
+    marks = notation.marks_in(texts) or {"," if delimiter == ";" else "."}
+    mark = marks.pop() if len(marks) == 1 else ""
+
+    def number(cell: Any, row: int, column: Any) -> float:
+        try:
+            if mark == "." and isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
+                return float(cell)
+            found = notation.number(cell, mark) if isinstance(cell, str) else cell
+            if not isinstance(found, (int, float)):
+                raise ValueError("is not a number")
+        except ValueError as error:
+            what = "the cell is blank" if cell == "" else f"{cell!r} {error}"
+            raise CaseError(f"{place(row)}, column {column}: {what}") from None
+        return found
+
+    rows = [
+        [number(cell, n, name) for cell, name in zip(row, header)] for n, row in enumerate(body)
+    ]
+    return np.array(rows, dtype=float)

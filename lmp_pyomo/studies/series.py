@@ -1,0 +1,227 @@
+"""Prices over many periods, each cleared on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import UsageError
+from ..files import StrPath
+from ..methods.building import File
+from ..methods.inputs import Input
+from ..methods.repeating import SOLVED, Job
+from ..pricing import PARTS, needed
+from ..pricing.lean import BY_BUS
+from ..report import Report, Section
+from .profiles import _NUMBERED, Profile, element, read_profile
+from .sweep import Sweep, listed
+
+
+@dataclass(eq=False, repr=False)
+class TimeSeries(Report):
+    """Tables with a row for each period; one that could not be solved has NaN.
+
+    `lmp` and its parts are by bus in $/MWh, `load_mw` by bus, `dispatch` by generator and `flows`
+    by branch in MW. `periods` has each one's `status`, `cost`, `degenerate` and `message`.
+    """
+
+    _kind = "time series"
+    lmp: pd.DataFrame
+    energy: pd.DataFrame
+    loss: pd.DataFrame
+    congestion: pd.DataFrame
+    voltage: pd.DataFrame
+    other: pd.DataFrame
+    load_mw: pd.DataFrame
+    dispatch: pd.DataFrame
+    flows: pd.DataFrame
+    periods: pd.DataFrame
+    notes: list[str]
+    run: dict[str, Any]
+    _buses: pd.DataFrame
+
+    @property
+    def status(self) -> pd.Series:
+        """Of each period: "optimal", or the kind of its failure."""
+        return self.periods["status"]
+
+    def by_zone(self, zones: str | Mapping[Any, Any] | pd.Series = "zone") -> pd.DataFrame:
+        """Periods by zones: prices weighted by each period's loads; NaN for a zone without load.
+
+        `zones` is a column of the case's buses, or maps buses to zones.
+        """
+        if isinstance(zones, str):
+            if zones not in self._buses:
+                raise UsageError(f"zones: the case's buses have no column {zones!r}")
+            groups = self._buses[zones]
+        else:
+            ids = [element(self._buses, bus) for bus, _ in zones.items()]
+            for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
+                raise UsageError(f"zones: {bus!r} is not among the case's buses")
+            groups = pd.Series([zone for _, zone in zones.items()], ids, name="zone")
+        weights = self.load_mw.clip(lower=0).where(self.lmp.notna())
+        prices = {
+            zone: (self.lmp[buses] * weights[buses]).sum(axis=1) / weights[buses].sum(axis=1)
+            for zone, buses in groups.groupby(groups).groups.items()
+        }
+        return pd.DataFrame(prices, self.lmp.index).rename_axis(columns=groups.name)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.run['case'] or 'The case'} by {self.run['method']}"
+
+    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the periods as a first column of numbers or texts, which every format can hold."""
+        index = table.index
+        plain = index.dtype.kind in "if"
+        table = table.reset_index(drop=True).rename(columns=str)
+        table.insert(0, "period", index if plain else [str(label) for label in index])
+        return table
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        names = ["periods", "lmp", *PARTS, "load_mw", "dispatch", "flows"]
+        tables = {name: getattr(self, name) for name in names} | {"zones": self.by_zone()}
+        return {"notes": self.notes, "run": self.run}, {
+            k: self._dated(t) for k, t in tables.items()
+        }
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        solved, lmp = self.status == SOLVED, self.lmp
+        rows = self.periods[["status", "cost"]].assign(
+            load_mw=self.load_mw.sum(axis=1, min_count=1),
+            load_weighted=self.by_zone(dict.fromkeys(lmp.columns, 0))[0],
+            lowest=lmp.min(axis=1),
+            highest=lmp.max(axis=1),
+        )
+        buses = self._buses[["name"]].assign(mean=lmp.mean(), lowest=lmp.min(), highest=lmp.max())
+        sections = [
+            Section("Periods, in $/h, MW and $/MWh", self._dated(rows), 2),
+            Section("Prices over the solved periods, in $/MWh", buses.reset_index(), 2),
+        ]
+        if self._buses["zone"].nunique() > 1:
+            zones = self.by_zone()
+            over = pd.DataFrame(
+                {"mean": zones.mean(), "lowest": zones.min(), "highest": zones.max()}
+            )
+            sections.append(
+                Section("Load-weighted prices by zone, in $/MWh", over.reset_index(), 2)
+            )
+        return (
+            f"{self._title}: {solved.sum():,} of {len(lmp):,} periods solved",
+            sections,
+            self.notes,
+        )
+
+
+def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
+    """A Series is, whatever its name, and so is one column that does not stand for a bus."""
+    if not isinstance(given, Mapping) and np.ndim(given) == 1:
+        return True
+    name, *more = profile.table.columns
+    numbered = _NUMBERED.fullmatch(str(name)) and str(name) != "0"  # pandas's for no name
+    return not (more or numbered) and element(buses, name) is None
+
+
+def _columns(job: Job, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
+    grid, values = job.grid, profile.table.to_numpy()
+    if name == "profiles":
+        if _are_factors(given, profile, grid.case.buses):
+            profile.refuse(values < 0, "is a negative scale factor")
+            return {Input("load_scale", 0): values[:, 0]}
+        return {Input("load_mw", i): v for i, v in zip(profile.ids(grid.case.buses), values.T)}
+    units = dict(zip(profile.ids(grid.case.generators), values.T))
+    if name == "offer_prices":
+        return {Input("offer_price", g): prices for g, prices in units.items()}
+    profile.refuse((values < 0) | (values > 1), "is not a fraction of capacity from 0 to 1")
+    found = {}
+    for (g, shares), pmax in zip(units.items(), needed(job.model, "pmax", units)):
+        if np.isinf(pmax):
+            raise profile.error(
+                f"{profile.source}: generator {g} has no pmax_mw to take a share of"
+            )
+        found[Input("pmax_mw", g)] = shares * pmax
+    return found
+
+
+def _in_order(profile: Profile, first: Profile) -> None:
+    """Give a profile the periods of the first one."""
+    mine, periods = profile.table.index, first.table.index
+    for one, other, missing in (
+        (profile, first, ~mine.isin(periods)),
+        (first, profile, ~periods.isin(mine)),
+    ):
+        for row in np.flatnonzero(missing)[:1]:
+            raise one.error(
+                f"{one.place(row)}: {other.source} has no period {one.table.index[row]}"
+            )
+    order, place = mine.get_indexer(periods), profile.place
+    profile.table, profile.place = profile.table.iloc[order], lambda n: place(order[n])
+
+
+def time_series(
+    case: Any,
+    profiles: Any = None,
+    method: File | None = None,
+    *,
+    availability: Any = None,
+    offer_prices: Any = None,
+    workers: int | Executor = 1,
+    out: StrPath | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> TimeSeries:
+    """Clear each period, for a case or a built model.
+
+    `profiles` is a Series of factors on all loads, or a table of periods by buses in MW.
+    `availability`, in fractions of capacity, and `offer_prices`, in $/MWh, are periods by
+    generators. Each may be the path of a CSV or xlsx file. `workers` is a number of processes, an
+    executor or a Dask client. `out` is where to save; a run that is interrupted resumes from there.
+    `options` are those of `solve`.
+    """
+    given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
+    if all(table is None for table in given.values()):
+        raise UsageError("time_series needs profiles, availability or offer_prices")
+    job = Job.of(case, method, options)
+    grid, columns = job.grid, {}
+    read = {
+        name: read_profile(
+            table, name, grid.case.buses if name == "profiles" else grid.case.generators
+        )
+        for name, table in given.items()
+        if table is not None
+    }
+    first = next(iter(read.values()))
+    for name, profile in read.items():
+        if profile is not first:
+            _in_order(profile, first)
+        columns |= _columns(job, name, given[name], profile)
+    live = {"load_scale": [0], "load_mw": grid.buses.index}
+    job.inputs = [one for one in columns if one.element in live.get(one.kind, grid.units.index)]
+    periods = first.table.index
+    rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
+
+    sweep = Sweep(job, rows, periods, "period")
+    if idle := [one for one in columns if one not in set(job.inputs)]:
+        sweep.warn(f"No effect from {listed(idle)}: out of service, isolated, or without supply.")
+    solved = sweep.solve(workers, out, progress)
+    sweep.tell(solved, "their rows are NaN")
+
+    def table(name: str, elements: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(solved.numbers[name], periods, elements.index, copy=False)
+
+    found = TimeSeries(
+        **{name: table(name, grid.case.buses) for name in BY_BUS},
+        dispatch=table("p_mw", grid.case.generators),
+        flows=table("flow_mw", grid.case.branches),
+        periods=sweep.table(solved),
+        notes=sweep.notes,
+        run=sweep.run,
+        _buses=grid.case.buses.copy(),
+    )
+    sweep.finish(found, out)
+    return found

@@ -1,0 +1,165 @@
+"""What time series and probabilistic prices share: many solves, and the account of them."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..case import fingerprint
+from ..errors import LmpWarning
+from ..export import is_json
+from ..files import StrPath
+from ..methods.files import ModelFile
+from ..methods.inputs import without_effect
+from ..methods.provenance import _plain, _versions
+from ..methods.repeating import SOLVED, Job, Outcome, Solved, solve_rows
+from ..report import Report
+from .checkpoint import Checkpoint
+from .workers import checked_workers, spread
+
+DELAY = 2.0  # seconds before a progress bar appears unasked
+
+
+def listed(names: Any, most: int = 5) -> str:
+    names = [str(name) for name in names]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
+
+
+def _batch_size(job: Job, count: int) -> int:
+    """Never from the number of workers: where a batch starts can settle a tie."""
+    least, most = (25, 250) if job.may_be_lean else (2, 20)
+    return int(np.clip(-(-count // 8), least, most))
+
+
+def _bar(total: int, unit: str, progress: bool | None) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets a bar of text
+        from tqdm.auto import tqdm
+
+    if progress is not None:
+        return tqdm(total=total, unit=unit, disable=not progress)
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    watched = hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit=unit, disable=not watched, delay=DELAY)
+
+
+class Sweep:
+    """Solves `job` for each of `rows`. `labels` names the rows, and `unit` says what one is."""
+
+    def __init__(self, job: Job, rows: np.ndarray, labels: pd.Index, unit: str) -> None:
+        self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
+        self.notes: list[str] = []
+        self._checkpoint: Checkpoint | None = None
+        origin = job.model.origin
+        files = [origin.offers, origin.file]
+        if job.options.get("power_flow"):
+            files.append(ModelFile.load(job.options["power_flow"]))
+        options = (job.recipe[1] if job.recipe else {"segments": origin.segments}) | job.options
+        options |= {name: getattr(job, name) for name in ("solver", "solver_options", "time_limit")}
+        self.run = {
+            "method": origin.method,
+            "case": job.grid.case.name,
+            "case_sha256": fingerprint(job.grid.case),
+            "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
+            "from_built_model": job.recipe is None,
+            "options": {k: _plain(value) for k, value in options.items() if value is not None},
+            "versions": dict(_versions()),
+        }
+        if idle := without_effect(job.model, job.inputs):
+            self.warn(f"No effect from {listed(idle)}: no active row or bound holds the parameter.")
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(note, LmpWarning, stacklevel=3)
+
+    def solve(self, workers: Any, out: StrPath | None, progress: bool | None) -> Solved:
+        job, rows, workers = self.job, self.rows, checked_workers(workers)
+        started, size = time.perf_counter(), _batch_size(job, len(rows))
+        batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
+        solved, left = Solved.blank(job, len(rows), Outcome("")), batches
+        if out is not None:
+            is_json(out)
+            self._checkpoint, left = Checkpoint(out, self.run, job, rows, size), []
+            for batch in batches:
+                if part := self._checkpoint.load(batch):
+                    solved.put(batch.start, part)
+                else:
+                    left.append(batch)
+        todo = sum(map(len, left))
+        if todo < len(rows):
+            self.notes.append(f"Resumed: {self.share(len(rows) - todo)} were already done.")
+
+        def keep(batch: range, part: Solved) -> None:
+            solved.put(batch.start, part)
+            if self._checkpoint:
+                self._checkpoint.save(batch, part)
+
+        def keep_and_count(batch: range, part: Solved) -> None:
+            keep(batch, part)
+            bar.update(len(batch))
+
+        try:
+            with _bar(todo, self.unit, progress) as bar:
+                if workers == 1:
+                    for batch in left:
+                        keep(batch, solve_rows(job, rows[batch.start : batch.stop], bar.update))
+                elif left:
+                    spread(job, rows, left, workers, keep_and_count)
+        except BaseException:
+            # With nothing to resume, the folder would only refuse the run that mends the mistake.
+            if self._checkpoint and not any(outcome.status for outcome in solved.outcomes):
+                self._checkpoint.remove()
+            raise
+        self.run["seconds"] = time.perf_counter() - started
+        return solved
+
+    def finish(self, report: Report, out: StrPath | None) -> None:
+        if out is not None and self._checkpoint:
+            report.save(out)
+            self._checkpoint.remove()
+
+    def share(self, count: int) -> str:
+        return f"{count:,} of {len(self.rows):,} {self.unit}s"
+
+    def table(self, solved: Solved) -> pd.DataFrame:
+        columns = {
+            "status": [outcome.status for outcome in solved.outcomes],
+            "cost": solved.numbers["cost"],
+            "degenerate": solved.numbers["degenerate"],
+            "message": [" ".join(outcome.notes) for outcome in solved.outcomes],
+        }
+        return pd.DataFrame(columns, self.labels)
+
+    def tell(self, solved: Solved, consequence: str) -> None:
+        """Say once, with a count, each kind of thing that the solves had to say."""
+        failed = [n for n, outcome in enumerate(solved.outcomes) if outcome.status != SOLVED]
+        if failed:
+            counts = pd.Series([solved.outcomes[n].status for n in failed]).value_counts()
+            self.warn(
+                f"{self.share(len(failed))} could not be solved "
+                f"({', '.join(f'{count:,} {status}' for status, count in counts.items())}), so "
+                f"{consequence}. The first is {self.unit} {self.labels[failed[0]]}: "
+                f"{solved.outcomes[failed[0]].notes[0]}"
+            )
+        if len(degenerate := np.flatnonzero(solved.numbers["degenerate"])):
+            self.warn(
+                f"The solution is degenerate in {self.share(len(degenerate))}, first in "
+                f"{self.unit} {self.labels[degenerate[0]]}: their prices are valid, but not the "
+                "only valid ones."
+            )
+        kinds: dict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
+        for n, outcome in enumerate(solved.outcomes):
+            for note in outcome.notes if outcome.status == SOLVED else ():
+                kind = re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", note), note in outcome.warnings
+                kinds[kind].setdefault(n, note)
+        for (_, warned), notes in kinds.items():
+            first, note = next(iter(notes.items()))
+            where = f"In {self.share(len(notes))}, as in {self.unit} {self.labels[first]}"
+            (self.warn if warned else self.notes.append)(f"{where}: {note}")
