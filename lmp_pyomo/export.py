@@ -37,10 +37,7 @@ def is_json(path: str | os.PathLike[str]) -> bool:
     return file.suffix.lower() == ".json"
 
 
-def save_tables(
-    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
-) -> None:
-    """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
+def refuse_other_tables(path: str | os.PathLike[str], kind: str, tables: list[str]) -> None:
     file = Path(path)
     if file.is_dir():
         others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
@@ -54,6 +51,13 @@ def save_tables(
                 others = kind not in book.sheetnames
     if others:
         raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
+
+
+def save_tables(
+    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
+) -> None:
+    """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
+    refuse_other_tables(path, kind, list(tables))
     texts = {name: json.dumps(value) for name, value in head.items()}
     rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
     write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})

@@ -13,7 +13,7 @@ from .arguments import parser
 def main(argv: list[str] | None = None) -> int:
     """Exit status: 0 on success, 1 if a case or a solve fails, 2 for a wrong argument."""
     arguments = parser().parse_args(argv)
-    from . import verbs
+    from . import study_verbs, verbs
 
     if hasattr(sys.stdout, "reconfigure"):  # a name may lie outside the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -21,7 +21,8 @@ def main(argv: list[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = verbs.warn
-            return getattr(verbs, arguments.verb)(arguments)
+            run = study_verbs.VERBS.get(arguments.verb) or getattr(verbs, arguments.verb)
+            return run(arguments)
     except LmpError as error:
         print(f"lmp-pyomo: {error}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1

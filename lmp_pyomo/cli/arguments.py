@@ -6,6 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from typing import Any
 
 from .. import __version__
+from . import study_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"
@@ -100,6 +101,7 @@ def parser() -> ArgumentParser:
     _clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
     _clearing_flags(verb("ranges", "show the interval of valid prices at each bus"))
     _case_flags(verb("curve", "trace prices against total load"))
+    study_flags.add_verbs(verb, _clearing_flags)
 
     convert = verb("convert", "write a case in another format")
     convert.add_argument("case", metavar="CASE", help=CASE)

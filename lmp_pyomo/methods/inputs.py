@@ -93,7 +93,9 @@ class Setter:
         self._model, self._grid, self._inputs = model, model.origin.grid, inputs
         grid, kinds = self._grid, np.array([one.kind for one in inputs])
         self._at = {kind: np.flatnonzero(kinds == kind) for kind in ("load_scale", *TABLES)}
-        self._ids = {kind: [inputs[n].element for n in at] for kind, at in self._at.items()}
+        self._ids = {
+            kind: [inputs[n].element for n in at.tolist()] for kind, at in self._at.items()
+        }
         self.loads_only = set(kinds) <= {"load_scale", "load_mw", *IMPEDANCES}
         self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
         self._loads, self._shunts = loads(model), _shunts(model)
@@ -120,7 +122,7 @@ class Setter:
         return price, [(parameter, parameter.value, rate) for parameter, rate in moved]
 
     def check(self, values: np.ndarray) -> None:
-        for n in np.flatnonzero(self._impossible(values)):
+        for n in np.flatnonzero(self._impossible(values)).tolist():
             raise CaseError(f"{self._inputs[n]} is {values[n]:.6g}, outside its physical range")
 
     def load(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ from .solving import _DRIVERS, own_model
 
 SOLVED = "optimal"
 # What fails one row and no other; any other error would fail them all, and is raised.
-STATUSES = {
+STATUSES: dict[type[Exception], str] = {
     errors.InfeasibleError: "infeasible",
     errors.ConvergenceError: "not converged",
     errors.UnboundedError: "unbounded",
@@ -113,7 +113,7 @@ class Solved:
         else:
             shapes["p_mw"] = count, len(case.generators)
             shapes["flow_mw"] = count, len(case.branches)
-        numbers = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        numbers: Numbers = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         numbers |= {"cost": np.full(count, np.nan), "degenerate": np.zeros(count, bool)}
         return cls(numbers, [outcome] * count)
 

@@ -136,7 +136,7 @@ class Problem:
         mine, first = self.arrays, arrays.linear.indptr[FIRST]
         loose = (arrays.lower < arrays.upper) & (mine.lower == mine.upper)
         loose[self.free] = False
-        return (
+        return bool(
             not loose.any()
             and (arrays.lower <= arrays.upper).all()
             and (arrays.row_lower <= arrays.row_upper).all()

@@ -77,6 +77,11 @@ def evaluate(node: Any) -> float:
     return np.nan if found is None else found
 
 
+def _is_zeroth_power(node: Any) -> bool:
+    base, exponent = node.args
+    return kind_of(base) == "variable" and kind_of(exponent) == "number" and exponent == 0
+
+
 Owners = dict[int, Any]  # by id, the Pyomo components whose members were met
 
 
@@ -173,6 +178,9 @@ class Terms:
             self._add_multiple(row, node.arg(0), node.arg(1), scale, factor)
         elif kind == "division" and kind_of(node.arg(1)) in ("number", "parameter"):
             self._add_multiple(row, node.arg(0), 1 / node.arg(1), scale, factor)
+        elif kind == "power" and _is_zeroth_power(node):  # a polynomial's constant is no curve
+            self.column(node.arg(0))
+            self.add(row, 1.0, scale, factor)
         else:
             slots: dict[int, int] = {}
             constants: list[Any] = []

@@ -104,9 +104,8 @@ def _cells(path: Path, name: str) -> tuple[str, list[list[Any]], str]:
         sheets = {title: rows for title, rows in files.read_workbook(path).items() if rows}
         titles = [t for t in sheets if len(sheets) == 1 or t.strip().lower() == name]
         if not titles:
-            raise CaseError(
-                f"{path}: needs one sheet, or one named {name}; it has {', '.join(sheets) or 'none'}"
-            )
+            found = ", ".join(sheets) or "none"
+            raise CaseError(f"{path}: needs one sheet, or one named {name}; it has {found}")
         return f"{path}, sheet {titles[0]}, row", sheets[titles[0]], ""
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise CaseError(f"{path}: {name} are read from .csv and .xlsx files")

@@ -71,6 +71,9 @@ class TimeSeries(Report):
         }
         return pd.DataFrame(prices, self.lmp.index).rename_axis(columns=groups.name)
 
+    def _load_weighted(self) -> pd.Series:
+        return self.by_zone(dict.fromkeys(self.lmp.columns, 0))[0]
+
     @property
     def _title(self) -> str:
         return f"{self.run['case'] or 'The case'} by {self.run['method']}"
@@ -94,7 +97,7 @@ class TimeSeries(Report):
         solved, lmp = self.status == SOLVED, self.lmp
         rows = self.periods[["status", "cost"]].assign(
             load_mw=self.load_mw.sum(axis=1, min_count=1),
-            load_weighted=self.by_zone(dict.fromkeys(lmp.columns, 0))[0],
+            load_weighted=self._load_weighted(),
             lowest=lmp.min(axis=1),
             highest=lmp.max(axis=1),
         )
@@ -187,7 +190,7 @@ def time_series(
     if all(table is None for table in given.values()):
         raise UsageError("time_series needs profiles, availability or offer_prices")
     job = Job.of(case, method, options)
-    grid, columns = job.grid, {}
+    grid = job.grid
     read = {
         name: read_profile(
             table, name, grid.case.buses if name == "profiles" else grid.case.generators
@@ -196,6 +199,7 @@ def time_series(
         if table is not None
     }
     first = next(iter(read.values()))
+    columns: dict[Input, np.ndarray] = {}
     for name, profile in read.items():
         if profile is not first:
             _in_order(profile, first)
@@ -208,7 +212,7 @@ def time_series(
     sweep = Sweep(job, rows, periods, "period")
     if idle := [one for one in columns if one not in set(job.inputs)]:
         sweep.warn(f"No effect from {listed(idle)}: out of service, isolated, or without supply.")
-    solved = sweep.solve(workers, out, progress)
+    solved = sweep.solve(workers, out, progress, TimeSeries._kind)
     sweep.tell(solved, "their rows are NaN")
 
     def table(name: str, elements: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..case import fingerprint
 from ..errors import LmpWarning
-from ..export import is_json
+from ..export import is_json, refuse_other_tables
 from ..files import StrPath
 from ..methods.files import ModelFile
 from ..methods.inputs import without_effect
@@ -79,13 +79,15 @@ class Sweep:
         self.notes.append(note)
         warnings.warn(note, LmpWarning, stacklevel=3)
 
-    def solve(self, workers: Any, out: StrPath | None, progress: bool | None) -> Solved:
+    def solve(self, workers: Any, out: StrPath | None, progress: bool | None, kind: str) -> Solved:
+        """`kind` is that of the report that will be saved at `out`."""
         job, rows, workers = self.job, self.rows, checked_workers(workers)
         started, size = time.perf_counter(), _batch_size(job, len(rows))
         batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
         solved, left = Solved.blank(job, len(rows), Outcome("")), batches
         if out is not None:
-            is_json(out)
+            if not is_json(out):
+                refuse_other_tables(out, kind, ["buses", "lmp"])  # now, not after the run
             self._checkpoint, left = Checkpoint(out, self.run, job, rows, size), []
             for batch in batches:
                 if part := self._checkpoint.load(batch):

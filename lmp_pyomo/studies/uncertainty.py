@@ -112,7 +112,7 @@ class PriceDistribution(Report):
 
 def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
-    if not (isinstance(load_std, Real) and 0 <= load_std < np.inf):
+    if not (isinstance(load_std, Real) and 0 <= float(load_std) < np.inf):
         raise UsageError(
             f"load_std must be a fraction of each load, such as 0.05, not {load_std!r}"
         )
@@ -300,7 +300,7 @@ def probabilistic(
     sweep = Sweep(job, rows, pd.RangeIndex(1, len(rows) + 1, name=unit), unit)
     sweep.run |= settings | {"load_std": float(load_std)}
     _warn_of_range(sweep, marginals, scheme)
-    solved = sweep.solve(workers, out, progress)
+    solved = sweep.solve(workers, out, progress, PriceDistribution._kind)
     found = _summary(sweep, solved, None if scheme == SAMPLED else weights)
     sweep.finish(found, out)
     return found
