@@ -247,20 +247,17 @@ def test_failed_samples_are_counted():
 
 
 def test_a_negative_variance_is_not_passed_off_as_zero():
-    case = two_buses(rating=np.inf, pmax_mw=[101.0, 200.0])
-    case.generators.loc[3] = case.generators.loc[2].copy()
-    case.generators.loc[[2, 3], ["pmin_mw", "cost_c1"]] = [[0, 30], [0, 40]]
+    # Each of eight inputs crosses the step alone, so those points' weights sum to 8/6.
+    star = range(2, 9)
+    case = lmp.Case(
+        pd.DataFrame({"bus": star, "load_mw": 14.0}),
+        pd.DataFrame({"bus": 2, "pmax_mw": [100.0, 200.0], "cost_c1": [10.0, 30.0]}),
+        pd.DataFrame({"from_bus": 2, "to_bus": star[1:], "x_pu": 0.1}),
+    )
     uncertain = {
-        "load_mw": {1: stats.norm(20, 2), 2: stats.norm(80, 2)},
-        "pmax_mw": {1: stats.norm(101, 2)},
-        "offer_price": {1: stats.uniform(9, 2)},
+        "load_mw": dict.fromkeys(star, stats.norm(14, 2)),
+        "pmax_mw": {1: stats.norm(100, 2)},
     }
-    case.buses.loc[3] = case.buses.loc[2]
-    case.buses.loc[4] = case.buses.loc[5] = case.buses.loc[6] = case.buses.loc[2]
-    for bus in (3, 4, 5, 6):
-        case.branches.loc[bus - 1] = case.branches.loc[1]
-        case.branches.loc[bus - 1, "to_bus"] = bus
-    uncertain["load_mw"] = {bus: stats.norm(100 / 6, 2) for bus in range(1, 7)}
     with pytest.warns(lmp.LmpWarning) as said:
         found = lmp.probabilistic(case, scheme="2m+1", uncertain=uncertain)
     assert any("negative variance" in str(one.message) for one in said)

@@ -205,6 +205,21 @@ def test_inputs_without_effect_are_named():
     close(found.lmp, 30)
 
 
+def test_megawatts_do_not_pass_for_factors():
+    case = two_buses(load=1.0)
+    with pytest.warns(lmp.LmpWarning, match="read as factors on all loads, and reach 50"):
+        lmp.time_series(case, pd.Series([40, 50], name=2))
+    case.buses["name"] = ["Northgate", "Southgate"]
+    with pytest.raises(lmp.UsageError, match="'Soutgate' is no bus; write 'Southgate'"):
+        lmp.time_series(case, pd.DataFrame({"Soutgate": [2, 3]}))
+
+
+def test_a_time_limit_holds_for_each_period():
+    with pytest.warns(lmp.LmpWarning, match=r"\(2 time limit\)"):
+        found = lmp.time_series(two_buses(), [0.5, 1.0], time_limit=1e-9)
+    assert found.lmp.isna().all(axis=None)
+
+
 def test_zones_weigh_prices_by_the_loads_of_each_period():
     case = lmp.load_case("pjm5")
     case.buses["zone"] = [1, 2, 2, 3, 1]

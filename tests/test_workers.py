@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+import tqdm.auto  # noqa: F401  (before a test stands in for IPython)
 from grids import close, two_buses
 
 import lmp_pyomo as lmp
@@ -119,6 +120,12 @@ def test_dask(tmp_path, capsys):
     assert json.loads(capsys.readouterr().out)["buses"][3]["mean"] == pytest.approx(35)
 
 
+def test_the_scheduler_flag_without_dask(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert main(["probabilistic", "pjm5", "--scheduler", "unused"]) == 2
+    assert "lmp-pyomo[dask]" in capsys.readouterr().err
+
+
 def test_a_process_that_dies_is_replaced(tmp_path):
     model = lmp.build(two_buses())
     model.fatal = Fatal(tmp_path / "log")
@@ -193,7 +200,10 @@ def test_an_interrupted_run_resumes(interrupted, damaged):
 def test_another_run_does_not_resume(interrupted):
     other = edited()
     other.corridor.set_value(other.flow[1] + other.flow[2] <= 400.001)
+    bounded = edited()
+    bounded.p[1].setub(100)
     for model, factors, options, what in (
+        (bounded, FACTORS / 1.5, {}, "model"),
         (edited(), FACTORS / 1.6, {}, "inputs"),
         (other, FACTORS / 1.5, {}, "model"),
         (edited(), FACTORS / 1.5, {"reference": 2}, "options"),
@@ -230,8 +240,6 @@ def test_a_bad_output_is_refused_before_the_run(tmp_path):
 def test_the_progress_bar(monkeypatch, place, progress, shown):
     stream = type("Stream", (io.StringIO,), {"isatty": lambda _: place == "terminal"})()
     shell = SimpleNamespace(kernel=None) if place == "notebook" else None
-    import tqdm.auto  # noqa: F401, before it can mistake the stand-in for a notebook's widgets
-
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     monkeypatch.setattr(sys, "stderr", stream)
     monkeypatch.setattr(sweep, "DELAY", 0)

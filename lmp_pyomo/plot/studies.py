@@ -60,4 +60,6 @@ def distribution(found: PriceDistribution) -> Any:
     above.vlines(np.arange(len(low)), low, high, COLOURS[5], linewidth=width, label=label)
     _by_bus(above, found.mean.round(6).to_frame("mean"), "Price")
     _by_bus(below, found.std.round(6).to_frame("std"), "Standard deviation", first_colour=3)
+    top = max(1.05 * np.nan_to_num(found.std.max()), 0.01)
+    below.set_ylim(-top / 20, top)
     return above.figure

@@ -38,11 +38,22 @@ class _Kept(Sensitivities):
     def __init__(self, local: Sensitivities) -> None:
         vars(self).update(vars(local))
         self._adjoint: Adjoint | None = None
+        self._splits: dict[bytes, dict[str, np.ndarray] | None] = {}
 
-    def refer_to(self, weights: np.ndarray) -> None:
+    def move_to(self, solution: Solution, weights: np.ndarray) -> None:
+        if solution.jacobian is not self.optimum.jacobian:
+            self._splits = {}
+        self.optimum, self._transposed = solution.optimum(), solution.slopes.transposed
         if weights is not self.weights and abs(weights - self.weights).max() > 1e-14:
             self.weights = self._spread = weights
-            self._adjoint = None
+            self._adjoint, self._splits = None, {}
+
+    def split(self) -> dict[str, np.ndarray] | None:
+        """In a linear program the duals decide it, and they recur."""
+        duals = self.optimum.y.tobytes()
+        if duals not in self._splits:
+            self._splits[duals] = super().split()
+        return self._splits[duals]
 
     def effects(self) -> Callable[..., np.ndarray]:
         jacobian = self.optimum.jacobian
@@ -50,7 +61,7 @@ class _Kept(Sensitivities):
             rows = jacobian[np.flatnonzero(self.network)]
             by_state, by_demand = rows[:, self.state], rows[:, self.demand]
             self._adjoint = Adjoint(self.grid, by_state, by_demand, self._spread)
-        adjoint, transposed = self._adjoint, jacobian.T
+        adjoint, transposed = self._adjoint, self._transposed
 
         def effect(duals: np.ndarray, bounds: np.ndarray, level: Any = 0.0) -> np.ndarray:
             pull = -(transposed @ duals)
@@ -99,15 +110,13 @@ class LeanReader:
     def read(self, solution: Solution, weights: np.ndarray) -> Numbers | None:
         """None where the full reader would have something to say."""
         local, arrays = self.local, solution.arrays
-        local.optimum = solution.optimum()
-        local.refer_to(weights)
+        local.move_to(solution, weights)
         if not self._same_buses_priced(arrays.lower < arrays.upper):
             return None
         if (parts := local.split()) is None:
             return None
-        for name in PARTS[1:]:
-            parts[name] = np.where(abs(parts[name]) < 1e-9, 0.0, parts[name])
-        prices = {"lmp": solution.z[local.demand], **parts}
+        prices = {name: np.where(abs(parts[name]) < 1e-9, 0.0, parts[name]) for name in PARTS[1:]}
+        prices |= {"lmp": solution.z[local.demand], "energy": parts["energy"]}
         x = np.clip(solution.x, arrays.lower, arrays.upper)
         found = {
             **{

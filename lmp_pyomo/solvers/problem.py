@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import TimeLimitError, UsageError
-from .program import FIRST, Arrays
+from .program import COST, FIRST, Arrays
 
 Options = dict[str, Any]
 
 
-def dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
+def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
     """The first rows, without the cost of slicing a sparse matrix."""
     rows, ends = np.zeros((count, matrix.shape[1])), matrix.indptr
     for n, row in enumerate(rows):
@@ -77,6 +77,19 @@ class Quadratic:
         return bool(eigenvalues[0] >= -1e-12 * abs(eigenvalues).max())
 
 
+class Slopes:
+    """A Jacobian, with what the check of every answer derives from it."""
+
+    def __init__(self, jacobian: sp.csr_array, problem: Problem) -> None:
+        self.jacobian, self.transposed, self.size = jacobian, jacobian.T, abs(jacobian)
+        self.size_transposed = self.size.T
+        objective = _dense_rows(jacobian, FIRST)
+        self.gradient = objective.sum(axis=0)
+        costs = abs(objective[COST] * problem.magnitude)[problem.free]
+        costs = costs[costs > 0]
+        self.usual = max(float(np.median(costs)) if len(costs) else 0.0, 1e-3)
+
+
 class Problem:
     """`magnitude` is each column's usual size; rows that are `asleep` are left out."""
 
@@ -97,6 +110,14 @@ class Problem:
         self.held = np.where(free, 0.0, arrays.start)
         self.row_magnitude = self._row_magnitudes(free, integer)
         self.row_scale = 1 / self.row_magnitude[self.rows]
+        self._slopes: Slopes | None = None
+
+    def slopes(self, x: np.ndarray) -> Slopes:
+        """A linear program has the same everywhere, so it keeps them when it is moved."""
+        jacobian = self.arrays.jacobian(x)
+        if self._slopes is None or self._slopes.jacobian is not jacobian:
+            self._slopes = Slopes(jacobian, self)
+        return self._slopes
 
     def _row_magnitudes(self, free: np.ndarray, integer: np.ndarray) -> np.ndarray:
         """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
@@ -124,7 +145,7 @@ class Problem:
         moved.upper = arrays.upper[self.free] / self.scale
         form = vars(moved).pop("quadratic", None)
         if form and all((moved.held == self.held)[b.columns].all() for b in arrays.batches):
-            cost = dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
+            cost = _dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
             bounds = moved.row_bounds(arrays.values(moved.held))
             moved.quadratic = Quadratic(
                 cost[self.free] * self.scale, form.hessian, form.matrix, *bounds

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError
 from .optimum import Optimum
-from .problem import Answer, Problem, dense_rows
+from .problem import Answer, Problem
 from .program import COST, FIRST, Program
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
@@ -24,17 +24,13 @@ class Solution:
         self.program, self.problem, self.solver = program, problem, solver
         self.arrays, self.x, self.y = problem.arrays, answer.x, answer.y
         self.values = self.arrays.values(self.x)
-        self.jacobian = self.arrays.jacobian(self.x)
-        objective = dense_rows(self.jacobian, FIRST)
-        self.gradient = objective.sum(axis=0)
-        self.z = self.gradient - self.jacobian.T @ self.y
+        self.slopes = slopes = problem.slopes(self.x)
+        self.jacobian, self.gradient, self.usual = slopes.jacobian, slopes.gradient, slopes.usual
+        self.z = self.gradient - slopes.transposed @ self.y
         self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
         self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
         self.notes: list[str] = []
         self.convex = False
-        costs = abs(objective[COST] * problem.magnitude)[problem.free]
-        costs = costs[costs > 0]
-        self.usual = max(float(np.median(costs)) if len(costs) else 0.0, 1e-3)
 
     def optimum(self) -> Optimum:
         problem = self.problem
@@ -48,16 +44,12 @@ class Solution:
         arrays, problem, program = self.arrays, self.problem, self.program
         if not all(np.isfinite(v).all() for v in (self.x, self.y, self.z[problem.free])):
             return "it holds values that are not finite"
-        size, magnitude, row_magnitude = (
-            abs(self.jacobian),
-            problem.magnitude,
-            problem.row_magnitude,
-        )
+        size, magnitude, row_magnitude = self.slopes.size, problem.magnitude, problem.row_magnitude
         rows = (self.values - arrays.row_lower, arrays.row_upper - self.values)
         columns = (self.x - arrays.lower, arrays.upper - self.x)
         row_size, column_size = row_magnitude + abs(self.values), magnitude + abs(self.x)
         usual = self.usual
-        pull = abs(self.gradient) + size.T @ abs(self.y)
+        pull = abs(self.gradient) + self.slopes.size_transposed @ abs(self.y)
 
         def slack(dual: np.ndarray, room: tuple[np.ndarray, ...], unit: np.ndarray) -> np.ndarray:
             return abs(dual) * np.clip(np.where(dual > 0, *room) / unit, 0.0, 1.0)

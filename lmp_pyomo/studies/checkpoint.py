@@ -24,10 +24,13 @@ _HEAD = "run.json"
 
 
 def _model_hash(model: Any) -> str:
-    """Of the model as Pyomo prints it, so that edits count."""
+    """Of the model as Pyomo prints it, so that edits count; what a solve leaves in it does not."""
     text = io.StringIO()
-    for component in model.component_objects(descend_into=False):
-        if component.ctype is not pyo.Suffix:
+    for component in model.component_objects(active=True):
+        if component.ctype is pyo.Var:
+            for v in component.values():
+                print(v.name, v.lower, v.upper, v.domain, v.fixed and v.value, file=text)
+        elif component.ctype not in (pyo.Suffix, pyo.Block):
             component.pprint(text)
     return hashlib.sha256(f"{text.getvalue()}{model.roles}".encode()).hexdigest()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e
+from scipy import stats
 from scipy.special import ndtr
 
 from ..errors import UsageError
@@ -36,6 +37,8 @@ class Marginal:
     def of(cls, name: str, given: Any) -> Marginal:
         """From a scipy.stats distribution, of the classic kind or the newer."""
         try:
+            if given is getattr(stats, getattr(given, "name", ""), None):
+                raise TypeError  # a family without parameters would pass for its standard form
             with np.errstate(all="ignore"):
                 if hasattr(given, "icdf"):
                     moments = given.mean(), given.variance(), given.skewness(), given.kurtosis() - 3

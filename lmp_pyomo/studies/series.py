@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..case.notation import readings
 from ..errors import UsageError
 from ..files import StrPath
 from ..methods.building import File
@@ -126,8 +128,16 @@ def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
     if not isinstance(given, Mapping) and np.ndim(given) == 1:
         return True
     name, *more = profile.table.columns
-    numbered = _NUMBERED.fullmatch(str(name)) and str(name) != "0"  # pandas's for no name
-    return not (more or numbered) and element(buses, name) is None
+    numbered = _NUMBERED.fullmatch(str(name)) or readings(str(name))
+    numbered = numbered and str(name) != "0"  # which pandas writes for no name
+    if more or numbered or element(buses, name) is not None:
+        return False
+    if close := get_close_matches(str(name), buses["name"].tolist(), 1, 0.8):
+        raise profile.error(
+            f"{profile.source}: column {name!r} is no bus; write {close[0]!r}, or 'scale' for "
+            "factors on all loads"
+        )
+    return True
 
 
 def _columns(job: Job, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
@@ -212,6 +222,11 @@ def time_series(
     sweep = Sweep(job, rows, periods, "period")
     if idle := [one for one in columns if one not in set(job.inputs)]:
         sweep.warn(f"No effect from {listed(idle)}: out of service, isolated, or without supply.")
+    if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
+        sweep.warn(
+            f"The profiles are read as factors on all loads, and reach {scale.max():g}. For MW, "
+            "give a table whose columns are buses."
+        )
     solved = sweep.solve(workers, out, progress, TimeSeries._kind)
     sweep.tell(solved, "their rows are NaN")
 
