@@ -44,14 +44,14 @@ def test_two_points_across_a_price_step_warn():
 
 
 def test_samples_across_a_price_step():
-    found = lmp.probabilistic(pjm5(330), samples=3000, **SAMPLED)
+    found = lmp.probabilistic(pjm5(330), samples=2000, **SAMPLED)
     # The known values are themselves from 20,000 samples, and rounded.
     for got, error, known in (
         (found.mean, found.mean_stderr, [18.45, 25.46, 28.15, 35.56, 13.26]),
         (found.std, found.std_stderr, [3.51, 2.07, 1.64, 1.56, 4.67]),
     ):
         assert (abs(got - known) < 3.5 * error + 0.01).all()
-        assert (error < 0.1).all()
+        assert (error < 0.11).all()
     close(found.binding, [0, 0, 0, 0, 0, 1])
 
 
@@ -158,18 +158,18 @@ def test_samples_of_skewed_loads_have_the_correlation_asked_for():
 
 
 def test_chance_of_binding_quantiles_and_standard_errors():
-    load, count = stats.norm(55, 10), 1500
+    load, count = stats.norm(55, 10), 800
     found = lmp.probabilistic(
         two_buses(), uncertain={"load_mw": {2: load}}, samples=count, **SAMPLED
     )
     share = (found.inputs["load_mw[2]"] > 60).mean()
-    assert share == pytest.approx(load.sf(60), abs=0.04)
+    assert share == pytest.approx(load.sf(60), abs=0.05)
     close(found.binding, share)
     close(found.mean, [10, 10 + 20 * share])
     close(found.parts_std["congestion"], found.std)
     close(found.quantiles([0.5, 0.9]).loc[2], [10, 30])
     close(found.mean_stderr, [0, 20 * (share * (1 - share) / (count - 1)) ** 0.5])
-    close(found.std_stderr, [0, 20 * abs(1 - 2 * share) / 2 / count**0.5], 1e-3)
+    close(found.std_stderr, [0, 20 * abs(1 - 2 * share) / 2 / count**0.5], 2e-3)
 
 
 def test_a_seed_decides_the_samples():

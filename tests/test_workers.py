@@ -77,10 +77,9 @@ class Fatal:
                 os._exit(1)
 
 
-def test_processes_and_threads_give_the_same_numbers():
+def test_threads_give_the_same_numbers():
     alone = sampled(edited())
     assert alone.parts_mean["other"].abs().max() > 1
-    assert_identical(sampled(edited(), workers=2), alone)
     with ThreadPoolExecutor(3) as threads:
         assert_identical(sampled(edited(), workers=threads), alone)
 
@@ -88,6 +87,11 @@ def test_processes_and_threads_give_the_same_numbers():
 @pytest.mark.parametrize("method", ["dcopf-ptdf", "dcopf-l", "fnd", "iterative", "acopf"])
 def test_every_model_can_be_sent(method):
     assert_identical(sampled(edited(method), 3, workers=Inline()), sampled(edited(method), 3))
+
+
+def test_a_model_can_be_sent_from_a_notebook(monkeypatch):
+    monkeypatch.setattr("builtins.input", threading.Lock())  # a kernel replaces it
+    close(lmp.time_series(two_buses(), [1], workers=Inline()).lmp, [[10, 30]])
 
 
 def test_a_model_that_cannot_be_sent():
@@ -126,11 +130,10 @@ def test_the_scheduler_flag_without_dask(monkeypatch, capsys):
     assert "lmp-pyomo[dask]" in capsys.readouterr().err
 
 
-def test_a_process_that_dies_is_replaced(tmp_path):
-    model = lmp.build(two_buses())
+def test_processes_give_the_same_numbers_though_one_dies(tmp_path):
+    model = edited()
     model.fatal = Fatal(tmp_path / "log")
-    found = lmp.time_series(model, FACTORS, workers=2)
-    close(found.lmp[2], PRICES)
+    assert_identical(sampled(model, workers=2), sampled(edited()))
     assert len((tmp_path / "log").read_text()) > 4
 
 

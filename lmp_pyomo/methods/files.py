@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import builtins
 import hashlib
 import logging
 import os
@@ -48,7 +49,8 @@ class ModelFile:
             source = file.read_bytes()
         except OSError as error:
             raise ModelError(f"{path}: cannot read the model file: {error.strerror}") from error
-        names = {"__name__": file.stem, "__file__": str(file)}
+        names: dict[str, Any] = {"__name__": file.stem, "__file__": str(file)}
+        names["__builtins__"] = builtins  # as a module; a notebook's dict of them cannot be pickled
         with blaming(file):
             exec(_compiled(source, str(file)), names)  # a model file is the user's own program
         if not callable(names.get("equations")):
