@@ -28,6 +28,11 @@ def _null_space(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(np.where(abs(basis) > 1e-11, basis, 0.0))
 
 
+def _rank_of_pattern(matrix: sp.csr_array) -> int:
+    narrow = (part.astype(np.int32) for part in (matrix.indices, matrix.indptr))  # for older SciPy
+    return structural_rank(sp.csr_matrix((matrix.data, *narrow), matrix.shape))
+
+
 class Freedom:
     """Scaled duals may move by `rows @ t`, and reduced costs by `columns @ t`, while signs hold.
 
@@ -39,7 +44,7 @@ class Freedom:
         active = np.flatnonzero(rows.active)
         matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
         independent = not len(active) or (
-            quick and matrix.nnz and structural_rank(sp.csr_matrix(matrix)) == len(active)
+            quick and matrix.nnz and _rank_of_pattern(matrix) == len(active)
         )
         basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
         self.size = basis.shape[1]

@@ -128,8 +128,8 @@ def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
     if not isinstance(given, Mapping) and np.ndim(given) == 1:
         return True
     name, *more = profile.table.columns
-    numbered = _NUMBERED.fullmatch(str(name)) or readings(str(name))
-    numbered = numbered and str(name) != "0"  # which pandas writes for no name
+    text = "" if str(name) == "0" else str(name)  # pandas writes 0 for a Series without a name
+    numbered = _NUMBERED.fullmatch(text) or readings(text)
     if more or numbered or element(buses, name) is not None:
         return False
     if close := get_close_matches(str(name), buses["name"].tolist(), 1, 0.8):
