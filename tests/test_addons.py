@@ -440,3 +440,17 @@ def test_a_curve_with_reserves_and_quadratic_costs():
     )
     curve = lmp.price_curve(case)
     close([curve.max_load_mw, *curve.at(200)], [250, 35])
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("built", [False, True])
+def test_a_time_series_takes_add_ons(built, workers):
+    factors, options = pd.Series([0.6, 1.0, 1.8]), {"contingencies": "all", "shed_price": 900}
+    case = lmp.build("pjm5") if built else "pjm5"
+    series = lmp.time_series(case, factors, workers=workers, **options)
+    for period, factor in factors.items():
+        scaled = lmp.load_case("pjm5")
+        scaled.buses["load_mw"] *= factor
+        close(series.lmp.loc[period], lmp.solve(scaled, **options).buses["lmp"])
+    assert series.periods["message"].str.contains("is shed").tolist() == [False, False, True]
+    assert "scarcity.py" in str(series.run["model_files"])

@@ -92,7 +92,7 @@ def make_all_rows(model: Any) -> None:
         _make_rows(model, [k for k in model.BRANCHES if k not in model.branch_flow])
 
 
-def _is_lazy(model: Any) -> bool:
+def is_lazy(model: Any) -> bool:
     """Whether a solve may add rows."""
     return _has_lazy_flows(model) or any("candidates" in f.names for f in model.addon_files)
 

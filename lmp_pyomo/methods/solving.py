@@ -23,7 +23,7 @@ from .provenance import provenance
 from .run import Run
 from .tlf import tlf
 
-_DRIVERS: dict[str, Callable[..., Result]] = {
+DRIVERS: dict[str, Callable[..., Result]] = {
     "dcopf-l": dcopf_l,
     "fnd": fnd,
     "iterative": iterative,
@@ -73,7 +73,7 @@ def solve(
     try:
         with PauseGC(), np.errstate(invalid="ignore", divide="ignore"):  # results are checked
             run = Run(model, options["reference"], solver, solver_options, deadline)
-            result = _DRIVERS.get(name, _once)(run, **own)
+            result = DRIVERS.get(name, _once)(run, **own)
     except BaseException:
         for suffix in (model.component("dual"), model.component("rc")):
             if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
