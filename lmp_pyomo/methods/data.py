@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from ..case import coefficients, reactive_curves
 from ..errors import CaseError
 from ..network import Grid, Outages, unit_costs
+from ..solvers import bulk
 
 
 def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
@@ -21,14 +22,16 @@ def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
 
 def _params(m: Any, index: Any, *, mutable: bool = False, **columns: Any) -> None:
     for name, values in columns.items():
-        data = dict(zip(index, np.asarray(values, dtype=float).tolist()))
-        m.add_component(name, pyo.Param(index, initialize=data, mutable=mutable, within=pyo.Any))
+        bulk.add_parameter(m, name, index, np.asarray(values, dtype=float).tolist(), mutable)
 
 
 def _fixed(m: Any, name: str, values: Any) -> None:
     """Demand is a fixed variable, whose reduced cost is the price."""
-    m.add_component(name, pyo.Var(m.BUSES, initialize=dict(zip(m.BUSES, values.tolist()))))
-    m.component(name).fix()
+    m.add_component(name, pyo.Var(m.BUSES))
+    demands = bulk.members(m.component(name)).values()
+    bulk.set_values(demands, values.tolist())
+    for demand in demands:
+        demand.fixed = True
 
 
 def _grouped(keys: Iterable[Any], pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:

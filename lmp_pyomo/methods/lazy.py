@@ -151,7 +151,7 @@ def _solve_lazily(solver: Solver) -> Solution:
         undefined[chosen] = False
 
     arrays, columns = program.arrays(), program.columns(flows)
-    costly = np.append(arrays.pattern()[:FIRST].sum(axis=0) > 0, False)[columns]
+    costly = np.append(arrays.pattern[:FIRST].sum(axis=0) > 0, False)[columns]
     define(
         undefined
         & (costly | np.array([f.fixed or not f.is_continuous() for f in flows], dtype=bool))
@@ -192,7 +192,7 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
         return (np.nan_to_num(relative, nan=1.0, neginf=-1.0) + 1e-6).clip(min=0)
 
     by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper) * solution.problem.asleep
-    by_column = (arrays.pattern() > 0).T @ by_row + breach(x, arrays.lower, arrays.upper)
+    by_column = (arrays.pattern > 0).T @ by_row + breach(x, arrays.lower, arrays.upper)
     return np.append(by_column, 0.0)[columns]
 
 

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from ..errors import ModelError
-from ..solvers import evaluate
+from ..solvers import bulk, evaluate_all, objects
 
 
 def values_of(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
@@ -16,7 +17,9 @@ def values_of(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
     component = model.component(name)
     if component is None:
         return None
-    return np.array([evaluate(component[k]) if k in component else np.nan for k in keys], float)
+    if component.ctype is pyo.Param and component.default() is not pyo.Param.NoValue:
+        return evaluate_all(objects(component[k] if k in component else None for k in keys))
+    return evaluate_all(objects(map(bulk.members(component).get, keys)))
 
 
 def needed(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray:

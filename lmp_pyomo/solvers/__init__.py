@@ -1,6 +1,8 @@
 """A Pyomo model in; its values and its `dual` and `rc` suffixes out. Knows no power systems."""
 
+from . import bulk
 from .freedom import Freedom
+from .nodes import evaluate, evaluate_all, objects, weighted_sum
 from .optimum import Optimum
 from .problem import Deadline
 from .program import COST, FIRST, PENALTY, Component, Readout
@@ -8,7 +10,6 @@ from .response import Region, region, response
 from .solution import Solution, cleared_suffix
 from .solver import Contradiction, Solver
 from .survey import survey
-from .terms import evaluate
 
 __all__ = [
     "COST",
@@ -23,9 +24,13 @@ __all__ = [
     "Region",
     "Solution",
     "Solver",
+    "bulk",
     "cleared_suffix",
     "evaluate",
+    "evaluate_all",
+    "objects",
     "region",
     "response",
     "survey",
+    "weighted_sum",
 ]

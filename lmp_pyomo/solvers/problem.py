@@ -97,7 +97,7 @@ class Problem:
         self, arrays: Arrays, magnitude: np.ndarray, asleep: np.ndarray, integer: np.ndarray
     ) -> None:
         self.arrays, self.magnitude, self.asleep = arrays, magnitude, asleep
-        pattern = arrays.pattern()
+        pattern = arrays.pattern
         used = pattern.T @ ~asleep > 0
         free = used & (arrays.lower < arrays.upper)
         bounded = np.isfinite(arrays.row_lower) | np.isfinite(arrays.row_upper)

@@ -5,14 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.core.expr import RangedExpression
 
 from ..errors import ModelError
-from .terms import Numbers, Terms, kind_of
+from . import bulk
+from .nodes import CONSTANT, are, arguments, evaluate_all, grouped, objects, refuse, split
+from .terms import Numbers, Terms, Tree, joined
 
 if TYPE_CHECKING:
     from .shapes import Batch
@@ -42,10 +48,63 @@ def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[
         from .shapes import Batch  # linear models need not load CasADi
 
         batches = [Batch.of(*item) for item in terms.families.items()]
-    where, shape = (terms.linear_rows, terms.linear_columns), (rows, len(terms.variables))
-    linear = sp.csr_array((terms.coefficients.now(), where), shape=shape)
-    constant = np.bincount(np.array(terms.constant_rows, dtype=int), terms.constants.now(), rows)
+    where = tuple(joined([piece[n] for piece in terms.linear]) for n in (0, 1))
+    values = joined([numbers.now() for *_, numbers in terms.linear], float)
+    linear = sp.csr_array((values, where), shape=(rows, len(terms.variables)))
+    values = joined([numbers.now() for _, numbers in terms.constants], float)
+    constant = np.bincount(joined([at for at, _ in terms.constants]), values, rows)
     return linear, constant.astype(float), batches
+
+
+def _sides(relations: np.ndarray) -> np.ndarray:
+    """Lower bound, body, what is taken from it, and upper bound, as Pyomo reads each relation."""
+    sides = np.empty((4, len(relations)), dtype=object)
+    for kind, at in grouped(relations):
+        if kind not in ("range", "ordered", "equal"):
+            raise refuse(relations[at][0])
+        first, second, *third = arguments(relations[at])
+        if third:
+            sides[0, at], sides[1, at], sides[3, at] = first, second, third[0]
+            continue
+        right = are(second, *CONSTANT)
+        left = are(first, *CONSTANT) & ~right
+        bound = np.where(right, second, np.where(left, first, 0.0))
+        sides[0, at] = np.where(left | (kind == "equal"), bound, None)
+        sides[1, at] = np.where(left, second, first)
+        sides[2, at] = np.where(left | right, None, second)
+        sides[3, at] = np.where(~left | (kind == "equal"), bound, None)
+    return sides
+
+
+def _halves(constraint: Any) -> list[Any]:
+    """Of a range whose ends hold fixed variables, which need their derivatives too."""
+    lower, body, upper = constraint.to_bounded_expression()
+    halves = (0.0, body - lower, None), (None, body - upper, 0.0)
+    return [RangedExpression(half, (False, False)) for half in halves]
+
+
+def domains(variables: list[Any]) -> Iterator[tuple[Any, Any]]:
+    """Each distinct domain, and where its variables stand."""
+    every = objects(bulk.declared(variables, "domain"))
+    return ((every[at][0], at) for _, at in split(list(map(id, every.tolist()))))
+
+
+def _variable_bounds(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    lower = evaluate_all(objects(bulk.declared(variables, "lb")), -np.inf)
+    upper = evaluate_all(objects(bulk.declared(variables, "ub")), np.inf)
+    for domain, at in domains(variables):
+        least, most = domain.bounds()
+        lower[at] = np.maximum(lower[at], -np.inf if least is None else least)
+        upper[at] = np.minimum(upper[at], np.inf if most is None else most)
+    return lower, upper
+
+
+def _is_affine(tree: Tree) -> bool:
+    name, *parts = tree
+    scaled = name == "product" and ("c",) in parts
+    return name in ("x", "c") or (
+        (scaled or name in ("sum", "negation")) and all(map(_is_affine, parts))
+    )
 
 
 @dataclass(frozen=True)
@@ -62,11 +121,10 @@ class Readout:
 
     def __init__(self, expressions: list[Any]) -> None:
         self._terms, self._size = Terms(), len(expressions)
-        for row, expression in enumerate(expressions):
-            self._terms.add(row, expression)
+        self._terms.add(np.arange(self._size), objects(expressions))
 
     def values(self) -> np.ndarray:
-        x = np.array([v.value for v in self._terms.variables], dtype=float)
+        x = bulk.values(self._terms.variables)
         return Rows(*_evaluated(self._terms, self._size)).values(x)
 
 
@@ -89,16 +147,15 @@ class Program:
         self.constraints: list[Any] = [None] * FIRST
         self.row_of: dict[int, int] = {}
         self._terms = Terms()
-        self._bounds = Numbers(self._terms.owners)
+        self._bounds = [(Numbers(np.full(FIRST, -np.inf)), Numbers(np.full(FIRST, np.inf)))]
         self.variables = self._terms.variables
         with _blaming(f"objective {self.objective.name}"):
-            self._terms.add(COST, self.objective.expr, self.sense)
+            self._terms.add(np.array([COST]), objects([self.objective.expr]), self.sense)
             self._refuse_strangers()
-        self._terms.add(PENALTY, penalty)
-        self._bounds.scales += [-np.inf, np.inf] * FIRST
+        self._terms.add(np.array([PENALTY]), objects([penalty]))
         for component in model.component_objects(pyo.Constraint, active=True):
             with _blaming(f"constraint {component.name}"):
-                self.add(row for row in component.values() if row.active)
+                self.add(filter(attrgetter("active"), bulk.members(component).values()))
                 self._refuse_strangers()
 
     def _refuse_strangers(self) -> None:
@@ -113,38 +170,53 @@ class Program:
         owners.clear()
 
     def add(self, constraints: Iterable[Any]) -> None:
-        for constraint in constraints:
-            if id(constraint) in self.row_of:  # met again through a Reference
-                continue
-            lower, body, upper = constraint.to_bounded_expression()
-            self.row_of[id(constraint)] = len(self.constraints)
-            if all(b is None or kind_of(b) in ("number", "parameter") for b in (lower, upper)):
-                self._add_row(constraint, lower, body, upper)
-            else:  # a range whose ends hold fixed variables, which need their derivatives too
-                self._add_row(constraint, 0.0, body - lower, None)
-                self._add_row(constraint, None, body - upper, 0.0)
+        given = list(constraints)
+        distinct = dict(zip(map(id, given), given))
+        for again in distinct.keys() & self.row_of.keys():  # met through a Reference
+            del distinct[again]
+        if not distinct:
+            return
+        new, first = objects(distinct.values()), len(self.constraints)
+        relations = objects(map(attrgetter("expr"), distinct.values()))
+        sides = _sides(relations)
+        whole = are(sides[0], "none", *CONSTANT) & are(sides[3], "none", *CONSTANT)
+        counts = np.where(whole, 1, 2)
+        if not whole.all():
+            parts = ([r] if one else _halves(c) for c, r, one in zip(new, relations, whole))
+            sides = _sides(objects(relation for part in parts for relation in part))
+        lower, body, taken, upper = sides
+        rows, both = first + np.arange(len(body)), ~are(taken, "none")
+        self._terms.add(rows, body)
+        self._terms.add(rows[both], taken[both], -1.0)
+        self.row_of.update(zip(distinct, (first + np.cumsum(counts) - counts).tolist()))
+        self.constraints += np.repeat(new, counts).tolist()
+        self._bounds.append((self._bound(lower, -np.inf), self._bound(upper, np.inf)))
 
-    def _add_row(self, constraint: Any, lower: Any, body: Any, upper: Any) -> None:
-        self._terms.add(len(self.constraints), body)
-        self.constraints.append(constraint)
-        self._bounds.add(1.0, -np.inf if lower is None else lower)
-        self._bounds.add(1.0, np.inf if upper is None else upper)
+    def _bound(self, bounds: np.ndarray, absent: float) -> Numbers:
+        bounds = np.where(are(bounds, "none"), absent, bounds)
+        return Numbers(np.ones(len(bounds))).times(bounds, self._terms.owners)
 
     def rows(self, constraints: Iterable[Any]) -> np.ndarray:
         """The row of each constraint, or -1 for one that is not active."""
-        return np.array([self.row_of.get(id(c), -1) for c in constraints], dtype=int)
+        return np.fromiter(map(self.row_of.get, map(id, constraints), repeat(-1)), int)
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         """The column of each variable, or -1 for one that the model does not use."""
-        known = self._terms.column_of
-        return np.array([known.get(id(v), -1) for v in variables], dtype=int)
+        return self._terms.columns(variables)
+
+    def first_rows(self) -> np.ndarray:
+        """By row, itself; but for the second half of a range that was split, the first."""
+        if len(self.row_of) + FIRST == len(self.constraints):
+            return np.arange(len(self.constraints))
+        return np.append(np.arange(FIRST), self.rows(self.constraints[FIRST:]))
 
     def components(self) -> dict[str, Component]:
         found = {}
         for component in self.model.component_objects((pyo.Constraint, pyo.Var)):
-            is_row = component.ctype is pyo.Constraint
-            positions = (self.rows if is_row else self.columns)(component.values())
-            found[component.name] = Component(is_row, list(component.keys()), positions)
+            is_row, members = component.ctype is pyo.Constraint, bulk.members(component)
+            keys = list(component.keys())
+            positions = (self.rows if is_row else self.columns)(map(members.__getitem__, keys))
+            found[component.name] = Component(is_row, keys, positions)
         return found
 
     def name(self, row: int) -> str:
@@ -153,8 +225,13 @@ class Program:
     def degree(self) -> int:
         """1 for a linear program, 2 with a quadratic objective, else 3."""
         degree = 1
-        for family in self._terms.families.values():
-            for row, node in zip(family.rows, family.nodes):
+        for (tree, _), family in self._terms.families.items():
+            rows = joined(family.rows)
+            square = tree[0] == "power" and tree[2] == ("literal", 2) and _is_affine(tree[1])
+            if square and rows.max() < FIRST:
+                degree = 2
+                continue
+            for row, node in zip(rows, joined(family.nodes, object)):
                 found = node.polynomial_degree()
                 if found is None or found > (2 if row < FIRST else 1):
                     return 3
@@ -165,15 +242,15 @@ class Program:
         """The numbers as they stand in the model now."""
         with _blaming("a parameter cannot be evaluated"):
             linear, constant, batches = _evaluated(self._terms, len(self.constraints))
-            row_lower, row_upper = self._bounds.now().reshape(-1, 2).T
-            bounds = [(v.value, v.value) if v.fixed else v.bounds for v in self.variables]
-        bounds = [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds]
-        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
-        start = np.array([v.value for v in self.variables], dtype=float)
-        for column in np.flatnonzero(~np.isfinite(start)):
-            if self.variables[column].fixed:
-                raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
-        for column in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+            row_lower, row_upper = (
+                joined([pair[side].now() for pair in self._bounds], float) for side in (0, 1)
+            )
+            lower, upper = _variable_bounds(self.variables)
+        start, fixed = bulk.values(self.variables), np.array(bulk.declared(self.variables, "fixed"))
+        lower, upper = np.where(fixed, start, lower), np.where(fixed, start, upper)
+        for column in np.flatnonzero(np.logical_and(fixed, ~np.isfinite(start))):
+            raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
+        for column in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))):
             raise ModelError(f"a bound of {self.variables[column].name} is not a number")
         broken = ~np.isfinite(constant + abs(linear).sum(axis=1))
         broken |= np.isnan(row_lower) | np.isnan(row_upper)
@@ -198,15 +275,23 @@ class Rows:
         return values
 
     def jacobian(self, x: np.ndarray) -> sp.csr_array:
-        return sum((self._matrix(b.numeric(1, x), b.entries(1)) for b in self.batches), self.linear)
+        if not self.batches:
+            return self.linear
+        return self.linear + self._matrix(joined([b.numeric(1, x) for b in self.batches], float))
 
+    @cached_property
     def pattern(self) -> sp.csr_array:
         """Positive wherever a row holds a column."""
-        entries = [batch.entries(1) for batch in self.batches]
-        return sum((self._matrix(np.ones(len(e[0])), e) for e in entries), abs(self.linear))
+        if not self.batches:
+            return abs(self.linear)
+        return abs(self.linear) + self._matrix(np.ones(len(self._entries[0])))
 
-    def _matrix(self, values: np.ndarray, entries: list[np.ndarray]) -> sp.csr_array:
-        return sp.csr_array((values, tuple(entries)), shape=self.linear.shape)
+    @cached_property
+    def _entries(self) -> tuple[np.ndarray, ...]:
+        return tuple(map(np.concatenate, zip(*(batch.entries(1) for batch in self.batches))))
+
+    def _matrix(self, values: np.ndarray) -> sp.csr_array:
+        return sp.csr_array((values, self._entries), shape=self.linear.shape)
 
     def objective_hessian(self, x: np.ndarray) -> sp.csr_array:
         return self.hessian(x, np.arange(len(self.constant)) < FIRST)

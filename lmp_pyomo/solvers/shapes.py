@@ -5,14 +5,16 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, reduce
-from itertools import count, pairwise
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from .terms import Family, Shape
+from .terms import Family, Shape, Tree
+
+MANY = 32  # terms; from here on, a step for all of them at once beats a loop over them
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),
@@ -28,27 +30,57 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _symbolic(shape: Shape, x: Any, constants: Any, taken: Iterator[int]) -> Any:
-    name, *arguments = shape
-    if name == "x":
-        return x[arguments[0]]
-    if name == "c":
-        return constants[next(taken)]
+def _symbolic(tree: Tree, variables: Iterator[Any], constants: Iterator[Any]) -> Any:
+    name, *arguments = tree
+    if name in ("x", "c"):
+        return next(variables if name == "x" else constants)
     if name == "literal":
         return float(arguments[0])
     function = _OPERATORS.get(name) or getattr(ca, name)  # sin, exp, ... have Pyomo's names
-    return function(*[_symbolic(argument, x, constants, taken) for argument in arguments])
+    return function(*[_symbolic(argument, variables, constants) for argument in arguments])
+
+
+def _term(shape: Shape, depth: int) -> tuple[Any, Any, Any]:
+    """The symbols of its slots and of its constants, and a term in them."""
+    tree, slots = shape
+    x, constants = ca.SX.sym("x", len(set(slots))), ca.SX.sym("c", depth)
+    coefficient, *others = ca.vertsplit(constants)
+    return x, constants, coefficient * _symbolic(tree, (x[s] for s in slots), iter(others))
 
 
 @lru_cache(maxsize=256)
-def _derivatives(shape: Shape, width: int, depth: int) -> tuple[list[Any], np.ndarray]:
+def _derivatives(shape: Shape, depth: int) -> tuple[list[Any], np.ndarray]:
     """Functions for the value, gradient and Hessian, and the slots of the Hessian's entries."""
-    x, constants = ca.SX.sym("x", width), ca.SX.sym("c", depth)
-    term = constants[0] * _symbolic(shape, x, constants, count(1))
+    x, constants, term = _term(shape, depth)
     hessian, gradient = ca.hessian(term, x)
     outputs = term, ca.densify(gradient), ca.vertcat(ca.SX(0, 1), *hessian.nonzeros())
     functions = [ca.Function("term", [x, constants], [out], {"cse": True}) for out in outputs]
     return functions, np.array(hessian.sparsity().get_triplet(), dtype=int)
+
+
+@lru_cache(maxsize=256)
+def _mapped(shape: Shape, depth: int, order: int, size: int) -> Any:
+    """As `Function.map`: a column of arguments, and one of results, for each term."""
+    single = _derivatives(shape, depth)[0][order]
+    if size < MANY or not (single.nnz_in(0) and single.nnz_out(0)):
+        return single.map(size)
+    inputs = [ca.MX.sym("in", single.nnz_in(n), size) for n in range(2)]
+    vectors, work = [ca.horzsplit(matrix.T) for matrix in inputs], {}
+    outputs = [ca.MX(size, 1)] * single.nnz_out(0)
+    for step in range(single.n_instructions()):
+        operation, taken = single.instruction_id(step), single.instruction_input(step)
+        target = single.instruction_output(step)
+        if operation == ca.OP_OUTPUT:
+            found = work[taken[0]]
+            outputs[target[1]] = ca.repmat(found, size // found.numel(), 1)
+        elif operation == ca.OP_INPUT:
+            work[target[0]] = vectors[taken[0]][taken[1]]
+        elif operation == ca.OP_CONST:
+            work[target[0]] = ca.MX(single.instruction_constant(step))
+        else:
+            apply = ca.MX.unary if len(taken) == 1 else ca.MX.binary
+            work[target[0]] = apply(operation, *[work[n] for n in taken])
+    return ca.Function("terms", inputs, [ca.densify(ca.horzcat(*outputs).T)])
 
 
 @dataclass
@@ -62,28 +94,36 @@ class Batch:
 
     @classmethod
     def of(cls, shape: Shape, family: Family) -> Batch:
-        size = len(family.rows)
-        columns = np.array(family.columns, dtype=int).reshape(size, -1)
-        return cls(shape, np.array(family.rows), columns, family.constants.now().reshape(size, -1))
+        constants = [np.column_stack([c.now() for c in piece]) for piece in family.constants]
+        return cls(shape, *map(np.concatenate, (family.rows, family.columns, constants)))
 
-    def _compiled(self) -> tuple[list[Any], np.ndarray]:
-        return _derivatives(self.shape, self.columns.shape[1], self.constants.shape[1])
+    def within(self, rows: np.ndarray) -> Batch:
+        """The terms of the rows in a mask."""
+        kept = rows[self.rows]
+        return Batch(self.shape, self.rows[kept], self.columns[kept], self.constants[kept])
+
+    def _function(self, order: int) -> Any:
+        return _mapped(self.shape, self.constants.shape[1], order, len(self.rows))
+
+    @cached_property
+    def _first(self) -> list[np.ndarray]:
+        return [np.repeat(self.rows, self.columns.shape[1]), self.columns.ravel()]
 
     def entries(self, order: int) -> list[np.ndarray]:
         """For each entry of a derivative, its row and then `order` columns."""
-        if order == 0:
-            return [self.rows]
-        slots = self._compiled()[1] if order == 2 else [np.arange(self.columns.shape[1])]
+        if order < 2:
+            return self._first if order else [self.rows]
+        slots = _derivatives(self.shape, self.constants.shape[1])[1]
         return [np.repeat(self.rows, len(slots[0])), *[self.columns[:, s].ravel() for s in slots]]
 
     def symbolic(self, order: int, x: Any) -> Any:
         """The entries of a derivative, as a CasADi expression of the vector of all columns."""
         size, width = self.columns.shape
         taken = ca.reshape(x[self.columns.ravel().tolist()], width, size)
-        return ca.vec(self._compiled()[0][order].map(size)(taken, self.constants.T))
+        return ca.vec(self._function(order)(taken, self.constants.T))
 
     def numeric(self, order: int, x: np.ndarray) -> np.ndarray:
-        mapped = self._compiled()[0][order].map(len(self.rows))
+        mapped = self._function(order)
         result = np.empty(mapped.nnz_out(0))
         arguments = x[self.columns].ravel(), self.constants.ravel()
         if result.size:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import ModelError
+from . import bulk
 from .optimum import Optimum
 from .problem import Answer, Problem
 from .program import COST, FIRST, Program
@@ -73,10 +76,7 @@ class Solution:
 
     def merged_duals(self) -> np.ndarray:
         """By row, with all of a range's dual in its first row if it was split in two."""
-        program = self.program
-        if len(program.row_of) + FIRST == len(self.y):
-            return self.y
-        return np.bincount(program.rows(program.constraints).clip(min=0), self.y, len(self.y))
+        return np.bincount(self.program.first_rows(), self.y, len(self.y))
 
     def duals(self, constraints: list[object]) -> np.ndarray:
         """The dual of each constraint; zero for one that is not active."""
@@ -89,12 +89,14 @@ class Solution:
     def store(self) -> None:
         """Put the values in the model, with suffixes `dual` and `rc` in its objective's sense."""
         program = self.program
-        for variable, x in zip(program.variables, self._within.tolist()):
-            if not variable.fixed:
-                variable.set_value(x, skip_validation=True)
-        constraints = program.constraints[FIRST:]
+        moving = ~np.array(bulk.declared(program.variables, "fixed"), dtype=bool)
+        bulk.set_values(compress(program.variables, moving.tolist()), self._within[moving].tolist())
         for name, keys, values in (
-            ("dual", constraints, self.duals(constraints)),
+            (
+                "dual",
+                program.constraints[FIRST:],
+                self.merged_duals()[program.first_rows()][FIRST:],
+            ),
             ("rc", program.variables, self.z),
         ):
             cleared_suffix(program.model, name).update(zip(keys, (program.sense * values).tolist()))

@@ -21,8 +21,9 @@ from ..errors import (
     UsageError,
 )
 from . import clarabel, executable, factory, highs
+from .nodes import objects, split
 from .problem import Answer, Deadline, Options, Problem
-from .program import Arrays, Program
+from .program import Arrays, Program, domains
 from .solution import FEASIBLE, Solution, cleared_suffix
 
 Route = tuple[str, Callable[[Problem, Deadline], Answer]]
@@ -62,8 +63,7 @@ class Solver:
         self._name = None if name is None else os.fspath(name)
         self._options, self._deadline = options or {}, deadline or Deadline()
         self._magnitude, self._degree = magnitude, self.program.degree()
-        self._sizes: list[float] = []
-        self._integer: list[bool] = []
+        self._sizes, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
         self._highs = highs.Highs()
         self._ipopt: Any = None
 
@@ -83,18 +83,11 @@ class Solver:
         program = self.program
         self._forget(program.model)
         arrays = program.arrays()
-        for variable in program.variables[len(self._sizes) :]:
-            whole = not variable.is_continuous()
-            if whole and not variable.is_integer():
-                raise ModelError(
-                    f"{variable.name} needs a domain of reals or of all integers in a range"
-                )
-            self._integer.append(whole)
-            self._sizes.append(1.0 if whole else self._magnitude(variable.parent_component()))
-        magnitude, integer = np.array(self._sizes), np.array(self._integer, dtype=bool)
+        self._size_up(program.variables[len(self._sizes) :])
+        magnitude, integer = self._sizes, self._integer
         absent = np.zeros(len(magnitude) + 1)
         absent[program.columns(without or [])] = 1.0
-        asleep = arrays.pattern() @ absent[:-1] > 0
+        asleep = arrays.pattern @ absent[:-1] > 0
 
         if self._degree > 2:
             arrays = _off_singularities(arrays, magnitude)
@@ -122,6 +115,23 @@ class Solver:
         solution.convex = self._is_convex(problem)
         solution.store()
         return solution
+
+    def _size_up(self, variables: list[Any]) -> None:
+        """Note the magnitude of new columns, and whether they are integers."""
+        sizes, whole = np.ones(len(variables)), np.zeros(len(variables), dtype=bool)
+        every, parents = objects(variables), [v.parent_component() for v in variables]
+        for _, at in split(list(map(id, parents))):
+            sizes[at] = self._magnitude(every[at][0].parent_component())
+        for _, at in domains(variables):
+            variable = every[at][0]
+            if variable.is_continuous():
+                continue
+            if not variable.is_integer():
+                raise ModelError(
+                    f"{variable.name} needs a domain of reals or of all integers in a range"
+                )
+            sizes[at], whole[at] = 1.0, True
+        self._sizes, self._integer = np.append(self._sizes, sizes), np.append(self._integer, whole)
 
     def probe(self, solution: Solution, columns: np.ndarray, values: np.ndarray) -> Solution:
         """Solve again with some fixed variables at other values, and leave the model alone."""
@@ -244,7 +254,7 @@ class Solver:
 def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:
     """Nudge the start where a row has no derivative there, as a norm has none at zero."""
     singular = ~np.isfinite(abs(arrays.jacobian(arrays.start)).sum(axis=1))
-    nudged = arrays.start + magnitude / 100 * (arrays.pattern().T @ singular > 0)
+    nudged = arrays.start + magnitude / 100 * (arrays.pattern.T @ singular > 0)
     return replace(arrays, start=np.clip(nudged, arrays.lower, arrays.upper))
 
 

@@ -3,131 +3,110 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import count, repeat
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core import expr as ex
-from pyomo.core.expr.numvalue import value
 
-from ..errors import ModelError
-
-# A shape is a nested tuple: (operator, *arguments), ("x", slot), ("c",) or ("literal", number).
-Shape = tuple[Any, ...]
-
-_OPERATORS = (
-    (ex.SumExpression, "sum"),
-    (ex.ProductExpression, "product"),
-    (ex.DivisionExpression, "division"),
-    (ex.NegationExpression, "negation"),
-    (ex.PowExpression, "power"),
-    (ex.UnaryFunctionExpression, "function"),
-    (ex.Expr_ifExpression, "if"),
-    (ex.InequalityExpression, "ordered"),
-    (ex.RangedExpression, "ordered"),
-    (ex.EqualityExpression, "equal"),
+from .nodes import (
+    ALL,
+    CONSTANT,
+    Where,
+    are,
+    arguments,
+    contents,
+    evaluate_all,
+    grouped,
+    objects,
+    operator_of,
+    refuse,
+    split,
+    summands,
 )
 
-
-class _Kinds(dict[type, str]):
-    def of(self, node: Any) -> str:
-        kind = self.get(node.__class__)
-        if kind is None:
-            kind = self[node.__class__] = self._find(node)
-        return kind
-
-    @staticmethod
-    def _find(node: Any) -> str:
-        if node.__class__ in native_numeric_types or isinstance(node, (int, float, np.number)):
-            return "number"
-        if node is None:
-            raise ModelError("an expression has no value")
-        if node.is_variable_type():
-            return "variable"
-        if node.is_named_expression_type():
-            return "named"
-        if not node.is_potentially_variable():
-            return "parameter"
-        for parent, kind in _OPERATORS:
-            if isinstance(node, parent):
-                return kind
-        raise ModelError(f"{type(node).__name__} cannot be differentiated, so it gives no prices")
-
-
-kind_of = _Kinds().of
-
-
-def evaluate(node: Any) -> float:
-    """`pyo.value`, but quicker for sums and products, and NaN where a variable has no value."""
-    if node.__class__ in native_numeric_types:
-        return node
-    if not node.is_expression_type():
-        found = node()
-        return np.nan if found is None else found
-    if node.is_named_expression_type():
-        return evaluate(node.expr)
-    if isinstance(node, ex.ProductExpression):
-        return evaluate(node.arg(0)) * evaluate(node.arg(1))
-    if isinstance(node, ex.NegationExpression):
-        return -evaluate(node.arg(0))
-    if isinstance(node, ex.SumExpression):
-        return sum(map(evaluate, node.args))
-    found = value(node, exception=False)
-    return np.nan if found is None else found
-
-
-def _is_zeroth_power(node: Any) -> bool:
-    base, exponent = node.args
-    return kind_of(base) == "variable" and kind_of(exponent) == "number" and exponent == 0
-
-
+# A nested tuple: (operator, *arguments), ("x",), ("c",) or ("literal", number).
+Tree = tuple[Any, ...]
+Shape = tuple[Tree, tuple[int, ...]]  # with the slot of each "x" in it, from the left
 Owners = dict[int, Any]  # by id, the Pyomo components whose members were met
 
 
-def _note(owners: Owners, node: Any) -> None:
-    if node is None or node.__class__ in native_numeric_types:
-        return
-    if node.is_expression_type() and not node.is_named_expression_type():
-        for argument in node.args:
-            _note(owners, argument)
-    elif node.is_component_type():
-        owner = node.parent_component()
-        owners[id(owner)] = owner
+def joined(pieces: list[np.ndarray], kind: type = int) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=kind), *pieces])
 
 
+def _note(owners: Owners, members: list[Any]) -> None:
+    parents = list(map(methodcaller("parent_component"), members))
+    owners.update(zip(map(id, parents), parents))
+
+
+def _note_parameters(owners: Owners, nodes: np.ndarray) -> None:
+    for kind, at in grouped(nodes, operator_of):
+        if kind in ("parameter", "named"):
+            if nodes[at][0].is_component_type():
+                _note(owners, nodes[at].tolist())
+        elif kind not in ("number", "none", "variable"):
+            _note_parameters(owners, summands(nodes[at])[0])
+
+
+@dataclass(frozen=True)
 class Numbers:
-    """A list of floats, of which some follow mutable parameters."""
+    """Floats, each times some expressions of mutable parameters."""
 
-    def __init__(self, owners: Owners) -> None:
-        self._owners = owners
-        self.scales: list[float] = []
-        self._positions: list[int] = []
-        self._factors: list[Any] = []
+    scales: np.ndarray
+    factors: tuple[np.ndarray, ...] = ()
 
-    def add(self, scale: float, factor: Any = None) -> None:
-        if factor.__class__ in native_numeric_types:
-            scale *= factor
-        elif factor is not None:
-            self._positions.append(len(self.scales))
-            self._factors.append(factor)
-            _note(self._owners, factor)
-        self.scales.append(scale)
+    def __getitem__(self, at: Where) -> Numbers:
+        if at is ALL:
+            return self
+        return Numbers(self.scales[at], tuple(factor[at] for factor in self.factors))
+
+    def __neg__(self) -> Numbers:
+        return Numbers(-self.scales, self.factors)
+
+    def times(self, constants: np.ndarray, owners: Owners) -> Numbers:
+        if are(constants, "number").all():
+            return Numbers(self.scales * constants.astype(float), self.factors)
+        _note_parameters(owners, constants)
+        return Numbers(self.scales, (*self.factors, constants))
 
     def now(self) -> np.ndarray:
-        values = np.array(self.scales, dtype=float)
-        values[self._positions] *= np.array([evaluate(f) for f in self._factors], dtype=float)
+        values = self.scales
+        for factor in self.factors:
+            values = values * evaluate_all(factor)
         return values
 
 
 @dataclass
 class Family:
-    """Terms of one shape. Each has a row, its columns, and its constants after a coefficient."""
+    """Terms of one shape, in pieces. Each has a row, its columns, a coefficient and constants."""
 
-    constants: Numbers
-    rows: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    nodes: list[Any] = field(default_factory=list)
+    rows: list[np.ndarray] = field(default_factory=list)
+    columns: list[np.ndarray] = field(default_factory=list)
+    constants: list[list[Numbers]] = field(default_factory=list)
+    nodes: list[np.ndarray] = field(default_factory=list)
+
+
+@dataclass
+class _Match:
+    """Some nodes that have one tree, and an array for each of its leaves."""
+
+    at: np.ndarray
+    tree: Tree
+    variables: list[np.ndarray]
+    constants: list[np.ndarray]
+
+    def extended(self, argument: _Match) -> _Match:
+        at = ALL if len(argument.at) == len(self.at) else argument.at
+        variables, constants = self.variables, self.constants
+        if at is not ALL:
+            variables, constants = [v[at] for v in variables], [c[at] for c in constants]
+        tree = (*self.tree, argument.tree)
+        return _Match(
+            self.at[at], tree, variables + argument.variables, constants + argument.constants
+        )
 
 
 class Terms:
@@ -137,82 +116,142 @@ class Terms:
         self.owners: Owners = {}
         self.variables: list[Any] = []
         self.column_of: dict[int, int] = {}
-        self.constant_rows: list[int] = []
-        self.constants = Numbers(self.owners)
-        self.linear_rows: list[int] = []
-        self.linear_columns: list[int] = []
-        self.coefficients = Numbers(self.owners)
-        self.families: dict[Shape, Family] = defaultdict(lambda: Family(Numbers(self.owners)))
+        self.constants: list[tuple[np.ndarray, Numbers]] = []  # with their rows
+        self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
+        self.families: dict[Shape, Family] = defaultdict(Family)
+        self._shared: dict[int, tuple[list[Any], np.ndarray]] = {}
 
-    def column(self, variable: Any) -> int:
-        column = self.column_of.get(id(variable))
-        if column is None:
-            column = self.column_of[id(variable)] = len(self.variables)
-            self.variables.append(variable)
-            if id(variable.parent_component()) not in self.owners:
-                for node in (variable, variable.lower, variable.upper):
-                    _note(self.owners, node)
-        return column
+    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+        """The column of each variable; -1 for one that no row holds."""
+        return np.fromiter(map(self.column_of.get, map(id, variables), repeat(-1)), int)
 
-    def add(self, row: int, node: Any, scale: float = 1.0, factor: Any = None) -> None:
-        """Add `scale * factor * node` to a row; `factor` is an expression of parameters."""
-        kind = kind_of(node)
+    def _taken(self, variables: np.ndarray) -> np.ndarray:
+        columns = self.columns(variables.tolist())
+        if new := variables[columns < 0].tolist():
+            distinct = dict(zip(map(id, new), new))
+            self.column_of.update(zip(distinct, count(len(self.variables))))
+            self.variables += distinct.values()
+            known = len(self.owners)
+            _note(self.owners, list(distinct.values()))
+            for owner in list(self.owners.values())[known:]:
+                first = next(v for v in new if v.parent_component() is owner)
+                _note_parameters(self.owners, objects([first.lower, first.upper]))
+            columns[columns < 0] = self.columns(new)
+        return columns
+
+    def add(self, rows: np.ndarray, nodes: np.ndarray, scale: float = 1.0) -> None:
+        """Add `scale` times each node to its row."""
+        self._add(rows, nodes, Numbers(np.full(len(rows), scale)), 0)
+
+    def _add(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int) -> None:
+        for kind, at in grouped(nodes):
+            self._add_alike(kind, rows[at], nodes[at], by[at], depth)
+
+    def _add_alike(
+        self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
+    ) -> None:
         if kind == "variable":
-            self.linear_rows.append(row)
-            self.linear_columns.append(self.column(node))
-            self.coefficients.add(scale, factor)
+            self.linear.append((rows, self._taken(nodes), by))
+        elif kind in CONSTANT:
+            self.constants.append((rows, by.times(nodes, self.owners)))
         elif kind == "sum":
-            for term in node.args:
-                self.add(row, term, scale, factor)
-        elif kind in ("number", "parameter"):
-            self.constant_rows.append(row)
-            self.constants.add(scale, node if factor is None else factor * node)
+            terms, owner, kept = summands(nodes)
+            self._add(rows[owner], terms, by[owner], depth)
+            for n, products in kept.items():
+                self._add_products(rows[n], products, by[n : n + 1])
         elif kind == "named":
-            _note(self.owners, node)
-            self.add(row, node.expr, scale, factor)
+            _note(self.owners, nodes.tolist())
+            self._add(rows, contents(nodes, depth), by, depth + 1)
         elif kind == "negation":
-            self.add(row, node.arg(0), -scale, factor)
-        elif kind == "product" and kind_of(node.arg(0)) in ("number", "parameter"):
-            self._add_multiple(row, node.arg(1), node.arg(0), scale, factor)
-        elif kind == "product" and kind_of(node.arg(1)) in ("number", "parameter"):
-            self._add_multiple(row, node.arg(0), node.arg(1), scale, factor)
-        elif kind == "division" and kind_of(node.arg(1)) in ("number", "parameter"):
-            self._add_multiple(row, node.arg(0), 1 / node.arg(1), scale, factor)
-        elif kind == "power" and _is_zeroth_power(node):  # a polynomial's constant is no curve
-            self.column(node.arg(0))
-            self.add(row, 1.0, scale, factor)
+            self._add(rows, arguments(nodes)[0], -by, depth)
+        elif kind in ("product", "division", "power"):
+            rest = self._add_multiples(kind, rows, nodes, by, depth)
+            self._add_nonlinear(rows[rest], nodes[rest], by[rest], depth)
         else:
-            slots: dict[int, int] = {}
-            constants: list[Any] = []
-            family = self.families[self._shape(node, slots, constants)]
-            family.rows.append(row)
-            family.nodes.append(node)
-            family.columns.extend(slots)
-            family.constants.add(scale, factor)
-            for constant in constants:
-                family.constants.add(1.0, constant)
+            self._add_nonlinear(rows, nodes, by, depth)
 
-    def _add_multiple(self, row: int, node: Any, by: Any, scale: float, factor: Any) -> None:
-        if kind_of(by) == "number":
-            self.add(row, node, scale * by, factor)
-        else:
-            self.add(row, node, scale, by if factor is None else factor * by)
+    def _add_products(self, row: int, products: Any, by: Numbers) -> None:
+        variables, used = products.variables, np.flatnonzero(products.weights)
+        if id(variables) not in self._shared:
+            self._shared[id(variables)] = variables, self._taken(objects(variables))
+        by = by[0 * used]
+        weights = Numbers(by.scales * products.weights[used], by.factors)
+        self.linear.append((np.full(len(used), row), self._shared[id(variables)][1][used], weights))
 
-    def _shape(self, node: Any, slots: dict[int, int], constants: list[Any]) -> Shape:
-        kind = kind_of(node)
-        if kind == "variable":
-            return "x", slots.setdefault(self.column(node), len(slots))
-        if kind in ("number", "parameter"):
-            constants.append(node)
-            return ("c",)
-        if kind == "named":
-            _note(self.owners, node)
-            return self._shape(node.expr, slots, constants)
-        if kind == "power" and kind_of(node.arg(1)) == "number":
+    def _add_multiples(
+        self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
+    ) -> np.ndarray:
+        """Add those that are a constant times something; the mask of the others."""
+        left, right = arguments(nodes)
+        if kind == "power":  # a polynomial's constant is no curve
+            at = are(left, "variable") & are(right, "number")
+            at[at] = right[at].astype(float) == 0
+            self._taken(left[at])
+            self.constants.append((rows[at], by[at]))
+            return ~at
+        first = are(left, *CONSTANT) & (kind == "product")
+        second = np.zeros(len(rows), dtype=bool) if first.all() else are(right, *CONSTANT) & ~first
+        for at, constants, others in ((first, left, right), (second, right, left)):
+            if at.any():
+                factors = constants[at]
+                if kind == "division":
+                    factors = objects(1 / factor for factor in factors)
+                self._add(rows[at], others[at], by[at].times(factors, self.owners), depth)
+        return ~(first | second)
+
+    def _add_nonlinear(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int) -> None:
+        for match in self._matches(nodes, depth):
+            distinct: dict[bytes, int] = {}
+            columns = [self._taken(leaf) for leaf in match.variables]
+            slots = [distinct.setdefault(leaf.tobytes(), len(distinct)) for leaf in columns]
+            family, ones = self.families[match.tree, tuple(slots)], Numbers(np.ones(len(match.at)))
+            family.rows.append(rows[match.at])
+            family.nodes.append(nodes[match.at])
+            by_slot = np.array(list(dict(zip(slots, columns)).values()), dtype=int)
+            family.columns.append(by_slot.reshape(len(distinct), len(match.at)).T)
+            constants = [ones.times(leaf, self.owners) for leaf in match.constants]
+            family.constants.append([by[match.at], *constants])
+
+    def _matches(self, nodes: np.ndarray, depth: int) -> Iterator[_Match]:
+        for kind, at in grouped(nodes):
+            where, alike = np.arange(len(nodes))[at], nodes[at]
+            if kind == "variable":
+                yield _Match(where, ("x",), [alike], [])
+            elif kind in CONSTANT:
+                yield _Match(where, ("c",), [], [alike])
+            elif kind == "named":
+                _note(self.owners, alike.tolist())
+                for match in self._matches(contents(alike, depth), depth + 1):
+                    yield _Match(where[match.at], match.tree, match.variables, match.constants)
+            elif kind in ("none", "unknown"):
+                raise refuse(alike[0])
+            else:
+                for key, same in split(_variants(kind, alike)):
+                    for match in self._operations(kind, key, alike[same], depth):
+                        match.at = where[same][match.at]
+                        yield match
+
+    def _operations(self, kind: str, variant: Any, nodes: np.ndarray, depth: int) -> list[_Match]:
+        operands, last = arguments(nodes), []
+        if kind == "power" and variant is not None:
             # As a symbol, the exponent would leave 0 ** -1 in the derivatives at zero.
-            return kind, self._shape(node.arg(0), slots, constants), ("literal", node.arg(1))
-        if kind == "function":
-            kind = node.getname()
-        elif kind == "ordered":
-            kind = "increasing" if np.any(node.strict) else kind
-        return kind, *[self._shape(argument, slots, constants) for argument in node.args]
+            operands, last = operands[:1], [("literal", variant)]
+        name = variant if isinstance(variant, str) else kind
+        found = [_Match(np.arange(len(nodes)), (name,), [], [])]
+        for operand in operands:
+            found = [m.extended(a) for m in found for a in self._matches(operand[m.at], depth)]
+        return [_Match(m.at, (*m.tree, *last), m.variables, m.constants) for m in found]
+
+
+def _variants(kind: str, nodes: np.ndarray) -> list[Any]:
+    """What tells apart nodes of one kind that need different trees."""
+    if kind == "sum":
+        return list(map(methodcaller("nargs"), nodes.tolist()))
+    if kind == "function":
+        return list(map(methodcaller("getname"), nodes.tolist()))
+    if kind == "power":
+        exponents = arguments(nodes)[1]
+        return np.where(are(exponents, "number"), exponents, None).tolist()
+    if kind in ("ordered", "range"):
+        return ["increasing" if np.any(node.strict) else "ordered" for node in nodes]
+    return [None]
