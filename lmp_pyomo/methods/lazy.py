@@ -14,7 +14,7 @@ from pyomo.core.expr import EqualityExpression, LinearExpression, MonomialTermEx
 from ..errors import UnboundedError
 from ..network import Grid, ShiftFactors
 from ..pricing import needed
-from ..solvers import FIRST, Solution, Solver, evaluate
+from ..solvers import FIRST, Solution, Solver, bulk, evaluate, evaluate_all, objects
 from .files import ModelFile, blaming
 
 BATCH = 25  # the fewest rows that a round adds, if as many are broken: the worst ones
@@ -34,10 +34,11 @@ class Rows:
         """The sum over buses i of F[k, i] * by_bus[i]."""
         row = self.factors.weighted((self.grid.branches.index == k).astype(float))
         used = abs(row) > 1e-12
-        pairs = zip(row[used].tolist(), self._buses[used].tolist())
-        if getattr(by_bus, "ctype", None) is pyo.Var:
-            return LinearExpression([MonomialTermExpression((f, by_bus[i])) for f, i in pairs])
-        return sum(f * by_bus[i] for f, i in pairs)
+        factors, buses = row[used].tolist(), self._buses[used].tolist()
+        if getattr(by_bus, "ctype", None) is pyo.Var and len(by_bus) == len(row):
+            pairs = zip(factors, map(bulk.members(by_bus).__getitem__, buses))
+            return LinearExpression(list(map(MonomialTermExpression, pairs)))
+        return sum(f * by_bus[i] for f, i in zip(factors, buses))
 
 
 class _Evaluated:
@@ -50,7 +51,7 @@ class _Evaluated:
     def dot(self, k: int, by_bus: Any) -> float:
         if id(by_bus) not in self._known:
             grid = self._rows.grid
-            values = np.array([evaluate(by_bus[i]) for i in grid.buses.index.tolist()])
+            values = evaluate_all(objects(by_bus[i] for i in grid.buses.index.tolist()))
             flows = self._rows.factors.flows(values).tolist()
             self._known[id(by_bus)] = by_bus, dict(zip(grid.branches.index.tolist(), flows))
         return self._known[id(by_bus)][1][k]
@@ -58,8 +59,8 @@ class _Evaluated:
 
 def add_shift_factors(m: Any, grid: Grid) -> None:
     m.shift_factors = Rows(grid)
-    loop_flow = dict(zip(m.BRANCHES, m.shift_factors.factors.loop_flow.tolist()))
-    m.loop_flow = pyo.Param(m.BRANCHES, initialize=loop_flow, within=pyo.Any)
+    loop_flow = m.shift_factors.factors.loop_flow.tolist()
+    bulk.add_parameter(m, "loop_flow", m.BRANCHES, loop_flow, mutable=False)
 
 
 @contextmanager
@@ -101,7 +102,13 @@ def solve_fully(solver: Solver) -> Solution:
     """Solve a model, whether or not it has rows that are made on demand."""
     model, calm = solver.program.model, 0
     while True:
-        solution = _solve_lazily(solver) if _has_lazy_flows(model) else solver.solve()
+        if _has_lazy_flows(model):
+            solution = _solve_lazily(solver)
+        else:
+            solution = solver.find()
+            solution.store_values()
+        if any("candidates" in file.names for file in model.addon_files):
+            solution.store_duals()
         wanted = [row for file in model.addon_files for row in _reached(model, file)]
         # Rows that are just reached change no dispatch, but they show that prices are degenerate.
         calm = 0 if any(excess > 1e-8 for excess, *_ in wanted) else calm + 1
@@ -142,42 +149,44 @@ def _solve_lazily(solver: Solver) -> Solution:
     program = solver.program
     model, grid = program.model, program.model.origin.grid
     branches, rows = grid.branches.index.to_numpy(), model.branch_flow
-    flows = np.fromiter((model.flow[k] for k in branches.tolist()), object, len(branches))
+    flows = objects(map(model.flow.__getitem__, branches.tolist()))
     factors, ratings = model.shift_factors.factors, needed(model, "rating", branches.tolist())
-    undefined = np.array([rows.active and k not in rows for k in branches.tolist()], dtype=bool)
+    undefined = ~np.isin(branches, list(rows.keys())) & rows.active
+    arrays = program.arrays()
 
-    def define(chosen: np.ndarray) -> None:
+    def define(chosen: np.ndarray) -> Any:
         solver.add(_make_rows(model, branches[chosen].tolist()))
         undefined[chosen] = False
+        return program.arrays()
 
-    arrays, columns = program.arrays(), program.columns(flows)
+    columns = program.columns(flows)
     costly = np.append(arrays.pattern[:FIRST].sum(axis=0) > 0, False)[columns]
-    define(
-        undefined
-        & (costly | np.array([f.fixed or not f.is_continuous() for f in flows], dtype=bool))
-    )
+    special = np.array([f.fixed or f.domain is not pyo.Reals for f in flows], dtype=bool)
+    special[special] = [f.fixed or not f.is_continuous() for f in flows[special]]
+    if (undefined & (costly | special)).any():
+        arrays = define(undefined & (costly | special))
     while True:
+        columns = program.columns(flows)
         try:
-            solution = solver.solve(without=flows[undefined].tolist())
+            solution = solver.find(columns[undefined], arrays)
         except UnboundedError:
             if not undefined.any():
                 raise
-            define(undefined.copy())
+            arrays = define(undefined.copy())
             continue
+        solution.store_values()
         injections = np.nan_to_num(needed(model, "injection", grid.buses.index.tolist()))
         values = factors.flows(injections) + factors.loop_flow
-        columns = program.columns(flows)
         excess = _excess(solution, columns[undefined], values[undefined])
         # A limit that is written without the flow still needs it for its shadow price.
         excess += 1e-9 * (abs(abs(values) - ratings) < 1e-3)[undefined]
         wanted = np.flatnonzero(undefined)[np.argsort(-excess)[: np.count_nonzero(excess)]]
         if not len(wanted):
-            for flow, value in zip(flows[undefined], values[undefined].tolist()):
-                flow.set_value(value, skip_validation=True)
+            bulk.set_values(flows[undefined], values[undefined].tolist())
             wanted = np.flatnonzero(undefined)[_departing(model, branches[undefined].tolist())]
             if not len(wanted):
                 return solution
-        define(wanted[: max(BATCH, len(rows))])
+        arrays = define(wanted[: max(BATCH, len(rows))])
 
 
 def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.ndarray:
@@ -198,14 +207,10 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
 
 def _departing(model: Any, branches: list[int]) -> np.ndarray:
     """Which rows would not hold at the screened flows, because their rule was edited."""
-
-    def departs(k: int) -> bool:
-        row = rule(model, k)
-        if not isinstance(row, EqualityExpression):
-            return True
-        left, right = map(evaluate, row.args)
-        return not abs(left - right) <= 1e-9 * (1 + abs(left))
-
     rule = model.branch_flow.rule
     with blaming(model.origin.file.path), _evaluated(model):
-        return np.array([departs(k) for k in branches], dtype=bool)
+        rows = objects(rule(model, k) for k in branches)
+        departs = np.array([not isinstance(row, EqualityExpression) for row in rows], dtype=bool)
+        left, right = (evaluate_all(objects(r.args[n] for r in rows[~departs])) for n in (0, 1))
+    departs[~departs] = ~(abs(left - right) <= 1e-9 * (1 + abs(left)))
+    return departs

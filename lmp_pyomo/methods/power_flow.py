@@ -17,7 +17,7 @@ from ..errors import (
 )
 from ..pricing import Adjoint, Result, needed
 from ..pricing.lines import FLOWS
-from ..solvers import Readout, Solver
+from ..solvers import Readout, Solver, bulk
 from . import data
 from .files import ModelFile, model_file
 from .run import Run
@@ -63,15 +63,17 @@ class PowerFlow:
             (m.angle, angle + self._lead),
             (m.slack, np.zeros(len(run.islands))),
         ):
-            for entry, value in zip(variable.values(), values.tolist()):
-                if not entry.fixed or variable is m.demand or variable is m.demand_q:
-                    entry.set_value(value, skip_validation=True)
+            entries = list(bulk.members(variable).values())
+            if variable is not m.demand and variable is not m.demand_q:
+                values = np.where(bulk.declared(entries, "fixed"), bulk.values(entries), values)
+            bulk.set_values(entries, values.tolist())
         try:
-            self._solution = self._solver.solve()
+            self._solution = self._solver.find()
         except (TimeLimitError, SolverMissingError):
             raise
         except (ConvergenceError, InfeasibleError, SolverError) as error:
             raise ConvergenceError("not converged: the AC power flow has no solution") from error
+        self._solution.store_values()
         vm = needed(m, "vm", run.buses)
         if vm.min() < 0.3:
             raise ConvergenceError(
@@ -87,7 +89,8 @@ class PowerFlow:
     def loss_factors(self) -> np.ndarray:
         """d(loss)/d(injection) against the reference, from the duals."""
         run = self._run
-        delivery = np.array([self.model.rc[self.model.demand[i]] for i in run.buses])
+        delivery = self._solution.reduced_costs(list(bulk.members(self.model.demand).values()))
+        delivery *= self._solver.program.sense
         at_reference = run.grid.totals(run.weights * delivery)
         if (at_reference <= 0).any():
             raise ConvergenceError("not converged: the AC power flow is past its loading limit")

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import ConvergenceError, InfeasibleError, UsageError
 from ..network import Reference, aligned, reference_weights
 from ..pricing import Result, needed, read_result
-from ..solvers import Contradiction, Deadline, Solution, Solver
+from ..solvers import Contradiction, Deadline, Solution, Solver, bulk
 from .addons import add_reports
 from .diagnosis import diagnose
 from .edits import outages, refuse_misleading_edits
@@ -52,9 +52,7 @@ class Run:
         """Set mutable parameters of the model, each given in the order of its index."""
         for name, values in estimates.items():
             needed(self.model, name, [])
-            parameter = self.model.component(name)
-            for entry, value in zip(parameter.values(), values.tolist(), strict=True):
-                entry.set_value(value)
+            bulk.set_parameters(self.model.component(name).values(), values.tolist())
             self.model.estimates[name] = values
 
     def loss_shares(self, given: Any) -> np.ndarray:
@@ -93,6 +91,7 @@ class Run:
     def result(
         self, solution: Solution, marked_up: np.ndarray | None = None, **seen: dict[str, np.ndarray]
     ) -> Result:
+        solution.store_duals()
         result = read_result(solution, self.grid, self.weights, seen, marked_up)
         result.history = self.history()
         add_reports(result, solution)

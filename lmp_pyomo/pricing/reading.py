@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import ModelError
-from ..solvers import bulk, evaluate_all, objects
+from ..solvers import bulk, evaluate, evaluate_all, objects
 
 
 def values_of(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
@@ -18,7 +18,7 @@ def values_of(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
     if component is None:
         return None
     if component.ctype is pyo.Param and component.default() is not pyo.Param.NoValue:
-        return evaluate_all(objects(component[k] if k in component else None for k in keys))
+        return np.array([evaluate(component[k]) if k in component else np.nan for k in keys], float)
     return evaluate_all(objects(map(bulk.members(component).get, keys)))
 
 

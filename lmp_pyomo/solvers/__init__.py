@@ -2,7 +2,7 @@
 
 from . import bulk
 from .freedom import Freedom
-from .nodes import evaluate, evaluate_all, objects, weighted_sum
+from .nodes import evaluate, evaluate_all, objects
 from .optimum import Optimum
 from .problem import Deadline
 from .program import COST, FIRST, PENALTY, Component, Readout
@@ -32,5 +32,4 @@ __all__ = [
     "region",
     "response",
     "survey",
-    "weighted_sum",
 ]

@@ -6,7 +6,7 @@ its private fields, and tests/test_bulk.py holds each function equal to the publ
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 from weakref import ref
@@ -14,7 +14,6 @@ from weakref import ref
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.param import ParamData
-from pyomo.core.expr import LinearExpression
 from pyomo.core.staleflag import StaleFlagManager
 
 
@@ -58,10 +57,3 @@ def add_parameter(model: Any, name: str, index: Any, numbers: list[float], mutab
     for key, number in zip(index, numbers, strict=True):
         entry = data[key] = new(ParamData)
         entry._component, entry._index, entry._value = owner, key, number
-
-
-def linear(terms: Sequence[Any]) -> Any:
-    """A LinearExpression that keeps `terms` as they are."""
-    expression = LinearExpression([])
-    expression._args_, expression._nargs = terms, len(terms)
-    return expression

@@ -65,28 +65,35 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
     spread = sp.csc_array((problem.scale, (problem.free, np.arange(size))), (len(weight), size))
     whole, linear = held + _sparse(spread) @ x, arrays.linear.tocoo()
 
-    def entries(order: int) -> tuple[Any, ...]:
-        values = [batch.symbolic(order, whole) for batch in arrays.batches]
-        where = [batch.entries(order) for batch in arrays.batches]
+    def entries(order: int, wanted: np.ndarray) -> tuple[Any, ...]:
+        batches = [batch.within(wanted) for batch in arrays.batches if wanted[batch.rows].any()]
+        values = [batch.symbolic(order, whole) for batch in batches]
+        where = [batch.entries(order) for batch in batches]
         where.append([np.zeros(0, dtype=int)] * (order + 1))
         return ca.vertcat(ca.MX(0, 1), *values), *map(np.concatenate, zip(*where))
 
-    values, rows = entries(0)
-    pick = sp.csr_array((row_weight, (row, np.arange(len(row)))), (height + 1, len(row)))
-    total = ca.densify(_sparse(pick @ arrays.linear) @ whole + _sparse(pick[:, rows]) @ values)
-    cost, constraints = total[0], total[1:, 0]
+    def value_and_slopes(wanted: np.ndarray, count: int) -> tuple[Any, Any]:
+        at, weighed = (row - 1).clip(min=0), row_weight * wanted
+        pick = sp.csr_array((weighed, (at * wanted, np.arange(len(row)))), (count + 1, len(row)))
+        pick = pick[:count]
+        pick.eliminate_zeros()
+        values, rows = entries(0, wanted)
+        total = _sparse(pick @ arrays.linear) @ whole + _sparse(pick[:, rows]) @ values
+        values, rows, columns = entries(1, wanted)
+        kept = wanted[linear.row] & (weight[linear.col] > 0)
+        values = ca.vertcat(values, linear.data[kept])
+        rows, columns = np.append(rows, linear.row[kept]), np.append(columns, linear.col[kept])
+        weights = weighed[rows] * weight[columns]
+        return ca.densify(total), _gather((count, size), at[rows], column[columns], weights, values)
 
-    values, rows, columns = entries(1)
-    values = ca.vertcat(values, linear.data)
-    rows, columns = np.append(rows, linear.row), np.append(columns, linear.col)
-    weights = row_weight[rows] * weight[columns]
-    rows, columns = row[rows], column[columns]
-    gradient = ca.densify(_gather((size, 1), columns, 0 * rows, weights * (rows == 0), values))
-    jacobian = _gather((height, size), rows - 1, columns, weights * (rows > 0), values)
+    # Apart, as Ipopt asks for the cost and for the constraints one at a time.
+    cost, gradient = value_and_slopes(np.arange(len(row)) < FIRST, 1)
+    constraints, jacobian = value_and_slopes(row > 0, height)
+    gradient = ca.densify(gradient.T)
 
     hessian = ca.MX(size, size)
     if not problem.is_square:  # Newton's step for equations does not depend on it
-        values, rows, first, second = entries(2)
+        values, rows, first, second = entries(2, row_weight > 0)
         first, second, weights = column[first], column[second], weight[first] * weight[second]
         if len(rows):
             values = values * ca.vec(ca.vertcat(cost_weight, duals)[row[rows].tolist()])

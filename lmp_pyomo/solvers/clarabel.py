@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib.metadata import version
 
 import clarabel
@@ -12,12 +13,36 @@ from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from .problem import Answer, Deadline, Options, Problem, Quadratic
 
 NAME = f"Clarabel {version('clarabel')}"
+FAR = 0.15  # of the width of a range
 
 
 def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
     return problem.answer(
         *minimum(problem.quadratic, problem.lower, problem.upper, deadline, options)
     )
+
+
+def solve_near_start(problem: Problem, deadline: Deadline) -> Answer:
+    """Leave out each side of a range that is far from the start, unless the answer crosses it."""
+    form = problem.quadratic
+    lower, upper = form.row_lower, form.row_upper
+    values = form.matrix @ (problem.arrays.start[problem.free] / problem.scale)
+    reach = FAR * (upper - lower)
+    below = above = (reach == 0) | np.isinf(reach)
+    while True:
+        below, above = below | (values - lower < reach), above | (upper - values < reach)
+        eased = replace(
+            form,
+            row_lower=np.where(below, lower, -np.inf),
+            row_upper=np.where(above, upper, np.inf),
+        )
+        try:
+            x, y = minimum(eased, problem.lower, problem.upper, deadline, {})
+        except UnboundedError as error:
+            raise SolverError("the sides that were left out are needed") from error
+        values = form.matrix @ x
+        if not ((values < lower) & ~below | (values > upper) & ~above).any():
+            return problem.answer(x, y)
 
 
 def minimum(

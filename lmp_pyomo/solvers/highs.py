@@ -23,7 +23,9 @@ class Highs:
         self._highs: Any = None
         self._matrix = sp.csc_array((0, 0))
 
-    def solve(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    def solve(
+        self, problem: Problem, deadline: Deadline, options: Options, crash: bool = False
+    ) -> Answer:
         form, highs = problem.quadratic, self._highs
         plain = not (form.hessian.nnz or problem.integer.any())
         same = self._matrix is form.matrix or (
@@ -37,6 +39,8 @@ class Highs:
             highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
         else:
             highs = _loaded(problem, options)
+            if crash:
+                _crash(highs, problem)
         # The limit counts every run of an instance.
         highs.setOptionValue(
             "time_limit", options.get("time_limit", highs.getRunTime() + deadline.left())
@@ -72,6 +76,21 @@ def _loaded(problem: Problem, options: Options) -> Any:
         problem.integer.astype(np.int32),
     )
     return highs
+
+
+def _crash(highs: Any, problem: Problem) -> None:
+    """Start with every unbounded column and the slack of every inequality in the basis.
+
+    Nearly all of them end there. On a grid that takes a hundred steps in place of ten thousand.
+    """
+    form, basis = problem.quadratic, highspy.HighsBasis()
+    status = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
+    unbounded = np.isinf(problem.lower) & np.isinf(problem.upper)
+    basis.col_status = status[unbounded.astype(int)].tolist()
+    basis.row_status = status[(form.row_lower < form.row_upper).astype(int)].tolist()
+    basis.alien = True  # HiGHS makes up the count and the rank
+    highs.setBasis(basis)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # exact weights take a solve a row
 
 
 def _run(highs: Any, problem: Problem, deadline: Deadline) -> Answer:

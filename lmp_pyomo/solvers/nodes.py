@@ -6,10 +6,9 @@ step, and the loops over rows run in C.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -111,42 +110,15 @@ def are(nodes: np.ndarray, *kinds: str) -> np.ndarray:
 
 def arguments(nodes: np.ndarray) -> list[np.ndarray]:
     """An array for each position, of nodes that have equally many."""
-    every = list(map(attrgetter("args"), nodes.tolist()))
-    return [objects(map(itemgetter(n), every)) for n in range(len(every[0]))]
+    every = objects(chain.from_iterable(map(attrgetter("args"), nodes.tolist())))
+    return list(every.reshape(len(nodes), -1).T)
 
 
-class Products(Sequence[Any]):
-    """The terms of a long weighted sum, kept as arrays until Pyomo itself asks for them."""
-
-    def __init__(self, weights: np.ndarray, variables: list[Any]) -> None:
-        self.weights, self.variables = weights, variables
-
-    @cached_property
-    def _terms(self) -> list[Any]:
-        pairs = zip(self.weights.tolist(), self.variables)
-        return [ex.MonomialTermExpression(pair) for pair in pairs if pair[0]]
-
-    def __len__(self) -> int:
-        return int(np.count_nonzero(self.weights))
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._terms[index]
-
-
-def weighted_sum(weights: np.ndarray, variables: list[Any]) -> Any:
-    """A Pyomo expression. Sums that share one list of variables are compiled together."""
-    # Within a second sum, as Pyomo adds to a sum by appending to its terms.
-    return ex.SumExpression([bulk.linear(Products(weights, variables))])
-
-
-def summands(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, dict[int, Products]]:
-    """The terms of some sums, and the sum of each; but by sum, those that are kept as arrays."""
-    every, kept = list(map(attrgetter("args"), sums.tolist())), {}
-    if Products in set(map(type, every)):
-        kept = {n: terms for n, terms in enumerate(every) if isinstance(terms, Products)}
-        every = [() if n in kept else terms for n, terms in enumerate(every)]
+def summands(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of some sums, and the position of each one's sum."""
+    every = list(map(attrgetter("args"), sums.tolist()))
     counts = np.fromiter(map(len, every), int, len(every))
-    return objects(chain.from_iterable(every)), np.repeat(np.arange(len(every)), counts), kept
+    return objects(chain.from_iterable(every)), np.repeat(np.arange(len(every)), counts)
 
 
 def contents(named: np.ndarray, depth: int) -> np.ndarray:
@@ -199,12 +171,8 @@ def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
     if kind == "named":
         return evaluate_all(contents(nodes, depth), depth=depth + 1)
     if kind == "sum":
-        terms, owner, kept = summands(nodes)
-        totals = np.bincount(owner, evaluate_all(terms, depth=depth), len(nodes)).astype(float)
-        for n, products in kept.items():
-            used = products.weights != 0
-            totals[n] = products.weights[used] @ bulk.values(products.variables)[used]
-        return totals
+        terms, owner = summands(nodes)
+        return np.bincount(owner, evaluate_all(terms, depth=depth), len(nodes))
     if kind not in _ARITHMETIC:
         return [evaluate(node) for node in nodes]
     with np.errstate(all="ignore"):

@@ -86,17 +86,17 @@ class Solution:
         """The reduced cost of each variable; zero for one that the model does not use."""
         return np.append(self.z, 0.0)[self.program.columns(variables)]
 
-    def store(self) -> None:
-        """Put the values in the model, with suffixes `dual` and `rc` in its objective's sense."""
+    def store_values(self) -> None:
+        variables = self.program.variables
+        moving = ~np.array(bulk.declared(variables, "fixed"), dtype=bool)
+        bulk.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
+
+    def store_duals(self) -> None:
+        """Fill the suffixes `dual` and `rc`, in the sense of the model's objective."""
         program = self.program
-        moving = ~np.array(bulk.declared(program.variables, "fixed"), dtype=bool)
-        bulk.set_values(compress(program.variables, moving.tolist()), self._within[moving].tolist())
+        duals = self.merged_duals()[program.first_rows()]
         for name, keys, values in (
-            (
-                "dual",
-                program.constraints[FIRST:],
-                self.merged_duals()[program.first_rows()][FIRST:],
-            ),
+            ("dual", program.constraints[FIRST:], duals[FIRST:]),
             ("rc", program.variables, self.z),
         ):
             cleared_suffix(program.model, name).update(zip(keys, (program.sense * values).tolist()))

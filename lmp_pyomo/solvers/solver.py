@@ -20,7 +20,7 @@ from ..errors import (
     UnboundedError,
     UsageError,
 )
-from . import clarabel, executable, factory, highs
+from . import clarabel, executable, factory, highs, newton
 from .nodes import objects, split
 from .problem import Answer, Deadline, Options, Problem
 from .program import Arrays, Program, domains
@@ -66,6 +66,7 @@ class Solver:
         self._sizes, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
         self._highs = highs.Highs()
         self._ipopt: Any = None
+        self._warm = False  # whether the model's values are an earlier solution
 
     @staticmethod
     def _forget(model: Any) -> None:
@@ -78,15 +79,25 @@ class Solver:
         self.program.add(constraints)
         self._degree = self.program.degree()
 
-    def solve(self, without: list[Any] | None = None) -> Solution:
-        """Solve and store the solution. Rows that hold a variable in `without` are left out."""
+    def solve(self) -> Solution:
+        """Solve, and store the values and the suffixes in the model."""
+        solution = self.find()
+        solution.store_values()
+        solution.store_duals()
+        return solution
+
+    def find(self, without: np.ndarray | None = None, arrays: Arrays | None = None) -> Solution:
+        """Solve, and store nothing. Rows that hold one of the columns `without` are left out.
+
+        `arrays` saves reading the model's numbers again.
+        """
         program = self.program
         self._forget(program.model)
-        arrays = program.arrays()
+        arrays = arrays or program.arrays()
         self._size_up(program.variables[len(self._sizes) :])
         magnitude, integer = self._sizes, self._integer
         absent = np.zeros(len(magnitude) + 1)
-        absent[program.columns(without or [])] = 1.0
+        absent[[] if without is None else without] = 1.0
         asleep = arrays.pattern @ absent[:-1] > 0
 
         if self._degree > 2:
@@ -113,7 +124,7 @@ class Solver:
             )
         solution.notes += notes
         solution.convex = self._is_convex(problem)
-        solution.store()
+        self._warm = True
         return solution
 
     def _size_up(self, variables: list[Any]) -> None:
@@ -207,23 +218,33 @@ class Solver:
         if not len(problem.free):
             yield "none", lambda problem, _: problem.answer([], [])
             return
-        if name in (None, "highs", "clarabel"):
+        if name == "newton" and not problem.is_square:
+            raise UsageError("newton solves only equations that leave nothing to choose")
+        if name == "newton" or (name is None and self._degree > 2 and problem.is_square):
+            yield newton.NAME, newton.solve
+            if name is None:
+                yield from self._ipopt_routes(problem, executable.find(), quick=False)
+        elif name in (None, "highs", "clarabel"):
             convex = self._is_convex(problem)
             linear = convex and not problem.quadratic.hessian.nnz
-            integer = problem.integer.any()
+            integer, large = problem.integer.any(), len(problem.free) > SMALL
             by_highs: Route = highs.NAME, partial(self._highs.solve, options=options)
             by_clarabel: Route = clarabel.NAME, partial(clarabel.solve, options=options)
             if name and not convex:
                 raise UsageError(f"{name} solves only linear and convex quadratic models")
             if name and integer and not (linear and name == "highs"):
                 raise UsageError(f"{name} cannot solve this model, which has integer variables")
+            if linear and large and name != "clarabel" and not (integer or options):
+                yield highs.NAME, partial(self._highs.solve, options=options, crash=True)
             if name:
                 yield by_highs if name == "highs" else by_clarabel
                 return
-            if linear or (convex and not integer and len(problem.free) <= SMALL):
+            if linear or (convex and not (integer or large)):
                 yield by_highs
             if linear and integer:
                 return
+            if convex and large and self._warm and not integer:
+                yield clarabel.NAME, clarabel.solve_near_start
             if convex and not integer:
                 yield by_clarabel
             yield from self._ipopt_routes(problem, executable.find())
@@ -236,7 +257,7 @@ class Solver:
             yield named.name, partial(named.solve, self.program, options=options)
 
     def _ipopt_routes(
-        self, problem: Problem, found: executable.Executable | None
+        self, problem: Problem, found: executable.Executable | None, quick: bool = True
     ) -> Iterator[Route]:
         options = IPOPT | (SQUARE if problem.is_square else {}) | self._options
         if found and not problem.integer.any():
@@ -245,15 +266,17 @@ class Solver:
         from . import casadi
 
         self._ipopt = self._ipopt or casadi.Ipopt()
-        if not problem.integer.any():
-            quick = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
-            yield casadi.NAME, partial(self._ipopt.solve, options=quick)
+        if quick and not problem.integer.any():
+            first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
+            yield casadi.NAME, partial(self._ipopt.solve, options=first)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
 
 
 def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:
     """Nudge the start where a row has no derivative there, as a norm has none at zero."""
     singular = ~np.isfinite(abs(arrays.jacobian(arrays.start)).sum(axis=1))
+    if not singular.any():
+        return arrays
     nudged = arrays.start + magnitude / 100 * (arrays.pattern.T @ singular > 0)
     return replace(arrays, start=np.clip(nudged, arrays.lower, arrays.upper))
 

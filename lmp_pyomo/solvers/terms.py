@@ -119,7 +119,6 @@ class Terms:
         self.constants: list[tuple[np.ndarray, Numbers]] = []  # with their rows
         self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
         self.families: dict[Shape, Family] = defaultdict(Family)
-        self._shared: dict[int, tuple[list[Any], np.ndarray]] = {}
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         """The column of each variable; -1 for one that no row holds."""
@@ -155,10 +154,8 @@ class Terms:
         elif kind in CONSTANT:
             self.constants.append((rows, by.times(nodes, self.owners)))
         elif kind == "sum":
-            terms, owner, kept = summands(nodes)
+            terms, owner = summands(nodes)
             self._add(rows[owner], terms, by[owner], depth)
-            for n, products in kept.items():
-                self._add_products(rows[n], products, by[n : n + 1])
         elif kind == "named":
             _note(self.owners, nodes.tolist())
             self._add(rows, contents(nodes, depth), by, depth + 1)
@@ -169,14 +166,6 @@ class Terms:
             self._add_nonlinear(rows[rest], nodes[rest], by[rest], depth)
         else:
             self._add_nonlinear(rows, nodes, by, depth)
-
-    def _add_products(self, row: int, products: Any, by: Numbers) -> None:
-        variables, used = products.variables, np.flatnonzero(products.weights)
-        if id(variables) not in self._shared:
-            self._shared[id(variables)] = variables, self._taken(objects(variables))
-        by = by[0 * used]
-        weights = Numbers(by.scales * products.weights[used], by.factors)
-        self.linear.append((np.full(len(used), row), self._shared[id(variables)][1][used], weights))
 
     def _add_multiples(
         self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
