@@ -63,7 +63,9 @@ class Damping:
             if balanced and change > 0.9 * self._least_change:
                 self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
             self._least_change = min(change, self._least_change)
-        self.on = self.on or step < 1 or change > self._last_change / 2
+        # Damping makes an LP quadratic, and so slower; a clearing that already is loses nothing.
+        gain = 4 if solution.arrays.objective_hessian(solution.x).count_nonzero() else 2
+        self.on = self.on or step < 1 or change > self._last_change / gain
         self._last_change = change
         if self.on:
             # Losses are bought where the shares put them, so that price gives Newton's step.

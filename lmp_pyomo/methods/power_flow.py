@@ -23,6 +23,7 @@ from .files import ModelFile, model_file
 from .run import Run
 
 BREACH = 1e-6  # of a limit
+_INPUTS = ("demand", "demand_q", "vm", "angle", "slack")
 
 
 def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
@@ -45,6 +46,13 @@ class PowerFlow:
         run.power_flow = run.power_flow or _compiled(run, file, solver)
         self.model, self._flows, self._solver = run.power_flow
         self.model.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
+        self._flows.refresh()
+        inputs = [self.model.component(name) for name in _INPUTS]
+        self._inputs = [entry for variable in inputs for entry in variable.values()]
+        self._columns = self._solver.program.columns(self._inputs)
+        self._pinned = np.array([entry.fixed for entry in self._inputs])  # by an edited file
+        self._pinned[: 2 * len(run.buses)] = False
+        self._solution: Any = None
         self._vm = run.grid.unloaded_voltages()
         self._lead = np.zeros(len(run.buses))  # of the last AC angles over the DC ones
 
@@ -56,19 +64,17 @@ class PowerFlow:
         run, m, grid = self._run, self.model, self._run.grid
         drawn = grid.q_per_p.reindex(grid.units.index, fill_value=0.0).to_numpy() * output
         demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], drawn)
-        for variable, values in (
-            (m.demand, -injection),
-            (m.demand_q, demand_q),
-            (m.vm, self._vm),
-            (m.angle, angle + self._lead),
-            (m.slack, np.zeros(len(run.islands))),
-        ):
-            entries = list(bulk.members(variable).values())
-            if variable is not m.demand and variable is not m.demand_q:
-                values = np.where(bulk.declared(entries, "fixed"), bulk.values(entries), values)
-            bulk.set_values(entries, values.tolist())
+        guesses = -injection, demand_q, self._vm, angle + self._lead, np.zeros(len(run.islands))
+        values = np.where(self._pinned, bulk.values(self._inputs), np.concatenate(guesses))
+        bulk.set_values(self._inputs, values.tolist())
         try:
-            self._solution = self._solver.find()
+            if self._solution is None:
+                self._solution = self._solver.find()
+            else:  # nothing else has changed
+                used = self._columns >= 0
+                self._solution = self._solver.probe(
+                    self._solution, self._columns[used], values[used]
+                )
         except (TimeLimitError, SolverMissingError):
             raise
         except (ConvergenceError, InfeasibleError, SolverError) as error:

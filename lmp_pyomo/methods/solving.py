@@ -59,29 +59,31 @@ def solve(
     started, deadline = time.perf_counter(), Deadline(time_limit)
     options = {k: v for k, v in (options | {"reference": reference}).items() if v is not None}
     added = {key: options.pop(key) for key in addons.OPTIONS if key in options}
-    if isinstance(case, pyo.Block):
-        model = (
-            own_model(case, method, segments, offers, **added)
-            if added
-            else _built(case, method, segments, offers)
-        )
-    else:
-        model = build(case, method or "dcopf", segments=segments, offers=offers, **added, **options)
-    name, options = model.origin.method, model.origin.options | options
-    check_options(name, options)
-    own = {key: value for key, value in options.items() if key != "reference" and value is not None}
-    try:
-        with PauseGC(), np.errstate(invalid="ignore", divide="ignore"):  # results are checked
-            run = Run(model, options["reference"], solver, solver_options, deadline)
-            result = DRIVERS.get(name, _once)(run, **own)
-    except BaseException:
-        for suffix in (model.component("dual"), model.component("rc")):
-            if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
-                suffix.clear()
-        raise
-    given = {"segments": model.origin.segments, "solver": solver, "solver_options": solver_options}
-    given["time_limit"] = time_limit
-    result.run = provenance(run, options | given | model.addon_options, isinstance(case, pyo.Block))
+    from_model = isinstance(case, pyo.Block)
+    with PauseGC():  # each pass of the collector would visit the whole model
+        if not from_model:
+            model = build(
+                case, method or "dcopf", segments=segments, offers=offers, **added, **options
+            )
+        elif added:
+            model = own_model(case, method, segments, offers, **added)
+        else:
+            model = _built(case, method, segments, offers)
+        name, options = model.origin.method, model.origin.options | options
+        check_options(name, options)
+        own = {k: value for k, value in options.items() if k != "reference" and value is not None}
+        try:
+            with np.errstate(invalid="ignore", divide="ignore"):  # results are checked
+                run = Run(model, options["reference"], solver, solver_options, deadline)
+                result = DRIVERS.get(name, _once)(run, **own)
+        except BaseException:
+            for suffix in (model.component("dual"), model.component("rc")):
+                if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
+                    suffix.clear()
+            raise
+        given = {"segments": model.origin.segments, "solver": solver}
+        given |= {"solver_options": solver_options, "time_limit": time_limit}
+        result.run = provenance(run, options | given | model.addon_options, from_model)
     result.run["seconds"] = time.perf_counter() - started
     return result
 

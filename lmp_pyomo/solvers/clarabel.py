@@ -22,11 +22,11 @@ def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
     )
 
 
-def solve_near_start(problem: Problem, deadline: Deadline) -> Answer:
-    """Leave out each side of a range that is far from the start, unless the answer crosses it."""
+def solve_near(problem: Problem, deadline: Deadline, earlier: np.ndarray) -> Answer:
+    """Leave out each side of a range that an earlier answer was far from, until one is crossed."""
     form = problem.quadratic
     lower, upper = form.row_lower, form.row_upper
-    values = form.matrix @ (problem.arrays.start[problem.free] / problem.scale)
+    values = form.matrix @ (earlier[problem.free] / problem.scale)
     reach = FAR * (upper - lower)
     below = above = (reach == 0) | np.isinf(reach)
     while True:

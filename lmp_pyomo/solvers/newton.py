@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ..errors import ConvergenceError
-from .problem import Answer, Deadline, Problem
-from .program import FIRST
+from .optimum import THIN
+from .problem import Answer, Deadline, Problem, scaled
 
 NAME = "Newton"
 FACTORISATIONS = 15  # full steps reach a solution in about ten, or never
@@ -19,32 +19,40 @@ GAIN = 8  # a factorisation is used again while each step cuts the error by this
 
 
 def _factorised(problem: Problem, jacobian: sp.csr_array) -> Any:
-    matrix = jacobian[problem.rows][:, problem.free]
-    matrix = sp.diags_array(problem.row_scale) @ matrix @ sp.diags_array(problem.scale)
+    matrix = scaled(jacobian[problem.rows][:, problem.free], problem.row_scale, problem.scale)
     try:
-        return splu(sp.csc_array(matrix), relax=1, panel_size=1)
+        return splu(sp.csc_array(matrix), **THIN)
     except RuntimeError as error:
         raise ConvergenceError("not converged: the Jacobian is singular") from error
 
 
-def solve(problem: Problem, deadline: Deadline) -> Answer:
-    arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
-    factors, last, made, fresh = None, np.inf, 0, False
-    while True:
-        deadline.left()
-        residual = (arrays.values(x) - arrays.row_lower)[rows] * problem.row_scale
-        error = abs(residual).max()
-        # Across a tiny impedance rounding leaves more than the tolerance; the caller checks.
-        if error < TOLERANCE or (fresh and last / 2 < error < 1e3 * TOLERANCE):
-            break
-        fresh = factors is None or not error < min(last / GAIN, 0.1)
-        if fresh:
-            if made == FACTORISATIONS or not np.isfinite(error):
-                raise ConvergenceError("not converged: Newton's method finds no solution")
-            factors, made = _factorised(problem, arrays.jacobian(x)), made + 1
-        x[problem.free] -= factors.solve(residual) * problem.scale
-        last = error
-    jacobian = problem.slopes(x).jacobian
-    gradient = jacobian[:FIRST].sum(axis=0)[problem.free] * problem.scale
-    duals = _factorised(problem, jacobian).solve(gradient, trans="T")
-    return problem.answer(x[problem.free] / problem.scale, duals)
+class Newton:
+    """A problem that was moved starts with the factorisation of its last solution."""
+
+    def __init__(self) -> None:
+        self._factors: Any = None
+        self._columns: np.ndarray | None = None
+
+    def solve(self, problem: Problem, deadline: Deadline) -> Answer:
+        arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
+        factors = self._factors if self._columns is problem.free else None
+        last, made, fresh = np.inf, 0, False
+        while True:
+            deadline.left()
+            residual = (arrays.values(x) - arrays.row_lower)[rows] * problem.row_scale
+            error = abs(residual).max()
+            # Across a tiny impedance, rounding leaves more than the tolerance. The caller checks.
+            if error < TOLERANCE or (fresh and last / 2 < error < 1e3 * TOLERANCE):
+                break
+            fresh = factors is None or not error < min(last / GAIN, 0.1)
+            if fresh:
+                if made == FACTORISATIONS or not np.isfinite(error):
+                    raise ConvergenceError("not converged: Newton's method finds no solution")
+                factors, made = _factorised(problem, arrays.jacobian(x)), made + 1
+            x[problem.free] -= factors.solve(residual) * problem.scale
+            last = error
+        slopes = problem.slopes(x)
+        self._factors, self._columns = _factorised(problem, slopes.jacobian), problem.free
+        y, gradient = np.zeros(len(problem.asleep)), slopes.gradient[problem.free] * problem.scale
+        y[rows] = self._factors.solve(gradient, trans="T") * problem.row_scale
+        return Answer(x, y)

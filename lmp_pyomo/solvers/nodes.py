@@ -155,11 +155,11 @@ def evaluate(node: Any) -> float:
     return np.nan if found is None else found
 
 
-def evaluate_all(nodes: np.ndarray, none: float = np.nan, depth: int = 0) -> np.ndarray:
-    """The same for an array, with `none` in place of None."""
+def evaluate_all(nodes: np.ndarray, depth: int = 0) -> np.ndarray:
+    """The same for an array, with NaN for None."""
     found = np.empty(len(nodes))
     for kind, at in grouped(nodes, operator_of):
-        found[at] = none if kind == "none" else _evaluated(kind, nodes[at], depth)
+        found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth)
     return found
 
 

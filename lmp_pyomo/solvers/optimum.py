@@ -9,9 +9,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from .problem import scaled
 from .program import FIRST, Arrays
 
 AT_BOUND = 1e-7  # of a row's or a column's size
+THIN = {"relax": 1, "panel_size": 1}  # a grid's factors have no dense blocks to gain from
 NOISE = 1e-7  # of the usual marginal cost
 
 
@@ -76,10 +78,7 @@ class Optimum:
 
     @cached_property
     def scaled_jacobian(self) -> sp.csr_array:
-        scaled = sp.diags_array(1 / self.row_magnitude) @ self.jacobian
-        scaled = sp.csr_array(scaled @ sp.diags_array(self.magnitude))
-        scaled.eliminate_zeros()
-        return scaled
+        return scaled(self.jacobian, 1 / self.row_magnitude, self.magnitude)
 
     @cached_property
     def scaled_hessian(self) -> sp.csr_array:
@@ -102,7 +101,7 @@ class Saddle:
         corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
         self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
         shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
-        self._solve = splu(sp.csc_array(self._system + sp.diags_array(shift))).solve
+        self._solve = splu(sp.csc_array(self._system + sp.diags_array(shift)), **THIN).solve
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """None if the equations contradict each other."""

@@ -26,6 +26,14 @@ def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
     return rows
 
 
+def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> sp.csr_array:
+    """A copy with its rows and columns multiplied, and without zeros."""
+    data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
+    found = sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    found.eliminate_zeros()
+    return found
+
+
 class Deadline:
     """One time limit, in seconds, for all the solves of a run."""
 
@@ -66,7 +74,10 @@ class Quadratic:
     row_lower: np.ndarray
     row_upper: np.ndarray
 
+    @cached_property
     def is_convex(self) -> bool:
+        if not self.hessian.nnz:
+            return True
         used = np.flatnonzero(abs(self.hessian).sum(axis=0))
         block = self.hessian[used][:, used]
         if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
@@ -111,21 +122,27 @@ class Problem:
         self.row_magnitude = self._row_magnitudes(free, integer)
         self.row_scale = 1 / self.row_magnitude[self.rows]
         self._slopes: Slopes | None = None
+        self._slopes_of: tuple[Any, ...] = ()
 
     def slopes(self, x: np.ndarray) -> Slopes:
         """A linear program has the same everywhere, so it keeps them when it is moved."""
-        jacobian = self.arrays.jacobian(x)
-        if self._slopes is None or self._slopes.jacobian is not jacobian:
-            self._slopes = Slopes(jacobian, self)
+        arrays, known = self.arrays, self._slopes_of
+        if self._slopes is None or not (
+            known[0] is arrays.linear
+            and (not arrays.batches or (known[1] is arrays.batches and known[2] is x))
+        ):
+            self._slopes = Slopes(arrays.jacobian(x), self)
+            self._slopes_of = arrays.linear, arrays.batches, x
         return self._slopes
 
     def _row_magnitudes(self, free: np.ndarray, integer: np.ndarray) -> np.ndarray:
         """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
 
         def largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
-            if not matrix.nnz:
-                return np.zeros(matrix.shape[0])
-            return abs(matrix).multiply(self.magnitude * columns).max(axis=1).toarray().ravel()
+            sizes = abs(matrix.data) * (self.magnitude * columns)[matrix.indices]
+            starts = matrix.indptr[:-1]
+            found = np.maximum.reduceat(np.append(sizes, 0.0), starts)
+            return np.where(starts < matrix.indptr[1:], found, 0.0)
 
         linear = self.arrays.linear
         sizes = largest(linear, free & ~integer)
@@ -185,14 +202,15 @@ class Problem:
     @cached_property
     def quadratic(self) -> Quadratic:
         """The problem's exact form, provided that its degree is at most two."""
-        arrays, scale = self.arrays, sp.diags_array(self.scale)
-        jacobian = arrays.jacobian(self.held)[:, self.free] @ scale
-        hessian = scale @ arrays.objective_hessian(self.held)[self.free][:, self.free] @ scale
-        hessian.eliminate_zeros()
+        arrays, scale, free = self.arrays, self.scale, self.free
+        jacobian = arrays.jacobian(self.held)
+        hessian = sp.csc_array((len(free), len(free)))
+        if arrays.batches:
+            hessian = scaled(arrays.objective_hessian(self.held)[free][:, free], scale, scale)
         return Quadratic(
-            jacobian[:FIRST].sum(axis=0),
+            _dense_rows(jacobian, FIRST).sum(axis=0)[free] * scale,
             sp.csc_array(hessian),
-            sp.csc_array(sp.diags_array(self.row_scale) @ jacobian[self.rows]),
+            sp.csc_array(scaled(jacobian[self.rows][:, free], self.row_scale, scale)),
             *self.row_bounds(arrays.values(self.held)),
         )
 

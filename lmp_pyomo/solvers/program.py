@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
-from operator import attrgetter
+from itertools import compress, repeat
+from operator import attrgetter, is_not
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,15 +83,23 @@ def _halves(constraint: Any) -> list[Any]:
     return [RangedExpression(half, (False, False)) for half in halves]
 
 
-def domains(variables: list[Any]) -> Iterator[tuple[Any, Any]]:
-    """Each distinct domain, and where its variables stand."""
-    every = objects(bulk.declared(variables, "domain"))
-    return ((every[at][0], at) for _, at in split(list(map(id, every.tolist()))))
+def _other_than(items: list[Any], usual: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the items that are not `usual`, and those items."""
+    unusual = list(map(is_not, items, repeat(usual)))
+    return np.flatnonzero(np.frombuffer(bytes(unusual), bool)), objects(compress(items, unusual))
+
+
+def domains(variables: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
+    """Each domain but the reals, and where its variables stand."""
+    where, every = _other_than(bulk.declared(variables, "domain"), pyo.Reals)
+    return ((every[at][0], where[at]) for _, at in split(list(map(id, every))))
 
 
 def _variable_bounds(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
-    lower = evaluate_all(objects(bulk.declared(variables, "lb")), -np.inf)
-    upper = evaluate_all(objects(bulk.declared(variables, "ub")), np.inf)
+    lower, upper = np.full(len(variables), -np.inf), np.full(len(variables), np.inf)
+    for bounds, field in ((lower, "lb"), (upper, "ub")):
+        at, given = _other_than(bulk.declared(variables, field), None)
+        bounds[at] = evaluate_all(given)
     for domain, at in domains(variables):
         least, most = domain.bounds()
         lower[at] = np.maximum(lower[at], -np.inf if least is None else least)
@@ -123,9 +131,12 @@ class Readout:
         self._terms, self._size = Terms(), len(expressions)
         self._terms.add(np.arange(self._size), objects(expressions))
 
+    def refresh(self) -> None:
+        """Read the parameters anew."""
+        self._rows = Rows(*_evaluated(self._terms, self._size))
+
     def values(self) -> np.ndarray:
-        x = bulk.values(self._terms.variables)
-        return Rows(*_evaluated(self._terms, self._size)).values(x)
+        return self._rows.values(bulk.values(self._terms.variables))
 
 
 class Program:

@@ -20,7 +20,7 @@ from ..errors import (
     UnboundedError,
     UsageError,
 )
-from . import clarabel, executable, factory, highs, newton
+from . import active, bulk, clarabel, executable, factory, highs, newton
 from .nodes import objects, split
 from .problem import Answer, Deadline, Options, Problem
 from .program import Arrays, Program, domains
@@ -66,7 +66,8 @@ class Solver:
         self._sizes, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
         self._highs = highs.Highs()
         self._ipopt: Any = None
-        self._warm = False  # whether the model's values are an earlier solution
+        self._newton = newton.Newton()
+        self._last: Solution | None = None
 
     @staticmethod
     def _forget(model: Any) -> None:
@@ -101,7 +102,8 @@ class Solver:
         asleep = arrays.pattern @ absent[:-1] > 0
 
         if self._degree > 2:
-            arrays = _off_singularities(arrays, magnitude)
+            unset = np.isnan(bulk.values(program.variables))
+            arrays = _off_singularities(_centred(arrays, unset, magnitude), magnitude)
         problem = Problem(arrays, magnitude, asleep, integer)
         self._refuse_contradictions(problem)
         notes = []
@@ -124,7 +126,6 @@ class Solver:
             )
         solution.notes += notes
         solution.convex = self._is_convex(problem)
-        self._warm = True
         return solution
 
     def _size_up(self, variables: list[Any]) -> None:
@@ -145,12 +146,17 @@ class Solver:
         self._sizes, self._integer = np.append(self._sizes, sizes), np.append(self._integer, whole)
 
     def probe(self, solution: Solution, columns: np.ndarray, values: np.ndarray) -> Solution:
-        """Solve again with some fixed variables at other values, and leave the model alone."""
+        """Solve again with some fixed variables at other values, and leave the model alone.
+
+        For a variable that is free to move, the value is a first guess.
+        """
         problem = solution.problem
         lower, upper, start = (
             v.copy() for v in (problem.arrays.lower, problem.arrays.upper, solution.x)
         )
-        lower[columns] = upper[columns] = start[columns] = values
+        start[columns] = values
+        fixed = lower == upper
+        lower[fixed] = upper[fixed] = start[fixed]
         arrays = replace(problem.arrays, lower=lower, upper=upper, start=start)
         return self._best(problem.moved_to(arrays))
 
@@ -163,7 +169,7 @@ class Solver:
         return self._best(problem.moved_to(arrays)) if problem.fits(arrays) else None
 
     def _is_convex(self, problem: Problem) -> bool:
-        return self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex())
+        return self._degree == 1 or (self._degree == 2 and problem.quadratic.is_convex)
 
     def _refuse_contradictions(self, problem: Problem) -> None:
         """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
@@ -183,6 +189,10 @@ class Solver:
             raise InfeasibleError(f"{program.name(int(row))}, in which nothing can move")
 
     def _best(self, problem: Problem) -> Solution:
+        self._last = self._first_to_pass(problem)
+        return self._last
+
+    def _first_to_pass(self, problem: Problem) -> Solution:
         """The first route's answer that passes; else the most telling of their failures."""
         failures: list[LmpError] = []
         for name, route in self._routes(problem):
@@ -221,7 +231,7 @@ class Solver:
         if name == "newton" and not problem.is_square:
             raise UsageError("newton solves only equations that leave nothing to choose")
         if name == "newton" or (name is None and self._degree > 2 and problem.is_square):
-            yield newton.NAME, newton.solve
+            yield newton.NAME, self._newton.solve
             if name is None:
                 yield from self._ipopt_routes(problem, executable.find(), quick=False)
         elif name in (None, "highs", "clarabel"):
@@ -243,8 +253,11 @@ class Solver:
                 yield by_highs
             if linear and integer:
                 return
-            if convex and large and self._warm and not integer:
-                yield clarabel.NAME, clarabel.solve_near_start
+            last = self._last
+            if convex and large and not integer and last and len(last.y) == len(problem.asleep):
+                if not linear:
+                    yield active.NAME, partial(active.solve, earlier=last.optimum())
+                yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
             if convex and not integer:
                 yield by_clarabel
             yield from self._ipopt_routes(problem, executable.find())
@@ -270,6 +283,14 @@ class Solver:
             first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
             yield casadi.NAME, partial(self._ipopt.solve, options=first)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
+
+
+def _centred(arrays: Arrays, unset: np.ndarray, magnitude: np.ndarray) -> Arrays:
+    """Start a variable that has no value midway between its bounds, unless they are far apart."""
+    lower, upper = (np.where(unset, bound, arrays.start) for bound in (arrays.lower, arrays.upper))
+    near = upper - lower <= 100 * magnitude
+    middle = np.add(lower, upper, out=2 * arrays.start, where=near) / 2
+    return replace(arrays, start=middle)
 
 
 def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:
