@@ -18,6 +18,7 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
+    from . import plot
     from .case import Case, load_case
     from .methods import build, model_file, solve
     from .pricing import Result, load_result
@@ -60,6 +61,7 @@ __all__ = [
     "load_case",
     "load_result",
     "model_file",
+    "plot",
     "price_curve",
     "price_ranges",
     "probabilistic",
@@ -90,6 +92,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module(".plot", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)

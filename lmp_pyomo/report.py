@@ -15,6 +15,7 @@ from .export import is_json, records, save_tables
 from .files import write_text
 
 ROWS = 40  # of a table, unless all are asked for
+NOTEBOOK_ROWS = 16
 
 
 def _cell(value: Any, decimals: int) -> str:
@@ -23,9 +24,9 @@ def _cell(value: Any, decimals: int) -> str:
     return "".join(c if c.isprintable() else " " for c in str(value))
 
 
-def _cells(frame: pd.DataFrame, decimals: Any, whole: bool) -> list[tuple[list[str], bool]]:
+def _cells(frame: pd.DataFrame, decimals: Any, most: int) -> list[tuple[list[str], bool]]:
     """Each column that is not blank, headed by its name, and whether it holds numbers."""
-    shown = frame if whole or len(frame) <= ROWS else frame.iloc[: ROWS // 2]
+    shown = frame if len(frame) <= most else frame.iloc[: most // 2]
     places = [decimals] * frame.shape[1] if isinstance(decimals, int) else decimals
     columns = [
         ([str(name), *(_cell(v, place) for v in values.tolist())], values.dtype.kind in "if")
@@ -37,7 +38,7 @@ def _cells(frame: pd.DataFrame, decimals: Any, whole: bool) -> list[tuple[list[s
 def table(frame: pd.DataFrame, whole: bool = True, decimals: Any = 4) -> str:
     """Numbers to the right, texts to the left. `decimals` is one number, or one for each column."""
     columns = []
-    for cells, numeric in _cells(frame, decimals, whole):
+    for cells, numeric in _cells(frame, decimals, len(frame) if whole else ROWS):
         width = max(map(len, cells))
         columns.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in cells])
     lines = ["  ".join(row).rstrip() for row in zip(*columns)]
@@ -61,18 +62,19 @@ def as_text(headline: str, sections: list[Section], notes: list[str], whole: boo
 
 
 def as_html(headline: str, sections: list[Section], notes: list[str]) -> str:
-    def text(words: str) -> str:  # in a span of its own, a dollar sign opens no formula
-        return html.escape(words).replace("$", "<span>$</span>").replace("\n", "<br>")
+    def text(words: str) -> str:
+        return html.escape(words).replace("\n", "<br>")
 
     blocks = [f"<p>{text(headline)}</p>"] * bool(headline)
     for section in (section for section in sections if len(section.table)):
-        cells = _cells(section.table, section.decimals, whole=False)
+        cells = _cells(section.table, section.decimals, NOTEBOOK_ROWS)
         rows = pd.DataFrame(dict(enumerate(column[1:] for column, _ in cells)))
         rows.columns = [column[0] for column, _ in cells]
         blocks += [f"<p><b>{text(section.title)}</b></p>", rows.to_html(index=False, border=0)]
         if len(rows) < len(section.table):
             blocks.append(f"<p>... and {len(section.table) - len(rows):,} more rows</p>")
-    return "\n".join(blocks + [f"<p>{text(note)}</p>" for note in notes])
+    page = "\n".join(blocks + [f"<p>{text(note)}</p>" for note in notes])
+    return page.replace("$", "<span>$</span>")  # in a span of its own, it opens no formula
 
 
 class Report:

@@ -83,6 +83,31 @@ def test_solve_plots(run, tmp_path):
     assert "congestion" in (tmp_path / "p.svg").read_text()
 
 
+@pytest.mark.parametrize(
+    ("kind", "shown"),
+    [("network", "240 MW"), ("convergence", "change in dispatch"), ("offers", "Brighton")],
+)
+def test_solve_plots_the_kind_asked_for(run, tmp_path, kind, shown):
+    flags = "--method", "fnd", "--plot", tmp_path / "p.svg", "--plot-kind", kind
+    status, out, _ = run("solve", "pjm5", *flags)
+    assert status == 0 and "24.3034" in out and shown in (tmp_path / "p.svg").read_text("utf-8")
+
+
+def test_a_loop_that_fails_is_still_drawn(run, tmp_path):
+    flags = "--method", "fnd", "--segments", 1, "--no-stabilize", "--plot-kind", "convergence"
+    status, _, err = run("solve", "ieee30", *flags, "--plot", tmp_path / "p.svg")
+    assert status == 1 and "cycles" in err
+    assert "Not settled" in (tmp_path / "p.svg").read_text("utf-8")
+
+
+def test_a_time_series_as_a_heat_map(run, tmp_path):
+    (tmp_path / "loads.csv").write_text("scale\n0.5\n1\n")
+    flags = "--plot", tmp_path / "p.svg", "--plot-kind", "heat-map"
+    assert run("time-series", "pjm5", tmp_path / "loads.csv", *flags)[0] == 0
+    picture = (tmp_path / "p.svg").read_text("utf-8")
+    assert "<image" in picture and "Load (MW)" not in picture
+
+
 def test_convert(run, tmp_path):
     assert run("convert", "two_bus_blocks", tmp_path / "c.m")[0] == 0
     assert run("convert", tmp_path / "c.m", tmp_path / "c.xlsx")[0] == 0
@@ -104,6 +129,8 @@ def test_solvers(run):
         (["compare", CASES / "unknown_bus.m"], 1, "77"),
         (["solve", "pjm5", "--method", "fast"], 2, "unknown method"),
         (["solve", "pjm5", "--plot", "p.doc"], 2, ".png"),
+        (["solve", "pjm5", "--plot-kind", "network"], 2, "needs --plot"),
+        (["solve", "pjm5", "--plot", "p.png", "--plot-kind", "convergence"], 2, "not dcopf"),
     ],
 )
 def test_an_error_is_one_message(run, words, status, message):
@@ -151,9 +178,25 @@ def test_an_infinite_range_in_json_and_in_a_plot(run, tmp_path):
 
 def test_notebooks_get_tables_with_names_escaped():
     case = lmp.load_case("pjm5")
-    case.name, case.buses.loc[2, "name"] = "<i>grid</i>", "<u>B</u>"
+    case.name, case.buses.loc[2, "name"] = "<i>grid</i>", "<u>$B$</u>"
     result = lmp.solve(case)
     shown = result, result.settlement(), result.explain(2), result.verify()
-    for found in (*shown, lmp.price_curve(case), lmp.compare(case, ["dcopf"])):
+    studies = lmp.time_series(case, [1.0]), lmp.probabilistic(case), lmp.price_curve(case)
+    for found in (case, *shown, *studies, lmp.compare(case, ["dcopf"])):
         page = found._repr_html_()
         assert "<table" in page and "&lt;i&gt;grid" in page and "<u>" not in page
+        assert "$" not in page.replace("<span>$</span>", "")
+
+
+def test_a_notebook_gets_the_start_of_a_long_table():
+    page = lmp.solve("ieee30")._repr_html_()
+    assert "22 more rows" in page and page.count("<tr") == (1 + 8) + (1 + 6)
+
+
+def test_a_case_shows_its_totals_or_its_problems():
+    case = lmp.load_case("two_bus_blocks")
+    assert "900.0 MW of load" in case._repr_html_() and "1,800.0 MW of cap" in case._repr_html_()
+    case.generators.loc[1, "in_service"] = False
+    assert "600.0 MW of capacity" in case._repr_html_()
+    case.buses["load_mw"] = ["<b>many", 1]
+    assert "load_mw" in case._repr_html_() and "&lt;b&gt;many" in case._repr_html_()

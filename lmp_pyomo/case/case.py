@@ -92,6 +92,11 @@ class Case:
         parts = [f"{table}={size}" for table, size in sizes.items() if size]
         return f"Case({', '.join([repr(self.name), *parts] if self.name else parts)})"
 
+    def _repr_html_(self) -> str:
+        from lmp_pyomo.case.summary import summary  # which imports this module
+
+        return summary(self)
+
 
 def tables_of(case: Case) -> dict[str, pd.DataFrame]:
     return {table: getattr(case, table) for table in TABLES}

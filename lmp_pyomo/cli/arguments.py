@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError
+from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
@@ -53,7 +54,7 @@ class _Addon(Action):
         namespace.addons = (namespace.addons or {}) | {words[0]: arguments}
 
 
-def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:
+def _case_flags(verb: ArgumentParser, one_method: bool = True, plots: Sequence[str] = ()) -> None:
     add = verb.add_argument
     add("case", metavar="CASE", help=CASE)
     if one_method:
@@ -80,10 +81,15 @@ def _case_flags(verb: ArgumentParser, one_method: bool = True) -> None:
     add("--all", action="store_true", help="print every row of a long table")
     add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
     add("--plot", metavar="FILE", help="also draw a picture, as .png, .svg or .pdf")
+    verb.set_defaults(plot_kind=None)
+    if plots:
+        add("--plot-kind", choices=plots, help=f"what --plot draws; default {plots[0]}")
 
 
-def _clearing_flags(verb: ArgumentParser, one_method: bool = True) -> None:
-    _case_flags(verb, one_method)
+def _clearing_flags(
+    verb: ArgumentParser, one_method: bool = True, plots: Sequence[str] = ()
+) -> None:
+    _case_flags(verb, one_method, plots)
     verb.add_argument(
         "--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6"
     )
@@ -114,7 +120,8 @@ def parser() -> ArgumentParser:
     def verb(name: str, purpose: str) -> ArgumentParser:
         return verbs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    _clearing_flags(verb("solve", "price every bus by one method"))
+    solve = verb("solve", "price every bus by one method")
+    _clearing_flags(solve, plots=["prices", "network", "convergence", "offers"])
 
     compare = verb("compare", "set the prices of several methods side by side")
     compare.add_argument(

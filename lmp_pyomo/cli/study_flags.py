@@ -13,11 +13,9 @@ def _worker_flags(verb: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as tcp://HOST:PORT")
 
 
-def add_verbs(
-    verb: Callable[[str, str], ArgumentParser], common: Callable[[ArgumentParser], None]
-) -> None:
+def add_verbs(verb: Callable[[str, str], ArgumentParser], common: Callable[..., None]) -> None:
     series = verb("time-series", "price every period of a table of loads")
-    common(series)
+    common(series, plots=["series", "heat-map"])
     series.add_argument(
         "profiles",
         nargs="?",

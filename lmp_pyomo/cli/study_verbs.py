@@ -37,11 +37,7 @@ def _run(arguments: Namespace, study: Callable[..., Any], picture: str, *flags: 
         found = study(
             arguments.case, method=arguments.method, workers=workers, out=arguments.out, **options
         )
-    if arguments.plot:
-        from ..plot import save, studies
-
-        save(getattr(studies, picture)(found), arguments.plot)
-    _output(Namespace(**vars(arguments) | {"out": None, "plot": None}), found, picture)
+    _output(Namespace(**vars(arguments) | {"out": None}), found, picture)
     return found
 
 

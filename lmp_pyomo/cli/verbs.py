@@ -17,6 +17,7 @@ from ..pricing.saving import as_json
 from ..report import Report, Section, as_text, table
 from ..solvers import survey
 from ..studies.quietly import solve_quietly
+from . import pictures
 from .arguments import OPTIONS
 
 
@@ -44,10 +45,7 @@ def _options(arguments: Namespace) -> dict[str, Any]:
     """Refuse a bad output before a long solve, and return the options that were given."""
     if arguments.out:
         is_json(arguments.out)
-    if arguments.plot:
-        from .. import plot
-
-        plot.check_path(arguments.plot)
+    pictures.check(arguments)
     if sys.stderr.isatty():
         print(f"working on {arguments.case} ...", file=sys.stderr)
     return {k: v for k, v in vars(arguments).items() if k in OPTIONS and v is not None}
@@ -60,10 +58,7 @@ def _solved(arguments: Namespace) -> lmp.Result:
 def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None:
     if arguments.out:
         found.save(arguments.out)
-    if arguments.plot:
-        from .. import plot
-
-        plot.save(getattr(plot, picture)(*(drawn or [found])), arguments.plot)
+    pictures.draw(arguments, picture, *(drawn or [found]))
     if not arguments.json:
         headline, sections, notes = found._shown()
         print(as_text(headline, sections, notes, arguments.all))
@@ -72,7 +67,16 @@ def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None
 
 
 def solve(arguments: Namespace) -> int:
-    _output(arguments, _solved(arguments), "prices")
+    try:
+        result = _solved(arguments)
+    except lmp.ConvergenceError as error:
+        if arguments.plot_kind == "convergence" and "change_mw" in getattr(
+            error.history, "columns", ()
+        ):
+            pictures.draw(arguments, "convergence", error)
+        raise
+    drawn = [result, arguments.case] if arguments.plot_kind == "offers" else [result]
+    _output(arguments, result, "prices", *drawn)
     return 0
 
 

@@ -39,6 +39,7 @@ class PriceCurve(Report):
     prices: pd.DataFrame
     events: pd.DataFrame
     _title: str
+    _names: pd.Series
 
     def at(self, load_mw: float) -> pd.Series:
         """The prices at a total load; at a breakpoint, those just above it."""
@@ -234,4 +235,5 @@ def price_curve(
         pd.Index(ends, name="load_mw"),
         grid.buses.index,
     ).reindex(columns=grid.case.buses.index)
-    return PriceCurve(breakpoints, least, most, prices, table, grid.case.name or "The case")
+    title, names = grid.case.name or "The case", grid.case.buses["name"].copy()
+    return PriceCurve(breakpoints, least, most, prices, table, title, names)

@@ -1,0 +1,53 @@
+"""A case as a notebook shows it."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.case.case import Case, tables_of
+from lmp_pyomo.case.checks import checked
+from lmp_pyomo.case.curves import curves
+from lmp_pyomo.case.topology import Topology
+from lmp_pyomo.errors import CaseError
+from lmp_pyomo.report import Section, as_html
+
+
+def _contents(case: Case) -> pd.DataFrame:
+    """What takes part, in a checked case."""
+    active = Topology(case).active
+    live = {
+        name: table[active[name]] if name in active else table
+        for name, table in tables_of(case).items()
+    }
+    caps = pd.Series({g: curve.cap for g, curve in curves(case).items()}, dtype=float)
+    capacity = np.fmin(live["generators"]["pmax_mw"], caps.reindex(live["generators"].index)).sum()
+    totals = {
+        "buses": f"{live['buses']['load_mw'].sum():,.1f} MW of load",
+        "generators": f"{capacity:,.1f} MW of capacity"
+        if capacity < np.inf
+        else "no cap on output",
+        "branches": f"{np.isfinite(live['branches']['rating_mw']).sum():,} with a rating",
+        "bids": f"{live['bids']['mw'].sum():,.1f} MW bid for",
+        "links": f"{live['links']['pmax_mw'].sum():,.1f} MW of capacity",
+    }
+    rows = [
+        (name, len(table), len(live[name]), totals.get(name, ""))
+        for name, table in tables_of(case).items()
+        if len(table)
+    ]
+    return pd.DataFrame(rows, columns=["table", "rows", "in service", "with"])
+
+
+def summary(case: Case) -> str:
+    """HTML. A case that is half edited shows its problems, and does not raise."""
+    title = f"Case {case.name}" if case.name else "A case"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a build gives them
+            valid = checked(case, costs=False)
+        return as_html("", [Section(title, _contents(valid))], [])
+    except CaseError as error:
+        return as_html(repr(case), [], [str(error)])

@@ -1,0 +1,57 @@
+"""Bar charts for the verbs that explain a market."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ..pricing import Result
+from ..pricing.explanation import Explanation
+from ..pricing.settlement import Settlement
+from .style import BLACK, BLUE, PER_MWH, RED, blank, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _bars(title: str, values: pd.Series, label: str, form: str) -> Figure:
+    """The twenty largest, in the order given."""
+    values = values[values.abs().rank(ascending=False, method="first") <= 20]
+    figure = blank(title, None, 1.5 + 0.3 * len(values))
+    axes = figure.subplots()
+    bars = axes.barh(range(len(values)), values, color=[BLUE if v >= 0 else RED for v in values])
+    axes.bar_label(bars, [format(value, form) for value in values], padding=3)
+    axes.set_yticks(range(len(values)), [plain(name) for name in values.index])
+    axes.axvline(0, color=BLACK, linewidth=0.8)
+    axes.margins(x=0.15)
+    axes.invert_yaxis()
+    axes.set_xlabel(label)
+    return figure
+
+
+def settlement(found: Settlement) -> Figure:
+    paid = found.loads["payment"].sum() + found.bids["payment"].sum()
+    shares = {
+        "loads and bids pay": paid,
+        "to generators' costs": found.generators["cost"].sum(),
+        "to generators' profit": found.generators["profit"].sum(),
+        "to added supply": found.added["payment"].sum(),
+        **{f"to the operator: {source}": amount for source, amount in found.operator.items()},
+    }
+    values = pd.Series(shares)
+    return _bars(found._result._title, values[values.abs() >= 0.005], r"Payment (\$/h)", ",.0f")
+
+
+def rents(result: Result) -> Figure:
+    rows = result._branch_rents()
+    names = [f"branch {r.branch} ({r.from_bus}-{r.to_bus})" for r in rows.itertuples()]
+    values = rows["congestion_rent"].set_axis(names)
+    return _bars(result._title, values, r"Congestion rent (\$/h)", ",.0f")
+
+
+def explanation(found: Explanation) -> Figure:
+    rows = found._sources()
+    values = rows["adds"].set_axis(rows["what"].where(rows["what"] != "", rows["source"]))
+    title = f"{found._result._title}: bus {found.bus}"
+    return _bars(title, values, f"Part of the price {PER_MWH}", ",.2f")

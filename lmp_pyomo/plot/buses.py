@@ -1,0 +1,148 @@
+"""Plots with the buses along the horizontal axis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..pricing import PARTS, Result
+from ..studies import Comparison, PriceDistribution
+from .style import (
+    BLACK,
+    COLOURS,
+    FEW,
+    MARKERS,
+    PER_MWH,
+    RED,
+    SKY,
+    blank,
+    expect,
+    finish,
+    plain,
+    tag,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _BusAxis:
+    """A few buses keep the case's order and get ticks. Many would be a cloud unless sorted."""
+
+    def __init__(self, names: pd.Series, price: pd.Series, by: str = "price") -> None:
+        self.few, self._names, self._by = len(names) <= FEW, names, by
+        self.order = names.index if self.few else price.round(6).sort_values(kind="stable").index
+        self.at = np.arange(1, len(names) + 1)
+        self.size = float(np.clip(40 / np.sqrt(len(names)), 1.5, 7))
+
+    def values(self, column: pd.Series) -> np.ndarray:
+        return column[self.order].round(6).to_numpy(float)  # so that noise sets no scale
+
+    def mark(self, axes: Any, column: pd.Series, label: str, n: int, **style: Any) -> None:
+        style = {"color": COLOURS[n % 7], "marker": MARKERS[n % 7], "markersize": self.size} | style
+        face = "none" if self.few else None
+        axes.plot(self.at, self.values(column), linestyle="none", mfc=face, label=label, **style)
+
+    def finish(self, axes: Any, label: str) -> None:
+        if self.few:
+            step = 1 + (len(self.at) > 30)
+            names = self._names.where(np.full(len(self.at), len(self.at) <= 8), "")
+            labels = [tag(*pair).replace(" ", "\n", 1) for pair in names.items()]
+            wide = sum(map(len, labels[::step])) > 70 and len(labels) > 8
+            size = "small" if len(labels) > 20 else "medium"
+            axes.set_xticks(self.at[::step], labels[::step], rotation=90 * wide, fontsize=size)
+            axes.set_xlim(0.4, len(self.at) + 0.6)
+        axes.set_xlabel("Bus" if self.few else f"Buses, in order of {self._by}")
+        axes.label_outer()
+        finish(axes, f"{label} {PER_MWH}", markerscale=7 / self.size)
+
+
+def prices(result: Result, *, figure: Any = None) -> Figure:
+    """Each bus's price and its energy part, and below them its other parts."""
+    expect("prices", result, Result, "solve")
+    figure, buses = blank(result._title, figure, 5.5), result.buses
+    above, below = figure.subplots(2, sharex=True)
+    axis = _BusAxis(buses["name"], buses["lmp"])
+    axis.mark(above, buses["lmp"], "lmp", 0, zorder=3)
+    width = {"markersize": 2 * axis.size, "markeredgewidth": 1.5}
+    axis.mark(above, buses["energy"], "energy", 6, marker="_", **width)
+    tops, bottoms = np.zeros((2, len(buses)))
+    for part, n in zip(PARTS[1:], (1, 2, 4, 5)):
+        if part not in PARTS[:3] and not buses[part].abs().max() > 1e-6:
+            continue
+        if not axis.few:
+            axis.mark(below, buses[part], part, n)
+            continue
+        values = np.nan_to_num(axis.values(buses[part]))
+        start = np.where(values < 0, bottoms, tops)
+        below.bar(axis.at, values, 0.7, start, color=COLOURS[n], label=part)
+        tops, bottoms = tops + values.clip(min=0), bottoms + values.clip(max=0)
+    below.use_sticky_edges = False
+    below.axhline(0, color=BLACK, linewidth=0.8)
+    axis.finish(above, "Price")
+    axis.finish(below, "Part of the price")
+    return figure
+
+
+def comparison(found: Comparison, *, figure: Any = None) -> Figure:
+    """Each method's prices, and their difference from those of acopf, or else of the last."""
+    expect("comparison", found, Comparison, "compare")
+    methods, first = list(found.results), next(iter(found.results.values()))
+    exact = [m for m in methods if found.results[m].method == "acopf"]
+    base = min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
+    figure = blank(first.run["case"] or "The case", figure, 5.5)
+    above, below = figure.subplots(2, sharex=True)
+    axis = _BusAxis(first.buses["name"], found.prices[base], f"price by {plain(base)}")
+    for n, method in enumerate(m for m in methods if m != base):
+        gap = found.prices[method] - found.prices[base]
+        axis.mark(above, found.prices[method], plain(method), n)
+        axis.mark(below, gap, f"{plain(method)}: {round(gap.abs().mean(), 6):.3g}", n)
+    axis.mark(above, found.prices[base], plain(base), 6, marker="x")
+    below.axhline(0, color=BLACK, linewidth=0.8)
+    axis.finish(above, "Price")
+    axis.finish(below, f"Difference from {plain(base)}\n")
+    if legend := below.get_legend():
+        legend.set_title("mean |difference|")
+    return figure
+
+
+def distribution(found: PriceDistribution, *, figure: Any = None) -> Figure:
+    """Each bus's mean price and its spread, and below them its standard deviation."""
+    expect("distribution", found, PriceDistribution, "probabilistic")
+    figure, axis = (
+        blank(found._title, figure, 5.5),
+        _BusAxis(found._names, found.mean, "mean price"),
+    )
+    above, below = figure.subplots(2, sharex=True)
+    if found.binding is None:
+        low, high, label = found.mean - found.std, found.mean + found.std, "mean ± std"
+    else:
+        levels = found.quantiles([0.05, 0.95])
+        low, high, label = levels[0.05], levels[0.95], "5% to 95%"
+    width = float(np.clip(150 / len(low), 0.5, 4))
+    above.vlines(axis.at, axis.values(low), axis.values(high), SKY, linewidth=width, label=label)
+    axis.mark(above, found.mean, "mean", 0)
+    axis.mark(below, found.std, "std", 3)
+    top = max(1.08 * np.nan_to_num(found.std.max()), 0.01)
+    below.set_ylim(-top / 20, top)
+    axis.finish(above, "Price")
+    axis.finish(below, "Standard deviation")
+    return figure
+
+
+def ranges(table: pd.DataFrame, title: str) -> Figure:
+    """Valid prices by bus. A line that runs off the panel is an infinite range."""
+    figure, axis = blank(title, None), _BusAxis(table["name"], table["lmp"])
+    axes = figure.subplots()
+    finite = table[["lmp", "low", "high"]].replace([np.inf, -np.inf], np.nan)
+    low, high = finite.min().min(), finite.max().max()
+    limits = low - 0.1 * (high - low) - 0.5, high + 0.1 * (high - low) + 0.5
+    starts, ends = (axis.values(table[end].clip(*limits)) for end in ("low", "high"))
+    wide = starts < ends
+    axes.vlines(axis.at[wide], starts[wide], ends[wide], RED, label="valid range")
+    axis.mark(axes, table["lmp"], "lmp", 0)
+    axes.set_ylim(limits)
+    axis.finish(axes, "Price")
+    return figure

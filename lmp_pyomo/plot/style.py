@@ -1,0 +1,110 @@
+"""What the plots share. Nothing imports matplotlib until something is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import UsageError
+from ..studies.profiles import element
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
+BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK = COLOURS
+GREY = "#999999"
+MARKERS = "os^DvP*"
+DASHES = ["-", "--", ":", "-."]
+PER_MWH = r"(\$/MWh)"
+FEW = 60  # buses that can be told apart in one picture
+
+
+def need_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise UsageError("a plot needs matplotlib: pip install matplotlib") from None
+
+
+def expect(plot: str, given: Any, kind: type, maker: str) -> None:
+    if not isinstance(given, kind):
+        raise UsageError(f"plot.{plot} takes what lmp.{maker} returns, not {type(given).__name__}")
+
+
+def plain(name: Any) -> str:
+    """A user's words: to matplotlib `$` opens a formula, and a leading `_` hides a label."""
+    text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def short(name: Any, length: int = 18) -> str:
+    text = str(name)
+    return plain(text if len(text) <= length else text[: length - 1] + "…")
+
+
+def blank(title: str, figure: Any, height: float = 4.0) -> Any:
+    """The user's figure, or else a new one."""
+    need_matplotlib()
+    from matplotlib.figure import FigureBase
+
+    from .figure import NotebookFigure
+
+    if figure is None:
+        figure = NotebookFigure(figsize=(9, height), layout="constrained")
+    elif not isinstance(figure, FigureBase) or figure.axes:
+        raise UsageError("figure must be an empty matplotlib Figure or SubFigure")
+    figure.suptitle(plain(title))
+    return figure
+
+
+def finish(axes: Any, label: str, **legend: Any) -> None:
+    """Name the vertical axis, and put the legend, if there is one, beside the panel."""
+    axes.set_ylabel(label)
+    axes.grid(alpha=0.25)
+    axes.set_axisbelow(True)
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **legend)
+
+
+def line_style(n: int) -> dict[str, Any]:
+    return {"color": COLOURS[n % len(COLOURS)], "linestyle": DASHES[n % len(DASHES)]}
+
+
+def chosen(names: pd.Series, keys: Any, option: str) -> list[int]:
+    """The ids of the rows that `keys` gives by id or by name."""
+    listed = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
+    table, ids = names.to_frame("name"), []
+    for key in listed:
+        if not np.isscalar(key) or (found := element(table, key)) is None:
+            raise UsageError(f"{option}: {key!r} is not among the {option} that can be drawn")
+        ids.append(found)
+    if not ids:
+        raise UsageError(f"{option} is empty")
+    return list(dict.fromkeys(ids))
+
+
+def tag(number: int, name: str) -> str:
+    return f"{number} ({short(name)})" if name else str(number)
+
+
+def colour_range(values: np.ndarray, crowded: bool) -> tuple[float, float, str]:
+    """The ends of a colour scale, and which of them some values pass.
+
+    In a crowd a few extreme prices would leave all the others one colour.
+    """
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return 0.0, 1.0, "neither"
+    low, high = least, most = float(known.min()), float(known.max())
+    if crowded:
+        inner = np.percentile(known, [1, 99])
+        if 0.01 < inner[1] - inner[0] < (high - low) / 1.5:
+            low, high = inner
+    if high - low < 0.01:  # solver noise is no pattern
+        return low - 0.5, high + 0.5, "neither"
+    ends = ["neither", "min", "max", "both"]
+    return low, high, ends[int(least < low) + 2 * int(most > high)]
