@@ -1,11 +1,14 @@
 """The examples in the README, the docs and the notebooks run, and their links lead somewhere."""
 
+import ast
 import json
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 from lmp_pyomo.cli import main
@@ -13,6 +16,16 @@ from lmp_pyomo.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DECIMAL = re.compile(r"-?[\d,]+\.(\d+)")
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    matplotlib.use("Agg")
+    with matplotlib.rc_context():
+        yield
+    plt.close("all")
 
 
 def words(text):
@@ -20,9 +33,8 @@ def words(text):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page(page, tmp_path, monkeypatch, capsys):
+def test_a_page(page, capsys):
     """A `text` block shows lines that the block before it prints."""
-    monkeypatch.chdir(tmp_path)
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, code in BLOCK.findall(text):
         if language == "python":
@@ -33,17 +45,51 @@ def test_a_page(page, tmp_path, monkeypatch, capsys):
         elif language == "text":
             assert [line for line in words(code) if line not in words(printed)] == []
         printed = capsys.readouterr().out
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_the_formulations_are_those_of_the_model_files():
+    fresh = runpy.run_path(str(ROOT / "docs" / "write_formulations.py"))["page"]()
+    stored = (ROOT / "docs" / "formulations.md").read_text(encoding="utf-8")
+    assert stored == fresh, "run python docs/write_formulations.py"
+
+
+def run_cell(source, names):
+    """The value of its last line, which a notebook shows."""
+    tree = ast.parse(source)
+    last = tree.body.pop() if isinstance(tree.body[-1], ast.Expr) else None
+    exec(compile(tree, "<cell>", "exec"), names)
+    return last and eval(compile(ast.Expression(last.value), "<cell>", "eval"), names)
+
+
+def assert_reads_the_same(fresh, stored):
+    """Without any HTML. A figure may round the other way in its last place."""
+    tags = re.compile(r"<style.*?</style>|<[^>]*>", re.DOTALL)
+    fresh, stored = (tags.sub(" ", text).split() for text in (fresh, stored))
+    for n, pair in enumerate(zip(fresh, stored)):
+        if all(numbers := [DECIMAL.fullmatch(word) for word in pair]):
+            new, old = (float(word.replace(",", "")) for word in pair)
+            if abs(new - old) < 1.5 * 0.1 ** max(2, *(len(number[1]) for number in numbers)):
+                fresh[n] = stored[n]
+    assert fresh == stored
 
 
 @pytest.mark.parametrize("notebook", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda n: n.name)
-def test_a_notebook_prints_what_it_stores(notebook, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    matplotlib.use("Agg")
-    names = {}
-    for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
-            stored = ["".join(o["text"]) for o in cell["outputs"] if o.get("name") == "stdout"]
-            assert words(capsys.readouterr().out) == words("".join(stored))
+def test_a_notebook_shows_what_it_stores(notebook, capsys):
+    names, cells = {}, json.loads(notebook.read_text(encoding="utf-8"))["cells"]
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        value, outputs = run_cell("".join(cell["source"]), names), cell["outputs"]
+        printed = "".join(line for output in outputs for line in output.get("text", []))
+        assert_reads_the_same(capsys.readouterr().out, printed)
+        shown = next((o["data"] for o in outputs if o["output_type"] == "execute_result"), {})
+        if hasattr(value, "_repr_png_"):
+            assert value._repr_png_().startswith(b"\x89PNG") and "image/png" in shown
+        else:
+            page = "" if value is None else value._repr_html_()
+            assert_reads_the_same(page, "".join(shown.get("text/html", [])))

@@ -1,8 +1,8 @@
 """Places for the buses of a grid that has no coordinates.
 
 Distances on the page follow the number of branches between buses: classical scaling on a few pivots
-gives a start (Brandes and Pich), and a sparse stress model refines it (Ortmann, Klimenta and
-Brandes). Time and memory grow in proportion to the buses. Points are complex numbers.
+gives a start, and a sparse stress model refines it. Time and memory grow in proportion to the
+buses. Points are complex numbers.
 """
 
 from __future__ import annotations

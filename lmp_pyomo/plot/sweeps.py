@@ -36,6 +36,7 @@ def _lines(table: pd.DataFrame, names: pd.Series, buses: Any) -> pd.DataFrame | 
     """The buses to draw one by one, under their labels; None if they are too many."""
     if buses is None and table.shape[1] > len(COLOURS):
         return None
+    names = names.reindex(table.columns, fill_value="")
     ids = table.columns if buses is None else chosen(names, buses, "buses")
     return table[ids].round(6).rename(columns=lambda bus: f"bus {tag(bus, names[bus])}")
 

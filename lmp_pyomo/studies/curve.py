@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -39,7 +39,7 @@ class PriceCurve(Report):
     prices: pd.DataFrame
     events: pd.DataFrame
     _title: str
-    _names: pd.Series
+    _names: pd.Series = field(default_factory=lambda: pd.Series(dtype=str))
 
     def at(self, load_mw: float) -> pd.Series:
         """The prices at a total load; at a breakpoint, those just above it."""
