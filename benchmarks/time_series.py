@@ -1,9 +1,11 @@
 """Seconds and peak memory of a time series, and of PyPSA on the same hours, as a Markdown table.
 
+pip install ".[peers]"
 python benchmarks/time_series.py [PYTHON]
 
-PYTHON is an interpreter that has PyPSA; without it, PyPSA is left out. Each run has a process of
-its own. Its time covers building, solving and reading prices, but not imports or reading the case.
+PyPSA runs in this interpreter, or in PYTHON, to try a newer release than the extra allows. Each
+run has a process of its own. Its time covers building, solving and reading prices, but not imports
+or reading the case.
 """
 
 import resource
@@ -11,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -99,7 +102,10 @@ def main() -> None:
 
     runs = [("Scale factors", sys.executable, "ours", hours) for hours in (2000, 4380, 8760)]
     runs.append(("Loads by bus, and availability", sys.executable, "varied", 2000))
-    runs += [("PyPSA, scale factors", python, "pypsa", 2000) for python in sys.argv[1:2]]
+    if sys.argv[1:] or find_spec("pypsa"):
+        runs.append(("PyPSA, scale factors", [*sys.argv[1:], sys.executable][0], "pypsa", 2000))
+    else:
+        print('PyPSA is left out; to have it, run `pip install ".[peers]"`', file=sys.stderr)
     print("| Run | Hours | Seconds | ms per hour | Peak MB |\n|---|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as name:
         folder, found = Path(name), {}
