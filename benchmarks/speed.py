@@ -15,7 +15,7 @@ from pathlib import Path
 from peers import pglib, reference_ac, reference_dc, tables
 from peers.measure import Contender, Outcome, measure
 from peers.reference import Reference
-from peers.verdict import COST_TOLERANCE, PRICE_TOLERANCE, judged, passed
+from peers.verdict import COST_TOLERANCE, PRICE_SHARE, PRICE_TOLERANCE, judged, passed
 from peers.worker import ENOUGH_SECONDS
 
 CASES = ["1354_pegase", "2000_goc", "2869_pegase", "9241_pegase"]
@@ -48,8 +48,8 @@ Seconds are the median of its runs, which stop once they add up to {ENOUGH_SECON
 Peak MB is that of its largest process, imports included.
 raw-highs starts from ready matrices: it is a floor, not a peer.
 
-A correct answer has every price within {PRICE_TOLERANCE} $/MWh of a valid set, and the cost within
-{COST_TOLERANCE["dc"]:.3%} (DC) or {COST_TOLERANCE["ac"]:.2%} (AC).
+A correct answer has every price within {PRICE_TOLERANCE} $/MWh or {PRICE_SHARE:.1%} of a valid set,
+and the cost within {COST_TOLERANCE["dc"]:.3%} (DC) or {COST_TOLERANCE["ac"]:.2%} (AC).
 The AC cost is PGLib's. The DC cost and all prices come from the benchmark's own formulations,
 which use nothing from lmp-pyomo. "Right cost" passes too: there the prices could not be checked."""
 

@@ -23,8 +23,8 @@ class Reference:
     def prices(self) -> np.ndarray:
         return self.duals[: len(self.buses)]
 
-    def distance(self, prices: np.ndarray, time_limit: float = 60.0) -> float:
-        """The largest error at any bus, against the valid prices that make it least.
+    def distance(self, prices: np.ndarray, allowed: np.ndarray) -> float:
+        """The largest error at any bus, as a multiple of `allowed`, to the nearest valid prices.
 
         Prices need not be unique. The multipliers of binding limits may take any step that
         leaves the Lagrangian's gradient and their own signs as they are.
@@ -35,15 +35,16 @@ class Reference:
         least = np.where(high, -np.inf, np.minimum(-self.duals, 0))[low | high]
         most = np.where(low, np.inf, np.maximum(-self.duals, 0))[low | high]
         gradients, steps = self.matrix[low | high].T, sp.eye(count, len(least))
-        ones, zeros, free = (
-            np.ones((count, 1)),
-            np.zeros(gradients.shape[0]),
-            np.full(count, np.inf),
-        )
+        room, zeros, free = allowed[:, None], np.zeros(gradients.shape[0]), np.full(count, np.inf)
         program = Program(
-            sp.bmat([[gradients, None], [steps, ones], [steps, -ones]], format="csc"),
+            sp.bmat([[gradients, None], [steps, room], [steps, -room]], format="csc"),
             rows=(np.r_[zeros, error, -free], np.r_[zeros, free, error]),
             columns=(np.r_[least, 0], np.r_[most, np.inf]),
             cost=np.r_[np.zeros(len(least)), 1],
         )
-        return optimise(program.for_highs(), time_limit=time_limit)[0]
+        # Presolve breaks down on the gradients of AC rows.
+        model, options = program.for_highs(), {"presolve": "off", "time_limit": 30.0}
+        try:
+            return optimise(model, solver="ipm", run_crossover="off", **options)[0]
+        except RuntimeError:
+            return optimise(model, solver="simplex", **options)[0]

@@ -11,6 +11,7 @@ from .reference import Reference
 
 COST_TOLERANCE = {"dc": 1e-5, "ac": 1e-4}  # relative; PGLib prints five digits
 PRICE_TOLERANCE = 0.05  # $/MWh at any bus
+PRICE_SHARE = 1e-3  # or this share of its price: interior point solvers stop about there
 
 
 def judged(outcome: Outcome, problem: str, cost: float | None, ref: Reference | None) -> Outcome:
@@ -42,15 +43,15 @@ def _verdict(
     if approximate:
         share = errors.sum() / abs(ref.prices).sum()
         return "approximate", f"{detail}, mean price error {errors.mean():.2f} $/MWh ({share:.1%})"
-    if errors.max() <= PRICE_TOLERANCE:
+    allowed = np.maximum(PRICE_TOLERANCE, PRICE_SHARE * abs(ref.prices))
+    if (errors <= allowed).all():
         return "correct", f"{detail}, prices within {errors.max():.0e} $/MWh"
+    detail += f", prices differ by up to {errors.max():.3g} $/MWh"
     try:
-        distance = ref.distance(prices)
+        valid = ref.distance(prices, allowed) <= 1
     except RuntimeError as error:
-        return "right cost", f"{detail}, prices differ by {errors.max():.2g}, undecided: {error}"
-    if distance <= PRICE_TOLERANCE:
-        return "correct", f"{detail}, prices within {distance:.0e} $/MWh of another valid set"
-    return "wrong prices", f"{detail}, prices off by up to {distance:.2g} $/MWh"
+        return "undecided", f"{detail}; {error}"
+    return ("correct", f"{detail} but are valid too") if valid else ("wrong prices", detail)
 
 
 def passed(outcome: Outcome) -> bool:
