@@ -25,7 +25,7 @@ class ShiftFactors:
         reactance = sp.diags_array(-grid.reactance * grid.base_mva, shape=(count, count))
         system = sp.block_array([[reactance, incidence], [incidence.T, None]], format="csc")
         try:
-            self._solve = splu(system).solve if count else np.copy
+            self._solve = splu(system, relax=1, panel_size=1).solve if count else np.copy
         except RuntimeError as error:
             zero = grid.branches.index[grid.reactance == 0].tolist()
             raise CaseError(

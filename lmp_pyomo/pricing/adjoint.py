@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from ..network import Grid
+from ..solvers import THIN
 
 
 class Adjoint:
@@ -47,7 +48,7 @@ def _factorised(system: sp.csc_array) -> Callable[[np.ndarray], np.ndarray]:
     height, width = system.shape
     if height == width:
         try:
-            return splu(system).solve
+            return splu(system, **THIN).solve
         except RuntimeError:
             pass
     # An edit left too many or too few equations: least squares, regularised and then refined.

@@ -6,10 +6,11 @@ import highspy
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.sparse.linalg import splu
 
 from ..errors import SolverError
-from .optimum import NOISE, Optimum, Saddle
+from .optimum import NOISE, THIN, Optimum, Saddle
 
 
 def _null_space(matrix: sp.csr_array) -> sp.csr_array:
@@ -28,9 +29,20 @@ def _null_space(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(np.where(abs(basis) > 1e-11, basis, 0.0))
 
 
-def _pattern_rank(matrix: sp.csr_array) -> int:
+def _independent(matrix: sp.csr_array, quick: bool) -> bool:
+    """True only if the rows are: each has a column of its own, and that square is regular."""
+    if not matrix.nnz:
+        return False
     narrow = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for older scipy
-    return structural_rank(sp.csr_matrix((matrix.data, *narrow), matrix.shape))
+    own = maximum_bipartite_matching(sp.csr_matrix((matrix.data, *narrow), matrix.shape), "column")
+    if quick or (own < 0).any():
+        return bool((own >= 0).all())
+    try:
+        factors = splu(sp.csc_array(matrix[:, own]), **THIN)
+    except RuntimeError:
+        return False
+    probes = np.random.default_rng(0).standard_normal((len(own), 3))
+    return bool(np.linalg.norm(factors.solve(probes)) < 1e7)
 
 
 class Freedom:
@@ -43,9 +55,7 @@ class Freedom:
         rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
         active = np.flatnonzero(rows.active)
         matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
-        independent = not len(active) or (
-            quick and matrix.nnz and _pattern_rank(matrix) == len(active)
-        )
+        independent = not len(active) or _independent(matrix, quick)
         basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
         self.size = basis.shape[1]
         self.rows = sp.eye_array(len(rows.value), format="csc")[:, active] @ basis

@@ -20,7 +20,7 @@ from ..errors import (
     UnboundedError,
     UsageError,
 )
-from . import active, bulk, clarabel, executable, factory, highs, newton
+from . import active, bulk, clarabel, executable, factory, highs, newton, reduced
 from .nodes import objects, split
 from .problem import Answer, Deadline, Options, Problem
 from .program import Arrays, Program, domains
@@ -253,11 +253,8 @@ class Solver:
                 yield by_highs
             if linear and integer:
                 return
-            last = self._last
-            if convex and large and not integer and last and len(last.y) == len(problem.asleep):
-                if not linear:
-                    yield active.NAME, partial(active.solve, earlier=last.optimum())
-                yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
+            if convex and large and not linear and not integer:
+                yield from self._shortcuts(problem)
             if convex and not integer:
                 yield by_clarabel
             yield from self._ipopt_routes(problem, executable.find())
@@ -268,6 +265,15 @@ class Solver:
         else:
             named = factory.Named(name)
             yield named.name, partial(named.solve, self.program, options=options)
+
+    def _shortcuts(self, problem: Problem) -> Iterator[Route]:
+        """For a large quadratic program."""
+        last = self._last if self._last and len(self._last.y) == len(problem.asleep) else None
+        if last:
+            yield active.NAME, partial(active.solve, earlier=last.optimum())
+        yield clarabel.NAME, reduced.solve
+        if last:
+            yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
 
     def _ipopt_routes(
         self, problem: Problem, found: executable.Executable | None, quick: bool = True
