@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+def listing(values: Iterable[object], most: int = 8) -> str:
+    """The first few, for a message."""
+    names = [str(value) for value in values]
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
 class LmpError(Exception):

@@ -86,7 +86,7 @@ def test_a_loop_without_reactance():
     case = two_buses()
     case.branches = pd.concat([case.branches] * 2).set_axis([1, 2]).assign(x_pu=0.0, rating_mw=30.0)
     close(lmp.solve(case).buses[["lmp", "congestion"]], [[10, 0], [30, 20]])
-    with pytest.raises(lmp.CaseError, match=r"x_pu is 0 in branches \[1, 2\]"):
+    with pytest.raises(lmp.CaseError, match=r"x_pu is 0 in branches 1, 2"):
         lmp.solve(case, "dcopf-ptdf")
 
 

@@ -33,9 +33,10 @@ def install(folder, body=f'exec "{POUNCE}" "$@"'):
 @pytest.mark.parametrize("method", ["acopf", "iterative", "tlf"])
 def test_both_routes_give_the_same_result(method, tmp_path):
     case = random_case(1)
-    wheel = lmp.solve(case, method)
+    options = {} if method == "acopf" else {"ac_solver": "ipopt"}
+    wheel = lmp.solve(case, method, **options)
     install(tmp_path / "home/.idaes/bin")
-    program = lmp.solve(case, method)
+    program = lmp.solve(case, method, **options)
     assert "CasADi" in wheel.run["solvers"][-1] and "pounce" in str(program.run["solvers"])
     close(program.buses[["lmp", *PARTS, "vm_pu"]], wheel.buses[["lmp", *PARTS, "vm_pu"]], 1e-3)
     close(program.branches["shadow_price"], wheel.branches["shadow_price"], 1e-3)

@@ -7,9 +7,10 @@ from numpy.polynomial import Polynomial
 
 from lmp_pyomo.case.case import Case, draft, tables_of
 from lmp_pyomo.case.curves import CURVE_COLUMNS, Curve, attempts, coefficients
-from lmp_pyomo.case.problems import Problems, listing, show
+from lmp_pyomo.case.problems import Problems, show
 from lmp_pyomo.case.schema import COEFFICIENT, REFERENCES, REQUIRED, TABLES
 from lmp_pyomo.case.topology import Topology
+from lmp_pyomo.errors import listing
 
 RATINGS = ("rating_mw", "rating_b_mw", "rating_c_mw")
 _RANGES = {

@@ -15,7 +15,10 @@ from lmp_pyomo.files import cells_of
 def fingerprint(case: Case) -> str:
     """The sha256 of the tables and `base_mva`; the case's name and column order do not count."""
     with quietly():
-        case = retyped(case)
+        return fingerprint_of_checked(retyped(case))
+
+
+def fingerprint_of_checked(case: Case) -> str:
     digest = hashlib.sha256(repr(case.base_mva).encode())
     for table, frame in tables_of(case).items():
         if len(frame):

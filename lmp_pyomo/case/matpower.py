@@ -9,8 +9,9 @@ import pandas as pd
 
 from lmp_pyomo.case.case import Case, assemble
 from lmp_pyomo.case.checks import RATINGS, no_limit
-from lmp_pyomo.case.problems import Problems, listing, show
+from lmp_pyomo.case.problems import Problems, show
 from lmp_pyomo.case.schema import BUS_TYPES, TABLES
+from lmp_pyomo.errors import listing
 
 # For each matrix: its table, the columns that it must have, and the names of all its columns.
 # "-" marks a result, which is dropped like the result columns that follow the last name.

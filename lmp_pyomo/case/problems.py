@@ -1,7 +1,7 @@
 """Gather what is wrong with a case, so that one error reports all of it."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,11 +26,6 @@ def quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LmpWarning)
         yield
-
-
-def listing(values: Sequence[Any] | np.ndarray) -> str:
-    more = f" and {len(values) - 8} more" if len(values) > 8 else ""
-    return ", ".join(str(value) for value in values[:8]) + more
 
 
 class Problems:

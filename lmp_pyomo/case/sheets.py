@@ -15,10 +15,10 @@ from lmp_pyomo import files
 from lmp_pyomo.case import headers, notation
 from lmp_pyomo.case.case import Case, assemble, tables_of
 from lmp_pyomo.case.decoding import decode
-from lmp_pyomo.case.problems import Problems, listing, show
+from lmp_pyomo.case.problems import Problems, show
 from lmp_pyomo.case.schema import FORMAT, TABLES
 from lmp_pyomo.case.tables import text_of
-from lmp_pyomo.errors import CaseError
+from lmp_pyomo.errors import CaseError, listing
 
 _SETTINGS = ("format_version", "name", "base_mva")  # the columns of the one-row table `case`
 _NAMES = {table: table for table in (*TABLES, "case")}

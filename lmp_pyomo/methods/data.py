@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..case import coefficients, reactive_curves
-from ..errors import CaseError
+from ..errors import CaseError, listing
 from ..network import Grid, Outages, unit_costs
 from ..solvers import bulk
 
@@ -80,7 +80,7 @@ def add_ac(m: Any, grid: Grid) -> None:
     buses, branches, held = grid.buses, grid.branches, grid.voltage_set_points
     impedance = branches["r_pu"].to_numpy() + 1j * branches["x_pu"].to_numpy()
     if not impedance.all():
-        rows = ", ".join(map(str, branches.index[impedance == 0][:10]))
+        rows = listing(branches.index[impedance == 0])
         raise CaseError(f"branches, row {rows}: r_pu and x_pu are both 0, which AC cannot solve")
     admittance, charging = grid.base_mva / impedance, branches["b_pu"] * grid.base_mva
     _set(m, "REGULATED", held.index)

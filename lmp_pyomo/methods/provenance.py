@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__
-from ..case import fingerprint
+from ..case.fingerprint import fingerprint_of_checked
 from ..pricing import Result
 from .run import Run
 
@@ -45,7 +45,7 @@ def provenance(run: Run, options: dict[str, Any], from_model: bool) -> dict[str,
     return {
         "method": origin.method,
         "case": origin.grid.case.name,
-        "case_sha256": fingerprint(origin.grid.case),
+        "case_sha256": fingerprint_of_checked(origin.grid.case),
         "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in run.files],
         "from_built_model": from_model,  # if so, the hashes miss any edits of it
         "options": {name: plain(value) for name, value in options.items() if value is not None},

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import ConvergenceError, InfeasibleError, UsageError
 from ..network import Reference, aligned, reference_weights
 from ..pricing import Result, needed, read_result
-from ..solvers import Contradiction, Deadline, Solution, Solver, bulk
+from ..solvers import Contradiction, Deadline, Solution, Solver
 from .addons import add_reports
 from .diagnosis import diagnose
 from .edits import outages, refuse_misleading_edits
@@ -26,7 +26,10 @@ class Run:
         solver: Any,
         solver_options: dict[str, Any] | None,
         deadline: Deadline,
+        visible: bool = False,
     ) -> None:
+        """`visible` says that the user holds the model, and so may read its suffixes."""
+        self.visible = visible
         self.model, self.grid, self.deadline = model, model.origin.grid, deadline
         self.weights = reference_weights(self.grid, reference)
         self.buses, self.branches = (
@@ -52,7 +55,9 @@ class Run:
         """Set mutable parameters of the model, each given in the order of its index."""
         for name, values in estimates.items():
             needed(self.model, name, [])
-            bulk.set_parameters(self.model.component(name).values(), values.tolist())
+            parameter = self.model.component(name)
+            keys = parameter.keys()
+            parameter.store_values(dict(zip(keys, values.tolist(), strict=True)), check=False)
             self.model.estimates[name] = values
 
     def loss_shares(self, given: Any) -> np.ndarray:
@@ -91,7 +96,8 @@ class Run:
     def result(
         self, solution: Solution, marked_up: np.ndarray | None = None, **seen: dict[str, np.ndarray]
     ) -> Result:
-        solution.store_duals()
+        if self.visible or self.model.addon_files:
+            solution.store_duals()
         result = read_result(solution, self.grid, self.weights, seen, marked_up)
         result.history = self.history()
         add_reports(result, solution)

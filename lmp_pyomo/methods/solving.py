@@ -74,7 +74,7 @@ def solve(
         own = {k: value for k, value in options.items() if k != "reference" and value is not None}
         try:
             with np.errstate(invalid="ignore", divide="ignore"):  # results are checked
-                run = Run(model, options["reference"], solver, solver_options, deadline)
+                run = Run(model, options["reference"], solver, solver_options, deadline, from_model)
                 result = DRIVERS.get(name, _once)(run, **own)
         except BaseException:
             for suffix in (model.component("dual"), model.component("rc")):

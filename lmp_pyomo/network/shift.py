@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from ..errors import CaseError
+from ..errors import CaseError, listing
+from ..sparse import factorised
 from .grid import Grid
 
 Weights = np.ndarray | None
@@ -24,15 +24,15 @@ class ShiftFactors:
         # Flows stay among the unknowns, so that a branch with x = 0 needs no special case.
         reactance = sp.diags_array(-grid.reactance * grid.base_mva, shape=(count, count))
         system = sp.block_array([[reactance, incidence], [incidence.T, None]], format="csc")
-        try:
-            self._solve = splu(system, relax=1, panel_size=1).solve if count else np.copy
-        except RuntimeError as error:
+        factors = factorised(system) if count else None
+        if count and factors is None:
             zero = grid.branches.index[grid.reactance == 0].tolist()
             raise CaseError(
                 "the grid has no shift factors, as the reactances around some loop sum to zero"
-                + (f" (x_pu is 0 in branches {zero[:10]})" if zero else "")
+                + (f" (x_pu is 0 in branches {listing(zero)})" if zero else "")
                 + "; mend them, or use dcopf"
-            ) from error
+            )
+        self._solve = factors.solve if factors else np.copy
         self._shift = np.radians(grid.branches["shift_deg"].to_numpy()) * grid.base_mva
         self.loop_flow = self._state(self._shift, np.zeros(size), None)[:count]
 

@@ -6,10 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ..network import Grid
-from ..solvers import THIN
+from ..sparse import factorised
 
 
 class Adjoint:
@@ -46,14 +45,11 @@ def _inverse_norms(matrix: sp.csr_array, axis: int) -> np.ndarray:
 
 def _factorised(system: sp.csc_array) -> Callable[[np.ndarray], np.ndarray]:
     height, width = system.shape
-    if height == width:
-        try:
-            return splu(system, **THIN).solve
-        except RuntimeError:
-            pass
+    if (factors := factorised(system)) is not None:
+        return factors.solve
     # An edit left too many or too few equations: least squares, regularised and then refined.
     saddle = [[sp.eye_array(height) * 1e-6, system], [system.T, -1e-12 * sp.eye_array(width)]]
-    factors = splu(sp.block_array(saddle, format="csc"))
+    factors = factorised(sp.block_array(saddle), regular_pattern=True)
 
     def least_squares(target: np.ndarray) -> np.ndarray:
         y = np.zeros(width)

@@ -8,6 +8,7 @@ the sensitivities of the network equations. That the parts sum to the price is t
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError
 from ..network import Grid
-from ..solvers import FIRST, PENALTY, Component, Solution
+from ..solvers import FIRST, PENALTY, Component, Solution, bulk
 from .adjoint import Adjoint
 from .reading import values_of
 
@@ -54,17 +55,21 @@ def phrase(phrases: dict[str, str], name: str, key: Any) -> str:
         raise ModelError(f"PHRASES[{name!r}] does not fit the index {key!r}") from error
 
 
-def _marked(solution: Solution, role: str) -> tuple[np.ndarray, np.ndarray]:
+def _marked(
+    solution: Solution, components: dict[str, Component], role: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
     program, model = solution.program, solution.program.model
     rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
-    for component, members in role_members(model, model.roles.get(role, ())):
+    entries = model.roles.get(role, ())
+    for whole in filter(None, map(components.get, entries)):
+        (rows if whole.is_row else columns)[whole.positions] = True
+    for component, members in role_members(model, [e for e in entries if e not in components]):
         if component.ctype is pyo.Var:
             columns[program.columns(members)] = True
         elif component.ctype is pyo.Constraint:
             rows[program.rows(members)] = True
-    rows[-1] = False
-    return rows[program.rows(program.constraints)], columns[:-1]
+    return rows[program.first_rows()], columns[:-1]
 
 
 class Sensitivities:
@@ -74,22 +79,24 @@ class Sensitivities:
         model, arrays, size = solution.program.model, solution.arrays, abs(solution.jacobian)
         self.optimum, self.grid, self.weights = solution.optimum(), grid, weights
         self.components, self.phrases = solution.program.components(), dict(model.phrases)
-        self.demand = solution.program.columns(model.demand.values())
+        self.demand = solution.program.columns(bulk.members(model.demand).values())
         for bus in grid.buses.index[self.demand < 0]:
             raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
 
-        network = _marked(solution, "network")[0] & ~self.optimum.asleep
+        network = _marked(solution, self.components, "network")[0] & ~self.optimum.asleep
         # An equation that took the place of a bus's balance is a network row too.
         unbalanced = size[:, self.demand].T @ network == 0
         network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
         self.network = network
-        self.state = np.flatnonzero(_marked(solution, "state")[1] & (size.T @ network > 0))
+        self.state = np.flatnonzero(
+            _marked(solution, self.components, "state")[1] & (size.T @ network > 0)
+        )
 
         # The rows and the columns whose multipliers go in each part that comes from limits.
         self.limits: dict[str, tuple[np.ndarray, np.ndarray]] = {}
         rows, columns = network, np.zeros(len(solution.x), bool)
         for part in ("congestion", "voltage"):
-            marked, bounded = _marked(solution, part)
+            marked, bounded = _marked(solution, self.components, part)
             self.limits[part] = marked & ~rows, bounded & ~columns
             rows, columns = rows | marked, columns | bounded
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
@@ -114,8 +121,11 @@ class Sensitivities:
         component = self.components.get(name, Component(False, [], np.zeros(0, dtype=int)))
         if keys is None:
             return component.positions[component.positions >= 0]
+        wanted = keys.tolist()
+        if wanted == component.keys:
+            return component.positions
         found = dict(zip(component.keys, component.positions.tolist()))
-        return np.array([found.get(key, -1) for key in keys.tolist()], dtype=int)
+        return np.fromiter(map(found.get, wanted, repeat(-1)), int)
 
     def named(self, is_row: bool, wanted: np.ndarray) -> dict[int, tuple[str, Any]]:
         """The component and the key of each wanted row or column."""

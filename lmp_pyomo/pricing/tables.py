@@ -9,6 +9,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
+from ..errors import listing
 from ..network import Grid
 from ..solvers import Freedom, Solution
 from .lines import FLOWS, NOISE, lines
@@ -44,7 +45,7 @@ class _Reader:
         if self.lines.unplaced:
             self.doubts.append(
                 "These limits bind, but not on the flow of one branch, so shadow_price leaves "
-                f"them out and only duals has them: {', '.join(self.lines.unplaced[:5])}."
+                f"them out and only duals has them: {listing(self.lines.unplaced)}."
             )
 
     def bounds(self, name: str, table: pd.DataFrame, lower: str, upper: str) -> Columns:
@@ -60,10 +61,8 @@ class _Reader:
         component = self.model.component(name)
         if component is None:
             return None
-        members = [_member(component, k) for k in table.index.tolist()]
-        if component.ctype is pyo.Var:
-            return self.solution.reduced_costs(members)
-        return self.solution.duals(members)
+        duals = self.solution.z if component.ctype is pyo.Var else self.solution.merged_duals()
+        return np.append(duals, 0.0)[self.local.positions(name, table.index)]
 
     def limits(self, name: str, table: pd.DataFrame, suffix: str, unit: float = 1.0) -> Columns:
         duals = self.duals(name, table)
@@ -111,7 +110,7 @@ class _Reader:
         """Whether anything on each island can move. If not, a solver's dual there is arbitrary."""
         solution, grid = self.solution, self.grid
         free = np.append(solution.arrays.lower < solution.arrays.upper, False)
-        moves = free[solution.program.columns(self.model.p[g] for g in grid.units.index.tolist())]
+        moves = free[self.local.positions("p", grid.units.index)]
         flexible = grid.totals(grid.at_buses(grid.units["bus"], moves)) > 0
         known = role_names(self.model.roles["state"])
         for island in np.flatnonzero(~flexible):
@@ -267,8 +266,9 @@ def read_result(
     if (offset := values_of(reader.model, "loss_offset", hubs)) is not None:
         islands["loss_offset_mw"] = offset
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
-        listed = ", ".join(map(str, unpriced[:10])) + (", ..." if len(unpriced) > 10 else "")
-        reader.notes.append(f"No price at bus {listed}: nothing there can change its output.")
+        reader.notes.append(
+            f"No price at bus {listing(unpriced)}: nothing there can change its output."
+        )
     result = Result(
         cost=solution.cost,
         **tables,

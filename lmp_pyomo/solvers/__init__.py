@@ -3,7 +3,7 @@
 from . import bulk
 from .freedom import Freedom
 from .nodes import evaluate, evaluate_all, objects
-from .optimum import THIN, Optimum
+from .optimum import Optimum
 from .problem import Deadline
 from .program import COST, FIRST, PENALTY, Component, Readout
 from .response import Region, region, response
@@ -15,7 +15,6 @@ __all__ = [
     "COST",
     "FIRST",
     "PENALTY",
-    "THIN",
     "Component",
     "Contradiction",
     "Deadline",

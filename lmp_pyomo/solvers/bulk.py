@@ -1,59 +1,84 @@
 """Read and write many members of Pyomo components at once.
 
 Pyomo's accessors check each member, which takes longer than solving a grid. Only this file touches
-its private fields, and tests/test_bulk.py holds each function equal to the public way.
+its private fields. If a trial finds that a release has changed them, the accessors are used.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextlib import suppress
 from operator import attrgetter
 from typing import Any
 from weakref import ref
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.param import ParamData
-from pyomo.core.staleflag import StaleFlagManager
+
+_FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
+DIRECT = True
 
 
 def members(component: Any) -> dict[Any, Any]:
     """By key, those that have been made. Do not change it."""
-    return component._data
+    return component._data if DIRECT else dict(component.items())
 
 
 def values(leaves: list[Any]) -> np.ndarray:
     """Of variables or parameters; NaN for a variable that has none."""
-    try:
-        return np.array(list(map(attrgetter("_value"), leaves)), dtype=float)
-    except (AttributeError, TypeError):  # a parameter without a value, or a unit
-        return np.array([leaf() for leaf in leaves], dtype=float)
+    if DIRECT:
+        with suppress(AttributeError, TypeError):  # a unit, or a parameter without a value
+            return np.array(list(map(attrgetter("_value"), leaves)), dtype=float)
+    return np.array([leaf() for leaf in leaves], dtype=float)
 
 
 def declared(variables: list[Any], field: str) -> list[Any]:
-    """The "lb", "ub", "domain" or "fixed" of each variable, as it was set."""
-    return list(map(attrgetter(f"_{field}"), variables))
+    """The "lower", "upper", "domain" or "fixed" of each. A bound may leave out the domain's."""
+    return list(map(attrgetter(_FIELDS[field] if DIRECT else field), variables))
 
 
-def set_values(variables: Iterable[Any], numbers: Iterable[float]) -> None:
-    fresh = StaleFlagManager.get_flag(0)
+def set_values(variables: Iterable[Any], numbers: list[float]) -> None:
+    fresh = None
     for variable, number in zip(variables, numbers, strict=True):
-        variable._value, variable._stale = number, fresh
-
-
-def set_parameters(parameters: Iterable[Any], numbers: Iterable[float]) -> None:
-    for parameter, number in zip(parameters, numbers, strict=True):
-        parameter._value = number
+        if fresh is None:
+            variable.set_value(number, skip_validation=True)
+            fresh = variable._stale if DIRECT else None
+        else:
+            variable._value, variable._stale = number, fresh
 
 
 def add_parameter(model: Any, name: str, index: Any, numbers: list[float], mutable: bool) -> None:
     """A Param with a number for each member of `index`."""
-    parameter = pyo.Param(index, mutable=mutable, within=pyo.Any)
+    pairs = list(zip(index, numbers, strict=True))
+    first = dict(pairs[:1] if DIRECT else pairs)
+    parameter = pyo.Param(index, initialize=first, mutable=mutable, within=pyo.Any)
     model.add_component(name, parameter)
-    if not mutable:
-        parameter._data.update(zip(index, numbers, strict=True))
-        return
-    owner, data, new = ref(parameter), parameter._data, ParamData.__new__
-    for key, number in zip(index, numbers, strict=True):
-        entry = data[key] = new(ParamData)
-        entry._component, entry._index, entry._value = owner, key, number
+    if DIRECT and not mutable:
+        parameter._data.update(pairs)
+    elif DIRECT and pairs:
+        owner, data, kind = ref(parameter), parameter._data, type(parameter[pairs[0][0]])
+        for key, number in pairs[1:]:
+            entry = data[key] = object.__new__(kind)
+            entry._component, entry._index, entry._value = owner, key, number
+
+
+def _agrees_with_the_accessors() -> bool:
+    m = pyo.ConcreteModel()
+    m.pair, m.x = pyo.Set(initialize=[1, 2]), pyo.Var([1, 2], bounds=(3, 4), within=pyo.Integers)
+    m.x[2].fix(3)
+    add_parameter(m, "a", m.pair, [5.0, 6.0], mutable=True)
+    add_parameter(m, "b", m.pair, [7.0, 8.0], mutable=False)
+    set_values(members(m.x).values(), [9.0, 10.0])
+    twin, x = m.clone(), m.x[2]
+    return (
+        [twin.a[2].name, twin.a[2].value, twin.b[2], x.value, x.stale] == ["a[2]", 6, 8, 10, False]
+        and [declared([x], field)[0] for field in _FIELDS] == [3, 4, pyo.Integers, True]
+        and values([x, m.a[2]]).tolist() == [10, 6]
+        and members(m.b) == {1: 7, 2: 8}
+    )
+
+
+try:
+    DIRECT = _agrees_with_the_accessors()
+except Exception:  # whatever a changed field may raise
+    DIRECT = False

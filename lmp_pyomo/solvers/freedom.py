@@ -6,11 +6,10 @@ import highspy
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.sparse.linalg import splu
 
 from ..errors import SolverError
-from .optimum import NOISE, THIN, Optimum, Saddle
+from ..sparse import factorised, matched
+from .optimum import NOISE, Optimum, Saddle
 
 
 def _null_space(matrix: sp.csr_array) -> sp.csr_array:
@@ -33,13 +32,10 @@ def _independent(matrix: sp.csr_array, quick: bool) -> bool:
     """True only if the rows are: each has a column of its own, and that square is regular."""
     if not matrix.nnz:
         return False
-    narrow = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for older scipy
-    own = maximum_bipartite_matching(sp.csr_matrix((matrix.data, *narrow), matrix.shape), "column")
+    own = matched(matrix)
     if quick or (own < 0).any():
         return bool((own >= 0).all())
-    try:
-        factors = splu(sp.csc_array(matrix[:, own]), **THIN)
-    except RuntimeError:
+    if (factors := factorised(matrix[:, own], regular_pattern=True)) is None:
         return False
     probes = np.random.default_rng(0).standard_normal((len(own), 3))
     return bool(np.linalg.norm(factors.solve(probes)) < 1e7)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
 from ..errors import ConvergenceError
-from .optimum import THIN
-from .problem import Answer, Deadline, Problem, scaled
+from ..sparse import factorised, scaled
+from .problem import Answer, Deadline, Problem
 
 NAME = "Newton"
 FACTORISATIONS = 15  # full steps reach a solution in about ten, or never
@@ -20,10 +19,9 @@ GAIN = 8  # a factorisation is used again while each step cuts the error by this
 
 def _factorised(problem: Problem, jacobian: sp.csr_array) -> Any:
     matrix = scaled(jacobian[problem.rows][:, problem.free], problem.row_scale, problem.scale)
-    try:
-        return splu(sp.csc_array(matrix), **THIN)
-    except RuntimeError as error:
-        raise ConvergenceError("not converged: the Jacobian is singular") from error
+    if (factors := factorised(matrix)) is None:
+        raise ConvergenceError("not converged: the Jacobian is singular")
+    return factors
 
 
 class Newton:
@@ -35,7 +33,7 @@ class Newton:
 
     def solve(self, problem: Problem, deadline: Deadline) -> Answer:
         arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
-        factors = self._factors if self._columns is problem.free else None
+        factors: Any = self._factors if self._columns is problem.free else None
         last, made, fresh = np.inf, 0, False
         while True:
             deadline.left()

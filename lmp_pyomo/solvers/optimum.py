@@ -7,13 +7,12 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
 
-from .problem import scaled
+from ..errors import SolverError
+from ..sparse import factorised, scaled
 from .program import FIRST, Arrays
 
 AT_BOUND = 1e-7  # of a row's or a column's size
-THIN = {"relax": 1, "panel_size": 1}  # a grid's factors have no dense blocks to gain from
 NOISE = 1e-7  # of the usual marginal cost
 
 
@@ -101,7 +100,10 @@ class Saddle:
         corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
         self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
         shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
-        self._solve = splu(sp.csc_array(self._system + sp.diags_array(shift)), **THIN).solve
+        factors = factorised(self._system + sp.diags_array(shift), regular_pattern=True)
+        if factors is None:
+            raise SolverError("the optimality conditions at this solution cannot be factorised")
+        self._solve = factors.solve
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """None if the equations contradict each other."""

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import TimeLimitError, UsageError
+from ..sparse import scaled
 from .program import COST, FIRST, Arrays
 
 Options = dict[str, Any]
@@ -24,14 +25,6 @@ def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
     for n, row in enumerate(rows):
         row[matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
     return rows
-
-
-def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> sp.csr_array:
-    """A copy with its rows and columns multiplied, and without zeros."""
-    data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
-    found = sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
-    found.eliminate_zeros()
-    return found
 
 
 class Deadline:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 COST, PENALTY, FIRST = 0, 1, 2  # rows of the objective, of its penalty, of the first constraint
 
+_NONE = np.array(None)
 _INERT = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
 _KNOWN = (*_INERT, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
 
@@ -48,7 +49,7 @@ def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[
         from .shapes import Batch  # linear models need not load CasADi
 
         batches = [Batch.of(*item) for item in terms.families.items()]
-    where = tuple(joined([piece[n] for piece in terms.linear]) for n in (0, 1))
+    where = joined([t[0] for t in terms.linear]), joined([t[1] for t in terms.linear])
     values = joined([numbers.now() for *_, numbers in terms.linear], float)
     linear = sp.csr_array((values, where), shape=(rows, len(terms.variables)))
     values = joined([numbers.now() for _, numbers in terms.constants], float)
@@ -69,10 +70,10 @@ def _sides(relations: np.ndarray) -> np.ndarray:
         right = are(second, *CONSTANT)
         left = are(first, *CONSTANT) & ~right
         bound = np.where(right, second, np.where(left, first, 0.0))
-        sides[0, at] = np.where(left | (kind == "equal"), bound, None)
+        sides[0, at] = np.where(left | (kind == "equal"), bound, _NONE)
         sides[1, at] = np.where(left, second, first)
-        sides[2, at] = np.where(left | right, None, second)
-        sides[3, at] = np.where(~left | (kind == "equal"), bound, None)
+        sides[2, at] = np.where(left | right, _NONE, second)
+        sides[3, at] = np.where(~left | (kind == "equal"), bound, _NONE)
     return sides
 
 
@@ -97,7 +98,7 @@ def domains(variables: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
 
 def _variable_bounds(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = np.full(len(variables), -np.inf), np.full(len(variables), np.inf)
-    for bounds, field in ((lower, "lb"), (upper, "ub")):
+    for bounds, field in ((lower, "lower"), (upper, "upper")):
         at, given = _other_than(bulk.declared(variables, field), None)
         bounds[at] = evaluate_all(given)
     for domain, at in domains(variables):
@@ -159,7 +160,7 @@ class Program:
         self.row_of: dict[int, int] = {}
         self._terms = Terms()
         self._bounds = [(Numbers(np.full(FIRST, -np.inf)), Numbers(np.full(FIRST, np.inf)))]
-        self.variables = self._terms.variables
+        self.variables, self.parents = self._terms.variables, self._terms.parents
         with _blaming(f"objective {self.objective.name}"):
             self._terms.add(np.array([COST]), objects([self.objective.expr]), self.sense)
             self._refuse_strangers()

@@ -9,11 +9,10 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from ..errors import InfeasibleError, SolverError, UnboundedError
+from ..sparse import factorised
 from . import clarabel
-from .optimum import THIN
 from .problem import Answer, Deadline, Problem, Quadratic
 
 BATCH, MOST = 25, 150  # dense rows: the fewest that a round adds, and the most that pay
@@ -40,15 +39,13 @@ def solve(problem: Problem, deadline: Deadline) -> Answer:
     matrix, lower, upper = sp.csr_array(form.matrix), form.row_lower, form.row_upper
     equations = np.flatnonzero(lower == upper)
     follows = np.isinf(problem.lower) & np.isinf(problem.upper)
-    follows &= (np.diff(form.hessian.indptr) == 0) & (abs(matrix[equations]).sum(axis=0) > 0)
-    if 2 * follows.sum() < len(follows):
-        raise SolverError("too few columns follow from the others")
+    follows &= abs(matrix[equations]).sum(axis=0) > 0
+    if 2 * follows.sum() < len(follows) or np.diff(form.hessian.indptr)[follows].any():
+        raise SolverError("too few columns follow from the others, or the cost curves in them")
     by_state, by_choice = matrix[:, follows], matrix[:, ~follows]
     defining = equations[_defining(by_state[equations], np.diff(by_choice.indptr)[equations] > 0)]
-    try:
-        factors = splu(sp.csc_array(by_state[defining]), **THIN)
-    except (RuntimeError, ValueError) as error:
-        raise SolverError("the equations do not determine the unbounded columns") from error
+    if (factors := factorised(by_state[defining])) is None:
+        raise SolverError("the equations do not determine the unbounded columns")
     steering, origin = by_choice[defining], factors.solve(lower[defining])
     offset, hessian = by_state @ origin, sp.csc_array(form.hessian[~follows][:, ~follows])
     cost = form.cost[~follows] - steering.T @ factors.solve(form.cost[follows], trans="T")

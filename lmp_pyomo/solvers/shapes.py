@@ -65,7 +65,8 @@ def _mapped(shape: Shape, depth: int, order: int, size: int) -> Any:
     if size < MANY or not (single.nnz_in(0) and single.nnz_out(0)):
         return single.map(size)
     inputs = [ca.MX.sym("in", single.nnz_in(n), size) for n in range(2)]
-    vectors, work = [ca.horzsplit(matrix.T) for matrix in inputs], {}
+    vectors = [ca.horzsplit(matrix.T) for matrix in inputs]
+    work: dict[int, Any] = {}
     outputs = [ca.MX(size, 1)] * single.nnz_out(0)
     for step in range(single.n_instructions()):
         operation, taken = single.instruction_id(step), single.instruction_input(step)

@@ -21,7 +21,6 @@ from ..errors import (
     UsageError,
 )
 from . import active, bulk, clarabel, executable, factory, highs, newton, reduced
-from .nodes import objects, split
 from .problem import Answer, Deadline, Options, Problem
 from .program import Arrays, Program, domains
 from .solution import FEASIBLE, Solution, cleared_suffix
@@ -95,7 +94,7 @@ class Solver:
         program = self.program
         self._forget(program.model)
         arrays = arrays or program.arrays()
-        self._size_up(program.variables[len(self._sizes) :])
+        self._size_up()
         magnitude, integer = self._sizes, self._integer
         absent = np.zeros(len(magnitude) + 1)
         absent[[] if without is None else without] = 1.0
@@ -128,14 +127,17 @@ class Solver:
         solution.convex = self._is_convex(problem)
         return solution
 
-    def _size_up(self, variables: list[Any]) -> None:
+    def _size_up(self) -> None:
         """Note the magnitude of new columns, and whether they are integers."""
-        sizes, whole = np.ones(len(variables)), np.zeros(len(variables), dtype=bool)
-        every, parents = objects(variables), [v.parent_component() for v in variables]
-        for _, at in split(list(map(id, parents))):
-            sizes[at] = self._magnitude(every[at][0].parent_component())
+        known = len(self._sizes)
+        variables, parents = self.program.variables[known:], self.program.parents[known:]
+        by_id = {
+            key: self._magnitude(one) for key, one in dict(zip(map(id, parents), parents)).items()
+        }
+        sizes = np.fromiter(map(by_id.__getitem__, map(id, parents)), float)
+        whole = np.zeros(len(variables), dtype=bool)
         for _, at in domains(variables):
-            variable = every[at][0]
+            variable = variables[at[0]]
             if variable.is_continuous():
                 continue
             if not variable.is_integer():

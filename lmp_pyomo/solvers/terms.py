@@ -115,6 +115,7 @@ class Terms:
     def __init__(self) -> None:
         self.owners: Owners = {}
         self.variables: list[Any] = []
+        self.parents: list[Any] = []  # the component of each variable
         self.column_of: dict[int, int] = {}
         self.constants: list[tuple[np.ndarray, Numbers]] = []  # with their rows
         self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
@@ -130,11 +131,11 @@ class Terms:
             distinct = dict(zip(map(id, new), new))
             self.column_of.update(zip(distinct, count(len(self.variables))))
             self.variables += distinct.values()
-            known = len(self.owners)
-            _note(self.owners, list(distinct.values()))
-            for owner in list(self.owners.values())[known:]:
-                first = next(v for v in new if v.parent_component() is owner)
-                _note_parameters(self.owners, objects([first.lower, first.upper]))
+            parents = list(map(methodcaller("parent_component"), distinct.values()))
+            self.parents += parents
+            for one in dict(zip(map(id, parents), distinct.values())).values():
+                _note(self.owners, [one])
+                _note_parameters(self.owners, objects([one.lower, one.upper]))
             columns[columns < 0] = self.columns(new)
         return columns
 
@@ -240,7 +241,8 @@ def _variants(kind: str, nodes: np.ndarray) -> list[Any]:
         return list(map(methodcaller("getname"), nodes.tolist()))
     if kind == "power":
         exponents = arguments(nodes)[1]
-        return np.where(are(exponents, "number"), exponents, None).tolist()
+        exponents[~are(exponents, "number")] = None
+        return exponents.tolist()
     if kind in ("ordered", "range"):
         return ["increasing" if np.any(node.strict) else "ordered" for node in nodes]
     return [None]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..case.notation import readings
-from ..errors import UsageError
+from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
 from ..methods.inputs import Input
@@ -21,7 +21,7 @@ from ..pricing import PARTS, needed
 from ..pricing.lean import BY_BUS
 from ..report import Report, Section
 from .profiles import _NUMBERED, Profile, element, read_profile
-from .sweep import Sweep, listed
+from .sweep import Sweep
 
 
 @dataclass(eq=False, repr=False)
@@ -221,7 +221,7 @@ def time_series(
 
     sweep = Sweep(job, rows, periods, "period")
     if idle := [one for one in columns if one not in set(job.inputs)]:
-        sweep.warn(f"No effect from {listed(idle)}: out of service, isolated, or without supply.")
+        sweep.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
     if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
         sweep.warn(
             f"The profiles are read as factors on all loads, and reach {scale.max():g}. For MW, "

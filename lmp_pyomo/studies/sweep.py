@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..case import fingerprint
-from ..errors import LmpWarning
+from ..errors import LmpWarning, listing
 from ..export import is_json, refuse_other_tables
 from ..files import StrPath
 from ..methods.files import ModelFile
@@ -25,11 +25,6 @@ from .checkpoint import Checkpoint
 from .workers import checked_workers, spread
 
 DELAY = 2.0  # seconds before a progress bar appears unasked
-
-
-def listed(names: Any, most: int = 5) -> str:
-    names = [str(name) for name in names]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
 
 
 def _batch_size(job: Job, count: int) -> int:
@@ -74,7 +69,9 @@ class Sweep:
             "versions": dict(versions()),
         }
         if idle := without_effect(job.model, job.inputs):
-            self.warn(f"No effect from {listed(idle)}: no active row or bound holds the parameter.")
+            self.warn(
+                f"No effect from {listing(idle)}: no active row or bound holds the parameter."
+            )
 
     def warn(self, note: str) -> None:
         self.notes.append(note)

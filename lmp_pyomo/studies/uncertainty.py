@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import UsageError
+from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
 from ..methods.inputs import IMPEDANCES, TABLES, Input, impossible, loads
@@ -22,7 +22,7 @@ from ..report import Report, Section
 from .curve import _words
 from .distributions import Marginal, draws, points
 from .profiles import element
-from .sweep import Sweep, listed
+from .sweep import Sweep
 
 SAMPLED = "monte-carlo"
 QUANTILES = (0.05, 0.5, 0.95)
@@ -216,7 +216,7 @@ def _warn_of_limits(sweep: Sweep, solved: Solved) -> None:
     limits = [set(outcome.limits) for outcome in solved.outcomes if outcome.status == SOLVED]
     if limits and (some := set.union(*limits) - set.intersection(*limits)):
         sweep.warn(
-            f"The binding limits differ between the points ({listed(sorted(some))}). Prices step "
+            f"The binding limits differ between the points ({listing(sorted(some))}). Prices step "
             f"or bend there, so this estimate may be far off; check it with {SAMPLED}."
         )
     else:
@@ -326,7 +326,7 @@ def _summary(sweep: Sweep, solved: Solved, weights: np.ndarray | None) -> PriceD
     if (negative := variance < -1e-10).any(axis=None):
         sweep.warn(
             f"The scheme's negative weight gives a negative variance at bus "
-            f"{listed(buses[negative.any(axis=1)])}, so that std is NaN; use {SAMPLED}."
+            f"{listing(buses[negative.any(axis=1)])}, so that std is NaN; use {SAMPLED}."
         )
     std = variance.clip(lower=0).mask(negative) ** 0.5
     return PriceDistribution(
