@@ -60,7 +60,13 @@ def arguments() -> argparse.Namespace:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     add = parser.add_argument
-    add("--cases", nargs="+", default=CASES, metavar="CASE", help=f"default: {' '.join(CASES)}")
+    add(
+        "--cases",
+        nargs="+",
+        default=CASES,
+        metavar="CASE",
+        help=f"or typical, for all of those up to 30,000 buses (default: {' '.join(CASES)})",
+    )
     add("--problems", nargs="+", default=list(CONTENDERS), choices=CONTENDERS)
     add("--contenders", nargs="+", default=names, choices=names, metavar="N", help=" ".join(names))
     add("--repeats", type=int, default=5, help="the most runs of each contender (default: 5)")
@@ -79,7 +85,8 @@ def arguments() -> argparse.Namespace:
     if not options.fields:
         parser.error(f"none of these contenders solves {options.problems[0]}")
     try:
-        options.cases = sorted({pglib.locate(name) for name in options.cases}, key=by_size)
+        names = pglib.typical() if options.cases == ["typical"] else options.cases
+        options.cases = sorted({pglib.locate(name) for name in names}, key=by_size)
     except LookupError as error:
         parser.error(str(error))
     return options
@@ -91,7 +98,7 @@ def by_size(path: Path) -> tuple[int, Path]:
 
 def truth(problem: str, path: Path, case: pglib.Tables) -> tuple[float | None, Reference | None]:
     """The right cost and the reference prices, as far as they can be found."""
-    cost = pglib.published_ac_cost(path) if problem == "ac" else None
+    cost = pglib.published()[path.stem][1] if problem == "ac" else None
     try:
         found = (reference_ac if problem == "ac" else reference_dc).solve(case, REFERENCE_SECONDS)
         if cost is not None and abs(found.cost / cost - 1) > COST_TOLERANCE["ac"]:

@@ -175,6 +175,15 @@ def test_quadratic_costs_bend_the_curve():
     close(curve.at(850), [9.1156, 9.1904, 9.1444])
 
 
+def test_a_curve_that_ends_very_steeply():
+    curve, case = lmp.price_curve("ieee30"), lmp.load_case("ieee30")
+    load = (curve.breakpoints_mw[-1] + curve.max_load_mw) / 2
+    case.buses["load_mw"] *= load / case.buses["load_mw"].sum()
+    prices = lmp.solve(case, solver="clarabel").buses["lmp"]
+    assert prices.max() > 1000
+    np.testing.assert_allclose(curve.at(load), prices, rtol=1e-4)
+
+
 def test_a_curve_without_end_and_one_of_blocks():
     curve = lmp.price_curve("triangle")
     assert curve.max_load_mw == np.inf

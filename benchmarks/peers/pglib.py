@@ -36,9 +36,15 @@ def short(path: Path) -> str:
     return path.stem.removeprefix("pglib_opf_case")
 
 
-def published_ac_cost(path: Path) -> float:
-    lines = (folder() / "BASELINE.md").read_text(encoding="utf-8").splitlines()
-    return next(float(line.split("|")[5]) for line in lines if line.startswith(f"| {path.stem} "))
+def published() -> dict[str, tuple[int, float]]:
+    """Buses and AC cost by case, from the table that comes with the cases."""
+    text = (folder() / "BASELINE.md").read_text(encoding="utf-8")
+    rows = [line.split("|") for line in text.splitlines() if line.startswith("| pglib")]
+    return {row[1].strip(): (int(row[2]), float(row[5])) for row in rows}
+
+
+def typical() -> list[str]:
+    return [name for name, (size, _) in published().items() if "__" not in name and size <= 30000]
 
 
 def read(path: Path) -> Tables:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -108,15 +109,26 @@ class Saddle:
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """None if the equations contradict each other."""
         target = np.append(top, bottom)
+        found, error = self._refined(self._solve, target)
+        if not error <= 1e-8:
+            # A system that is steep but regular is beyond the shift. Rounding grows with it.
+            found, error = self._refined(self._exact.solve, target) if self._exact else (found, 1)
+            if not error <= 1e-5:
+                return None
+        return found[: self._width], -found[self._width :]
+
+    @cached_property
+    def _exact(self) -> Any:
+        return factorised(self._system)
+
+    def _refined(self, solve: Any, target: np.ndarray) -> tuple[np.ndarray, float]:
         found, left = np.zeros(len(target)), target
         for _ in range(8):
-            found += self._solve(left)
+            found += solve(left)
             left = target - self._system @ found
-            if abs(left).max() <= 1e-13 * (1 + abs(target).max()):
+            if not (error := abs(left).max() / (1 + abs(target).max())) > 1e-13:
                 break
-        if not abs(left).max() <= 1e-8 * (1 + abs(target).max()):
-            return None
-        return found[: self._width], -found[self._width :]
+        return found, error
 
     def null_part(self, duals: np.ndarray) -> np.ndarray:
         """The part of each column of `duals` that `matrix.T` sends to zero."""
