@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from grids import PARTS, assert_prices_are_slopes, close, edited_copy, exact, random_case
 
 import lmp_pyomo as lmp
-from lmp_pyomo.solvers import Deadline, Solution, Solver, active, clarabel, highs, reduced, solver
+from lmp_pyomo.solvers import Deadline, Solution, Solver, active, clarabel, highs, reduced, routes
 from lmp_pyomo.sparse import factorised
 
 pytestmark = pytest.mark.filterwarnings("ignore:The solution is degenerate")
@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:The solution is degenerate")
 
 @pytest.fixture
 def all_large(monkeypatch):
-    monkeypatch.setattr(solver, "SMALL", 0)
+    monkeypatch.setattr(routes, "SMALL", 0)
 
 
 def solution_of(model):
@@ -67,7 +67,7 @@ def test_edited_models_have_the_same_prices(method, seed, monkeypatch):
         return model
 
     plain = lmp.solve(edited(), **exact(method))
-    monkeypatch.setattr(solver, "SMALL", 0)
+    monkeypatch.setattr(routes, "SMALL", 0)
     quick = lmp.solve(model := edited(), **exact(method))
     close(quick.buses[["lmp", *PARTS]], plain.buses[["lmp", *PARTS]], 1e-3)
     if method == "dcopf":

@@ -1,11 +1,12 @@
 """A Pyomo model in; its values and its `dual` and `rc` suffixes out. Knows no power systems."""
 
 from . import bulk
+from .arrays import COST, FIRST, PENALTY
 from .freedom import Freedom
 from .nodes import evaluate, evaluate_all, objects
 from .optimum import Optimum
 from .problem import Deadline
-from .program import COST, FIRST, PENALTY, Component, Readout
+from .program import Component, Readout
 from .response import Region, region, response
 from .solution import Solution, cleared_suffix
 from .solver import Contradiction, Solver

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import ConvergenceError, InfeasibleError, UnboundedError, UsageError
+from .arrays import FIRST
 from .problem import Answer, Deadline, Options, Problem
-from .program import FIRST
 
 NAME = f"Ipopt in CasADi {ca.__version__}"
 

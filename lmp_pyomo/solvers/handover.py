@@ -9,8 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
+from .arrays import FIRST
 from .problem import Problem
-from .program import FIRST, Program
+from .program import Program
 
 
 @contextmanager

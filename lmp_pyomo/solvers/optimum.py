@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from ..errors import SolverError
 from ..sparse import factorised, scaled
-from .program import FIRST, Arrays
+from .arrays import FIRST, Arrays
 
 AT_BOUND = 1e-7  # of a row's or a column's size
 NOISE = 1e-7  # of the usual marginal cost

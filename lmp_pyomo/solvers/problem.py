@@ -14,7 +14,7 @@ import scipy.sparse as sp
 
 from ..errors import TimeLimitError, UsageError
 from ..sparse import scaled
-from .program import COST, FIRST, Arrays
+from .arrays import COST, FIRST, Arrays
 
 Options = dict[str, Any]
 

@@ -9,9 +9,10 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError
 from . import bulk
+from .arrays import COST, FIRST
 from .optimum import Optimum
 from .problem import Answer, Problem
-from .program import COST, FIRST, Program
+from .program import Program
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
 OPTIMAL = 1e-5  # of a multiplier's magnitude

@@ -209,7 +209,7 @@ def price_curve(
     first = engine.solve()
     if not first.convex or first.notes:
         raise UsageError("price_curve needs a linear or convex quadratic model without integers")
-    if solver is None and first.problem.quadratic.hessian.nnz:
+    if solver is None and first.solver.startswith("HiGHS") and first.problem.quadratic.hessian.nnz:
         engine = run.solver_for(model, "clarabel")  # HiGHS's active set is too rough for this
         first = engine.solve()
     local, found = (

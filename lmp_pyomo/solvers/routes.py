@@ -1,0 +1,158 @@
+"""Choose the routes to try for a problem, and accept only an answer that passes the check."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from ..errors import (
+    ConvergenceError,
+    InfeasibleError,
+    LmpError,
+    SolverError,
+    TimeLimitError,
+    UnboundedError,
+    UsageError,
+)
+from . import active, clarabel, executable, factory, highs, newton, reduced
+from .problem import Answer, Deadline, Options, Problem
+from .program import Program
+from .solution import Solution
+
+Route = tuple[str, Callable[[Problem, Deadline], Answer]]
+
+SMALL = 400  # columns; beyond, HiGHS's active set is slower than Clarabel, and often stalls
+IPOPT = {"tol": 1e-9, "max_iter": 1000}
+# For equations alone. Full Newton steps reach a solution in about ten, or never.
+NEWTON = {"max_iter": 15, "accept_every_trial_step": "yes"}
+SQUARE = {"max_iter": 30}
+
+
+class Routes:
+    """For one program. Some routes start from what the last solve left."""
+
+    def __init__(
+        self, name: str | os.PathLike[str] | None, options: Options | None, deadline: Deadline
+    ) -> None:
+        if name is not None and not isinstance(name, (str, os.PathLike)):
+            raise UsageError(f"solver must be a name or a path, not {name!r}")
+        if not isinstance(options, (dict, type(None))):
+            raise UsageError(f"solver_options must be a dict, not {options!r}")
+        if options and name is None:
+            raise UsageError("solver_options need solver=, which says whose options they are")
+        self._name = None if name is None else os.fspath(name)
+        self._options, self._deadline = options or {}, deadline
+        self._highs, self._newton = highs.Highs(), newton.Newton()
+        self._ipopt: Any = None
+        self._last: Solution | None = None
+
+    def take(self, program: Program) -> None:
+        """Call this again when it has new rows."""
+        self.program, self.degree = program, program.degree()
+
+    def is_convex(self, problem: Problem) -> bool:
+        return self.degree == 1 or (self.degree == 2 and problem.quadratic.is_convex)
+
+    def best(self, problem: Problem) -> Solution:
+        self._last = self._first_to_pass(problem)
+        return self._last
+
+    def _first_to_pass(self, problem: Problem) -> Solution:
+        """The first route's answer that passes; else the most telling of their failures."""
+        failures: list[LmpError] = []
+        for name, route in self._routes(problem):
+            try:
+                answer = route(problem, self._deadline)
+            except TimeLimitError:
+                raise
+            except (InfeasibleError, SolverError, ConvergenceError) as error:
+                failures.append(error)
+                # HiGHS's verdicts on a quadratic program are not to be trusted.
+                doubtful = name == highs.NAME and problem.quadratic.hessian.nnz
+                if isinstance(error, (InfeasibleError, UnboundedError)) and not doubtful:
+                    break
+                continue
+            solution = Solution(self.program, problem, answer, name)
+            fault = None if problem.integer.any() else solution.fault()
+            if fault is None:
+                return solution
+            # Solvers differ in the sign of a dual, and only the right one passes.
+            solution = Solution(self.program, problem, Answer(answer.x, -answer.y), name)
+            if solution.fault() is None:
+                return solution
+            failures.append(SolverError(f"the answer of {name} is not an optimum: {fault}"))
+        if isinstance(failures[-1], UnboundedError):
+            raise UnboundedError(
+                f"unbounded: the objective can improve without end ({failures[-1]}). "
+                "Look for an offer or a variable that lacks a limit"
+            )
+        raise failures[-1]
+
+    def _routes(self, problem: Problem) -> Iterator[Route]:
+        name, options = self._name, self._options
+        if not len(problem.free):
+            yield "none", lambda problem, _: problem.answer([], [])
+            return
+        if name == "newton" and not problem.is_square:
+            raise UsageError("newton solves only equations that leave nothing to choose")
+        if name == "newton" or (name is None and self.degree > 2 and problem.is_square):
+            yield newton.NAME, self._newton.solve
+            if name is None:
+                yield from self._ipopt_routes(problem, executable.find(), quick=False)
+        elif name in (None, "highs", "clarabel"):
+            convex = self.is_convex(problem)
+            linear = convex and not problem.quadratic.hessian.nnz
+            integer, large = problem.integer.any(), len(problem.free) > SMALL
+            by_highs: Route = highs.NAME, partial(self._highs.solve, options=options)
+            by_clarabel: Route = clarabel.NAME, partial(clarabel.solve, options=options)
+            if name and not convex:
+                raise UsageError(f"{name} solves only linear and convex quadratic models")
+            if name and integer and not (linear and name == "highs"):
+                raise UsageError(f"{name} cannot solve this model, which has integer variables")
+            if linear and large and name != "clarabel" and not (integer or options):
+                yield highs.NAME, partial(self._highs.solve, options=options, crash=True)
+            if name:
+                yield by_highs if name == "highs" else by_clarabel
+                return
+            if linear or (convex and not (integer or large)):
+                yield by_highs
+            if linear and integer:
+                return
+            if convex and large and not linear and not integer:
+                yield from self._shortcuts(problem)
+            if convex and not integer:
+                yield by_clarabel
+            yield from self._ipopt_routes(problem, executable.find())
+        elif name in ("ipopt", "casadi"):
+            yield from self._ipopt_routes(problem, executable.find() if name == "ipopt" else None)
+        elif os.path.dirname(name):
+            yield from self._ipopt_routes(problem, executable.named(name))
+        else:
+            named = factory.Named(name)
+            yield named.name, partial(named.solve, self.program, options=options)
+
+    def _shortcuts(self, problem: Problem) -> Iterator[Route]:
+        """For a large quadratic program."""
+        last = self._last if self._last and len(self._last.y) == len(problem.asleep) else None
+        if last:
+            yield active.NAME, partial(active.solve, earlier=last.optimum())
+        yield clarabel.NAME, reduced.solve
+        if last:
+            yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
+
+    def _ipopt_routes(
+        self, problem: Problem, found: executable.Executable | None, quick: bool = True
+    ) -> Iterator[Route]:
+        options = IPOPT | (SQUARE if problem.is_square else {}) | self._options
+        if found and not problem.integer.any():
+            yield found.name, partial(found.solve, self.program, options=options)
+            return
+        from . import casadi
+
+        self._ipopt = self._ipopt or casadi.Ipopt()
+        if quick and not problem.integer.any():
+            first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
+            yield casadi.NAME, partial(self._ipopt.solve, options=first)
+        yield casadi.NAME, partial(self._ipopt.solve, options=options)
