@@ -155,3 +155,11 @@ def test_a_voltage_limit_has_its_own_part():
     close(buses["lmp"], [10, 30])
     close(buses["congestion"], 0)
     assert buses.at[2, "voltage"] > 19 and buses.at[2, "mu_vmin"] > 0 and buses.at[1, "mu_vmax"] > 0
+
+
+def test_acopf_starts_from_angles_that_follow_the_shifters():
+    case = two_buses()
+    case.branches["shift_deg"] = 30.0
+    model = lmp.build(case, "acopf")
+    close([model.angle[1].value, model.angle[2].value], [0, -np.pi / 6])
+    close(lmp.solve(model).buses["lmp"], lmp.solve(two_buses(), "acopf").buses["lmp"])

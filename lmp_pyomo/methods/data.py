@@ -131,6 +131,7 @@ def add_reactive_offers(m: Any, grid: Grid) -> None:
     _set(m, "ENDS", ["from", "to"])
     _params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
     _params(m, m.BUSES, vm_start=np.clip(1.0, buses["vmin_pu"], buses["vmax_pu"]))
+    _params(m, m.BUSES, angle_start=grid.unloaded_angles())
     _params(m, m.UNITS, mutable=True, qmin=units["qmin_mvar"], qmax=units["qmax_mvar"])
     for bound in ("qmin", "qmax"):
         limits = links[[f"{bound}_from_mvar", f"{bound}_to_mvar"]].to_numpy().ravel()

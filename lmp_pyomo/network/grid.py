@@ -129,13 +129,24 @@ class Grid:
 
     def unloaded_voltages(self) -> np.ndarray:
         """Magnitudes that follow the set points and the taps: a safe start for a power flow."""
-        branches, held = self.branches, self.voltage_set_points.reindex(self.buses.index)
-        root = 1 / np.sqrt(np.hypot(branches["r_pu"], branches["x_pu"]).to_numpy())
+        held = self.voltage_set_points.reindex(self.buses.index).to_numpy()
+        return self._smoothest(held, self.branches["tap"].to_numpy(), 0.0)
+
+    def unloaded_angles(self) -> np.ndarray:
+        """In radians, following the phase shifters: a flat start drives huge flows through them."""
+        held = np.full(len(self.buses), np.nan)
+        held[self.hubs] = np.radians(self.buses["va_deg"].to_numpy()[self.hubs])
+        shifts = np.radians(self.branches["shift_deg"].to_numpy())
+        return self._smoothest(held, 1.0, shifts) if shifts.any() else held[self.hubs][self.island]
+
+    def _smoothest(self, held: np.ndarray, ratio: Any, shift: Any) -> np.ndarray:
+        """Fill the NaNs by least squares on `at from bus / ratio - at to bus - shift`."""
+        root = 1 / np.sqrt(np.hypot(self.branches["r_pu"], self.branches["x_pu"]).to_numpy())
         where = np.tile(np.arange(len(root)), 2), np.append(self.starts, self.ends)
-        entries = np.append(root / branches["tap"].to_numpy(), -root)
-        drop = sp.csc_array((entries, where), shape=(len(root), len(held)))
-        free, vm = np.flatnonzero(held.isna()), held.fillna(0.0).to_numpy(copy=True)
-        if len(free):  # least squares on the drops across branches
+        drop = sp.csc_array((np.append(root / ratio, -root), where), shape=(len(root), len(held)))
+        free, values = np.flatnonzero(np.isnan(held)), np.nan_to_num(held)
+        if len(free):
             pull = drop[:, free].T
-            vm[free] = spsolve(sp.csc_array(pull @ pull.T), -pull @ (drop @ vm))
-        return vm
+            gaps = root * shift - drop @ values
+            values[free] = spsolve(sp.csc_array(pull @ pull.T), pull @ gaps)
+        return values

@@ -26,7 +26,7 @@ QUICK = {
     "fast_step_computation": "yes",
     "mu_init": 10.0,
     "mu_linear_decrease_factor": 0.1,
-    "barrier_tol_factor": 1000.0,
+    "barrier_tol_factor": 100.0,
     "constr_mult_init_max": 0.0,
     "max_iter": 300,
 }
