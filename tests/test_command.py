@@ -11,6 +11,7 @@ from grids import CASES, close, edited_copy, two_buses
 
 import lmp_pyomo as lmp
 from lmp_pyomo.cli import main
+from lmp_pyomo.cli.arguments import parser
 
 
 @pytest.fixture
@@ -200,3 +201,15 @@ def test_a_case_shows_its_totals_or_its_problems():
     assert "600.0 MW of capacity" in case._repr_html_()
     case.buses["load_mw"] = ["<b>many", 1]
     assert "load_mw" in case._repr_html_() and "&lt;b&gt;many" in case._repr_html_()
+
+
+def test_repeated_contingencies_add_up():
+    flags = ["solve", "pjm5", "--contingencies", "1,2", "--contingencies"]
+    assert parser().parse_args([*flags, "2,4"]).contingencies == [1, 2, 4]
+    assert parser().parse_args([*flags, "all"]).contingencies == "all"
+
+
+def test_a_comparison_names_the_limits_that_a_power_flow_breaks(capsys):
+    assert main(["compare", "ieee30", "--methods", "iterative", "--json"]) == 0
+    (note,) = json.loads(capsys.readouterr().out)["notes"]["iterative"]
+    assert "branch 10 at 34.4 MVA (rating 32)" in note

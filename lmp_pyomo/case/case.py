@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
+from difflib import get_close_matches
 from math import inf, nan
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from lmp_pyomo.case.problems import Problems, show
+from lmp_pyomo.case.headers import known
+from lmp_pyomo.case.problems import Problems, quietly, show
 from lmp_pyomo.case.schema import TABLES
-from lmp_pyomo.case.tables import typed
+from lmp_pyomo.case.tables import typed, typed_table
+from lmp_pyomo.errors import LmpWarning, UsageError
 
 
 class Case:
@@ -74,11 +78,38 @@ class Case:
         }
         vars(self).update(vars(assemble(tables, base_mva, name, Problems())))
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        names = [*TABLES, "base_mva", "name", "source"]
+        if name not in names and (meant := get_close_matches(name.lower(), names, 1, 0.75)):
+            message = f"case.{name} is not used; did you mean case.{meant[0]}?"
+            warnings.warn(message, LmpWarning, stacklevel=2)
+        super().__setattr__(name, value)
+
+    def add(self, table: str, /, **values: Any) -> int:
+        """Append a row to a table, with defaults for the columns left out, and return its id."""
+        if table not in TABLES:
+            raise UsageError(f"a case has no table {table!r}; it has {', '.join(TABLES)}")
+        with quietly():
+            tables = tables_of(retyped(self))
+        rows, key = tables[table], TABLES[table].row
+        for column in values:
+            if column not in rows and known(table, column) is None:
+                raise UsageError(f"{table} has no column {column!r}; it has {', '.join(rows)}")
+        number = values.pop(key, max(rows.index, default=0) + 1)
+        if number in rows.index:
+            raise UsageError(f"{table} already has a {key} {number}")
+        row = pd.DataFrame([values], pd.Index([number], name=key))
+        with quietly():
+            row = typed_table(table, row, tables, problems := Problems(self.source))
+        problems.raise_any()
+        setattr(self, table, pd.concat([rows, row]) if len(rows) else row)
+        return int(row.index[0])
+
     def copy(self) -> Case:
         """A case that shares no table with this one."""
         other = object.__new__(type(self))
         for key, value in vars(self).items():
-            setattr(other, key, value.copy() if isinstance(value, pd.DataFrame) else value)
+            vars(other)[key] = value.copy() if isinstance(value, pd.DataFrame) else value
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:

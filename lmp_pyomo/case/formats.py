@@ -42,7 +42,7 @@ def load_case(source: Case | str | os.PathLike[str] | Mapping[str, Any]) -> Case
             raise CaseError("this is a pandapower net; pass what pandapower's to_ppc(net) returns")
         return from_struct(source, "", "PYPOWER dict")
     if not isinstance(source, str | os.PathLike) or source == "":
-        raise CaseError(f"a case is a name, a path or a PYPOWER dict, not {source!r:.60}")
+        raise CaseError(f"a case is a Case, a name, a path or a PYPOWER dict, not {source!r:.60}")
     if source in bundled_cases():
         case = read_folder(bundled("data") / str(source))
         case.source = case.name
@@ -88,6 +88,8 @@ def _public(name: str) -> Path:
                     return path
                 known.append(path.stem)
     close = get_close_matches(name, known, 3)
+    if ieee := re.fullmatch(r"ieee[_-]?(9|14|39|57|118|300)", name.lower()):
+        close = [f"case{ieee[1]}, from the extra `cases`"]
     raise CaseError(
         f"{name}: no such file, folder or case"
         + (f"; did you mean {' or '.join(close)}?" if close else ".")

@@ -6,26 +6,26 @@ from functools import lru_cache
 
 from lmp_pyomo.case.schema import COEFFICIENT, TABLES
 
-_UNIT = re.compile(r"_(mw|mvar|pu|deg|kv|bus)$")
+_UNIT = re.compile(r"_(mw|mva|mvar|pu|deg|kv|bus)$")
 # Other tools' words for a column. They only prompt a warning: their units may differ.
 _HINTS = {
-    "id": "bus",
-    "number": "bus",
-    "bus_i": "bus",
-    "pd": "load_mw",
-    "qd": "load_mvar",
-    "demand": "load_mw",
-    "status": "in_service",
-    "capacity": "pmax_mw",
-    "cost": "cost_c1",
-    "price": "cost_c1",
-    "marginal_cost": "cost_c1",
-    "limit": "rating_mw",
-    "ratea": "rating_mw",
-    "rate_a": "rating_mw",
-    "resistance": "r_pu",
-    "reactance": "x_pu",
-    "ratio": "tap",
+    "bus": ("id", "number", "busi"),
+    "load_mw": ("pd", "demand"),
+    "load_mvar": ("qd",),
+    "in_service": ("status",),
+    "pmax_mw": ("capacity", "max", "maxp", "pnom", "limit", "rating"),
+    "pmin_mw": ("min", "minp"),
+    "qmax_mvar": ("maxq",),
+    "qmin_mvar": ("minq",),
+    "cost_c1": ("cost", "price", "marginalcost", "offer"),
+    "rating_mw": (
+        *("limit", "ratea", "rate", "capacity", "max", "pmax", "smax", "fmax", "snom"),
+        *("flowlimit", "linelimit", "thermallimit", "maxflow"),
+    ),
+    "max_mw": ("limit", "capacity", "rating"),
+    "r_pu": ("resistance",),
+    "x_pu": ("reactance",),
+    "tap": ("ratio",),
 }
 
 
@@ -48,8 +48,8 @@ def known(table: str, header: str) -> str | None:
 def resembled(table: str, header: str) -> str | None:
     """The known column that an unknown header was probably meant to be."""
     name, columns = plain(header), [TABLES[table].row, *TABLES[table].columns]
-    stem = _UNIT.sub("", name)
+    stem = _UNIT.sub("", name).replace("_", "")
     for column in columns:
-        if stem == _UNIT.sub("", column) or _HINTS.get(stem) == column:
+        if stem in (_UNIT.sub("", column).replace("_", ""), *_HINTS.get(column, ())):
             return column
     return next(iter(get_close_matches(name, columns, 1, 0.8)), None)

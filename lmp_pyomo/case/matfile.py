@@ -46,7 +46,9 @@ def _vet(data: bytes, path: Path) -> None:
     for kind, body in _elements(memoryview(data)[128:], order):
         parts = [(kind, body)]
         if kind == _COMPRESSED:
-            body = memoryview(zlib.decompressobj().decompress(body, files.MAX_BYTES - size + 1))
+            body = memoryview(
+                zlib.decompressobj().decompress(body, files.disk.MAX_BYTES - size + 1)
+            )
         size += len(body)
         files.check_size(path, size)
         for _, matrix in _elements(body, order) if kind == _COMPRESSED else parts:

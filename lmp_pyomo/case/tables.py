@@ -29,8 +29,15 @@ def typed(tables: Mapping[str, Any], problems: Problems) -> dict[str, pd.DataFra
         ):
             done[table] = empty.copy()  # most cases have several, and this is far quicker
         else:
-            done[table] = _Table(table, given, done, problems).frame()
+            done[table] = typed_table(table, given, done, problems)
     return done
+
+
+def typed_table(
+    table: str, given: Any, others: dict[str, pd.DataFrame], problems: Problems
+) -> pd.DataFrame:
+    """One of them. `others` are typed already, and give the ids for names."""
+    return _Table(table, given, others, problems).frame()
 
 
 @cache
@@ -213,7 +220,8 @@ class _Table:
     def _flags(self, column: str, default: bool) -> np.ndarray:
         cause = "is not one of true, false, yes, no, 1, 0"
         values = self._floats(column, default, _FLAGS, cause)
-        self._refuse(column, (values != 0) & (values != 1), cause)
+        self._refuse(column, (values != 0) & (values != 1) & ~np.isnan(values), cause)
+        self._refuse(column, np.isnan(values), f"{cause}; case.add appends a row with defaults")
         return values == 1
 
     def _types(self, texts: list[str]) -> list[str]:

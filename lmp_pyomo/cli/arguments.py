@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError
+from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, ArgumentTypeError
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +11,8 @@ from . import study_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"
+_DC = METHOD.replace(" acopf,", "")
+_LOSSLESS = "dcopf, dcopf-ptdf, or a .py model file of either"
 # Flags that go to `solve` and `compare` under their own names.
 OPTIONS = (
     *("reference", "segments", "time_limit", "tolerance", "max_iterations", "stabilize"),
@@ -38,6 +40,17 @@ def _contingencies(text: str) -> Any:
         raise ArgumentTypeError("give 'all', or branches such as 1,4,7") from None
 
 
+class _Outages(Action):
+    """A repeated flag adds to the list."""
+
+    def __call__(self, _: Any, namespace: Any, given: Any, __: Any = None) -> None:
+        earlier = namespace.contingencies or []
+        every = "all" in (earlier, given)
+        namespace.contingencies = (
+            "all" if every else earlier + [k for k in given if k not in earlier]
+        )
+
+
 class _Addon(Action):
     """FILE, then its arguments as NAME=VALUE."""
 
@@ -54,17 +67,19 @@ class _Addon(Action):
         namespace.addons = (namespace.addons or {}) | {words[0]: arguments}
 
 
-def _case_flags(verb: ArgumentParser, one_method: bool = True, plots: Sequence[str] = ()) -> None:
+def _case_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()) -> None:
+    """`methods` is the help of --method; a verb without any lacks that flag."""
     add = verb.add_argument
     add("case", metavar="CASE", help=CASE)
-    if one_method:
-        add("--method", default="dcopf", metavar="M", help=f"{METHOD}; default dcopf")
+    if methods:
+        add("--method", default="dcopf", metavar="M", help=f"{methods}; default dcopf")
         add("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
     add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
 
     add = verb.add_argument_group("add-ons").add_argument
-    add("--contingencies", type=_contingencies, metavar="C", help="N-1: 'all', or branches: 1,4,7")
+    outages = SUPPRESS if methods == _LOSSLESS else "N-1: 'all', or branches: 1,4,7"
+    add("--contingencies", type=_contingencies, action=_Outages, metavar="C", help=outages)
     add("--shed-price", type=float, metavar="PRICE", help="load may be shed at this many $/MWh")
     add("--overload-price", type=float, metavar="PRICE", help="limits may be passed at this price")
     add(
@@ -86,10 +101,8 @@ def _case_flags(verb: ArgumentParser, one_method: bool = True, plots: Sequence[s
         add("--plot-kind", choices=plots, help=f"what --plot draws; default {plots[0]}")
 
 
-def _clearing_flags(
-    verb: ArgumentParser, one_method: bool = True, plots: Sequence[str] = ()
-) -> None:
-    _case_flags(verb, one_method, plots)
+def _clearing_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()) -> None:
+    _case_flags(verb, methods, plots)
     verb.add_argument(
         "--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6"
     )
@@ -130,7 +143,7 @@ def parser() -> ArgumentParser:
         metavar="M",
         help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
     )
-    _clearing_flags(compare, one_method=False)
+    _clearing_flags(compare, methods="")
 
     settle = verb("settle", "show who pays, who is paid, and what the operator keeps")
     _clearing_flags(settle)
@@ -143,8 +156,8 @@ def parser() -> ArgumentParser:
     explain.add_argument("bus", nargs="?", metavar="BUS", help="without it, a table of all buses")
 
     _clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
-    _clearing_flags(verb("ranges", "show the interval of valid prices at each bus"))
-    _case_flags(verb("curve", "trace prices against total load"))
+    _clearing_flags(verb("ranges", "show the interval of valid prices at each bus"), _DC)
+    _case_flags(verb("curve", "trace prices against total load"), _LOSSLESS)
     study_flags.add_verbs(verb, _clearing_flags)
 
     convert = verb("convert", "write a case in another format")

@@ -76,7 +76,7 @@ def check_options(method: str, options: dict[str, Any]) -> None:
         if name in ("solver", "solver_options", "time_limit"):
             raise UsageError(f"{name} is an argument of solve")
         users = [other for other, names in METHODS.items() if name in names]
-        known = ["reference", "segments", "solver", "time_limit", *METHODS[method]]
+        known = ["method", "reference", "solver", "time_limit", *SHAPING, *METHODS[method]]
         close = difflib.get_close_matches(name, known, 1)
         hint = f"it is for {', '.join(users)}" if users else f"try {', '.join(close or known)}"
         raise UsageError(f"{method} takes no option {name!r}; {hint}")

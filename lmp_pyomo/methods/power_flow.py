@@ -14,6 +14,7 @@ from ..errors import (
     SolverError,
     SolverMissingError,
     TimeLimitError,
+    listing,
 )
 from ..pricing import Adjoint, Result, needed
 from ..pricing.lines import FLOWS
@@ -145,10 +146,15 @@ class PowerFlow:
     def report(self, result: Result) -> Result:
         """Add the limits that the power flow breaks."""
         result.violations = self.violations()
-        if len(result.violations):
-            lines = int((result.violations["kind"] == "rating_mva").sum())
+        if len(found := result.violations):
             result.notes.append(
-                f"The AC power flow breaks {len(result.violations) - lines} voltage and {lines} "
-                "MVA limits, which these prices do not reflect; see violations."
+                "The AC power flow breaks limits that these prices do not reflect: "
+                f"{listing(map(_breach, found.itertuples()), 3)}."
             )
         return result
+
+
+def _breach(row: Any) -> str:
+    if row.kind == "rating_mva":
+        return f"branch {row.element} at {row.value:,.1f} MVA (rating {row.limit:g})"
+    return f"bus {row.element} at {row.value:.3f} p.u. (limit {row.limit:g})"

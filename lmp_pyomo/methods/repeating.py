@@ -16,6 +16,7 @@ from ..network import Grid, reference_weights
 from ..pricing import Result
 from ..pricing.lean import BY_BUS, LeanReader, Numbers, numbers_of
 from ..pricing.parts import Sensitivities
+from ..pricing.tables import DEGENERATE, UNPRICED
 from ..solvers import FIRST, Deadline, Solution
 from .building import SHAPING, File, build, check_options
 from .edits import refuse_misleading_edits
@@ -34,7 +35,7 @@ STATUSES: dict[type[Exception], str] = {
     errors.SolverError: "solver failed",
     errors.CaseError: "invalid",
 }
-_DEGENERATE, _UNPRICED = "The solution is degenerate", "No price at bus"
+
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the warning filters are not safe across threads
 Limit = tuple[bool, int, bool]  # is it a row; its position; at its upper bound
 
@@ -158,7 +159,7 @@ def solve_rows(job: Job, rows: np.ndarray, tick: Callable[[], Any] = lambda: Non
 
 def _not_degenerate(notes: list[str]) -> list[str]:
     """Degeneracy has a column of its own."""
-    return [note for note in dict.fromkeys(notes) if not note.startswith(_DEGENERATE)]
+    return [note for note in dict.fromkeys(notes) if not note.startswith(DEGENERATE)]
 
 
 @dataclass
@@ -242,7 +243,7 @@ class _Repeater:
         notes = _not_degenerate(result.notes)
         if (
             not solution.convex
-            or not all(note.startswith(_UNPRICED) for note in notes)
+            or not all(note.startswith(UNPRICED) for note in notes)
             or any((batch.rows >= FIRST).any() for batch in solution.arrays.batches)
         ):
             return None

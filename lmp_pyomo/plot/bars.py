@@ -15,11 +15,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _bars(title: str, values: pd.Series, label: str, form: str) -> Figure:
+def _bars(
+    title: str, values: pd.Series, label: str, form: str, empty: str = "All are zero"
+) -> Figure:
     """The twenty largest, in the order given."""
     values = values[values.abs().rank(ascending=False, method="first") <= 20]
     figure = blank(title, None, 1.5 + 0.3 * len(values))
     axes = figure.subplots()
+    if values.empty:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, empty, ha="center", va="center")
+        return figure
     bars = axes.barh(range(len(values)), values, color=[BLUE if v >= 0 else RED for v in values])
     axes.bar_label(bars, [format(value, form) for value in values], padding=3)
     axes.set_yticks(range(len(values)), [plain(name) for name in values.index])
@@ -47,7 +53,7 @@ def rents(result: Result) -> Figure:
     rows = result._branch_rents()
     names = [f"branch {r.branch} ({r.from_bus}-{r.to_bus})" for r in rows.itertuples()]
     values = rows["congestion_rent"].set_axis(names)
-    return _bars(result._title, values, r"Congestion rent (\$/h)", ",.0f")
+    return _bars(result._title, values, r"Congestion rent (\$/h)", ",.0f", "No branch earns a rent")
 
 
 def explanation(found: Explanation) -> Figure:

@@ -20,6 +20,8 @@ from .result import Result
 
 FLOW_COLUMNS = dict(zip(FLOWS, ["flow_mw", "flow_mvar", "flow_to_mw", "flow_to_mvar"]))
 Columns = dict[str, Any]
+# How two notes open. Studies that report these in their own way go by that.
+DEGENERATE, UNPRICED = "The solution is degenerate", "No price at bus"
 
 
 def _member(component: Any, key: Any) -> Any:
@@ -97,11 +99,11 @@ class _Reader:
         for name in self.model.priced_rows:
             if freedom.any_duals_move(local.positions(name)):
                 self.doubts.append(
-                    f"The solution is degenerate: the price of {name} is not unique."
+                    f"{DEGENERATE}: the price of {name} is not unique."
                 )
         if self.degenerate:
             self.doubts.append(
-                "The solution is degenerate: these prices are valid, but not the only valid ones. "
+                f"{DEGENERATE}: these prices are valid, but not the only valid ones. "
                 "In the DC models, price_ranges gives the range at each bus."
             )
         return {k: np.where(priced, v, np.nan) for k, v in prices.items() if v is not None}
@@ -267,7 +269,7 @@ def read_result(
         islands["loss_offset_mw"] = offset
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
         reader.notes.append(
-            f"No price at bus {listing(unpriced)}: nothing there can change its output."
+            f"{UNPRICED} {listing(unpriced)}: nothing there can change its output."
         )
     result = Result(
         cost=solution.cost,

@@ -16,7 +16,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import CaseError
-from ..files import StrPath, _replace_file, _reporting, write_text
+from ..files import StrPath, replace_file, reporting, write_text
 from ..methods.repeating import Job, Outcome, Solved
 
 FORMAT, VERSION = "lmp-pyomo checkpoint", 1
@@ -55,7 +55,7 @@ class Checkpoint:
             "options": options,
             "inputs": hashlib.sha256(inputs).hexdigest(),
         }
-        with _reporting(self.folder, "read"):
+        with reporting(self.folder, "read"):
             if (self.folder / _HEAD).exists():
                 self._refuse_another(json.loads((self.folder / _HEAD).read_text("utf-8")))
             elif self.folder.exists() and any(self.folder.glob("[!.]*")):
@@ -92,8 +92,8 @@ class Checkpoint:
         arrays: dict[str, Any] = solved.numbers | {"outcomes": np.frombuffer(text, np.uint8)}
         data = io.BytesIO()
         np.savez(data, **arrays)
-        with _reporting(self._file(batch), "written"):
-            _replace_file(self._file(batch), data.getvalue())
+        with reporting(self._file(batch), "written"):
+            replace_file(self._file(batch), data.getvalue())
 
     def remove(self) -> None:
         with suppress(OSError):  # the output is saved, and a folder with other files stays

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from ..case import checked, load_case
 from ..errors import LmpError, LmpWarning, UsageError
@@ -49,6 +50,7 @@ class Comparison(Report):
     def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         values = {
             "errors": {name: str(error) for name, error in self.errors.items()},
+            "notes": {name: result.notes for name, result in self.results.items()},
             "runs": {name: result.run for name, result in self.results.items()},
         }
         return values, {"summary": self.summary.reset_index(), "prices": self.prices.reset_index()}
@@ -83,6 +85,11 @@ def compare(
     `methods` may map your own labels to methods. `time_limit` is for each solve, and each option
     goes to the methods that take it. A method that fails gives a warning; if all do, an error.
     """
+    if isinstance(case, pyo.Block):
+        raise UsageError(
+            "compare needs a case, as a built model has one method. Put your edit in an add-on, or "
+            "in a copy of a model file"
+        )
     labelled = _labelled(DEFAULT if methods is None else methods)
     kinds = {label: resolve(method)[0] for label, method in labelled.items()}
     shaping = {name: options.pop(name) for name in SHAPING if name in options}

@@ -67,9 +67,9 @@ class PriceCurve(Report):
         if np.allclose(prices.iloc[::2], prices.iloc[1::2], atol=5e-5, equal_nan=True):
             prices, unit = prices.iloc[::2], "Prices in $/MWh from each load up to the next"
         prices = prices[~prices.reset_index().round(4).duplicated().to_numpy()]
-        most = "any load" if np.isinf(self.max_load_mw) else f"{self.max_load_mw:,.4f} MW"
+        most = "" if np.isinf(self.max_load_mw) else f" to {self.max_load_mw:,.4f} MW"
         return (
-            f"{self._title}: from {self.min_load_mw:,.4f} MW up to {most} can be served",
+            f"{self._title}: any load from {self.min_load_mw:,.4f} MW up{most} can be served",
             [Section(unit, prices.reset_index()), Section("What changes", self.events)],
             [],
         )

@@ -8,9 +8,10 @@ from typing import Any
 from ..errors import LmpWarning
 from ..methods import solve
 from ..pricing import Result
+from ..pricing.tables import DEGENERATE
 
 
 def solve_quietly(*arguments: Any, **options: Any) -> Result:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The solution is degenerate", LmpWarning)
+        warnings.filterwarnings("ignore", DEGENERATE, LmpWarning)
         return solve(*arguments, **options)

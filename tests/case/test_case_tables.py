@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import lmp_pyomo as lmp
 from lmp_pyomo.case import Case, bundled_cases, checked, fingerprint, load_case
 from lmp_pyomo.case.schema import TABLES
 from lmp_pyomo.errors import CaseError, LmpWarning
@@ -141,3 +142,60 @@ def test_the_fingerprint_follows_the_data_only(full_case):
         seen.add(fingerprint(same))
     same.base_mva = 100
     assert len(seen | {fingerprint(same)}) == 5
+
+
+def test_a_new_row_takes_the_defaults():
+    case = lmp.load_case("pjm5")
+    assert case.add("buses", name="F", load_mw=10) == 6
+    assert case.add("branches", from_bus="A", to_bus="F", x_pu=0.1, rating_mw=4) == 7
+    assert case.add("generators", bus="F", cost_c1=99) == 6
+    assert case.add("bids", bus=6, mw=1, price=200) == 1
+    assert case.add("buses", bus=40, type="isolated") == 40
+    result = lmp.solve(case)
+    assert result.buses.at[6, "lmp"] == pytest.approx(99)
+    assert result.generators.at[6, "p_mw"] == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    ("table", "values", "message"),
+    [
+        ("units", {}, "no table 'units'"),
+        ("generators", {"bus": 1, "capacity": 5}, "no column 'capacity'"),
+        ("generators", {"cost_c1": 5}, "column bus is missing"),
+        ("generators", {"bus": "Z"}, "'Z' is neither"),
+        ("buses", {"bus": 5}, "already has a bus 5"),
+    ],
+)
+def test_a_bad_new_row_changes_nothing(table, values, message):
+    case = lmp.load_case("pjm5")
+    with pytest.raises(lmp.LmpError, match=message):
+        case.add(table, **values)
+    assert len(case.buses) == len(case.generators) == 5
+
+
+def test_a_row_added_by_pandas_points_to_add():
+    case = lmp.load_case("pjm5")
+    case.generators.loc[6] = {"bus": 2, "cost_c1": 5}
+    with pytest.raises(lmp.CaseError, match=r"case\.add"):
+        lmp.solve(case)
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("bid", "bids"), ("base_MVA", "base_mva")])
+def test_a_misspelt_attribute_warns(typed, meant):
+    with pytest.warns(lmp.LmpWarning, match=f"did you mean case.{meant}"):
+        setattr(lmp.load_case("pjm5"), typed, 50)
+
+
+@pytest.mark.parametrize(
+    ("table", "meant", "header"),
+    [
+        *[("branches", "rating_mw", h) for h in ("capacity_mw", "Max (MW)", "s_nom", "flow_limit")],
+        *[("generators", "pmax_mw", h) for h in ("p_max", "p_nom", "max_p_mw")],
+        ("generators", "pmin_mw", "p_min"),
+    ],
+)
+def test_another_word_for_a_limit_warns(table, meant, header):
+    case = lmp.load_case("pjm5")
+    setattr(case, table, getattr(case, table).rename(columns={meant: header}))
+    with pytest.warns(lmp.LmpWarning, match=f"did you mean {meant}"):
+        lmp.build(case)

@@ -143,7 +143,7 @@ def test_sizes_are_limited(tmp_path, monkeypatch):
     savemat(tmp_path / "z.mat", {"bus": np.zeros((1000, 13))}, do_compression=True)
     load_case("pjm5").save(tmp_path / "z.xlsx")
     (tmp_path / "z.m").write_text(" " * 20_000)
-    monkeypatch.setattr(files, "MAX_BYTES", 15_000)
+    monkeypatch.setattr(files.disk, "MAX_BYTES", 15_000)
     for name in ("z.mat", "z.xlsx", "z.m"):
         with pytest.raises(CaseError, match="more than the limit"):
             load_case(tmp_path / name)

@@ -1,0 +1,132 @@
+"""Read and write .xlsx workbooks."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lmp_pyomo.errors import CaseError
+from lmp_pyomo.files.cells import needs_guard, rows_of
+from lmp_pyomo.files.disk import check_size, read_bytes
+
+MAX_CELLS = 50_000_000  # of a workbook or a matrix
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+
+
+def read_workbook(path: Path) -> dict[str, list[list[Any]]]:
+    """The rows of each sheet. Blank cells are "", and formulas give their stored values."""
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, not about data
+            return _sheets(data, path)
+    except CaseError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise CaseError(f"{path}: not a readable .xlsx workbook ({error})") from error
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    from openpyxl import Workbook  # slow to import, and rarely needed
+    from openpyxl.cell import WriteOnlyCell
+
+    for name, frame in tables.items():
+        _check_sheet(name, frame)
+    book = Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if isinstance(value, str):
+            marked = needs_guard(value, formulas=value.startswith("'"))
+            text, kind = f"'{value}" if marked else value, "s"
+        elif isinstance(value, bool):
+            return value
+        else:  # openpyxl would round to 16 digits
+            text, kind = repr(value), "n" if isfinite(value) else "s"
+        made = WriteOnlyCell(sheet, text or None)
+        made.data_type = kind
+        if text.startswith("="):
+            made.quotePrefix = True  # so that it stays text when the cell is edited
+        return made
+
+    for name, frame in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for row in rows_of(frame):
+            sheet.append([cell(sheet, value) for value in row])
+    out = io.BytesIO()
+    book.save(out)
+    return out.getvalue()
+
+
+def _check_sheet(name: str, frame: pd.DataFrame) -> None:
+    if len(frame) >= 2**20 or frame.shape[1] > 2**14:
+        raise ValueError(f"table {name} is larger than a sheet can be; save it as CSV")
+    unfit = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+    for number, row in enumerate(rows_of(frame)):
+        for text in (cell for cell in row if isinstance(cell, str)):
+            if len(text) >= 2**15 - 1 or unfit.search(text):
+                raise ValueError(
+                    f"table {name}, row {number}: a sheet cannot hold the text {text!r:.40}, "
+                    "which is too long or has a control character"
+                )
+
+
+def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
+    from openpyxl import load_workbook
+
+    def rows(values: bool) -> Iterator[tuple[str, Sequence[Any]]]:
+        count = 0
+        with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=values)) as book:
+            for sheet in book.worksheets:
+                grids.setdefault(sheet.title, [])
+                with sheet._get_source() as source:  # read-only sheets do not list them
+                    merged[sheet.title] = _MERGED.findall(source.read())
+                sheet.reset_dimensions()  # some programs state them wrongly
+                for row in sheet.iter_rows():
+                    count += len(row) + 10
+                    if count > MAX_CELLS:
+                        raise CaseError(f"{path}: has more than the limit of {MAX_CELLS:,} cells")
+                    yield sheet.title, row
+
+    grids: dict[str, list[list[Any]]] = {}
+    merged: dict[str, list[bytes]] = {}
+    formulas = set()
+    for name, row in rows(values=False):
+        formulas |= {(name, cell.coordinate) for cell in row if cell.data_type == "f"}
+        grids[name].append(["" if cell.value is None else cell.value for cell in row])
+    for name, row in rows(values=True) if formulas else ():
+        for cell in (c for c in row if (name, getattr(c, "coordinate", "")) in formulas):
+            if cell.value is None and cell.data_type != "str":
+                raise CaseError(
+                    f"{path}, sheet {name}, cell {cell.coordinate}: the formula has no stored "
+                    "value; open the workbook in a spreadsheet program and save it"
+                )
+            grids[name][cell.row - 1][cell.column - 1] = "" if cell.value is None else cell.value
+    for name, grid in grids.items():
+        width = max(map(len, grid), default=0)
+        if width * len(grid) > MAX_CELLS:
+            raise CaseError(f"{path}, sheet {name}: spans more than {MAX_CELLS:,} cells")
+        for cells in grid:
+            cells += [""] * (width - len(cells))
+        _fill_down(grid, merged[name])
+    return grids
+
+
+def _fill_down(grid: list[list[Any]], ranges: list[bytes]) -> None:
+    """A cell merged over several rows holds for each; left blank, they would take defaults."""
+    from openpyxl.utils import range_boundaries
+
+    for cells in set(ranges):
+        left, top, _, bottom = range_boundaries(cells.decode())
+        for row in grid[top:bottom]:
+            if any(cell != "" for cell in row) and left <= len(row):
+                row[left - 1] = grid[top - 1][left - 1]
