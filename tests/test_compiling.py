@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 from grids import METHODS, PARTS, close, random_case
 from pyomo.core.expr.calculus.derivatives import differentiate
+from pyomo.core.expr.relational_expr import NotEqualExpression
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers import FIRST, Solver, bulk, evaluate_all, objects
@@ -101,3 +102,40 @@ def test_pyomos_accessors_give_the_same(method, monkeypatch):
     assert names == same_names
     for one, other in zip(direct, public):
         close(one, other, 1e-9)
+
+
+@pytest.mark.parametrize("in_supply", [False, True])
+def test_a_long_chain_of_expressions(in_supply):
+    model = lmp.build("pjm5")
+    model.level = pyo.Expression(range(240))
+    model.level[0] = model.p[5]
+    for hour in range(1, 240):
+        model.level[hour] = 0.999 * model.level[hour - 1] + 0.001 * model.p[5]
+    model.cap = pyo.Constraint(expr=model.level[239] <= 300)
+    if in_supply:
+        model.supply[5] += model.level[239] - model.p[5]
+    close(lmp.solve(model).generators.at[5, "p_mw"], 300)
+
+
+def test_functions_and_conditions_of_parameters():
+    model = lmp.build("pjm5")
+    model.tenfold = pyo.ExternalFunction(lambda x: 10 * x)
+    model.share = pyo.Param(initialize=30.0, mutable=True)
+    model.cap = pyo.Constraint(expr=model.p[5] <= model.tenfold(model.share))
+    model.cost.expr += pyo.Expr_if(NotEqualExpression((model.share, 0)), 3 * model.p[5], 0)
+    result = lmp.solve(model)
+    close(result.generators.at[5, "p_mw"], 300)
+    close(result.duals("cap"), 13 - result.buses.at[5, "lmp"])
+
+
+@pytest.mark.parametrize(
+    ("term", "cost"),
+    [
+        (lambda m: -900 * pyo.log(250 - m.p[5]), 16214.004),
+        (lambda m: -100 * pyo.sqrt(200**2 - m.p[3] ** 2), -7158.108),
+    ],
+)
+def test_a_term_without_a_value_midway_between_the_bounds(term, cost):
+    model = lmp.build("pjm5")
+    model.cost.expr += term(model)
+    close(lmp.solve(model).cost, cost, 1e-2)

@@ -107,6 +107,31 @@ def test_newton_follows_an_edited_power_flow(tmp_path):
     close(result.buses.at[1, "vm_pu"], lmp.solve("pjm5", "iterative").buses.at[1, "vm_pu"] + 0.03)
 
 
+def test_a_power_flow_with_more_members_than_the_stock_one(tmp_path):
+    file = edited_copy(tmp_path, "power_flow", ("pyo.Var(m.ISLANDS,", "pyo.Var(m.BUSES,"))
+    result = lmp.solve("pjm5", "iterative", power_flow=file)
+    close(result.buses["lmp"], lmp.solve("pjm5", "iterative").buses["lmp"])
+
+
+def test_a_switched_shunt_is_chosen_anew_in_each_power_flow(tmp_path):
+    file = edited_copy(
+        tmp_path,
+        "power_flow",
+        (
+            "    m.slack = ",
+            "    m.steps = pyo.Var(within=pyo.Integers, bounds=(0, 200))\n    m.slack = ",
+        ),
+        ("return m.shunt_b[i] * m.vm", "return (m.shunt_b[i] + int(i == 2) * m.steps) * m.vm"),
+        (
+            "\n\ndef across",
+            "\n    m.low = pyo.Constraint(expr=m.vm[2] >= 0.992)"
+            "\n    m.total_slack.expr += m.steps\n\n\ndef across",
+        ),
+    )
+    voltage = lmp.solve("pjm5", "iterative", power_flow=file).buses.at[2, "vm_pu"]
+    assert 0.992 - 1e-6 <= voltage < 0.9921  # one step is worth less than that
+
+
 def test_newton_refuses_a_choice():
     with pytest.raises(lmp.UsageError, match="nothing to choose"):
         lmp.solve("pjm5", "acopf", solver="newton")

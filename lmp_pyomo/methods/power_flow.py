@@ -24,7 +24,7 @@ from .files import ModelFile, model_file
 from .run import Run
 
 BREACH = 1e-6  # of a limit
-_INPUTS = ("demand", "demand_q", "vm", "angle", "slack")
+_INPUTS = ("demand", "demand_q", "vm", "angle")
 
 
 def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
@@ -49,7 +49,8 @@ class PowerFlow:
         self.model.slack_share.store_values(dict(zip(run.buses, slack_shares.tolist())))
         self._flows.refresh()
         inputs = [self.model.component(name) for name in _INPUTS]
-        self._inputs = [entry for variable in inputs for entry in variable.values()]
+        self._inputs = [variable[i] for variable in inputs for i in run.buses]
+        self._inputs += [self.model.slack[s] for s in run.islands]
         self._columns = self._solver.program.columns(self._inputs)
         self._pinned = np.array([entry.fixed for entry in self._inputs])  # by an edited file
         self._pinned[: 2 * len(run.buses)] = False
@@ -69,7 +70,7 @@ class PowerFlow:
         values = np.where(self._pinned, bulk.values(self._inputs), np.concatenate(guesses))
         bulk.set_values(self._inputs, values.tolist())
         try:
-            if self._solution is None:
+            if self._solution is None or self._solver.has_integers:
                 self._solution = self._solver.find()
             else:  # nothing else has changed
                 used = self._columns >= 0
@@ -96,7 +97,7 @@ class PowerFlow:
     def loss_factors(self) -> np.ndarray:
         """d(loss)/d(injection) against the reference, from the duals."""
         run = self._run
-        delivery = self._solution.reduced_costs(list(bulk.members(self.model.demand).values()))
+        delivery = self._solution.reduced_costs(self._inputs[: len(run.buses)])
         delivery *= self._solver.program.sense
         at_reference = run.grid.totals(run.weights * delivery)
         if (at_reference <= 0).any():

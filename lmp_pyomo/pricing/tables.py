@@ -98,9 +98,7 @@ class _Reader:
         self.degenerate = freedom.any_moves(local.demand[priced])
         for name in self.model.priced_rows:
             if freedom.any_duals_move(local.positions(name)):
-                self.doubts.append(
-                    f"{DEGENERATE}: the price of {name} is not unique."
-                )
+                self.doubts.append(f"{DEGENERATE}: the price of {name} is not unique.")
         if self.degenerate:
             self.doubts.append(
                 f"{DEGENERATE}: these prices are valid, but not the only valid ones. "
@@ -268,9 +266,7 @@ def read_result(
     if (offset := values_of(reader.model, "loss_offset", hubs)) is not None:
         islands["loss_offset_mw"] = offset
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
-        reader.notes.append(
-            f"{UNPRICED} {listing(unpriced)}: nothing there can change its output."
-        )
+        reader.notes.append(f"{UNPRICED} {listing(unpriced)}: nothing there can change its output.")
     result = Result(
         cost=solution.cost,
         **tables,

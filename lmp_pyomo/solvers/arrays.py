@@ -68,3 +68,4 @@ class Arrays(Rows):
     lower: np.ndarray
     upper: np.ndarray
     start: np.ndarray
+    unset: np.ndarray | bool  # the columns whose variable had no value to start from

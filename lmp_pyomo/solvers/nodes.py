@@ -15,7 +15,7 @@ import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as ex
 from pyomo.core.expr.numvalue import value
-from pyomo.core.expr.relational_expr import RelationalExpression
+from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
 
 from ..errors import ModelError
 from . import bulk
@@ -35,6 +35,7 @@ _OPERATORS = (
     (ex.InequalityExpression, "ordered"),
     (ex.RangedExpression, "range"),
     (ex.EqualityExpression, "equal"),
+    (NotEqualExpression, "unequal"),
 )
 _ARITHMETIC: dict[str, Any] = {
     "product": np.multiply,
@@ -159,7 +160,7 @@ def evaluate_all(nodes: np.ndarray, depth: int = 0) -> np.ndarray:
     """The same for an array, with NaN for None."""
     found = np.empty(len(nodes))
     for kind, at in grouped(nodes, operator_of):
-        found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth)
+        found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth + 1)
     return found
 
 
@@ -168,13 +169,13 @@ def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
         return nodes.astype(float)
     if kind in ("variable", "parameter"):
         return bulk.values(nodes.tolist())
+    if depth > 12 or kind not in ("named", "sum", *_ARITHMETIC):  # this needs less of the stack
+        return [evaluate(node) for node in nodes]
     if kind == "named":
-        return evaluate_all(contents(nodes, depth), depth=depth + 1)
+        return evaluate_all(arguments(nodes)[0], depth)
     if kind == "sum":
         terms, owner = summands(nodes)
         return np.bincount(owner, evaluate_all(terms, depth=depth), len(nodes))
-    if kind not in _ARITHMETIC:
-        return [evaluate(node) for node in nodes]
     with np.errstate(all="ignore"):
         found = _ARITHMETIC[kind](*[evaluate_all(a, depth=depth) for a in arguments(nodes)])
     if kind in ("division", "power"):  # Pyomo says what is wrong with one that is not finite

@@ -266,5 +266,6 @@ class Program:
         broken |= np.isnan(row_lower) | np.isnan(row_upper)
         if broken.any():
             raise ModelError(f"{self.name(int(broken.argmax()))} holds a number that is not finite")
+        unset = np.isnan(start)
         start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), lower, upper)
-        return Arrays(linear, constant, batches, row_lower, row_upper, lower, upper, start)
+        return Arrays(linear, constant, batches, row_lower, row_upper, lower, upper, start, unset)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ..errors import (
     ConvergenceError,
@@ -154,5 +157,23 @@ class Routes:
         self._ipopt = self._ipopt or casadi.Ipopt()
         if quick and not problem.integer.any():
             first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
-            yield casadi.NAME, partial(self._ipopt.solve, options=first)
+            yield casadi.NAME, partial(self._from_the_middle, options=first)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
+
+    def _from_the_middle(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+        """Start a variable that has no value midway between its bounds, unless they are far apart.
+
+        That saves steps on a grid, but an edit may make it a poor start, so no failure is final.
+        """
+        arrays = problem.arrays
+        near = arrays.unset & (arrays.lower + 100 * problem.magnitude >= arrays.upper)
+        near &= np.isin(np.arange(len(near)), problem.free)
+        if not near.any():
+            return self._ipopt.solve(problem, deadline, options)
+        start = np.add(arrays.lower, arrays.upper, out=2 * arrays.start, where=near) / 2
+        try:
+            return self._ipopt.solve(
+                problem.moved_to(replace(arrays, start=start)), deadline, options
+            )
+        except (InfeasibleError, UnboundedError) as error:
+            raise SolverError(f"{error} failed from the middle of the bounds") from error

@@ -25,6 +25,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "abs": ca.fabs,
     "if": ca.if_else,
     "equal": operator.eq,
+    "unequal": operator.ne,
     "ordered": lambda *chain: reduce(ca.logic_and, [a <= b for a, b in pairwise(chain)]),
     "increasing": lambda *chain: reduce(ca.logic_and, [a < b for a, b in pairwise(chain)]),
 }

@@ -14,7 +14,6 @@ from ..errors import (
     ModelError,
     SolverError,
 )
-from . import bulk
 from .arrays import Arrays
 from .problem import Deadline, Options, Problem
 from .program import Program, domains
@@ -79,8 +78,7 @@ class Solver:
         asleep = arrays.pattern @ absent[:-1] > 0
 
         if self._routes.degree > 2:
-            unset = np.isnan(bulk.values(program.variables))
-            arrays = _off_singularities(_centred(arrays, unset, magnitude), magnitude)
+            arrays = _off_singularities(arrays, magnitude)
         problem = Problem(arrays, magnitude, asleep, integer)
         self._refuse_contradictions(problem)
         notes = []
@@ -104,6 +102,11 @@ class Solver:
         solution.notes += notes
         solution.convex = self._routes.is_convex(problem)
         return solution
+
+    @property
+    def has_integers(self) -> bool:
+        """If so, `probe` and `follow` keep them where the given solution has them."""
+        return bool(self._integer.any())
 
     def _size_up(self) -> None:
         """Note the magnitude of new columns, and whether they are integers."""
@@ -136,7 +139,7 @@ class Solver:
         start[columns] = values
         fixed = lower == upper
         lower[fixed] = upper[fixed] = start[fixed]
-        arrays = replace(problem.arrays, lower=lower, upper=upper, start=start)
+        arrays = replace(problem.arrays, lower=lower, upper=upper, start=start, unset=False)
         return self._routes.best(problem.moved_to(arrays))
 
     def follow(self, solution: Solution) -> Solution | None:
@@ -163,14 +166,6 @@ class Solver:
         excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
         for row in np.flatnonzero(idle & (excess > FEASIBLE * (1 + abs(values)))):
             raise InfeasibleError(f"{program.name(int(row))}, in which nothing can move")
-
-
-def _centred(arrays: Arrays, unset: np.ndarray, magnitude: np.ndarray) -> Arrays:
-    """Start a variable that has no value midway between its bounds, unless they are far apart."""
-    lower, upper = (np.where(unset, bound, arrays.start) for bound in (arrays.lower, arrays.upper))
-    near = upper - lower <= 100 * magnitude
-    middle = np.add(lower, upper, out=2 * arrays.start, where=near) / 2
-    return replace(arrays, start=middle)
 
 
 def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:

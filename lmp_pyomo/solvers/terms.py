@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import count, repeat
+from itertools import count, islice, repeat
 from operator import methodcaller
 from typing import Any
 
@@ -45,8 +45,7 @@ def _note(owners: Owners, members: list[Any]) -> None:
 def _note_parameters(owners: Owners, nodes: np.ndarray) -> None:
     for kind, at in grouped(nodes, operator_of):
         if kind in ("parameter", "named"):
-            if nodes[at][0].is_component_type():
-                _note(owners, nodes[at].tolist())
+            _note(owners, list(filter(methodcaller("is_component_type"), nodes[at].tolist())))
         elif kind not in ("number", "none", "variable"):
             _note_parameters(owners, summands(nodes[at])[0])
 
@@ -120,6 +119,7 @@ class Terms:
         self.constants: list[tuple[np.ndarray, Numbers]] = []  # with their rows
         self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
         self.families: dict[Shape, Family] = defaultdict(Family)
+        self._waiting: deque[tuple[np.ndarray, np.ndarray, Numbers, int]] = deque()
 
     def columns(self, variables: Iterable[Any]) -> np.ndarray:
         """The column of each variable; -1 for one that no row holds."""
@@ -133,19 +133,24 @@ class Terms:
             self.variables += distinct.values()
             parents = list(map(methodcaller("parent_component"), distinct.values()))
             self.parents += parents
-            for one in dict(zip(map(id, parents), distinct.values())).values():
-                _note(self.owners, [one])
-                _note_parameters(self.owners, objects([one.lower, one.upper]))
+            for key, parent in dict(zip(map(id, parents), parents)).items():
+                self.owners[key] = parent
+                for first in islice(parent.values(), 1) if parent is not None else ():
+                    # One member's bounds show whether their Param was redefined.
+                    _note_parameters(self.owners, objects([first.lower, first.upper]))
             columns[columns < 0] = self.columns(new)
         return columns
 
     def add(self, rows: np.ndarray, nodes: np.ndarray, scale: float = 1.0) -> None:
         """Add `scale` times each node to its row."""
-        self._add(rows, nodes, Numbers(np.full(len(rows), scale)), 0)
+        self._waiting.append((rows, nodes, Numbers(np.full(len(rows), scale)), 0))
+        while self._waiting:  # a queue, as recursion would not get far down a chain of expressions
+            rows, nodes, by, depth = self._waiting.popleft()
+            for kind, at in grouped(nodes):
+                self._add_alike(kind, rows[at], nodes[at], by[at], depth)
 
     def _add(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int) -> None:
-        for kind, at in grouped(nodes):
-            self._add_alike(kind, rows[at], nodes[at], by[at], depth)
+        self._waiting.append((rows, nodes, by, depth))
 
     def _add_alike(
         self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
@@ -229,7 +234,9 @@ class Terms:
         name = variant if isinstance(variant, str) else kind
         found = [_Match(np.arange(len(nodes)), (name,), [], [])]
         for operand in operands:
-            found = [m.extended(a) for m in found for a in self._matches(operand[m.at], depth)]
+            partial, found = found, []
+            for match in partial:
+                found += map(match.extended, self._matches(operand[match.at], depth))
         return [_Match(m.at, (*m.tree, *last), m.variables, m.constants) for m in found]
 
 

@@ -25,4 +25,5 @@ def congestion_cost(case: Any, method: File | None = None, **options: Any) -> fl
             # All of it, if all is meant, so that no more rows are made on demand.
             for row in [component] if len(rows) == len(component) else rows:
                 row.deactivate()
-    return cost - solve_quietly(model, **options).cost
+    saved = cost - solve_quietly(model, **options).cost
+    return saved if abs(saved) > 1e-9 * abs(cost) else 0.0
