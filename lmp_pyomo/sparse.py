@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.sparse.linalg import splu
+
+_DIAGONAL = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
 
 
 def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> sp.csr_array:
@@ -20,8 +23,12 @@ def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> s
 
 def matched(matrix: sp.csr_array) -> np.ndarray:
     """A column of its own for as many rows as can have one; -1 for the others."""
-    narrow = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)  # for older scipy
-    return maximum_bipartite_matching(sp.csr_matrix((matrix.data, *narrow), matrix.shape), "column")
+    # The search is slow from a dense row, but not toward a dense column.
+    turned = np.diff(matrix.indptr).max(initial=0) > np.bincount(matrix.indices).max(initial=0)
+    graph = sp.csr_array(matrix.T) if turned else matrix
+    narrow = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)  # for older scipy
+    graph = sp.csr_matrix((graph.data, *narrow), graph.shape)
+    return maximum_bipartite_matching(graph, "row" if turned else "column")
 
 
 def factorised(matrix: Any, regular_pattern: bool = False) -> Any:
@@ -40,3 +47,24 @@ def factorised(matrix: Any, regular_pattern: bool = False) -> Any:
         return splu(matrix, relax=1)
     except RuntimeError:
         return None
+
+
+def elimination_ranks(matrix: sp.csr_array) -> np.ndarray:
+    """Each row's turn in a sparse factorisation of a symmetric matrix, or of a part of it."""
+    counts = np.diff(matrix.indptr)
+    thin = np.flatnonzero(counts < 5 * np.sqrt(len(counts)))  # the others would slow the search
+    pattern = sp.csc_array(matrix[thin][:, thin] != 0) + sp.diags_array(counts[thin] + 1.0)
+    ranks = np.full(len(counts), len(counts))
+    ranks[thin] = splu(sp.csc_array(pattern), "MMD_AT_PLUS_A", **_DIAGONAL).perm_c
+    return ranks
+
+
+def unpivoted(matrix: sp.csc_array, ranks: np.ndarray) -> Callable[[np.ndarray], np.ndarray] | None:
+    """A solve for a quasi-definite matrix, eliminated by rank: quick, but it needs refinement."""
+    order = np.argsort(ranks, kind="stable")
+    back = np.argsort(order)
+    try:
+        factors = splu(sp.csc_array(matrix[order][:, order]), "NATURAL", **_DIAGONAL)
+    except RuntimeError:
+        return None
+    return lambda target: factors.solve(target[order])[back]

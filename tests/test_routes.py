@@ -43,7 +43,7 @@ def test_each_route_alone(seed, monkeypatch):
     for demand in model.demand.values():
         demand.fix(1.02 * demand.value)
     later = solution_of(model)
-    assert_same(active.solve(later.problem, Deadline(), earlier.optimum()), later)
+    assert_same(active.ActiveSet().solve(later.problem, Deadline(), earlier.optimum()), later)
     # From a point where nothing flows, every limit that binds is first left out.
     assert_same(clarabel.solve_near(later.problem, Deadline(), 0 * earlier.x), later)
 
@@ -53,8 +53,8 @@ def test_the_active_set_follows_a_limit_that_starts_or_stops_to_bind():
     loose = solution_of(model)
     model.pmax[1] = 0.9 * model.p[1].value
     tight = solution_of(model)
-    assert_same(active.solve(tight.problem, Deadline(), loose.optimum()), tight)
-    assert_same(active.solve(loose.problem, Deadline(), tight.optimum()), loose)
+    assert_same(active.ActiveSet().solve(tight.problem, Deadline(), loose.optimum()), tight)
+    assert_same(active.ActiveSet().solve(loose.problem, Deadline(), tight.optimum()), loose)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -35,7 +35,7 @@ QUICK = {
 def _sparse(matrix: Any) -> Any:
     matrix = sp.csc_array(matrix)
     matrix.sum_duplicates()
-    return ca.DM(_sparsity(matrix), matrix.data)
+    return ca.DM(_sparsity(matrix), matrix.data.tolist())
 
 
 def _sparsity(matrix: sp.csc_array) -> Any:

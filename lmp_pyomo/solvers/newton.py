@@ -34,17 +34,18 @@ class Newton:
     def solve(self, problem: Problem, deadline: Deadline) -> Answer:
         arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
         factors: Any = self._factors if self._columns is problem.free else None
-        last, made, fresh = np.inf, 0, False
+        first, last, made, fresh = np.inf, np.inf, 0, False
         while True:
             deadline.left()
             residual = (arrays.values(x) - arrays.row_lower)[rows] * problem.row_scale
             error = abs(residual).max()
+            first = max(error, 1.0) if last == np.inf else first
             # Across a tiny impedance, rounding leaves more than the tolerance. The caller checks.
             if error < TOLERANCE or (fresh and last / 2 < error < 1e3 * TOLERANCE):
                 break
             fresh = factors is None or not error < min(last / GAIN, 0.1)
             if fresh:
-                if made == FACTORISATIONS or not np.isfinite(error):
+                if made == FACTORISATIONS or not error < 1e4 * first:
                     raise ConvergenceError("not converged: Newton's method finds no solution")
                 factors, made = _factorised(problem, arrays.jacobian(x)), made + 1
             x[problem.free] -= factors.solve(residual) * problem.scale

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import SolverError
-from ..sparse import factorised, scaled
+from ..sparse import factorised, scaled, unpivoted
 from .arrays import FIRST, Arrays
 
 AT_BOUND = 1e-7  # of a row's or a column's size
@@ -92,19 +92,29 @@ class Saddle:
     """Solves `hessian @ dx - matrix.T @ dy = top` and `matrix @ dx = bottom`.
 
     Ties and redundant rows make these singular, so they are regularised and then refined.
+    `ranks`, of the columns and then the rows, ask for speed before any certainty of an answer.
     """
 
     SHIFT = 1e-9
 
-    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None) -> None:
+    def __init__(
+        self,
+        matrix: sp.csr_array,
+        hessian: sp.csr_array | None = None,
+        ranks: np.ndarray | None = None,
+    ) -> None:
         self._height, self._width = matrix.shape
         corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
         self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
         shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
-        factors = factorised(self._system + sp.diags_array(shift), regular_pattern=True)
-        if factors is None:
+        shifted, self._hasty = self._system + sp.diags_array(shift), ranks is not None
+        if ranks is None:
+            solve = getattr(factorised(shifted, regular_pattern=True), "solve", None)
+        else:
+            solve = unpivoted(sp.csc_array(shifted), ranks)
+        if solve is None:
             raise SolverError("the optimality conditions at this solution cannot be factorised")
-        self._solve = factors.solve
+        self._solve = solve
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """None if the equations contradict each other."""
@@ -119,7 +129,7 @@ class Saddle:
 
     @cached_property
     def _exact(self) -> Any:
-        return factorised(self._system)
+        return None if self._hasty else factorised(self._system)
 
     def _refined(self, solve: Any, target: np.ndarray) -> tuple[np.ndarray, float]:
         found, left = np.zeros(len(target)), target

@@ -47,7 +47,7 @@ class Routes:
             raise UsageError("solver_options need solver=, which says whose options they are")
         self._name = None if name is None else os.fspath(name)
         self._options, self._deadline = options or {}, deadline
-        self._highs, self._newton = highs.Highs(), newton.Newton()
+        self._highs, self._newton, self._active = highs.Highs(), newton.Newton(), active.ActiveSet()
         self._ipopt: Any = None
         self._last: Solution | None = None
 
@@ -140,7 +140,7 @@ class Routes:
         """For a large quadratic program."""
         last = self._last if self._last and len(self._last.y) == len(problem.asleep) else None
         if last:
-            yield active.NAME, partial(active.solve, earlier=last.optimum())
+            yield active.NAME, partial(self._active.solve, earlier=last.optimum())
         yield clarabel.NAME, reduced.solve
         if last:
             yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
