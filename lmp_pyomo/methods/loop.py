@@ -141,7 +141,10 @@ def _reach(
             return step, reached, estimate_at(reached)
         except ConvergenceError as error:
             failure = error
-    raise ConvergenceError(f"{failure}, at clearing {len(run.clearings)}", run.history())
+    raise ConvergenceError(
+        f"{failure}, at clearing {len(run.clearings)}; higher set points in vg_pu may help",
+        run.history(),
+    )
 
 
 def _unsettled(run: Run, why: str, points: list[Point], advice: str = "") -> ConvergenceError:

@@ -25,7 +25,7 @@ QUICK = {
     "mumps_mem_percent": 100,
     "fast_step_computation": "yes",
     "mu_init": 10.0,
-    "mu_linear_decrease_factor": 0.1,
+    "mu_allow_fast_monotone_decrease": "no",
     "barrier_tol_factor": 100.0,
     "constr_mult_init_max": 0.0,
     "max_iter": 300,
