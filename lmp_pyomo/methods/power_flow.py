@@ -150,7 +150,7 @@ class PowerFlow:
         if len(found := result.violations):
             result.notes.append(
                 "The AC power flow breaks limits that these prices do not reflect: "
-                f"{listing(map(_breach, found.itertuples()), 3)}."
+                f"{listing(map(_breach, found.itertuples()), 3)}. A result lists them in violations."
             )
         return result
 

@@ -175,7 +175,8 @@ def test_a_bad_new_row_changes_nothing(table, values, message):
 
 def test_a_row_added_by_pandas_points_to_add():
     case = lmp.load_case("pjm5")
-    case.generators.loc[6] = {"bus": 2, "cost_c1": 5}
+    row = table({"bus": [2], "cost_c1": [5.0]}, index=[6])
+    case.generators = pd.concat([case.generators, row])
     with pytest.raises(lmp.CaseError, match=r"case\.add"):
         lmp.solve(case)
 
