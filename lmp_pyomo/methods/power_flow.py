@@ -150,7 +150,8 @@ class PowerFlow:
         if len(found := result.violations):
             result.notes.append(
                 "The AC power flow breaks limits that these prices do not reflect: "
-                f"{listing(map(_breach, found.itertuples()), 3)}. A result lists them in violations."
+                f"{listing(map(_breach, found.itertuples()), 3)}. "
+                "A result lists them in violations."
             )
         return result
 
