@@ -78,6 +78,10 @@ def _has_lazy_flows(model: Any) -> bool:
     return rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
 
 
+def _has_candidates(model: Any) -> bool:
+    return any("candidates" in file.names for file in model.addon_files)
+
+
 def _make_rows(model: Any, branches: list[int]) -> list[Any]:
     rows, made = model.branch_flow, []
     with blaming(model.origin.file.path):
@@ -95,7 +99,7 @@ def make_all_rows(model: Any) -> None:
 
 def is_lazy(model: Any) -> bool:
     """Whether a solve may add rows."""
-    return _has_lazy_flows(model) or any("candidates" in f.names for f in model.addon_files)
+    return _has_lazy_flows(model) or _has_candidates(model)
 
 
 def solve_fully(solver: Solver) -> Solution:
@@ -107,7 +111,7 @@ def solve_fully(solver: Solver) -> Solution:
         else:
             solution = solver.find()
             solution.store_values()
-        if any("candidates" in file.names for file in model.addon_files):
+        if _has_candidates(model):
             solution.store_duals()
         wanted = [row for file in model.addon_files for row in _reached(model, file)]
         # Rows that are just reached change no dispatch, but they show that prices are degenerate.
@@ -161,10 +165,9 @@ def _solve_lazily(solver: Solver) -> Solution:
 
     columns = program.columns(flows)
     costly = np.append(arrays.pattern[:FIRST].sum(axis=0) > 0, False)[columns]
-    special = np.array([f.fixed or f.domain is not pyo.Reals for f in flows], dtype=bool)
-    special[special] = [f.fixed or not f.is_continuous() for f in flows[special]]
-    if (undefined & (costly | special)).any():
-        arrays = define(undefined & (costly | special))
+    special = np.array([f.fixed or not f.is_continuous() for f in flows], dtype=bool)
+    if (at_once := undefined & (costly | special)).any():
+        arrays = define(at_once)
     while True:
         columns = program.columns(flows)
         try:
