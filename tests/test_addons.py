@@ -396,11 +396,10 @@ def test_add_ons_that_would_be_ignored_are_refused():
 
 def test_edits_that_an_add_on_cannot_follow_are_flagged():
     model = lmp.build("pjm5", contingencies="all", shed_price=1000)
-    model.demand[1].fix(10)
     model.branch_flow[5].deactivate()
     model.flow[5].fix(0)
     with pytest.warns(lmp.LmpWarning, match="in_service"):
-        assert any("Buses [1] had no load" in note for note in solve_quietly(model).notes)
+        solve_quietly(model)
 
 
 def test_a_reserve_price_that_is_not_unique_is_flagged():

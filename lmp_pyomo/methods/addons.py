@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 
 from ..errors import ModelError, UsageError
 from ..network import Outages
-from ..pricing import ROLES, Result
+from ..paths import bundled
+from ..pricing import ROLES, Result, role_names
 from ..pricing.parts import role_members
 from ..pricing.saving import RESERVED
 from ..solvers import Solution
 from . import data
+from .edits import checked_roles
 from .files import ModelFile, blaming, model_file
+from .inputs import SOURCES, watching_inputs
+from .shedding import add_shedding, newly_loaded
+from .soft_limits import bounds_as_constraints, is_limited, softened
 
 OPTIONS = ("addons", "contingencies", "shed_price", "overload_price")
 
@@ -41,14 +48,15 @@ def apply(m: Any, file: ModelFile, **arguments: Any) -> None:
             "give both to one call"
         )
     cost = m.offer_cost.expr
-    file.apply(m, **arguments)
+    stock = "ADDON" in file.names or file.path.parent == bundled("models")
+    with _keeping_names(m) if stock else nullcontext(), watching_inputs(m):
+        file.apply(m, **arguments)
+    if "candidates" in file.names and not stock:  # its rules run later, unwatched
+        m.read_as_numbers |= {names[0] for names in SOURCES.values()}
     m.costly_addons += [file.path.name] * (m.offer_cost.expr is not cost)
     m.priced_rows += file.names.get("PRICES", [])
-    roles = file.names.get("ROLES", {})
-    if not isinstance(roles, dict) or roles.keys() - set(ROLES):
-        raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
-    for role, entries in roles.items():
-        m.roles[role] += [entries] if isinstance(entries, str) else entries
+    for role, entries in checked_roles(file.names.get("ROLES", {}), f"{file.path}: ROLES").items():
+        m.roles[role] += entries
     m.phrases |= file.names.get("PHRASES", {})
     m.addon_files.append(file)
 
@@ -75,13 +83,20 @@ def add_addons(
 ) -> None:
     """Stock add-ons, then the user's, then scarcity, so that it can soften all their limits."""
     grid, listed = m.origin.grid, _listed(addons)
+    m.roles = {role: [] for role in ROLES} | checked_roles(m.roles, "roles")
     copies = {file.names["ADDON"]: (file, given) for file, given in listed if "ADDON" in file.names}
     present = {file.names.get("ADDON") for file in m.addon_files}
+    scarce = shed_price is not None or overload_price is not None
+    for name, wanted in (("security", contingencies is not None), ("scarcity", scarce)):
+        if wanted and name in present:
+            raise UsageError(f"the model already has the {name} add-on; build it again")
 
     def stock(name: str, **arguments: Any) -> None:
-        if name in present:
-            raise UsageError(f"the model already has the {name} add-on; build it again")
         file, own = copies.pop(name, (ModelFile.load(model_file(name)), {}))
+        if "let_shed" in file.names:  # a scarcity.py without it reports the buses that gain load
+            del arguments["firm"]
+        elif arguments.get("shed_price"):
+            m.read_as_numbers.add("demand")
         apply(m, file, **arguments | own)
 
     if len(grid.case.interfaces) and "interfaces" not in present:
@@ -93,13 +108,12 @@ def add_addons(
     if contingencies is not None:
         lost = _lost(m, contingencies)
         contingencies = contingencies if isinstance(contingencies, str) else lost
-        if "security" not in present:
-            data.add_security(m, grid, Outages(grid, lost))
+        data.add_security(m, grid, Outages(grid, lost))
         stock("security")
     for file, arguments in listed:
         if "ADDON" not in file.names:
             apply(m, file, **arguments)
-    if shed_price is not None or overload_price is not None:
+    if scarce:
         stock("scarcity", **_scarcity(m, shed_price, overload_price))
     given = zip(OPTIONS, (addons, contingencies, shed_price, overload_price))
     m.addon_options |= {name: value for name, value in given if value is not None}
@@ -123,26 +137,18 @@ def _lost(m: Any, contingencies: Any) -> list[int]:
     return list(dict.fromkeys(map(int, lost)))
 
 
-def softened(m: Any, entries: list[Any]) -> dict[str, Any]:
-    """The arguments with which scarcity.py lets the rows of these constraints give way."""
-    soft: dict[str, tuple[list[Any], Any]] = {}
-    allowances: list[Any] = []
-    for rows, members in role_members(m, entries):
-        name = rows.name
-        if rows.ctype is not pyo.Constraint or not rows.active:
-            continue
-        if (allowance := m.find_component(f"{name}_allowance")) is not None:
-            allowances += allowance.values()
-        elif rows.is_indexed() and not rows.index_set().isfinite():
-            raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
-        elif name == "line_limit" and hasattr(m, "flow_q"):  # in AC, one overload for both ends
-            for row in members:
-                k = row.index()[0]
-                ends = soft.setdefault(f"{name}[{k}]", ([], m.rating[k]))[0]
-                ends += [row] * row.active
-        else:
-            soft |= {row.name: ([row], None) for row in members if row.active}
-    return {"soft": soft, "allowances": allowances}
+@contextmanager
+def _keeping_names(m: Any) -> Iterator[None]:
+    """Refuse, rather than replace, a component of the user's whose name a stock add-on needs."""
+    before = dict(m.component_map())
+    try:
+        with LoggingIntercept(module="pyomo.core"):  # it logs each replacement
+            yield
+    finally:
+        for name, component in before.items():
+            if m.component(name) is not component:
+                raise data.name_taken(name)
+    m.addon_names |= m.component_map().keys() - before.keys()
 
 
 def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
@@ -151,33 +157,41 @@ def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
             price is not None and not (isinstance(price, Real) and 0 < float(price) < np.inf)
         ):
             raise UsageError(f"{name} must be a positive number of $/MWh, not {price!r}")
-    ac, buses = hasattr(m, "supply_q"), m.origin.grid.buses
-    shunts = (buses["shunt_mw"] * (not ac)).to_dict()  # the DC models count them as demand
-    loads = {i: m.demand[i].value - shunts[i] for i in m.BUSES if shed_price}
-    loads = {i: load for i, load in loads.items() if load > 1e-9}
-    limits = [entry for entry in m.roles["congestion"] if overload_price and entry != "angle_limit"]
+    shedding: dict[str, dict[int, Any]] = {"sheddable": {}, "q_per_mw": {}, "firm": {}}
+    if shed_price:
+        add_shedding(m)
+        shedding |= newly_loaded(m)
+        m.shedding.buses |= shedding["sheddable"].keys()
+        shedding["firm"] = {i: m.demand[i].value for i in m.BUSES if i not in m.shedding.buses}
+    congestion = m.roles["congestion"]
+    for component, members in list(role_members(m, congestion * bool(overload_price))):
+        if component.ctype is pyo.Var and (limited := list(filter(is_limited, members))):
+            congestion.append(bounds_as_constraints(limited).name)
+    entries = [entry for entry in congestion if overload_price and entry != "angle_limit"]
+    limits = softened(m, entries)
+    m.soft_limits, m.unmeasured_limits = sorted(role_names(entries)), limits.unmeasured
     return {
         "shed_price": float(shed_price or 0),
         "overload_price": float(overload_price or 0),
-        "sheddable": {i: m.demand[i] - shunts[i] for i in loads},
-        "q_per_mw": {i: m.demand_q[i].value / load for i, load in loads.items() if ac},
-        "firm": {i: m.demand[i].value for i in m.BUSES if shed_price and i not in loads},
         "spillable": {},
         "reactive": [],
-        **softened(m, limits),
+        "soft": limits.soft,
+        "allowances": limits.allowances,
+        **shedding,
     }
 
 
 def add_reports(result: Result, solution: Solution) -> None:
     """Give a result the tables and notes of each add-on's `report`."""
     program, duals = solution.program, solution.merged_duals()
+    real = abs(duals) * solution.problem.row_magnitude > 10 * solution.optimum().noise
 
     def dual(row: Any) -> float:
         """d(cost)/d(bound), without the solver's noise."""
         if row.ctype is not pyo.Constraint or row.is_indexed():
             raise TypeError(f"dual takes one row of a constraint, not {row.name}")
         at = program.row_of.get(id(row))
-        return float(duals[at]) if at is not None and abs(duals[at]) > 1e-7 else 0.0
+        return float(duals[at]) if at is not None and real[at] else 0.0
 
     for file in program.model.addon_files:
         with blaming(file.path):

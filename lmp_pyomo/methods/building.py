@@ -5,21 +5,24 @@ from __future__ import annotations
 import difflib
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..case import checked, load_case
-from ..errors import CaseError, LmpWarning, ModelError, UsageError
+from ..errors import LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
 from ..pricing import ROLES, needed, role_names
+from ..pricing.names import declared_sizes, meaningful_names
 from ..solvers import cleared_suffix
 from . import addons, data
+from .edits import checked_roles, refuse_reserved_names
 from .files import ModelFile, model_file
+from .inputs import watching_inputs
 from .lazy import add_shift_factors
 
 _LOOP = ("tolerance", "max_iterations", "stabilize")
@@ -46,7 +49,11 @@ File = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Origin:
-    """What a model was built from. `options` are the defaults of its solves."""
+    """What a model was built from. `options` are the defaults of its solves.
+
+    `names` are those of the components that have the package's meaning, and `sizes` holds the usual
+    size of each variable among them.
+    """
 
     grid: Grid
     method: str
@@ -54,21 +61,20 @@ class Origin:
     offers: ModelFile
     segments: int | None
     options: dict[str, Any]
+    names: frozenset[str] = frozenset()
+    sizes: dict[str, float] = field(default_factory=dict)
 
     def __deepcopy__(self, _: object) -> Origin:
         return self
 
-    def column(self, table: str, column: str) -> dict[int, Any]:
-        """A column of the case by id, for the rows that take part; an add-on's `case_column`."""
-        live = {"generators": "units"}.get(table, table)
-        rows = getattr(self.grid, live, getattr(self.grid.case, table, None))
-        if not isinstance(rows, pd.DataFrame) or column not in rows:
-            raise CaseError(
-                f"an add-on needs the column {column!r} of {table}, which the case lacks"
-            )
-        for row in rows.index[rows[column].isna()]:
-            raise CaseError(f"{table}, row {row}: {column} is blank, and an add-on needs it")
-        return rows[column].to_dict()
+    @property
+    def reactive(self) -> bool:
+        """Whether the model balances reactive power."""
+        return "demand_q" in self.names
+
+    def own(self, model: pyo.Block, name: str) -> Any:
+        """The component, if the model has it and the name has the package's meaning; else None."""
+        return model.component(name) if name in self.names else None
 
 
 def check_options(method: str, options: dict[str, Any]) -> None:
@@ -97,11 +103,9 @@ def resolve(method: File) -> tuple[str, ModelFile]:
     return name, file
 
 
-def _roles(m: Any, method: str, file: ModelFile, made: list[Any]) -> dict[str, list[Any]]:
+def _roles(m: Any, usual: object, file: ModelFile, made: list[Any]) -> dict[str, list[Any]]:
     """The file's ROLES, or else its method's. `made` lists the components that the file added."""
-    roles = file.names.get("ROLES") or ModelFile.load(model_file(method)).names["ROLES"]
-    if not isinstance(roles, dict) or roles.keys() - set(ROLES):
-        raise ModelError(f"{file.path}: ROLES must be a dict with keys from {', '.join(ROLES)}")
+    roles = checked_roles(file.names.get("ROLES") or usual, f"{file.path}: ROLES")
     named = role_names([entry for entries in roles.values() for entry in entries])
     m.named_in_file = named
     missing = sorted(name for name in named if m.component(name) is None)
@@ -140,6 +144,8 @@ def build(
     offers_file = ModelFile.load(offers or model_file("offers"))
     m = pyo.ConcreteModel(name=grid.case.name or name)
     m.origin = Origin(grid, name, file, offers_file, segments, {"reference": reference} | options)
+    m.read_as_numbers = set()
+    m.case_column = partial(data.case_column, grid, m.read_as_numbers)
     with PauseGC():
         data.add_network(m, grid)
         data.add_limits(m, grid)
@@ -151,16 +157,22 @@ def build(
             data.add_dc(m, grid)
         if name == "dcopf-ptdf":
             add_shift_factors(m, grid)
-        offers_file.apply(m)
-        shared = len(list(m.component_objects()))
-        file.apply(m)
-    m.roles = _roles(m, name, file, list(m.component_objects())[shared:])
+        with watching_inputs(m):
+            offers_file.apply(m)
+            shared = len(list(m.component_objects()))
+            file.apply(m)
+    refuse_reserved_names(m)
+    usual = ModelFile.load(model_file(name)).names["ROLES"]
+    m.roles = _roles(m, usual, file, list(m.component_objects())[shared:])
+    names = meaningful_names(m) | (m.named_in_file - set(m.component_map()))
+    sizes = declared_sizes(names, role_names(usual["state"]), grid.base_mva)
+    m.origin = replace(m.origin, names=names, sizes=sizes)
     # What a method last put in the parameters that it sets, to tell if a user has changed them.
     m.estimates = {
         key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)
     }
-    m.case_column, m.phrases, m.addon_files, m.addon_options = m.origin.column, {}, [], {}
-    m.costly_addons, m.priced_rows = [], []
+    m.phrases, m.addon_files, m.addon_options, m.addon_names = {}, [], {}, set()
+    m.costly_addons, m.priced_rows, m.soft_limits, m.unmeasured_limits = [], [], [], []
     addons.add_addons(m, **added)
     cleared_suffix(m, "dual")
     return m

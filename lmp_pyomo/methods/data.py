@@ -10,17 +10,44 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from ..case import coefficients, reactive_curves
-from ..errors import CaseError, listing
+from ..errors import CaseError, ModelError, listing
 from ..network import Grid, Outages, unit_costs
 from ..solvers import bulk
 
 
+def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int, Any]:
+    """A column of the case by id, for the rows that take part; `m.case_column` in a model file.
+
+    `read` gains the column's name.
+    """
+    read.add(f"{table}.{column}")
+    live = {"generators": "units"}.get(table, table)
+    rows = getattr(grid, live, getattr(grid.case, table, None))
+    if not isinstance(rows, pd.DataFrame) or column not in rows:
+        raise CaseError(f"the model needs the column {column!r} of {table}, which the case lacks")
+    for row in rows.index[rows[column].isna()]:
+        raise CaseError(f"{table}, row {row}: {column} is blank, and the model needs it")
+    return rows[column].to_dict()
+
+
+def name_taken(name: str) -> ModelError:
+    return ModelError(f"an add-on needs the name {name}; give your component another")
+
+
+def claim(m: pyo.Block, *names: str) -> None:
+    for name in names:
+        if m.component(name) is not None:
+            raise name_taken(name)
+
+
 def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
+    claim(m, name)
     members = members.tolist() if isinstance(members, pd.Index) else list(members)
     m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
 
 
 def _params(m: Any, index: Any, *, mutable: bool = False, **columns: Any) -> None:
+    claim(m, *columns)
     for name, values in columns.items():
         bulk.add_parameter(m, name, index, np.asarray(values, dtype=float).tolist(), mutable)
 
@@ -169,6 +196,7 @@ def add_reactive_offers(m: Any, grid: Grid) -> None:
 
 def add_security(m: Any, grid: Grid, outages: Outages) -> None:
     emergency = grid.emergency_ratings.dropna()
+    claim(m, "outages")
     m.outages = outages
     _set(m, "EMERGENCY_RATED", emergency.index)
     _set(m, "MONITORED", [k for k in m.BRANCHES if k in m.RATED or k in m.EMERGENCY_RATED])
@@ -186,6 +214,7 @@ def add_interfaces(m: Any, grid: Grid) -> None:
         interface_min=limits["min_mw"],
         interface_max=limits["max_mw"],
     )
+    claim(m, "interface_weights", "interface_name")
     weights = zip(members["branch"].tolist(), members["weight"].tolist())
     m.interface_weights = _grouped(m.INTERFACES, zip(members["interface"].tolist(), weights))
     m.interface_name = limits["name"].to_dict()
@@ -202,6 +231,7 @@ def add_reserves(m: Any, grid: Grid) -> None:
     _params(
         m, m.RESERVE_OFFERS, mutable=True, reserve_mw=offers["mw"], reserve_price=offers["price"]
     )
+    claim(m, "reserve_zone", "OFFERS_OF", "OFFERS_FOR")
     m.reserve_zone = required["zone"].to_dict()
     m.OFFERS_OF = _grouped(
         m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,27 @@ import pyomo.environ as pyo
 
 from ..errors import ConvergenceError, InfeasibleError, LmpError, SolverError, TimeLimitError
 from ..pricing import needed, role_names, values_of
-from ..pricing.parts import phrase
+from ..pricing.parts import label, phrase
 from ..solvers import FIRST, Solution, Solver
-from .addons import softened
 from .files import ModelFile, model_file
 from .lazy import solve_fully
+from .soft_limits import InMegawatts, bounds_as_constraints, is_limited, softened
 
 SMALL = 1e-5  # MW
 LIMITS = ("line_limit", "angle_limit")
 DEFINITIONS = ("balance", "balance_q", "curve", "q_curve", "power_factor")
 BLOCK = "diagnosis_of_infeasibility"
+STAGES = ("nothing", "own", "bounds", "limits", "all")  # what gives way, besides the balances
+_STOCK_BOUNDS = ("p", "served", "link_flow", "segment", "demand", "demand_q", "q", "link_q", "vm")
 
 
 def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -> str:
     """The message for an infeasible model. Raises if the failure was of another kind."""
     try:
-        for soften in ("nothing", "own", "limits", "all"):
-            relaxed = _relaxed(model, soften)
+        for soften in STAGES:
+            if soften == "bounds" and not _own_bounds(model):
+                continue
+            relaxed = _relaxed(model, soften, solver_for)
             try:
                 solution = solve_fully(solver_for(relaxed))
             except (InfeasibleError, ConvergenceError):
@@ -52,11 +57,22 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
 
 def _is_own(model: Any, component: Any) -> bool:
     """Whether a constraint is neither a limit of the grid nor a definition."""
-    known = (*role_names(model.roles["network"]), *DEFINITIONS, *LIMITS, f"{BLOCK}.shed_limit")
-    return component.name not in known
+    known = role_names(model.roles["network"]) | model.origin.names & {*DEFINITIONS, *LIMITS}
+    return component.name not in (*known, f"{BLOCK}.shed_limit")
 
 
-def _relaxed(model: Any, soften: str) -> Any:
+def _own_bounds(model: Any) -> dict[str, list[Any]]:
+    """By Var, the members whose bounds neither the case nor a stock add-on gave."""
+    stock = model.origin.names.intersection(_STOCK_BOUNDS) | model.addon_names
+    found = {
+        variables.name: [v for v in variables.values() if not v.fixed and is_limited(v)]
+        for variables in model.component_objects(pyo.Var)
+        if variables.name not in stock and not variables.is_reference()
+    }
+    return {name: members for name, members in found.items() if members}
+
+
+def _relaxed(model: Any, soften: str, solver_for: Callable[[Any], Solver]) -> Any:
     """A copy with scarcity.py on a block of its own, and that block's cost as its objective."""
     m, grid = model.clone(), model.origin.grid
     buses, units = grid.buses.index.tolist(), grid.units.index.tolist()
@@ -74,22 +90,32 @@ def _relaxed(model: Any, soften: str) -> Any:
         else {i: mw for i, mw in zip(buses, most.tolist()) if mw}
         for most in (short + forced, surplus + forced)
     )
+
+    @cache
+    def sizes() -> dict[int, float]:
+        solver = solver_for(m)
+        found = solver.row_magnitudes() / grid.base_mva
+        return dict(zip(map(id, solver.program.constraints), found.tolist()))
+
+    bounded = {}  # by the constraint that now holds its bounds, the name of a Var
+    for name, members in _own_bounds(m).items() if STAGES.index(soften) > 1 else ():
+        bounded[bounds_as_constraints(members).name] = name
     names = [
         component.name
         for component in m.component_objects(pyo.Constraint, active=True)
         if soften != "nothing"
-        and (_is_own(m, component) or (soften != "own" and component.name in LIMITS))
+        and (_is_own(m, component) or (STAGES.index(soften) > 2 and component.name in LIMITS))
     ]
+    giving = softened(m, names, lambda row: sizes().get(id(row), 1.0))
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.deactivate()
     for variable in m.component_data_objects(pyo.Var):
-        if not variable.fixed and variable.parent_component().local_name != "vm":
+        if not variable.fixed and variable.parent_component() is not m.origin.own(m, "vm"):
             variable.set_value(None)
-    block, giving = pyo.Block(), softened(m, names)
-    m.add_component(BLOCK, block)
+    m.add_component(BLOCK, block := pyo.Block())
     block.supply, block.supply_q = (
         dict(m.supply.items()),
-        dict((m.component("supply_q") or {}).items()),
+        dict((m.origin.own(m, "supply_q") or {}).items()),
     )
     block.offer_cost = pyo.Expression(expr=0.0)
     ModelFile.load(model_file("scarcity")).apply(
@@ -100,10 +126,19 @@ def _relaxed(model: Any, soften: str) -> Any:
         spillable=spillable,
         q_per_mw={},
         reactive=list(block.supply_q),
-        **giving,
+        soft=giving.soft,
+        allowances=giving.allowances,
     )
-    block.rows = {name: rows for name, (rows, _) in giving["soft"].items()}
-    block.rows |= {allowance.name: [allowance] for allowance in giving["allowances"]}
+    block.bounded = bounded
+    block.rows = {
+        name: [getattr(r, "row", r) for r in rows] for name, (rows, _) in giving.soft.items()
+    }
+    block.rows |= {allowance.name: [allowance] for allowance in giving.allowances}
+    block.units = {
+        name: pyo.value(rows[0].unit)
+        for name, (rows, radius) in giving.soft.items()
+        if radius is None and isinstance(rows[0], InMegawatts)
+    }
     block.least = pyo.Objective(expr=block.offer_cost)
     return m
 
@@ -123,17 +158,20 @@ def _bus(m: Any, i: int) -> str:
 
 def _branch(m: Any, row: Any) -> tuple[int, str]:
     k = row.index()[0] if isinstance(row.index(), tuple) else row.index()
-    return k, f"branch {k} ({m.from_bus.get(k)}-{m.to_bus.get(k)})"
+    branches = m.origin.grid.branches
+    return k, f"branch {k} ({branches['from_bus'].get(k)}-{branches['to_bus'].get(k)})"
 
 
 def _missed(m: Any) -> dict[str, float]:
     block = m.component(BLOCK)
     gave = [*block.under.items(), *block.over.items(), *block.beyond.items()]
-    return {name: amount.value for name, amount in gave if amount.value > SMALL}
+    return {name: mw.value * block.units.get(name, 1) for name, mw in gave if mw.value > SMALL}
 
 
 def _row(m: Any, row: Any) -> str:
     name, key = row.parent_component().name, row.index()
+    if name in m.component(BLOCK).bounded:
+        return f"the bound on {label(m.component(BLOCK).bounded[name], key)}"
     if name in LIMITS:
         return f"constraint {row.name} on {_branch(m, row)[1]}"
     return phrase(m.phrases, name, key) or f"constraint {row.name}"
@@ -179,7 +217,7 @@ def _causes(m: Any, solution: Solution) -> list[str]:
         if component.name == "line_limit":
             k, branch = _branch(m, row)
             rating = values_of(m, "rating", [k])
-            unit = "MVA" if hasattr(m, "supply_q") else "MW"
+            unit = "MVA" if m.origin.reactive else "MW"
             size = "" if rating is None or np.isnan(rating[0]) else f"{_amount(rating[0])} {unit} "
             limits.append(f"{branch} is at its {size}limit")
         elif component.name == "angle_limit":
@@ -191,8 +229,11 @@ def _causes(m: Any, solution: Solution) -> list[str]:
     bounds: dict[str, list[str]] = {}
     for column in np.flatnonzero(abs(solution.z) * problem.magnitude > threshold):
         variable = program.variables[column]
-        x = _amount(round(variable.value, 4) + 0.0)
-        name, i = variable.parent_component().name, variable.index()
+        bound = (problem.arrays.lower if solution.z[column] > 0 else problem.arrays.upper)[column]
+        if np.isinf(bound) or variable.parent_block() is m.component(BLOCK):
+            continue
+        x, name, i = _amount(bound + 0.0), variable.parent_component().name, variable.index()
+        name = name if name in m.origin.names else ""
         side = "lower limit" if solution.z[column] > 0 else "upper limit"
         side = "fixed value" if variable.fixed else side
         if name in ("p", "q"):
@@ -202,7 +243,7 @@ def _causes(m: Any, solution: Solution) -> list[str]:
             words, kind = f"{_bus(m, i)} is at its voltage {side} of {x} p.u.", "voltages"
         elif name == "link_flow":
             words, kind = f"link {i} is at its {side} of {x} MW", "links"
-        elif name.startswith(("demand", BLOCK, "segment", "served")):
+        elif name in ("demand", "demand_q", "segment", "served"):
             continue
         else:
             words, kind = f"{variable.name} is at its {side} of {x}", "variables"

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Iterator
+from itertools import filterfalse, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,51 @@ from pyomo.core.expr.visitor import identify_components
 
 from ..errors import ModelError
 from ..pricing import ROLES, needed, role_names
+from ..pricing.parts import role_members
+from .soft_limits import is_limited
+
+# What a built model keeps beside its components.
+RESERVED = (
+    *("origin", "roles", "case_column", "named_in_file", "estimates", "phrases", "addon_files"),
+    *("addon_options", "addon_names", "costly_addons", "priced_rows", "soft_limits"),
+    *("unmeasured_limits", "read_as_numbers"),
+)
+
+
+def refuse_reserved_names(model: pyo.Block) -> None:
+    for name in RESERVED:
+        if model.component(name) is not None:
+            raise ModelError(
+                f"the name {name} is kept for the package; give your component another"
+            )
+
+
+def checked_roles(roles: object, where: str) -> dict[str, list[Any]]:
+    """A copy, in which a single name has become a list. `where` says whose roles they are."""
+
+    def is_entry(entry: object) -> bool:
+        parts = entry if isinstance(entry, tuple) and len(entry) == 2 else [entry]
+        return all(isinstance(part, str) for part in parts)
+
+    if not isinstance(roles, dict) or roles.keys() - set(ROLES):
+        raise ModelError(f"{where} must be a dict with keys from {', '.join(ROLES)}")
+    found = {}
+    for role, given in roles.items():
+        found[role] = (
+            list(given) if isinstance(given, Collection) and not isinstance(given, str) else [given]
+        )
+        for entry in filterfalse(is_entry, found[role]):
+            raise ModelError(
+                f"{where}[{role!r}] must be a list of components' names, but it holds "
+                f"{getattr(entry, 'name', entry)!r:.60} of type {type(entry).__name__}. To name "
+                'part of a component, give a tuple such as ("vm", "UNREGULATED")'
+            )
+    return found
 
 
 def refuse_misleading_edits(model: Any) -> None:
     for name in ("demand", "demand_q"):
-        demands = model.component(name)
+        demands = model.origin.own(model, name)
         if name == "demand" if demands is None else demands.ctype is not pyo.Var:
             raise ModelError(f"{name} must stay a fixed Var: its reduced cost is the price")
         for demand in (demands or {}).values():
@@ -41,17 +82,35 @@ def refuse_misleading_edits(model: Any) -> None:
                 f"{model.costly_addons[0]} adds its costs to offer_cost, which the objective "
                 f"{objective.name} does not hold"
             )
+    model.roles = {role: [] for role in ROLES} | checked_roles(model.roles, "roles")
     for role, entries in model.roles.items():
-        if role not in ROLES or not all(isinstance(entry, (str, tuple)) for entry in entries):
-            raise ModelError(
-                f"roles maps each of {', '.join(ROLES)} to a list of components' names"
-            )
         for name in role_names(entries) - model.named_in_file:
             if model.find_component(name) is None:
                 raise ModelError(f"roles[{role!r}] names {name!r}, which is not in the model")
+        for name, subset in (entry for entry in entries if isinstance(entry, tuple)):
+            if not isinstance(getattr(model, subset, None), Iterable):
+                raise ModelError(f"roles[{role!r}] takes {name} over {subset!r}, which is no set")
+
+
+def passed_over(model: Any) -> Iterator[str]:
+    """Sentences on the edits that have less effect than their author may expect."""
+    for role, entries in model.roles.items():
+        for component, members in role_members(model, entries):
+            if component.ctype not in (pyo.Var, pyo.Constraint):
+                yield (
+                    f"roles[{role!r}] names {component.name}, which has no effect there. Name "
+                    "constraints, or variables for their bounds."
+                )
+            elif role == "congestion" and model.addon_options.get("overload_price"):
+                late = component.name not in (*model.soft_limits, "angle_limit")
+                if any(map(is_limited, members)) if component.ctype is pyo.Var else late:
+                    yield (
+                        f"The limit {component.name} came after overload_price, so it stays hard. "
+                        "To make it soft, give overload_price to solve, not to build."
+                    )
 
 
 def outages(model: Any) -> list[str]:
     """The branch equations that are switched off."""
-    rows = model.component("branch_flow")
+    rows = model.origin.own(model, "branch_flow")
     return [row.name for row in rows.values() if not row.active] if rows is not None else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from ..case import Case, curves
 from ..errors import CaseError
 from ..network import Grid
 from ..pricing import needed
+from ..solvers import bulk
 
 # The case's table that each kind of input belongs to. "load_scale" is one factor on all loads.
 TABLES = {
@@ -25,6 +27,27 @@ TABLES = {
     "x_pu": "branches",
 }
 IMPEDANCES = ("r_pu", "x_pu")  # not parameters of a built model
+# The components and the case's columns from which a model file can read each kind of input.
+SOURCES = {
+    "load_mw": ("demand", "demand_q", "buses.load_mw", "buses.load_mvar"),
+    "offer_price": (
+        "coefficient",
+        "slope",
+        "generators.cost_c1",
+        "offers.price",
+        "cost_points.cost",
+    ),
+    "pmax_mw": ("pmax", "pmin", "generators.pmax_mw", "generators.pmin_mw"),
+    "rating_mw": ("rating", "branches.rating_mw"),
+}
+
+
+def watching_inputs(model: pyo.Block) -> AbstractContextManager[None]:
+    """Within, `model.read_as_numbers` gains the inputs whose values a file asks for."""
+    components = (model.component(name) for names in SOURCES.values() for name in names)
+    watched = [c for c in components if c is not None and c.is_indexed()]
+    watched = [c for c in watched if c.ctype is pyo.Var or getattr(c, "mutable", False)]
+    return bulk.watching(watched, model.read_as_numbers)
 
 
 class Input(NamedTuple):
@@ -35,15 +58,15 @@ class Input(NamedTuple):
         return f"{self.kind}[{self.element}]"
 
 
-def _shunts(model: Any) -> Any:
+def shunts(model: Any) -> Any:
     """What `demand` holds besides the load."""
-    shunts = model.origin.grid.buses["shunt_mw"].to_numpy()
-    return shunts * (model.component("shunt_draw") is None)
+    drawn = model.origin.grid.buses["shunt_mw"].to_numpy()
+    return drawn * (model.origin.own(model, "shunt_draw") is None)
 
 
 def loads(model: Any) -> np.ndarray:
     """In MW by live bus, with any edits."""
-    return needed(model, "demand", model.BUSES) - _shunts(model)
+    return needed(model, "demand", model.BUSES) - shunts(model)
 
 
 def _parameter(model: Any, kind: str, element: int) -> Any:
@@ -78,19 +101,11 @@ def impossible(inputs: Sequence[Input], grid: Grid) -> Any:
     return lambda values: values * signs < 0
 
 
-def with_impedances(case: Case, inputs: Sequence[Input], values: np.ndarray) -> Case:
-    case = case.copy()
-    for (kind, element), value in zip(inputs, values):
-        if kind in IMPEDANCES:
-            case.branches.loc[element, kind] = value
-    return case
-
-
 class Setter:
     """Writes values of the inputs into a model. What is not an input stays as the model had it."""
 
     def __init__(self, model: Any, inputs: Sequence[Input]) -> None:
-        self._model, self._grid, self._inputs = model, model.origin.grid, inputs
+        self._model, self._grid, self.inputs = model, model.origin.grid, inputs
         grid, kinds = self._grid, np.array([one.kind for one in inputs])
         self._at = {kind: np.flatnonzero(kinds == kind) for kind in ("load_scale", *TABLES)}
         self._ids = {
@@ -98,13 +113,14 @@ class Setter:
         }
         self.loads_only = set(kinds) <= {"load_scale", "load_mw", *IMPEDANCES}
         self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
-        self._loads, self._shunts = loads(model), _shunts(model)
-        self._is_ac = model.component("demand_q") is not None
+        self._loads, self._shunts = loads(model), shunts(model)
+        self._is_ac = model.origin.reactive
         mvar = needed(model, "demand_q", model.BUSES) if self._is_ac else grid.buses["load_mvar"]
         self._mvar = np.array(mvar)
-        self._impossible = impossible(inputs, grid)
+        self.impossible = impossible(inputs, grid)
 
-        units, given = self._ids["pmax_mw"], curves(grid.case)
+        self._curves = given = curves(grid.case)
+        units = self._ids["pmax_mw"]
         self._pmin = needed(model, "pmin", units)
         self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
         self._offers = [self._offer(g) for g in self._ids["offer_price"]]
@@ -122,8 +138,8 @@ class Setter:
         return price, [(parameter, parameter.value, rate) for parameter, rate in moved]
 
     def check(self, values: np.ndarray) -> None:
-        for n in np.flatnonzero(self._impossible(values)).tolist():
-            raise CaseError(f"{self._inputs[n]} is {values[n]:.6g}, outside its physical range")
+        for n in np.flatnonzero(self.impossible(values)).tolist():
+            raise CaseError(f"{self.inputs[n]} is {values[n]:.6g}, outside its physical range")
 
     def load(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """MW and MVAr by live bus. Each load keeps its power factor."""
@@ -156,10 +172,37 @@ class Setter:
                 parameter.set_value(value + rate * (price - base))
 
     def grid(self, values: np.ndarray) -> Grid:
-        """With these loads and capacities, which load weights and the power flow read."""
+        """With these inputs in its tables, which load weights and the power flow read."""
         grid, (mw, mvar) = copy(self._grid), self.load(values)
         grid.buses = grid.buses.assign(load_mw=mw, load_mvar=mvar)
-        if self._ids["pmax_mw"]:
-            grid.units = grid.units.copy()
-            grid.units.loc[self._ids["pmax_mw"], "pmax_mw"] = self._pmax(values)
+        if self._ids["pmax_mw"] or self._ids["offer_price"]:
+            grid.units = units = grid.units.copy()
+            units.loc[self._ids["pmax_mw"], "pmax_mw"] = self._pmax(values)
+            units["pmin_mw"] = np.minimum(units["pmin_mw"], units["pmax_mw"])
+            for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
+                units.at[g, "cost_c1"] = np.nan if g in self._curves else price
+        for kind in (kind for kind in ("rating_mw", *IMPEDANCES) if self._ids[kind]):
+            grid.branches = grid.branches.copy()
+            grid.branches.loc[self._ids[kind], kind] = values[self._at[kind]]
         return grid
+
+    def case(self, values: np.ndarray) -> Case:
+        """The case that has these inputs. Its reference buses stay, however capacities change."""
+        grid, case = self.grid(values), self._grid.case.copy()
+        for table, live, columns in (
+            (case.buses, grid.buses, ["load_mw", "load_mvar"]),
+            (case.generators, grid.units, ["pmin_mw", "pmax_mw", "cost_c1"]),
+            (case.branches, grid.branches, ["rating_mw", *IMPEDANCES]),
+        ):
+            table.loc[live.index, columns] = live[columns]
+        case.buses.loc[grid.buses.index[grid.hubs], "type"] = "reference"
+        for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
+            if g in self._curves:
+                rise, blocks, points = (
+                    price - self._curves[g].slopes[0],
+                    case.offers,
+                    case.cost_points,
+                )
+                blocks["price"] += rise * (blocks["generator"] == g)
+                points["cost"] += rise * points["mw"] * (points["generator"] == g)
+        return case

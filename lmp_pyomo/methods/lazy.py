@@ -74,7 +74,7 @@ def _evaluated(model: Any) -> Iterator[None]:
 
 
 def _has_lazy_flows(model: Any) -> bool:
-    rows = model.component("branch_flow")
+    rows = model.origin.own(model, "branch_flow")
     return rows is not None and rows.is_indexed() and not rows.index_set().isfinite()
 
 
@@ -139,13 +139,20 @@ def _reached(model: Any, file: ModelFile) -> Iterator[tuple[float, Any, Any, Any
                     for s in (row if isinstance(row, tuple) else row.args)
                     if s is not None
                 ]
-                excess = [(a - b) / (1 + min(abs(a), abs(b))) for a, b in pairwise(sides)]
+                excess = [_share(a, b) for a, b in pairwise(sides)]
                 equation = isinstance(row, EqualityExpression) or (
                     isinstance(row, tuple) and len(row) == 2
                 )
                 worst = abs(excess[0]) if equation else max(excess)
                 if not worst < -1e-7:  # a row without a value is made too
                     yield np.nan_to_num(worst, nan=1.0), rows, key, row
+
+
+def _share(a: float, b: float) -> float:
+    """By what share of the larger `a` exceeds `b`, which no choice of units changes."""
+    if a == b or np.isinf(a - b):
+        return float(a > b) - float(a < b)
+    return (a - b) / max(abs(a), abs(b))
 
 
 def _solve_lazily(solver: Solver) -> Solution:
@@ -156,6 +163,12 @@ def _solve_lazily(solver: Solver) -> Solution:
     flows = objects(map(model.flow.__getitem__, branches.tolist()))
     factors, ratings = model.shift_factors.factors, needed(model, "rating", branches.tolist())
     undefined = ~np.isin(branches, list(rows.keys())) & rows.active
+    # A bound limits a flow, or a variable in an edited rule, though no row holds it yet.
+    for variables in model.component_objects(pyo.Var):
+        if variables is model.flow or variables.name not in model.origin.sizes:
+            program.include(
+                v for v in bulk.members(variables).values() if not v.fixed or v.value is not None
+            )
     arrays = program.arrays()
 
     def define(chosen: np.ndarray) -> Any:
@@ -198,13 +211,15 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
     x[columns] = flows
     x = x[:-1]
 
-    def breach(values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        relative = np.maximum(lower - values, values - upper) / (1e-3 + abs(values))
+    def breach(values: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: Any) -> np.ndarray:
+        relative = np.maximum(lower - values, values - upper) / (1e-5 * size + abs(values))
         # A row that is just reached counts too, as it may make the prices degenerate.
         return (np.nan_to_num(relative, nan=1.0, neginf=-1.0) + 1e-6).clip(min=0)
 
-    by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper) * solution.problem.asleep
-    by_column = (arrays.pattern > 0).T @ by_row + breach(x, arrays.lower, arrays.upper)
+    problem = solution.problem
+    by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper, problem.row_magnitude)
+    by_column = (arrays.pattern > 0).T @ np.where(problem.asleep, by_row, 0.0)
+    by_column += breach(x, arrays.lower, arrays.upper, problem.magnitude)
     return np.append(by_column, 0.0)[columns]
 
 
@@ -215,5 +230,5 @@ def _departing(model: Any, branches: list[int]) -> np.ndarray:
         rows = objects(rule(model, k) for k in branches)
         departs = np.array([not isinstance(row, EqualityExpression) for row in rows], dtype=bool)
         left, right = (evaluate_all(objects(r.args[n] for r in rows[~departs])) for n in (0, 1))
-    departs[~departs] = ~(abs(left - right) <= 1e-9 * (1 + abs(left)))
+    departs[~departs] = ~(abs(left - right) <= 1e-9 * abs(left))
     return departs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..errors import (
 )
 from ..pricing import Adjoint, Result, needed
 from ..pricing.lines import FLOWS
+from ..pricing.names import declared_sizes
 from ..solvers import Readout, Solver, bulk
 from . import data
 from .files import ModelFile, model_file
@@ -30,13 +32,17 @@ _INPUTS = ("demand", "demand_q", "vm", "angle")
 def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
     run.files.append(ModelFile.load(file or model_file("power_flow")))
     m = pyo.ConcreteModel(name="power flow")
+    grid = run.grid
+
+    m.case_column = partial(data.case_column, grid, run.read_by_power_flow)
     data.add_network(m, run.grid)
     data.add_ac(m, run.grid)
     run.files[-1].apply(m)
     for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
         needed(m, name, [])
     flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
-    return m, flows, run.solver_for(m, solver)
+    sizes = declared_sizes(frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva)
+    return m, flows, run.solver_for(m, solver, sizes=sizes)
 
 
 class PowerFlow:

@@ -41,7 +41,7 @@ def plain(value: Any) -> Any:
 
 
 def provenance(run: Run, options: dict[str, Any], from_model: bool) -> dict[str, Any]:
-    origin = run.model.origin
+    origin, integers = run.model.origin, run.integers
     return {
         "method": origin.method,
         "case": origin.grid.case.name,
@@ -51,4 +51,4 @@ def provenance(run: Run, options: dict[str, Any], from_model: bool) -> dict[str,
         "options": {name: plain(value) for name, value in options.items() if value is not None},
         "solvers": list(run.solvers),
         "versions": dict(versions()),
-    }
+    } | ({} if integers is None else {"mip_gap": plain(integers.gap)})

@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,12 @@ from ..pricing.lean import BY_BUS, LeanReader, Numbers, numbers_of
 from ..pricing.parts import Sensitivities
 from ..pricing.tables import DEGENERATE, UNPRICED
 from ..solvers import FIRST, Deadline, Solution
+from . import addons
 from .building import SHAPING, File, build, check_options
 from .edits import refuse_misleading_edits
-from .inputs import IMPEDANCES, Input, Setter, with_impedances
+from .inputs import IMPEDANCES, Input, Setter
 from .lazy import is_lazy
+from .rebuilding import Recipe
 from .run import Run
 from .solving import DRIVERS, own_model
 
@@ -49,8 +52,9 @@ class Job:
     solver: File | None
     solver_options: dict[str, Any] | None
     time_limit: float | None
-    recipe: tuple[File, dict[str, Any]] | None  # for `build`; None if the model came built
+    recipe: Recipe
     inputs: list[Input] = field(default_factory=list)
+    rebuilds: bool = False  # whether each row needs a model of its own
     sampled: bool = False  # if so, note which lines bind, and diagnose one failure of a batch
     wording: Callable[[Sensitivities, frozenset[Limit]], str] | None = None  # of binding limits
 
@@ -59,12 +63,13 @@ class Job:
         """From the arguments of `solve`."""
         options = {name: value for name, value in options.items() if value is not None}
         solving = [options.pop(name, None) for name in ("solver", "solver_options", "time_limit")]
-        recipe = None
         if isinstance(case, pyo.Block):
+            added = {key: options[key] for key in addons.OPTIONS if key in options}
             model = own_model(case, method, **{key: options.pop(key, None) for key in SHAPING})
+            recipe = Recipe(method, added, case.clone() if added else model)
         else:
-            recipe, options = (method or "dcopf", options), {}
-            model = build(case, recipe[0], **recipe[1])
+            model = build(case, method or "dcopf", **options)
+            recipe, options = Recipe(method, options), {}
         options = model.origin.options | options
         check_options(model.origin.method, options)
         reference_weights(model.origin.grid, options["reference"])
@@ -77,11 +82,15 @@ class Job:
         return self.model.origin.grid
 
     @property
+    def came_built(self) -> bool:
+        return self.recipe.model is not None
+
+    @property
     def may_be_lean(self) -> bool:
         """Whether one clearing of rows that are all there is the whole method."""
         return (
             self.model.origin.method in ("dcopf", "dcopf-ptdf")
-            and not is_lazy(self.model)
+            and not (self.rebuilds or is_lazy(self.model))
             and not self.model.addon_files  # whose notes only a whole result has
             and self.solver in (None, "highs", "clarabel")
             and not any(one.kind in IMPEDANCES for one in self.inputs)
@@ -178,23 +187,26 @@ class _Repeater:
         self._impedances = np.array([one.kind in IMPEDANCES for one in job.inputs], dtype=bool)
         self._built_with: list[float] = []
         self._may_be_lean, self._diagnosed = job.may_be_lean, False
-        self._take(job.model.clone())
+        self._base = Setter(job.model, job.inputs)
+        self._take(job.model.clone(), job.inputs)
 
-    def _take(self, model: Any) -> None:
+    def _take(self, model: Any, inputs: list[Input]) -> None:
         job = self._job
         reference = job.options["reference"]
         self._run = Run(model, reference, job.solver, job.solver_options, self._deadline)
-        self._setter = Setter(model, job.inputs)
+        self._setter = Setter(model, inputs)
         self._lean: _Lean | None = None
         self._words: dict[Limit, str] = {}
 
     def solve(self, values: np.ndarray) -> tuple[Numbers, list[str], Sensitivities]:
         job = self._job
         self._deadline.restart()
-        self._setter.check(values)
-        if job.recipe and (impedances := values[self._impedances].tolist()) != self._built_with:
-            case = with_impedances(job.grid.case, job.inputs, values)
-            self._take(build(case, job.recipe[0], **job.recipe[1]))
+        self._base.check(values)
+        if job.rebuilds:
+            self._take(job.recipe.made(self._base, values), [])
+        elif (impedances := values[self._impedances].tolist()) != self._built_with:
+            setter = Setter(job.model, list(compress(job.inputs, self._impedances)))
+            self._take(job.recipe.made(setter, values[self._impedances]), job.inputs)
             self._built_with = impedances
         if self._lean and (numbers := self._leanly(self._lean, values)):
             return numbers, self._lean.notes, self._lean.reader.local
@@ -229,7 +241,9 @@ class _Repeater:
     def _fully(self, values: np.ndarray) -> Result:
         run = self._run
         self._setter.write(values)
+        run.follow_loads()
         run.grid, run.clearings = self._setter.grid(values), []
+        run.power_flow = None if run.read_by_power_flow else run.power_flow
         run.weights = reference_weights(run.grid, self._job.options["reference"])
         if driver := DRIVERS.get(run.model.origin.method):
             return driver(run, **self._own)

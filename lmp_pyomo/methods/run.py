@@ -7,15 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import ConvergenceError, InfeasibleError, UsageError
+from ..errors import (
+    ConvergenceError,
+    InfeasibleError,
+    SolverError,
+    SolverMissingError,
+    TimeLimitError,
+    UsageError,
+    listing,
+)
 from ..network import Reference, aligned, reference_weights
-from ..pricing import Result, needed, read_result
-from ..solvers import Contradiction, Deadline, Solution, Solver
+from ..pricing import Result, commitment, needed, read_result
+from ..solvers import Contradiction, Deadline, Solution, Solver, advice_on_kinks
+from ..solvers.optimum import Integers
 from .addons import add_reports
 from .diagnosis import diagnose
-from .edits import outages, refuse_misleading_edits
+from .edits import outages, passed_over, refuse_misleading_edits
 from .files import ModelFile
 from .lazy import solve_fully
+from .shedding import follow_loads
 
 
 class Run:
@@ -41,15 +51,29 @@ class Run:
         self.solvers: dict[str, None] = {}
         self.clearings: list[dict[str, Any]] = []
         self.power_flow: Any = None  # compiled on first use
+        self.read_by_power_flow: set[str] = set()  # columns of the case, which tie it to one grid
         self._name, self._options = solver, solver_options
         self._solver: Solver | None = None
+        self.integers: Integers | None = None  # as the last clearing chose them
         refuse_misleading_edits(model)
+        self.follow_loads()
 
-    def solver_for(self, model: Any, name: Any, options: Any = None, penalty: Any = 0.0) -> Solver:
-        def magnitude(variable: Any) -> float:
-            return 1.0 if variable.local_name in ("angle", "vm") else self.grid.base_mva
+    def follow_loads(self) -> None:
+        """Call this after any change of the model's loads."""
+        if follow_loads(self.model):
+            self._solver = None
 
-        return Solver(model, name, options, self.deadline, magnitude, penalty)
+    def solver_for(
+        self,
+        model: Any,
+        name: Any,
+        options: Any = None,
+        penalty: Any = 0.0,
+        sizes: dict[str, float] | None = None,
+    ) -> Solver:
+        """`sizes` are those of the variables whose unit is known; by default the clearing's."""
+        known = self.model.origin.sizes if sizes is None else sizes
+        return Solver(model, name, options, self.deadline, lambda v: known.get(v.name), penalty)
 
     def estimate(self, **estimates: np.ndarray) -> None:
         """Set mutable parameters of the model, each given in the order of its index."""
@@ -75,7 +99,21 @@ class Run:
         if self._solver is None:
             self._solver = self.solver_for(self.model, self._name, self._options, penalty)
         try:
-            solution = solve_fully(self._solver)
+            solution = self._diagnosed(self._solver)
+        except (TimeLimitError, SolverMissingError):
+            raise
+        except (ConvergenceError, SolverError, InfeasibleError) as error:
+            if advice := advice_on_kinks(self._solver.program):
+                error.args = (f"{error}. {advice}",)
+            raise
+        self.solvers[solution.solver] = None
+        self.clearings.append({"cost": solution.cost})
+        self.integers = solution.integers
+        return solution
+
+    def _diagnosed(self, solver: Solver) -> Solution:
+        try:
+            return solve_fully(solver)
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except (InfeasibleError, ConvergenceError) as error:
@@ -85,9 +123,12 @@ class Run:
             if self.clearings:
                 message += f" (with losses, at clearing {len(self.clearings) + 1})"
             raise InfeasibleError(message) from None
-        self.solvers[solution.solver] = None
-        self.clearings.append({"cost": solution.cost})
-        return solution
+
+    def add_lost_opportunity(self, result: Result) -> None:
+        """For a result with integer variables, the table on which `verify` judges them."""
+        if self.integers is not None and self._solver and commitment.TABLE not in result.tables:
+            found = commitment.lost_opportunity(result._sensitivities(), self._solver)
+            result.tables[commitment.TABLE] = found
 
     def history(self) -> pd.DataFrame:
         index = pd.RangeIndex(1, len(self.clearings) + 1, name="clearing")
@@ -104,7 +145,17 @@ class Run:
         method = self.model.origin.method
         if not solution.convex and method != "acopf":
             result.notes.append("The model is nonlinear, so this optimum may be only local.")
-        factored = method not in ("dcopf", "dcopf-ptdf", "acopf") or hasattr(self.model, "outages")
+        for doubt in passed_over(self.model):
+            result._warn(doubt)
+        if overloaded := set(self.model.unmeasured_limits).intersection(
+            result.tables.get("overloads", {}).get("limit", ())
+        ):
+            result.notes.append(
+                f"The overload of {listing(sorted(overloaded))} is priced in that constraint's own "
+                "unit, which may not be MW, because it is not linear in a flow or an output."
+            )
+        secured = "contingencies" in self.model.addon_options
+        factored = method not in ("dcopf", "dcopf-ptdf", "acopf") or secured
         if factored and (rows := outages(self.model)):
             result._warn(
                 f"{rows[0]} is deactivated, but losses and contingencies use the case's whole "

@@ -17,6 +17,7 @@ from ..solvers import Deadline
 from . import addons
 from .building import File, build, check_options
 from .dcopf_l import dcopf_l
+from .edits import refuse_reserved_names
 from .fnd import fnd
 from .iterative import iterative
 from .provenance import provenance
@@ -76,6 +77,7 @@ def solve(
             with np.errstate(invalid="ignore", divide="ignore"):  # results are checked
                 run = Run(model, options["reference"], solver, solver_options, deadline, from_model)
                 result = DRIVERS.get(name, _once)(run, **own)
+                run.add_lost_opportunity(result)
         except BaseException:
             for suffix in (model.component("dual"), model.component("rc")):
                 if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
@@ -89,7 +91,9 @@ def solve(
 
 
 def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
-    if not hasattr(model, "origin"):
+    if hasattr(model, "roles") and hasattr(model, "origin"):
+        refuse_reserved_names(model)
+    else:
         raise UsageError("solve takes only a model that came from build")
     origin = model.origin
     if method not in (None, origin.method):

@@ -45,14 +45,22 @@ class Outages:
         return self._known[k, c]
 
     def worst(
-        self, flows: list[float], monitored: list[int], done: list[tuple[int, int, int]]
+        self,
+        flows: list[float],
+        monitored: list[int],
+        done: list[tuple[int, int, int]],
+        held: list[int] | None = None,
     ) -> list[tuple[int, int, int]]:
-        """(k, c, side) for the outage c, not yet `done`, that drives each k furthest each way."""
+        """(k, c, side) for the outage c, not yet `done`, that drives each k furthest each way.
+
+        For the branches in `held`, an outage that leaves the flow alone is passed over. By default
+        they are those whose normal rating in the case is no higher than that after an outage.
+        """
         index, flow = self._grid.branches.index, np.array(flows, dtype=float)
         rows, every = index.get_indexer(monitored), np.arange(len(monitored))
-        # An outage that leaves a flow alone adds nothing to that branch's normal limit.
         normal = self._grid.branches["rating_mw"].to_numpy()
         covered = (normal <= self._grid.emergency_ratings.fillna(np.inf).to_numpy())[rows]
+        covered = covered if held is None else np.isin(monitored, held)
         row_of = dict(zip(monitored, every.tolist()))
         made = np.array([(row_of[k], index.get_loc(c), s) for k, c, s in done], dtype=int)
         made = made.reshape(-1, 3)

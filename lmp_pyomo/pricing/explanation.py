@@ -68,6 +68,10 @@ class Explanation(Report):
 
 def _describe(local: Sensitivities, name: str, key: Any) -> str:
     first, branches = key[0] if isinstance(key, tuple) else key, local.grid.branches
+    if name not in local.names:
+        return phrase(local.phrases, name, key)
+    if name == "flow":
+        name = "line_limit"
     if name in ("line_limit", "angle_limit") and first in branches.index:
         ends = f"{branches.at[first, 'from_bus']}-{branches.at[first, 'to_bus']}"
         return f"{'rating' if name == 'line_limit' else 'angle'} of branch {first} ({ends})"
@@ -80,7 +84,7 @@ def _effects(local: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     """A column of effects by live bus for each limit that has any, and a row about that limit."""
     optimum, duals, effect = local.optimum, local.duals, local.effects()
     reaches = abs(optimum.jacobian[:, np.append(local.state, local.demand)]).sum(axis=1) > 0
-    strong = abs(duals) * optimum.row_magnitude > SMALL
+    strong = abs(duals) * optimum.row_magnitude > optimum.noise
     bounded = np.isin(np.arange(len(optimum.z)), local.state) & optimum.columns.active
     columns: dict[str, np.ndarray] = {}
     about = {}
@@ -90,7 +94,7 @@ def _effects(local: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
                 y, z = 0 * duals, 0 * optimum.z
                 (y if is_row else z)[position] = (duals if is_row else optimum.z)[position]
                 adds = effect(y, z)
-                if abs(adds).max() > SMALL:
+                if abs(adds).max() > optimum.noise:
                     columns[label(name, key)] = columns.get(label(name, key), 0) + adds
                     about[label(name, key)] = _describe(local, name, key), part
     table = pd.DataFrame(
@@ -112,33 +116,38 @@ def _moves(result: Result, local: Sensitivities, change: np.ndarray) -> pd.DataF
     optimum = local.optimum
     costs = optimum.jacobian[[COST]].toarray()[0] * change
     controls = ~np.isin(np.arange(len(change)), np.append(local.state, local.demand))
-    wanted = (abs(costs) > SMALL / 100) | (controls & (abs(change) > SMALL))
+    moves = abs(change) * optimum.magnitude[local.demand[0]] / optimum.magnitude > SMALL
+    wanted = (abs(costs) > optimum.noise / 100) | (controls & moves)
+    kinds = {name: kind for name, kind in _KINDS.items() if name in local.names}
     rows: dict[tuple[str, Any], list[float]] = {}
     for column, (name, key) in local.named(False, wanted).items():
-        if name in ("vm", "link_q", "flow") and abs(costs[column]) <= SMALL / 100:
+        stock = name if name in local.names else ""
+        if stock in ("vm", "link_q", "flow") and abs(costs[column]) <= optimum.noise / 100:
             continue
         owner = (
-            (_KINDS[name], key[0] if name == "segment" else key) if name in _KINDS else (name, key)
+            (kinds[name], key[0] if name == "segment" else key)
+            if name in kinds
+            else ("", label(name, key))
         )
         row = rows.setdefault(owner, [0.0, 0.0])
-        row[0] += change[column] * (name not in ("segment", "q", "q_cost"))
+        row[0] += change[column] * moves[column] * (stock not in ("segment", "q", "q_cost"))
         row[1] += costs[column]
     tables = {"generator": result.generators, "bid": result.bids}
     listed = [
         (
-            f"{kind} {key}" if kind in _KINDS.values() else label(kind, key),
+            f"{kind} {key}".strip(),
             result.generators.at[key, "name"] if kind == "generator" else "",
             tables[kind].at[key, "bus"] if kind in tables else None,
             moved,
-            (-cost if kind == "bid" else cost) / moved + 0.0 if abs(moved) > SMALL else np.nan,
+            (-cost if kind == "bid" else cost) / moved + 0.0 if moved else np.nan,
             cost,
         )
         for (kind, key), (moved, cost) in rows.items()
-        if abs(moved) > SMALL or abs(cost) > SMALL
+        if moved or abs(cost) > optimum.noise
     ]
-    moves = pd.DataFrame(listed, columns=["mover", "name", "bus", "change_mw", "price", "cost"])
-    moves = moves.astype({"bus": "Int64", "change_mw": float, "price": float, "cost": float})
-    return moves.sort_values(
+    table = pd.DataFrame(listed, columns=["mover", "name", "bus", "change_mw", "price", "cost"])
+    table = table.astype({"bus": "Int64", "change_mw": float, "price": float, "cost": float})
+    return table.sort_values(
         "change_mw", key=lambda c: -c.abs().round(6), kind="stable", ignore_index=True
     )
 
@@ -164,6 +173,8 @@ def explain(result: Result, bus: int | str) -> Explanation:
         notes.append("The loss part is added after the clearing, so no unit moves to cover it.")
     effects, limits = _effects(local)
     limits["adds"] = effects[position]
-    limits = limits[limits["adds"].abs() > SMALL].sort_values("adds", key=abs, ascending=False)
+    limits = limits[limits["adds"].abs() > local.optimum.noise].sort_values(
+        "adds", key=abs, ascending=False
+    )
     parts = row[PARTS].astype(float).rename("adds").rename_axis("part")
     return Explanation(int(number), float(row["lmp"]), cost, parts, moves, limits, notes, result)

@@ -115,7 +115,8 @@ class LeanReader:
             return None
         if (parts := local.split()) is None:
             return None
-        prices = {name: np.where(abs(parts[name]) < 1e-9, 0.0, parts[name]) for name in PARTS[1:]}
+        noise = local.optimum.noise / 1e3
+        prices = {name: np.where(abs(parts[name]) < noise, 0.0, parts[name]) for name in PARTS[1:]}
         prices |= {"lmp": solution.z[local.demand], "energy": parts["energy"]}
         x = np.clip(solution.x, arrays.lower, arrays.upper)
         found = {
@@ -162,8 +163,9 @@ class LeanReader:
     def _lines(self, known: dict[bytes, np.ndarray | None]) -> np.ndarray | None:
         """Which branches have a shadow price; that follows from which limits have a multiplier."""
         local = self.local
-        y = abs(local.optimum.y) * ~local.network
-        key = (y > 1e-6).tobytes() + (y * local.optimum.row_magnitude > 1e-6).tobytes()
+        optimum = local.optimum
+        y, z = abs(optimum.y) * ~local.network, abs(optimum.z) * local.limits["congestion"][1]
+        key = (np.concatenate([y, y * optimum.row_magnitude, z]) > optimum.noise).tobytes()
         if key not in known:
             ratings: Any = values_of(self._model, "rating", local.grid.branches.index.tolist())
             found = lines(local, ratings)

@@ -9,14 +9,13 @@ import numpy as np
 from .parts import Sensitivities, label
 
 FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")
-NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
 
 
 @dataclass
 class Lines:
-    """By live branch. `rows` masks the rows that these account for; `unplaced` names the rest.
+    """By live branch. `rows` and `bounds` mask the rows and the columns that these account for.
 
-    `others` is what the other congestion rows charge for a MW of forward flow.
+    `unplaced` names the other limits, and `others` is what they charge for a MW of forward flow.
     """
 
     shadow_price: np.ndarray
@@ -24,12 +23,16 @@ class Lines:
     rating: np.ndarray
     others: np.ndarray
     rows: np.ndarray
+    bounds: np.ndarray
     unplaced: list[str]
 
 
 def _keyed(local: Sensitivities) -> dict[int, int]:
     """The position of the branch that each row of `line_limit` is indexed by."""
-    limits, at = local.components.get("line_limit"), local.grid.branches.index
+    limits, at = (
+        local.components.get("line_limit") if "line_limit" in local.names else None,
+        local.grid.branches.index,
+    )
     where = dict(zip(at.tolist(), range(len(at))))
     pairs = zip(limits.keys, limits.positions.tolist()) if limits else ()
     firsts = ((key[0] if isinstance(key, tuple) else key, row) for key, row in pairs if row >= 0)
@@ -47,9 +50,19 @@ def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
 
     limits = local.limits["congestion"][0].copy()
     limits[local.positions("line_limit")], limits[local.positions("angle_limit")] = True, False
-    placed, unplaced = np.zeros(len(y), bool), []
+    placed, unplaced, noise = np.zeros(len(y), bool), [], optimum.noise
+
+    def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
+        """`room` is the limit's bound less its value."""
+        size = np.linalg.norm(slopes)
+        price[k] += abs(dual) * size
+        push[k] -= dual * (slopes[0] - slopes[2])
+        if abs(dual) * size > 100 * noise:  # the limit that it sets, whatever the data say
+            limit = -np.sign(dual) * (slopes @ x[columns[:, k]] + room) / size
+            rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
+
     for row, (name, key) in local.named(
-        True, limits & (abs(y) * optimum.row_magnitude > NOISE)
+        True, limits & (abs(y) * optimum.row_magnitude > noise)
     ).items():
         if name in local.phrases:  # an add-on reports its own limits
             continue
@@ -66,27 +79,25 @@ def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
                 local, row, columns[0], [keyed[row], *full] if row in keyed else full
             )
             slopes = np.array([slope, 0.0, 0.0, 0.0])
-        size = np.linalg.norm(slopes)
-        if not size:
+        if not slopes.any():
             unplaced += [label(name, key)] * bool(
-                abs(y[row]) * optimum.row_magnitude[row] > 100 * NOISE
+                abs(y[row]) * optimum.row_magnitude[row] > 100 * noise
             )
             continue
         placed[row] = True
-        price[k] += abs(y[row]) * size
-        push[k] -= y[row] * (slopes[0] - slopes[2])
-        if abs(y[row]) * size > 100 * NOISE:  # the limit that the row sets, whatever the data say
-            bound = (optimum.arrays.row_lower if y[row] > 0 else optimum.arrays.row_upper)[row]
-            limit = (
-                -np.sign(y[row]) * (slopes @ x[columns[:, k]] + bound - optimum.values[row]) / size
-            )
-            rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
-    price[price <= NOISE] = 0.0
+        bound = (optimum.arrays.row_lower if y[row] > 0 else optimum.arrays.row_upper)[row]
+        place(k, y[row], slopes, bound - optimum.values[row])
+    bounds = local.limits["congestion"][1] & (branch_of[:-1] >= 0) & optimum.columns.active
+    for column in np.flatnonzero(bounds):
+        k, dual = branch_of[column], optimum.z[column]
+        bound = (optimum.arrays.lower if dual > 0 else optimum.arrays.upper)[column]
+        if np.isfinite(bound):
+            place(k, dual, 1.0 * (columns[:, k] == column), bound - x[column])
+    price[price <= noise] = 0.0
     direction = np.where(price > 0, np.where(push >= 0, "forward", "reverse"), "")
     others = np.append(-(optimum.jacobian.T @ (y * (limits & ~placed))), 0.0)[columns[0]]
-    return Lines(
-        price, direction, rating, np.where(abs(others) > 1e-9, others, 0.0), placed, unplaced
-    )
+    others = np.where(abs(others) > noise / 1e3, others, 0.0)
+    return Lines(price, direction, rating, others, placed, bounds, unplaced)
 
 
 def _equivalent(

@@ -19,7 +19,7 @@ from ..errors import ModelError
 from ..network import Grid
 from ..solvers import FIRST, PENALTY, Component, Solution, bulk
 from .adjoint import Adjoint
-from .reading import values_of
+from .reading import own_values
 
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 ROLES = ["state", "network", "congestion", "voltage"]
@@ -79,9 +79,14 @@ class Sensitivities:
         model, arrays, size = solution.program.model, solution.arrays, abs(solution.jacobian)
         self.optimum, self.grid, self.weights = solution.optimum(), grid, weights
         self.components, self.phrases = solution.program.components(), dict(model.phrases)
+        self.names: frozenset[str] = model.origin.names
         self.demand = solution.program.columns(bulk.members(model.demand).values())
         for bus in grid.buses.index[self.demand < 0]:
             raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
+        for bus in grid.buses.index[solution.slopes.singular[self.demand]]:
+            raise ModelError(
+                f"a term has no derivative in demand[{bus}], so bus {bus} has no price"
+            )
 
         network = _marked(solution, self.components, "network")[0] & ~self.optimum.asleep
         # An equation that took the place of a bus's balance is a network row too.
@@ -102,7 +107,7 @@ class Sensitivities:
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
 
         # Where losses are spread by shares, so is the slack of the shift factors.
-        spread = values_of(model, "loss_share", grid.buses.index.tolist())
+        spread = own_values(model, "loss_share", grid.buses.index.tolist())
         self._spread = weights if spread is None else grid.shares(spread, weights)
 
     @property
@@ -114,11 +119,15 @@ class Sensitivities:
     def load_only(self) -> np.ndarray:
         """The part of each price that comes from rows, other than the network's, with demand."""
         found = -(self.optimum.jacobian.T @ (self.duals * ~self.network))[self.demand]
-        return np.where(abs(found) > 1e-6, found, 0.0)
+        return np.where(abs(found) > self.optimum.noise, found, 0.0)
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
-        """The rows or columns that a component has; or one for each key, -1 where it has none."""
-        component = self.components.get(name, Component(False, [], np.zeros(0, dtype=int)))
+        """The rows or columns that one of the package's components has.
+
+        With `keys`, one for each, and -1 where it has none.
+        """
+        component = self.components.get(name) if name in self.names else None
+        component = component or Component(False, [], np.zeros(0, dtype=int))
         if keys is None:
             return component.positions[component.positions >= 0]
         wanted = keys.tolist()
@@ -162,6 +171,6 @@ class Sensitivities:
         parts["energy"] = grid.totals(self.weights * smooth)[grid.island]
         parts["loss"] = smooth - parts["energy"]
 
-        size = 1 + np.abs(list(parts.values())).sum(axis=0)
+        size = 1e6 * self.optimum.noise + np.abs(list(parts.values())).sum(axis=0)
         agree = abs(sum(parts.values()) - z[self.demand]) <= 1e-5 * (size + size.mean())
         return {part: parts[part] for part in PARTS} if agree.all() else None

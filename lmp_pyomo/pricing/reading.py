@@ -28,3 +28,8 @@ def needed(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray:
     if values is None:
         raise ModelError(f"the model has no component named {name}, which its method needs")
     return values
+
+
+def own_values(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
+    """The values of a component that a model may lack; None also if a user has taken its name."""
+    return values_of(model, name, keys) if name in model.origin.names else None

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 from ..case import coefficients
 from ..network import unit_costs
 from ..solvers import PENALTY
+from .lines import Lines
 from .parts import Sensitivities
 
 Tables = dict[str, dict[str, Any]]
@@ -21,18 +22,16 @@ def _mask(local: Sensitivities, size: int, *names: str) -> np.ndarray:
 
 
 def rents(
-    local: Sensitivities, tables: Tables, thermal: np.ndarray
+    local: Sensitivities, tables: Tables, lines: Lines
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The operator's surplus by source, in $/h; and the congestion rent of branches and links.
-
-    `thermal` masks the rows that the branches' shadow prices account for.
 
     Scale up all that the operator controls: flows, angles, losses and links. At an optimum the
     Lagrangian does not change. The balance rows' share of that change is the surplus, so the
     shares of all other rows and bounds sum to it. In AC the angles stay, and voltages grow at
     half the rate, as flows go with their square.
     """
-    optimum, grid, duals = local.optimum, local.grid, local.duals
+    optimum, grid, duals, thermal = local.optimum, local.grid, local.duals, lines.rows
     x, z, buses, branches = optimum.x, optimum.z, tables["buses"], tables["branches"]
     height, ac = len(duals), buses["load_mvar"] is not None
     links, voltages = _mask(local, len(x), "link_flow"), _mask(local, len(x), "vm")
@@ -68,17 +67,18 @@ def rents(
     interfaces = local.limits["congestion"][0] & ~thermal & ~angles
     others = ~(balances | kirchhoff | losses | thermal | angles | interfaces)
     reactive = voltages | _mask(local, len(x), "link_q")
+    bounded = local.limits["congestion"][1] & ~links & ~reactive
     account = {
         "thermal limits": branches["shadow_price"] @ rated,
         "angle limits": angle_rent.sum(),
         "links": link_rent.sum(),
-        "other congestion": by_row[interfaces].sum(),
+        "other congestion": by_row[interfaces].sum() + by_column[bounded & ~lines.bounds].sum(),
         "phase shifters": by_row[kirchhoff | angles].sum() - angle_rent.sum(),
         "losses": by_row[losses].sum() + shunts - in_demand,
         "shunts": -shunts,
         "voltage": by_column[reactive].sum(),
         "other": by_row[others].sum()
-        + by_column[~links & ~reactive].sum()
+        + by_column[~links & ~reactive & ~bounded].sum()
         + np.nan_to_num(buses["load_only"]) @ buses["load_mw"],
     }
     if ac:  # there the rent of voltage limits holds the surplus from losses and all that is left
@@ -111,9 +111,15 @@ def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[s
         slopes = [curves[g].slopes[s - 1] for g, s in marginal]
         columns = local.positions("segment", pd.Index(marginal, tupleize_cols=False))
         units[grid.units.index.get_indexer(list(curves))] += pull[columns] - slopes
+    # The table of bids does not show a bound that an edit has moved, so its multiplier counts here.
+    served, arrays = local.positions("served", grid.bids.index), optimum.arrays
+    z = np.append(optimum.z, 0.0)[served]
+    moved = np.where(z > 0, arrays.lower[served] != 0, arrays.upper[served] != tables["bids"]["mw"])
     found = {
         "generators": units,
-        "bids": pull[local.positions("served", grid.bids.index)] + tables["bids"]["price"],
+        "bids": pull[served] - z * moved + tables["bids"]["price"],
         "links": pull[local.positions("link_flow", grid.links.index)],
     }
-    return {name: np.where(abs(values) > 1e-6, values, 0.0) for name, values in found.items()}
+    return {
+        name: np.where(abs(values) > optimum.noise, values, 0.0) for name, values in found.items()
+    }

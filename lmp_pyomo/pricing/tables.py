@@ -12,9 +12,10 @@ from pyomo.core.expr import identify_variables
 from ..errors import listing
 from ..network import Grid
 from ..solvers import Freedom, Solution
-from .lines import FLOWS, NOISE, lines
+from .lines import FLOWS, lines
 from .parts import PARTS, Sensitivities, role_names
-from .reading import values_of
+from .reading import own_values
+from .remarks import remarks
 from .rents import adders, rents
 from .result import Result
 
@@ -28,10 +29,10 @@ def _member(component: Any, key: Any) -> Any:
     return component[key] if component is not None and key in component else None
 
 
-def _multipliers(duals: np.ndarray, lower: str, upper: str) -> Columns:
+def _multipliers(duals: np.ndarray, lower: str, upper: str, noise: float) -> Columns:
     return {
-        lower: np.where(duals > NOISE, duals, 0.0),
-        upper: np.where(duals < -NOISE, -duals, 0.0),
+        lower: np.where(duals <= noise, 0.0, duals),
+        upper: np.where(duals >= -noise, 0.0, -duals),
     }
 
 
@@ -40,8 +41,8 @@ class _Reader:
 
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
         self.solution, self.grid, self.weights = solution, grid, weights
-        self.model, self.notes = solution.program.model, list(solution.notes)
-        self.doubts: list[str] = []
+        self.model = solution.program.model
+        self.notes, self.doubts = remarks(solution)
         self.local = Sensitivities(solution, grid, weights)
         self.lines = lines(self.local, self.values("rating", grid.branches))
         if self.lines.unplaced:
@@ -57,20 +58,22 @@ class _Reader:
         return {column: np.append(values, np.nan)[at] for column, values in bounds}
 
     def values(self, name: str, table: pd.DataFrame) -> Any:
-        return values_of(self.model, name, table.index.tolist())
+        return own_values(self.model, name, table.index.tolist())
 
     def duals(self, name: str, table: pd.DataFrame) -> Any:
-        component = self.model.component(name)
-        if component is None:
+        if (component := self.model.origin.own(self.model, name)) is None:
             return None
-        duals = self.solution.z if component.ctype is pyo.Var else self.solution.merged_duals()
+        solution, is_row = self.solution, component.ctype is not pyo.Var
+        duals = solution.merged_duals() if is_row else solution.reported_reduced_costs()
         return np.append(duals, 0.0)[self.local.positions(name, table.index)]
 
     def limits(self, name: str, table: pd.DataFrame, suffix: str, unit: float = 1.0) -> Columns:
         duals = self.duals(name, table)
         if duals is None:
             return {}
-        return _multipliers(duals * unit, f"mu_{suffix}min", f"mu_{suffix}max")
+        return _multipliers(
+            duals * unit, f"mu_{suffix}min", f"mu_{suffix}max", self.local.optimum.noise
+        )
 
     def prices(self) -> Columns:
         grid, solution = self.grid, self.solution
@@ -83,7 +86,9 @@ class _Reader:
             energy = grid.totals(self.weights * lmp)[grid.island]
             parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
         for name in PARTS[1:]:
-            parts[name] = np.where(abs(parts[name]) < 1e-9, 0.0, parts[name])
+            parts[name] = np.where(
+                abs(parts[name]) < self.local.optimum.noise / 1e3, 0.0, parts[name]
+            )
         prices = {
             "lmp": lmp,
             **parts,
@@ -97,7 +102,10 @@ class _Reader:
         freedom = Freedom(optimum, quick=vertex or not optimum.convex)
         self.degenerate = freedom.any_moves(local.demand[priced])
         for name in self.model.priced_rows:
-            if freedom.any_duals_move(local.positions(name)):
+            rows = (
+                local.components[name].positions if name in local.components else np.zeros(0, int)
+            )
+            if freedom.any_duals_move(rows[rows >= 0]):
                 self.doubts.append(f"{DEGENERATE}: the price of {name} is not unique.")
         if self.degenerate:
             self.doubts.append(
@@ -118,7 +126,7 @@ class _Reader:
                 balance = _member(self.model.component("balance"), bus)
                 row = balance.body if balance is not None and balance.active else 0
                 for variable in identify_variables(row + self.model.supply[bus]):
-                    if variable.parent_component().local_name not in known:
+                    if variable.parent_component().name not in known:
                         flexible[island] |= free[solution.program.columns([variable])[0]]
         return flexible
 
@@ -196,7 +204,7 @@ class _Reader:
     def links(self) -> Columns:
         links = self.grid.links
         reactive = {
-            f"q_{end}_mvar": values_of(self.model, "link_q", [(n, end) for n in links.index])
+            f"q_{end}_mvar": own_values(self.model, "link_q", [(n, end) for n in links.index])
             for end in ("from", "to")
         }
         return {
@@ -210,7 +218,7 @@ class _Reader:
     def named_duals(self) -> dict[str, tuple[list[Any], np.ndarray]]:
         by_row, by_column = (
             np.append(self.solution.merged_duals(), 0),
-            np.append(self.solution.z, 0),
+            np.append(self.solution.reported_reduced_costs(), 0),
         )
         return {
             name: (found.keys, (by_row if found.is_row else by_column)[found.positions])
@@ -255,7 +263,7 @@ def read_result(
         prices = columns["buses"]
         markup = -prices["energy"] * marked_up
         prices |= {"lmp": prices["lmp"] + markup, "loss": prices["loss"] + markup}
-    account, by_element = rents(reader.local, columns, reader.lines.rows)
+    account, by_element = rents(reader.local, columns, reader.lines)
     for name, found in adders(reader.local, columns, reader.model.origin.segments).items():
         columns[name]["mu_other"] = found
     for name, found in by_element.items():
@@ -263,7 +271,7 @@ def read_result(
     tables = {k: _table(getattr(case, k), *live[k][:2], columns[k]) for k in live}
     buses, hubs = tables["buses"], grid.buses.index[grid.hubs]
     islands = {"energy": buses.loc[hubs, "energy"].to_numpy()}
-    if (offset := values_of(reader.model, "loss_offset", hubs)) is not None:
+    if (offset := own_values(reader.model, "loss_offset", hubs)) is not None:
         islands["loss_offset_mw"] = offset
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
         reader.notes.append(f"{UNPRICED} {listing(unpriced)}: nothing there can change its output.")

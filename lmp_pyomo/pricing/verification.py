@@ -14,7 +14,9 @@ from ..case import checked, coefficients, fingerprint, load_case
 from ..errors import UsageError
 from ..network import Grid, ShiftFactors, unit_costs
 from ..report import Report, Section
+from .commitment import TABLE
 from .parts import PARTS
+from .remarks import INTEGERS
 from .result import Result
 
 MW, PRICE = 1e-3, 1e-3  # tolerances; that on prices grows by 1e-5 of the largest
@@ -109,6 +111,26 @@ class _Market:
             excess = np.maximum(lower - amount, amount - upper).clip(lower=0)
             yield f"{who} keep their limits", "MW", table.index, excess.to_numpy()
 
+    def commitments(self) -> Iterator[Check]:
+        """With integer variables, a marginal test is not enough."""
+        table = self.result.tables.get(TABLE, pd.DataFrame())
+        if "mip_gap" in self.result.run and {"participant", "amount"} <= set(table):
+            who, gains = table["participant"].tolist(), table["amount"].tolist()
+        elif any(note.startswith(INTEGERS) for note in self.result.notes):
+            # Without the table, only a plain loss shows. Any unit that may stand at 0 could stop.
+            units = self.units[self.units["pmin_mw"] <= 0]
+            profit = self.result.settlement().generators.loc[units.index, "profit"]
+            profit += self.grid.units.loc[units.index, "cost_c0"].fillna(0.0)
+            who, gains = [f"generator {g}" for g in units.index], (-profit).clip(lower=0).tolist()
+        else:
+            return
+        yield (
+            "integer choices maximise profit",
+            "$/h",
+            pd.Index(who or [""], name=""),
+            np.array(gains or [0.0]),
+        )
+
     def network(self) -> Iterator[Check]:
         grid, buses, branches, links = self.grid, self.buses, self.branches, self.links
         flow, ac = branches["flow_mw"].to_numpy(), "flow_to_mw" in branches
@@ -186,13 +208,18 @@ def verify(result: Result, case: Any) -> Verification:
     market = _Market(result, _grid(result, case))
     tolerance = {
         "MW": MW,
+        "$/h": 0.01,
         "$/MWh": PRICE + 1e-5 * np.nan_to_num(market.buses["energy"].abs().max()),
     }
     rows = {}
-    for name, unit, index, errors in (*market.participants(), *market.network()):
+    for name, unit, index, errors in (
+        *market.participants(),
+        *market.commitments(),
+        *market.network(),
+    ):
         if len(index):
             worst = int(np.argmax(errors))  # a NaN comes first, and fails
-            where = f"{index.name} {index[worst]}"
+            where = f"{index.name} {index[worst]}".strip()
             rows[name] = bool(errors[worst] <= tolerance[unit]), errors[worst], unit, where
     checks = pd.DataFrame.from_dict(rows, "index", columns=["holds", "error", "unit", "where"])
 
@@ -228,5 +255,10 @@ def _departures(market: _Market) -> list[str]:
         notes.append(
             f"Other rows or costs in the model add to the marginal cost of {count} of the units, "
             "bids and links. That is counted; see mu_other."
+        )
+    if "mip_gap" in market.result.run:
+        notes.append(
+            "The model has integer variables. The result's table lost_opportunity lists, in $/h, "
+            "what each participant would gain by choosing them otherwise at these prices."
         )
     return notes

@@ -3,10 +3,11 @@
 from . import bulk
 from .arrays import COST, FIRST, PENALTY
 from .freedom import Freedom
+from .kinks import advice_on_kinks
 from .nodes import evaluate, evaluate_all, objects
 from .optimum import Optimum
 from .problem import Deadline
-from .program import Component, Readout
+from .program import Component, Program, Readout
 from .response import Region, region, response
 from .solution import Solution, cleared_suffix
 from .solver import Contradiction, Solver
@@ -21,10 +22,12 @@ __all__ = [
     "Deadline",
     "Freedom",
     "Optimum",
+    "Program",
     "Readout",
     "Region",
     "Solution",
     "Solver",
+    "advice_on_kinks",
     "bulk",
     "cleared_suffix",
     "evaluate",

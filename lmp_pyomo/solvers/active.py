@@ -27,8 +27,9 @@ class ActiveSet:
         Steps start from the earlier answer, so that what is tied stays where it was.
         """
         form, rows, free = problem.quadratic, problem.rows, problem.free
-        matrix, hessian = sp.csr_array(form.matrix), sp.csr_array(form.hessian) / earlier.usual
-        cost, height = form.cost / earlier.usual, len(rows)
+        usual = earlier.usual * problem.cost_scale
+        matrix, hessian = sp.csr_array(form.matrix), sp.csr_array(form.hessian) / usual
+        cost, height = form.cost / usual, len(rows)
         lower = np.append(form.row_lower, problem.lower)
         upper = np.append(form.row_upper, problem.upper)
         side = np.append(earlier.rows.sign[rows], earlier.columns.sign[free])
@@ -55,6 +56,6 @@ class ActiveSet:
             wrong = side * np.append(y, cost + hessian @ x - matrix.T @ y) < -SLACK
             crossed = (values < lower - SLACK).astype(float) - (values > upper + SLACK)
             if not (wrong.any() or crossed.any()):
-                return problem.answer(x, y * earlier.usual)
+                return problem.answer(x, y * usual)
             side = np.where(held, side * ~wrong, crossed)
         raise SolverError("other limits bind than before")

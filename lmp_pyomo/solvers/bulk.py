@@ -6,8 +6,9 @@ its private fields. If a trial finds that a release has changed them, the access
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
 from operator import attrgetter
 from typing import Any
 from weakref import ref
@@ -17,11 +18,13 @@ import pyomo.environ as pyo
 
 _FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
 DIRECT = True
+_WATCHES: dict[int, set[str]] = {}  # by the id of a component, where its reads are noted
 
 
 def members(component: Any) -> dict[Any, Any]:
     """By key, those that have been made. Do not change it."""
-    return component._data if DIRECT else dict(component.items())
+    direct = DIRECT and isinstance(component._data, Mapping)  # a MatrixConstraint has a tuple
+    return component._data if direct else dict(component.items())
 
 
 def values(leaves: list[Any]) -> np.ndarray:
@@ -62,6 +65,40 @@ def add_parameter(model: Any, name: str, index: Any, numbers: list[float], mutab
             entry._component, entry._index, entry._value = owner, key, number
 
 
+@cache
+def _watched(kind: type) -> type:
+    """A twin of the class of a Var's or a Param's members that tells when a value is read."""
+    slot = kind._value  # type: ignore[attr-defined]
+
+    def read(member: Any) -> Any:
+        _WATCHES.get(id(member.parent_component()), set()).add(member.parent_component().local_name)
+        return slot.__get__(member)
+
+    return type(kind.__name__, (kind,), {"__slots__": (), "_value": property(read, slot.__set__)})
+
+
+@contextmanager
+def watching(components: list[Any], read: set[str]) -> Iterator[None]:
+    """Within, `read` gains the name of each indexed Var or mutable Param whose value is read."""
+    if not DIRECT:
+        read |= {component.local_name for component in components}
+    groups = [list(members(component).values()) for component in components if DIRECT]
+    kinds = [type(group[0]) if group else object for group in groups]
+    _WATCHES.update(dict.fromkeys(map(id, components), read))
+    try:
+        for group, kind in zip(groups, kinds):
+            twin = group and _watched(kind)
+            for member in group:
+                member.__class__ = twin
+        yield
+    finally:
+        for group, kind in zip(groups, kinds):
+            for member in group:
+                member.__class__ = kind
+        for component in components:
+            del _WATCHES[id(component)]
+
+
 def _agrees_with_the_accessors() -> bool:
     m = pyo.ConcreteModel()
     m.pair, m.x = pyo.Set(initialize=[1, 2]), pyo.Var([1, 2], bounds=(3, 4), within=pyo.Integers)
@@ -69,9 +106,14 @@ def _agrees_with_the_accessors() -> bool:
     add_parameter(m, "a", m.pair, [5.0, 6.0], mutable=True)
     add_parameter(m, "b", m.pair, [7.0, 8.0], mutable=False)
     set_values(members(m.x).values(), [9.0, 10.0])
+    read: set[str] = set()
+    with watching([m.x, m.a], read):
+        m.row = pyo.Constraint(expr=m.a[1] * m.x[1] <= m.x[2].value)
     twin, x = m.clone(), m.x[2]
     return (
-        [twin.a[2].name, twin.a[2].value, twin.b[2], x.value, x.stale] == ["a[2]", 6, 8, 10, False]
+        read == {"x"}
+        and [twin.a[2].name, twin.a[2].value, twin.b[2], x.value, x.stale]
+        == ["a[2]", 6, 8, 10, False]
         and [declared([x], field)[0] for field in _FIELDS] == [3, 4, pyo.Integers, True]
         and values([x, m.a[2]]).tolist() == [10, 6]
         and members(m.b) == {1: 7, 2: 8}

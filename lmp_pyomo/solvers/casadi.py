@@ -63,7 +63,7 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
     # Here the objective is row 0 and the constraints follow; what is not in play has weight 0.
     row, row_weight = np.zeros(len(problem.asleep), dtype=int), np.zeros(len(problem.asleep))
     row[problem.rows], row_weight[problem.rows] = np.arange(height) + 1, problem.row_scale
-    row_weight[:FIRST] = 1.0
+    row_weight[:FIRST] = problem.cost_scale
     column, weight = np.zeros(len(problem.held), dtype=int), np.zeros(len(problem.held))
     column[problem.free], weight[problem.free] = np.arange(size), problem.scale
     spread = sp.csc_array((problem.scale, (problem.free, np.arange(size))), (len(weight), size))
@@ -114,6 +114,7 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
 def _signature(problem: Problem) -> bytes:
     arrays = problem.arrays
     parts = [problem.free, problem.rows, problem.row_scale, arrays.linear.data]
+    parts += [problem.scale, np.array(problem.cost_scale)]
     parts += [np.array(problem.is_square), *(batch.constants for batch in arrays.batches)]
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import ReaderFactory, ResultsFormat
 from pyomo.repn.plugins.nl_writer import NLWriter
@@ -72,12 +73,12 @@ class Executable:
         found, x = results.solution(0), problem.arrays.start.copy()
         columns = program.columns(written.variables)
         x[columns] = [found.variable[f"v{n}"]["Value"] for n in range(len(columns))]
-        x[columns] *= problem.magnitude[columns]
+        x[problem.free] *= np.where(np.isin(problem.free, columns), problem.scale, 1.0)
         duals = {
             id(row): found.constraint[f"c{n}"]["Dual"] * scaling[row]
             for n, row in enumerate(written.constraints)
         }
-        return Answer(x, by_row(program, duals))
+        return Answer(x, by_row(program, duals) / problem.cost_scale)
 
 
 @contextmanager
@@ -87,7 +88,9 @@ def _scaled(program: Program, problem: Problem) -> Iterator[pyo.Suffix]:
     if own is not None:
         model.del_component(own)
     model.scaling_factor = scaling
-    scaling.update(zip(program.variables, (1 / problem.magnitude).tolist()))
+    factors = np.ones(len(program.variables))
+    factors[problem.free] = 1 / problem.scale
+    scaling.update(zip(program.variables, factors.tolist()))
     rows = [program.constraints[row] for row in problem.rows]
     scaling.update(zip(rows, problem.row_scale.tolist()))
     try:

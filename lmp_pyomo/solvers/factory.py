@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from numbers import Real
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.opt import SolverResults
 from pyomo.opt import TerminationCondition as Ended
 
 from ..errors import InfeasibleError, SolverError, SolverMissingError, UnboundedError
@@ -14,6 +16,13 @@ from .handover import by_row, handed_over
 from .problem import Answer, Deadline, Options, Problem
 from .program import Program
 from .solution import cleared_suffix
+
+
+def _gap(results: SolverResults) -> float:
+    """Between the bounds that the solver reports on the objective; 0 if it reports none."""
+    bounds = results.problem.lower_bound, results.problem.upper_bound
+    known = all(isinstance(bound, Real) and math.isfinite(bound) for bound in bounds)
+    return abs(bounds[1] - bounds[0]) if known else 0.0
 
 
 class Named:
@@ -48,7 +57,7 @@ class Named:
                     model.solutions.load_from(results)
                     x = np.array([v.value for v in program.variables], dtype=float)
                     y = by_row(program, {id(row): dual for row, dual in duals.items()})
-                    return Answer(x, y)
+                    return Answer(x, y / problem.cost_scale, _gap(results) / problem.cost_scale)
             except Exception as error:  # each interface raises its own kinds
                 deadline.left()
                 curved = problem.arrays.objective_hessian(problem.arrays.start).count_nonzero()

@@ -16,13 +16,12 @@ from .program import Program
 
 @contextmanager
 def handed_over(program: Program, problem: Problem) -> Iterator[None]:
-    """Within, the model is a minimum, penalty included, over the rows and columns in play."""
+    """Within, the model minimises its scaled cost and penalty over the rows and columns in play."""
     model, arrays = program.model, problem.arrays
     with ExitStack() as undo:
         penalised = arrays.objective_hessian(arrays.start).count_nonzero()
-        objective = pyo.Objective(
-            expr=program.sense * program.objective.expr + (program.penalty if penalised else 0.0)
-        )
+        cost = program.sense * program.objective.expr + (program.penalty if penalised else 0.0)
+        objective = pyo.Objective(expr=problem.cost_scale * cost)
         model.add_component(unique_component_name(model, "handed_over"), objective)
         undo.callback(model.del_component, objective)
         playing = {id(program.constraints[row]) for row in problem.rows} | {id(None)}
@@ -30,14 +29,18 @@ def handed_over(program: Program, problem: Problem) -> Iterator[None]:
             idle.deactivate()
             undo.callback(idle.activate)
         free = np.isin(np.arange(len(arrays.start)), problem.free)
-        for variable, start, is_free in zip(program.variables, arrays.start.tolist(), free):
-            variable.set_value(start, skip_validation=True)
-            if not (is_free or variable.fixed):
+        whole = set(problem.free[problem.integer].tolist())
+        for column, variable in enumerate(program.variables):
+            variable.set_value(float(arrays.start[column]), skip_validation=True)
+            if not (free[column] or variable.fixed):
                 variable.fix()
                 undo.callback(variable.unfix)
-            if not (is_free or variable.is_continuous()):  # or some solvers would give no duals
-                undo.callback(setattr, variable, "domain", variable.domain)
-                variable.domain = pyo.Reals
+            if not variable.is_continuous():  # a search narrows its bounds, or relaxes it
+                domain, variable.domain = variable.domain, pyo.Reals
+                undo.callback(setattr, variable, "domain", domain)
+                undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+                variable.bounds = float(arrays.lower[column]), float(arrays.upper[column])
+                variable.domain = pyo.Integers if column in whole else pyo.Reals
         yield
 
 

@@ -103,8 +103,10 @@ def _run(highs: Any, problem: Problem, deadline: Deadline) -> Answer:
             raise UnboundedError(NAME)
     status = highs.getModelStatus()
     if status == _STATUS.kOptimal:
-        solution = highs.getSolution()
-        return problem.answer(solution.col_value, solution.row_dual)
+        solution, gap = highs.getSolution(), 0.0
+        if problem.integer.any():
+            gap = highs.getInfo().objective_function_value - highs.getInfo().mip_dual_bound
+        return problem.answer(solution.col_value, solution.row_dual, gap)
     if status == _STATUS.kTimeLimit:
         raise deadline.error()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as ex
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.core.expr.numvalue import value
 from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
 
@@ -187,4 +188,8 @@ def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
 def refuse(node: Any) -> ModelError:
     if node is None:
         return ModelError("an expression has no value")
-    return ModelError(f"{type(node).__name__} cannot be differentiated, so it gives no prices")
+    extreme = isinstance(node, (MaxExpression, MinExpression))
+    return ModelError(
+        f"{type(node).__name__} cannot be differentiated, so it gives no prices"
+        + ". Write max(a, b) as a variable t, with the constraints t >= a and t >= b" * extreme
+    )

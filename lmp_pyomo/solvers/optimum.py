@@ -49,6 +49,21 @@ class Side:
 
 
 @dataclass(frozen=True, eq=False)
+class Integers:
+    """The integer columns that a search chose and fixed, and the bounds that all columns had.
+
+    No other choice lowers the objective by more than the share `gap` of it. Unless `proven`, that
+    rests on local optima.
+    """
+
+    columns: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    gap: float
+    proven: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Optimum:
     arrays: Arrays
     x: np.ndarray
@@ -61,6 +76,8 @@ class Optimum:
     asleep: np.ndarray
     usual: float  # a marginal cost, per magnitude
     convex: bool
+    noise: float  # a price that is no more than a solver's inaccuracy, in the objective's unit
+    integers: Integers | None
 
     @cached_property
     def rows(self) -> Side:
@@ -84,8 +101,9 @@ class Optimum:
     def scaled_hessian(self) -> sp.csr_array:
         """Of the Lagrangian."""
         weights = np.where(np.arange(len(self.y)) < FIRST, 1.0, -self.y) / self.usual
-        size = sp.diags_array(self.magnitude)
-        return sp.csr_array(size @ self.arrays.hessian(self.x, weights) @ size)
+        size, hessian = sp.diags_array(self.magnitude), self.arrays.hessian(self.x, weights)
+        hessian.data[~np.isfinite(hessian.data)] = 0.0  # as of a root at a fixed 0
+        return sp.csr_array(size @ hessian @ size)
 
 
 class Saddle:

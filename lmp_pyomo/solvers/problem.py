@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from ..errors import TimeLimitError, UsageError
 from ..sparse import scaled
 from .arrays import COST, FIRST, Arrays
+from .scaling import ScalingFactors, largest_terms
 
 Options = dict[str, Any]
 
@@ -25,6 +26,14 @@ def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
     for n, row in enumerate(rows):
         row[matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
     return rows
+
+
+def _cost_magnitude(costs: np.ndarray) -> float:
+    """1; or, if all costs are far from what solvers' tolerances suit, by what factor."""
+    costs = abs(costs[np.isfinite(costs) & (costs != 0)])
+    if len(costs) and (costs.max() < 1 or costs.min() > 1e7):
+        return float(np.clip(1e3, costs.min(), costs.max()) / 1e3)
+    return 1.0
 
 
 class Deadline:
@@ -51,10 +60,14 @@ class Deadline:
 
 @dataclass
 class Answer:
-    """Values of all columns and duals of all rows, unscaled; a dual is d(objective)/d(bound)."""
+    """Values of all columns and duals of all rows, unscaled; a dual is d(objective)/d(bound).
+
+    With integer columns, `gap` is how much lower the solver allows that the objective could be.
+    """
 
     x: np.ndarray
     y: np.ndarray
+    gap: float = 0.0
 
 
 @dataclass
@@ -82,23 +95,42 @@ class Quadratic:
 
 
 class Slopes:
-    """A Jacobian, with what the check of every answer derives from it."""
+    """A Jacobian, with what the check of every answer derives from it.
 
-    def __init__(self, jacobian: sp.csr_array, problem: Problem) -> None:
+    `singular` masks the held columns that have no finite derivative; their entries count as 0.
+    """
+
+    def __init__(self, x: np.ndarray, problem: Problem) -> None:
+        jacobian = problem.arrays.jacobian(x)
+        self.singular = np.zeros(len(x), dtype=bool)
+        if (odd := ~np.isfinite(jacobian.data)).any():
+            odd &= ~np.isin(jacobian.indices, problem.free)
+            self.singular[jacobian.indices[odd]], jacobian.data[odd] = True, 0.0
         self.jacobian, self.transposed, self.size = jacobian, jacobian.T, abs(jacobian)
         self.size_transposed = self.size.T
         objective = _dense_rows(jacobian, FIRST)
         self.gradient = objective.sum(axis=0)
         costs = abs(objective[COST] * problem.magnitude)[problem.free]
-        costs = costs[costs > 0]
-        self.usual = max(float(np.median(costs)) if len(costs) else 0.0, 1e-3)
+        paid = costs[(abs(x) > 1e-6 * problem.magnitude)[problem.free]].max(initial=0.0)
+        usual = np.median(costs[costs > 0]) if (costs > 0).any() else 0.0
+        # Penalties that nobody pays, however many and however high, must not loosen the check.
+        self.usual = float(max(min(usual, paid or usual), 1e-3 * problem.cost_magnitude))
 
 
 class Problem:
-    """`magnitude` is each column's usual size; rows that are `asleep` are left out."""
+    """`magnitude` is each column's usual size; rows that are `asleep` are left out.
+
+    A solver gets columns divided by `scale`, rows times `row_scale`, and the objective times
+    `cost_scale`. The user's `factors` decide those, but never the magnitudes that the check uses.
+    """
 
     def __init__(
-        self, arrays: Arrays, magnitude: np.ndarray, asleep: np.ndarray, integer: np.ndarray
+        self,
+        arrays: Arrays,
+        magnitude: np.ndarray,
+        asleep: np.ndarray,
+        integer: np.ndarray,
+        factors: ScalingFactors | None = None,
     ) -> None:
         self.arrays, self.magnitude, self.asleep = arrays, magnitude, asleep
         pattern = arrays.pattern
@@ -108,12 +140,21 @@ class Problem:
         self.free = np.flatnonzero(free)
         self.rows = np.flatnonzero(bounded & ~asleep & (pattern @ free > 0))
         self.integer = integer[self.free]
-        self.scale = magnitude[self.free]
+        self.held = np.where(free, 0.0, arrays.start)
+        typical = arrays.jacobian(magnitude)
+        self.row_magnitude = self._row_magnitudes(typical, free, integer)
+        self.scale, self.row_scale = magnitude[self.free], 1 / self.row_magnitude[self.rows]
+        self.cost_magnitude = _cost_magnitude(
+            _dense_rows(typical, FIRST)[COST, self.free] * self.scale
+        )
+        self.cost_scale = 1 / self.cost_magnitude
+        if factors is not None:
+            columns, rows = factors.columns[self.free], factors.rows[self.rows]
+            self.scale = np.where(np.isnan(columns) | self.integer, self.scale, 1 / columns)
+            self.row_scale = np.where(np.isnan(rows), self.row_scale, rows)
+            self.cost_scale = self.cost_scale if np.isnan(factors.objective) else factors.objective
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
-        self.held = np.where(free, 0.0, arrays.start)
-        self.row_magnitude = self._row_magnitudes(free, integer)
-        self.row_scale = 1 / self.row_magnitude[self.rows]
         self._slopes: Slopes | None = None
         self._slopes_of: tuple[Any, ...] = ()
 
@@ -124,27 +165,24 @@ class Problem:
             known[0] is arrays.linear
             and (not arrays.batches or (known[1] is arrays.batches and known[2] is x))
         ):
-            self._slopes = Slopes(arrays.jacobian(x), self)
+            self._slopes = Slopes(x, self)
             self._slopes_of = arrays.linear, arrays.batches, x
         return self._slopes
 
-    def _row_magnitudes(self, free: np.ndarray, integer: np.ndarray) -> np.ndarray:
+    def _row_magnitudes(
+        self, typical: sp.csr_array, free: np.ndarray, integer: np.ndarray
+    ) -> np.ndarray:
         """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
-
-        def largest(matrix: sp.csr_array, columns: np.ndarray) -> np.ndarray:
-            sizes = abs(matrix.data) * (self.magnitude * columns)[matrix.indices]
-            starts = matrix.indptr[:-1]
-            found = np.maximum.reduceat(np.append(sizes, 0.0), starts)
-            return np.where(starts < matrix.indptr[1:], found, 0.0)
-
-        linear = self.arrays.linear
-        sizes = largest(linear, free & ~integer)
+        linear, magnitude = self.arrays.linear, self.magnitude
+        sizes = largest_terms(linear, magnitude * (free & ~integer))
         if self.arrays.batches:
             # A row that has linear terms is in their unit, however steep its nonlinear ones.
-            steepest = largest(self.arrays.jacobian(self.magnitude), free & ~integer)
-            sizes = np.fmax(sizes, np.fmin(largest(linear, ~free), steepest))
+            steepest = largest_terms(typical, magnitude * (free & ~integer))
+            sizes = np.fmax(sizes, np.fmin(largest_terms(linear, magnitude * ~free), steepest))
             sizes = np.where(sizes > 0, sizes, steepest)
-        return np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+        for columns in (~integer, integer) if not sizes[FIRST:].all() else ():
+            sizes = np.where(sizes > 0, sizes, largest_terms(typical, magnitude * columns))
+        return np.where(sizes > 0, sizes, 1.0)
 
     def moved_to(self, arrays: Arrays) -> Problem:
         """The same problem, with other bounds, linear costs, and values of the held columns."""
@@ -157,9 +195,8 @@ class Problem:
         if form and all((moved.held == self.held)[b.columns].all() for b in arrays.batches):
             cost = _dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
             bounds = moved.row_bounds(arrays.values(moved.held))
-            moved.quadratic = Quadratic(
-                cost[self.free] * self.scale, form.hessian, form.matrix, *bounds
-            )
+            cost = cost[self.free] * self.scale * self.cost_scale
+            moved.quadratic = Quadratic(cost, form.hessian, form.matrix, *bounds)
         return moved
 
     def fits(self, arrays: Arrays) -> bool:
@@ -201,15 +238,15 @@ class Problem:
         if arrays.batches:
             hessian = scaled(arrays.objective_hessian(self.held)[free][:, free], scale, scale)
         return Quadratic(
-            _dense_rows(jacobian, FIRST).sum(axis=0)[free] * scale,
-            sp.csc_array(hessian),
+            _dense_rows(jacobian, FIRST).sum(axis=0)[free] * scale * self.cost_scale,
+            sp.csc_array(hessian * self.cost_scale),
             sp.csc_array(scaled(jacobian[self.rows][:, free], self.row_scale, scale)),
             *self.row_bounds(arrays.values(self.held)),
         )
 
-    def answer(self, x: Any, y: Any) -> Answer:
+    def answer(self, x: Any, y: Any, gap: float = 0.0) -> Answer:
         """Undo the scaling and the selection."""
         values, duals = self.held.copy(), np.zeros(len(self.asleep))
         values[self.free] = np.ravel(x) * self.scale
-        duals[self.rows] = np.ravel(y) * self.row_scale
-        return Answer(values, duals)
+        duals[self.rows] = np.ravel(y) * self.row_scale / self.cost_scale
+        return Answer(values, duals, gap / self.cost_scale)

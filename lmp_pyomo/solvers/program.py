@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
+from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import RangedExpression
 
 from ..errors import ModelError
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
     from .shapes import Batch
 
 _NONE = np.array(None)
-_INERT = (pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Expression, pyo.Suffix)
-_KNOWN = (*_INERT, pyo.Block, pyo.Constraint, pyo.Objective, pyo.BuildAction, pyo.BuildCheck)
+# A kind that can be switched off states something of the model, and only these are compiled.
+_COMPILED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 @contextmanager
@@ -39,6 +40,27 @@ def _blaming(what: Any) -> Iterator[None]:
         ) from None
     except (ModelError, ValueError, ArithmeticError) as error:
         raise ModelError(f"{what}: {error}") from error
+
+
+def _refuse_untransformed(model: pyo.Block) -> None:
+    """Components that state what no constraint does. Ports, sets and the like state nothing."""
+    for kind in model.collect_ctypes(active=True):
+        # Discretising makes plain variables and expressions of these.
+        continuous = kind is not pyo.Var and issubclass(kind, pyo.Var)
+        continuous |= kind is not pyo.Expression and issubclass(kind, pyo.Expression)
+        if continuous or (issubclass(kind, ActiveComponent) and kind not in _COMPILED):
+            for member in model.component_data_objects(kind, active=True):
+                raise ModelError(
+                    f"{member.name} is a {kind.__name__}, which gives no prices. Write it as "
+                    "constraints, or apply the Pyomo transformation that does so"
+                )
+
+
+def _relations(constraints: list[Any]) -> np.ndarray:
+    try:
+        return objects(map(attrgetter("expr"), constraints))
+    except AttributeError:  # the rows of a MatrixConstraint have only their parts
+        return objects(RangedExpression((c.lower, c.body, c.upper), False) for c in constraints)
 
 
 def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[Batch]]:
@@ -145,9 +167,7 @@ class Program:
     """
 
     def __init__(self, model: Any, penalty: Any = 0.0) -> None:
-        for kind in model.collect_ctypes(active=True):
-            if kind not in _KNOWN and kind is not pyo.ExternalFunction:
-                raise ModelError(f"{kind.__name__} components give no prices; use constraints")
+        _refuse_untransformed(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
             names = ", ".join(objective.name for objective in objectives) or "none"
@@ -187,7 +207,7 @@ class Program:
         if not distinct:
             return
         new, first = objects(distinct.values()), len(self.constraints)
-        relations = objects(map(attrgetter("expr"), distinct.values()))
+        relations = _relations(list(distinct.values()))
         sides = _sides(relations)
         whole = are(sides[0], "none", *CONSTANT) & are(sides[3], "none", *CONSTANT)
         counts = np.where(whole, 1, 2)
@@ -206,6 +226,10 @@ class Program:
         bounds = np.where(are(bounds, "none"), absent, bounds)
         return Numbers(np.ones(len(bounds))).times(bounds, self._terms.owners)
 
+    def include(self, variables: Iterable[Any]) -> None:
+        """Give variables columns, so that their bounds count though no row holds them yet."""
+        self._terms.take(objects(variables))
+
     def rows(self, constraints: Iterable[Any]) -> np.ndarray:
         """The row of each constraint, or -1 for one that is not active."""
         return np.fromiter(map(self.row_of.get, map(id, constraints), repeat(-1)), int)
@@ -222,7 +246,9 @@ class Program:
 
     def components(self) -> dict[str, Component]:
         found = {}
-        for component in self.model.component_objects((pyo.Constraint, pyo.Var)):
+        # A variable may be in use though its block is no longer a plain one, as a disjunct's is.
+        every = [*self.model.component_objects((pyo.Constraint, pyo.Var)), *self.parents]
+        for component in dict(zip(map(id, every), every)).values():
             is_row, members = component.ctype is pyo.Constraint, bulk.members(component)
             keys = list(component.keys())
             positions = (self.rows if is_row else self.columns)(map(members.__getitem__, keys))
@@ -232,8 +258,13 @@ class Program:
     def name(self, row: int) -> str:
         return self.objective.name if row < FIRST else self.constraints[row].name
 
-    def degree(self) -> int:
-        """1 for a linear program, 2 with a quadratic objective, else 3."""
+    def nonlinear_terms(self) -> Iterator[tuple[int, Any]]:
+        """Each with its row."""
+        for family in self._terms.families.values():
+            yield from zip(joined(family.rows).tolist(), joined(family.nodes, object))
+
+    def degree(self, without: np.ndarray | None = None) -> int:
+        """1 for a linear program, 2 with a quadratic objective, else 3. `without` masks rows."""
         degree = 1
         for (tree, _), family in self._terms.families.items():
             rows = joined(family.rows)
@@ -242,7 +273,7 @@ class Program:
                 degree = 2
                 continue
             for row, node in zip(rows, joined(family.nodes, object)):
-                found = node.polynomial_degree()
+                found = 1 if without is not None and without[row] else node.polynomial_degree()
                 if found is None or found > (2 if row < FIRST else 1):
                     return 3
                 degree = max(degree, found)

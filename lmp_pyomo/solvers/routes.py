@@ -15,6 +15,7 @@ from ..errors import (
     InfeasibleError,
     LmpError,
     SolverError,
+    SolverMissingError,
     TimeLimitError,
     UnboundedError,
     UsageError,
@@ -31,6 +32,14 @@ IPOPT = {"tol": 1e-9, "max_iter": 1000}
 # For equations alone. Full Newton steps reach a solution in about ten, or never.
 NEWTON = {"max_iter": 15, "accept_every_trial_step": "yes"}
 SQUARE = {"max_iter": 30}
+FINAL = TimeLimitError, SolverMissingError, UnboundedError  # no other try would end otherwise
+
+
+def _unbounded(verdict: LmpError) -> UnboundedError:
+    return UnboundedError(
+        f"unbounded: the objective can improve without end ({verdict}). "
+        "Look for an offer or a variable that lacks a limit"
+    )
 
 
 class Routes:
@@ -51,9 +60,9 @@ class Routes:
         self._ipopt: Any = None
         self._last: Solution | None = None
 
-    def take(self, program: Program) -> None:
-        """Call this again when it has new rows."""
-        self.program, self.degree = program, program.degree()
+    def take(self, program: Program, without: np.ndarray | None = None) -> None:
+        """Call this again when it has new rows. `without` masks rows that are never in play."""
+        self.program, self.degree = program, program.degree(without)
 
     def is_convex(self, problem: Problem) -> bool:
         return self.degree == 1 or (self.degree == 2 and problem.quadratic.is_convex)
@@ -78,8 +87,7 @@ class Routes:
                     break
                 continue
             solution = Solution(self.program, problem, answer, name)
-            fault = None if problem.integer.any() else solution.fault()
-            if fault is None:
+            if (fault := solution.fault()) is None:
                 return solution
             # Solvers differ in the sign of a dual, and only the right one passes.
             solution = Solution(self.program, problem, Answer(answer.x, -answer.y), name)
@@ -87,11 +95,28 @@ class Routes:
                 return solution
             failures.append(SolverError(f"the answer of {name} is not an optimum: {fault}"))
         if isinstance(failures[-1], UnboundedError):
-            raise UnboundedError(
-                f"unbounded: the objective can improve without end ({failures[-1]}). "
-                "Look for an offer or a variable that lacks a limit"
-            )
+            raise _unbounded(failures[-1])
         raise failures[-1]
+
+    def takes_integers(self, problem: Problem) -> str | None:
+        """ "linear" if the solver is HiGHS, "any" if it is another of Pyomo's, and else None."""
+        name = self._name
+        if name == "clarabel":
+            raise UsageError(f"{name} cannot solve this model, which has integer variables")
+        if name in (None, "highs"):
+            return "linear" if self.is_convex(problem) else None
+        return None if name in ("newton", "ipopt", "casadi") or os.path.dirname(name) else "any"
+
+    def with_integers(self, problem: Problem) -> Answer:
+        """An answer that has no duals, and so no check; the search proves it."""
+        try:
+            if self._name in (None, "highs"):
+                return self._highs.solve(problem, self._deadline, self._options)
+            return factory.Named(self._name).solve(
+                self.program, problem, self._deadline, self._options
+            )
+        except UnboundedError as error:
+            raise _unbounded(error) from None
 
     def _routes(self, problem: Problem) -> Iterator[Route]:
         name, options = self._name, self._options
@@ -107,25 +132,21 @@ class Routes:
         elif name in (None, "highs", "clarabel"):
             convex = self.is_convex(problem)
             linear = convex and not problem.quadratic.hessian.nnz
-            integer, large = problem.integer.any(), len(problem.free) > SMALL
+            large = len(problem.free) > SMALL
             by_highs: Route = highs.NAME, partial(self._highs.solve, options=options)
             by_clarabel: Route = clarabel.NAME, partial(clarabel.solve, options=options)
             if name and not convex:
                 raise UsageError(f"{name} solves only linear and convex quadratic models")
-            if name and integer and not (linear and name == "highs"):
-                raise UsageError(f"{name} cannot solve this model, which has integer variables")
-            if linear and large and name != "clarabel" and not (integer or options):
+            if linear and large and name != "clarabel" and not options:
                 yield highs.NAME, partial(self._highs.solve, options=options, crash=True)
             if name:
                 yield by_highs if name == "highs" else by_clarabel
                 return
-            if linear or (convex and not (integer or large)):
+            if linear or (convex and not large):
                 yield by_highs
-            if linear and integer:
-                return
-            if convex and large and not linear and not integer:
+            if convex and large and not linear:
                 yield from self._shortcuts(problem)
-            if convex and not integer:
+            if convex:
                 yield by_clarabel
             yield from self._ipopt_routes(problem, executable.find())
         elif name in ("ipopt", "casadi"):
@@ -149,13 +170,13 @@ class Routes:
         self, problem: Problem, found: executable.Executable | None, quick: bool = True
     ) -> Iterator[Route]:
         options = IPOPT | (SQUARE if problem.is_square else {}) | self._options
-        if found and not problem.integer.any():
+        if found:
             yield found.name, partial(found.solve, self.program, options=options)
             return
         from . import casadi
 
         self._ipopt = self._ipopt or casadi.Ipopt()
-        if quick and not problem.integer.any():
+        if quick:
             first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
             yield casadi.NAME, partial(self._from_the_middle, options=first)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)

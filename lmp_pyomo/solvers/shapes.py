@@ -5,8 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
-from itertools import pairwise
+from functools import cached_property, lru_cache
 from typing import Any
 
 import casadi as ca
@@ -26,8 +25,12 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "if": ca.if_else,
     "equal": operator.eq,
     "unequal": operator.ne,
-    "ordered": lambda *chain: reduce(ca.logic_and, [a <= b for a, b in pairwise(chain)]),
-    "increasing": lambda *chain: reduce(ca.logic_and, [a < b for a, b in pairwise(chain)]),
+    "<=": operator.le,
+    "<": operator.lt,
+    "<= <=": lambda a, b, c: ca.logic_and(a <= b, b <= c),
+    "<= <": lambda a, b, c: ca.logic_and(a <= b, b < c),
+    "< <=": lambda a, b, c: ca.logic_and(a < b, b <= c),
+    "< <": lambda a, b, c: ca.logic_and(a < b, b < c),
 }
 
 

@@ -9,13 +9,14 @@ import pyomo.environ as pyo
 
 from ..errors import ModelError
 from . import bulk
-from .arrays import COST, FIRST
-from .optimum import Optimum
+from .arrays import COST, FIRST, PENALTY
+from .optimum import Integers, Optimum
 from .problem import Answer, Problem
 from .program import Program
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
 OPTIMAL = 1e-5  # of a multiplier's magnitude
+NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
 
 
 class Solution:
@@ -33,20 +34,23 @@ class Solution:
         self.z = self.gradient - slopes.transposed @ self.y
         self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
         self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
-        self.notes: list[str] = []
+        self.objective = self.cost + float(self.values[PENALTY])
         self.convex = False
+        self.integers: Integers | None = None
 
     def optimum(self) -> Optimum:
         problem = self.problem
         return Optimum(
             *(self.arrays, self.x, self.y, self.z, self.values, self.jacobian),
             *(problem.magnitude, problem.row_magnitude, problem.asleep, self.usual, self.convex),
+            *(NOISE * problem.cost_magnitude, self.integers),
         )
 
     def fault(self) -> str | None:
         """Why this is not an optimum, or None if it is one."""
         arrays, problem, program = self.arrays, self.problem, self.program
-        if not all(np.isfinite(v).all() for v in (self.x, self.y, self.z[problem.free])):
+        numbers = self.x, self.y, self.z, self.values[~problem.asleep]
+        if not all(np.isfinite(v).all() for v in numbers):
             return "it holds values that are not finite"
         size, magnitude, row_magnitude = self.slopes.size, problem.magnitude, problem.row_magnitude
         rows = (self.values - arrays.row_lower, arrays.row_upper - self.values)
@@ -63,10 +67,11 @@ class Solution:
 
         broken = -np.minimum(*rows) * ~problem.asleep / (row_size + size @ abs(self.x) / 100)
         stray = slack(self.y, rows, row_size) / (abs(self.y) + usual / row_magnitude)
-        moving = slack(self.z, columns, column_size) / (pull + usual / magnitude)
+        moving = slack(self.z, columns, column_size) / (pull + usual / column_size)
         for errors, tolerance, name, what in (
             (broken, FEASIBLE, program.name, "is violated"),
             (-np.minimum(*columns) / column_size, FEASIBLE, column, "is out of its bounds"),
+            (self._beyond_repair(), FEASIBLE, program.name, "is violated"),
             (stray, OPTIMAL, program.name, "has a dual but does not bind that way"),
             (moving, OPTIMAL, column, "could still move to lower the cost"),
         ):
@@ -74,6 +79,32 @@ class Solution:
                 worst = int(np.nanargmax(errors))
                 return f"{name(worst)} {what} (relative error {errors[worst]:.1e})"
         return None
+
+    def _beyond_repair(self) -> np.ndarray:
+        """By row, against its own terms, the violation that no negligible move would mend.
+
+        A huge coefficient on a column that is at its bound must not excuse the rest of its row.
+        """
+        arrays, problem, x = self.arrays, self.problem, self._within
+        values = self.values + self.jacobian @ (x - self.x)
+        over, under = values - arrays.row_upper, arrays.row_lower - values
+        terms = self.slopes.size @ abs(x) + abs(values) + abs(arrays.constant)
+        errors = np.zeros(len(values))
+        rows = np.flatnonzero((np.maximum(over, under) > FEASIBLE * terms) & ~problem.asleep)
+        if len(rows):
+            # What is fixed cannot move, but may have been rounded.
+            step = FEASIBLE * problem.magnitude
+            up, down = (
+                room.clip(step / 1e6, step) for room in (arrays.upper - x, x - arrays.lower)
+            )
+            slopes = self.jacobian[rows].multiply(np.where(over > 0, -1.0, 1.0)[rows, None])
+            repair = slopes.maximum(0) @ up - slopes.minimum(0) @ down
+            errors[rows] = (np.maximum(over, under)[rows] - repair) / (terms[rows] + 1e-300)
+        return errors
+
+    def reported_reduced_costs(self) -> np.ndarray:
+        """`z`, but NaN for a held column at which the model has no finite derivative."""
+        return np.where(self.slopes.singular, np.nan, self.z)
 
     def merged_duals(self) -> np.ndarray:
         """By row, with all of a range's dual in its first row if it was split in two."""
@@ -98,7 +129,7 @@ class Solution:
         duals = self.merged_duals()[program.first_rows()]
         for name, keys, values in (
             ("dual", program.constraints[FIRST:], duals[FIRST:]),
-            ("rc", program.variables, self.z),
+            ("rc", program.variables, self.reported_reduced_costs()),
         ):
             cleared_suffix(program.model, name).update(zip(keys, (program.sense * values).tolist()))
 

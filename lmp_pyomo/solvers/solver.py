@@ -4,20 +4,26 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import (
+    ConvergenceError,
     InfeasibleError,
     ModelError,
     SolverError,
+    SolverMissingError,
+    TimeLimitError,
 )
 from .arrays import Arrays
+from .integers import best_choice
 from .problem import Deadline, Options, Problem
 from .program import Program, domains
 from .routes import Routes
+from .scaling import ScalingFactors, magnitudes
 from .solution import FEASIBLE, Solution, cleared_suffix
 
 
@@ -26,7 +32,8 @@ class Solver:
 
     `name` is None (choose), "highs", "clarabel", "newton", "ipopt", "casadi" (the Ipopt in that
     wheel), the path of an Ipopt executable, or a Pyomo solver name. `magnitude` gives the usual
-    size of a Var's values, for scaling. `penalty` is minimised with the objective, but is not cost.
+    size of a Var's values, or None to have it inferred from the model. `penalty` is minimised with
+    the objective, but is not cost.
     """
 
     def __init__(
@@ -35,15 +42,17 @@ class Solver:
         name: str | os.PathLike[str] | None = None,
         options: Options | None = None,
         deadline: Deadline | None = None,
-        magnitude: Callable[[Any], float] = lambda _: 1.0,
+        magnitude: Callable[[Any], float | None] = lambda _: 1.0,
         penalty: Any = 0.0,
     ) -> None:
-        self._routes = Routes(name, options, deadline or Deadline())
+        self._deadline = deadline = deadline or Deadline()
+        # Each keeps what it compiled, so relaxed integers have their own.
+        self._routes, self._relaxed = (Routes(name, options, deadline) for _ in range(2))
         self._forget(model)
         self.program = Program(model, penalty)
         self._magnitude = magnitude
         self._routes.take(self.program)
-        self._sizes, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
+        self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
 
     @staticmethod
     def _forget(model: Any) -> None:
@@ -72,36 +81,68 @@ class Solver:
         self._forget(program.model)
         arrays = arrays or program.arrays()
         self._size_up()
-        magnitude, integer = self._sizes, self._integer
-        absent = np.zeros(len(magnitude) + 1)
+        absent = np.zeros(len(self._integer) + 1)
         absent[[] if without is None else without] = 1.0
         asleep = arrays.pattern @ absent[:-1] > 0
+        if (factors := ScalingFactors.of(program)) is not None:
+            try:
+                return self._optimum(arrays, asleep, factors)
+            except (TimeLimitError, SolverMissingError):
+                raise
+            except (InfeasibleError, SolverError, ConvergenceError):
+                pass  # the factors may be the cause
+        return self._optimum(arrays, asleep, None)
 
+    def _optimum(
+        self, arrays: Arrays, asleep: np.ndarray, factors: ScalingFactors | None
+    ) -> Solution:
+        integer = self._integer
+        if integer.any():
+            arrays = _rounded_inward(arrays, integer)
+        sizes = magnitudes(arrays, self._declared, integer, factors)
+        magnitude = np.where(integer, 1.0, sizes)
         if self._routes.degree > 2:
             arrays = _off_singularities(arrays, magnitude)
-        problem = Problem(arrays, magnitude, asleep, integer)
-        self._refuse_contradictions(problem)
-        notes = []
-        if problem.integer.any():
-            relaxed = self._routes.best(problem)
-            x = relaxed.x.copy()
-            x[integer] = x[integer].round()
+
+        def posed(arrays: Arrays) -> Problem:
+            problem = Problem(arrays, magnitude, asleep, integer, factors)
+            self._refuse_contradictions(problem)
+            return problem
+
+        def checked(problem: Problem) -> Solution:
+            solution = self._routes.best(problem)
+            solution.convex = self._routes.is_convex(problem)
+            return solution
+
+        def fixed(x: np.ndarray) -> Solution:
+            x = np.where(integer, x.round() + 0.0, x).clip(arrays.lower, arrays.upper)
             lower, upper = np.where(integer, x, arrays.lower), np.where(integer, x, arrays.upper)
-            arrays = replace(arrays, lower=lower, upper=upper, start=x)
-            problem = Problem(arrays, magnitude, asleep, integer)
-            notes.append(
-                f"The prices hold with the integer variables ({integer.sum()}) fixed at their "
-                "optimal values."
-            )
-        solution = self._routes.best(problem)
-        if notes and solution.cost > relaxed.cost + 1e-5 * (1 + abs(relaxed.cost)):
-            raise SolverError(
-                "rounding the integer variables changes the cost, so their values are not "
-                "optimal: some coefficient of theirs is too large"
-            )
-        solution.notes += notes
-        solution.convex = self._routes.is_convex(problem)
-        return solution
+            return checked(posed(replace(arrays, lower=lower, upper=upper, start=x)))
+
+        problem = posed(arrays)
+        if not problem.integer.any():
+            return checked(problem)
+        relaxed = Problem(arrays, sizes, asleep, np.zeros_like(integer), factors)
+        self._relaxed.take(self.program, asleep)
+        return best_choice(problem, relaxed, fixed, self._relaxed)
+
+    def solve_variant(self, arrays: Arrays, without: np.ndarray) -> Solution:
+        """Solve for numbers that are not the model's, without the rows in a mask."""
+        variant = copy(self)
+        # An executable would read the model, not these numbers.
+        name = None if self.program.degree(without) < 3 else "casadi"
+        variant._routes, variant._relaxed = (Routes(name, None, self._deadline) for _ in range(2))
+        variant._routes.take(self.program, without)
+        return variant._optimum(arrays, without, None)
+
+    def row_magnitudes(self) -> np.ndarray:
+        """The usual size of each row's largest term."""
+        self._size_up()
+        arrays, none = self.program.arrays(), np.zeros(len(self.program.constraints), bool)
+        sizes = magnitudes(arrays, self._declared, self._integer, None)
+        return Problem(
+            arrays, np.where(self._integer, 1.0, sizes), none, self._integer
+        ).row_magnitude
 
     @property
     def has_integers(self) -> bool:
@@ -109,12 +150,12 @@ class Solver:
         return bool(self._integer.any())
 
     def _size_up(self) -> None:
-        """Note the magnitude of new columns, and whether they are integers."""
-        known = len(self._sizes)
+        """Note the declared magnitude of new columns, and whether they are integers."""
+        known = len(self._declared)
         variables, parents = self.program.variables[known:], self.program.parents[known:]
         distinct = dict(zip(map(id, parents), parents))
         by_id = {key: self._magnitude(parent) for key, parent in distinct.items()}
-        sizes = np.fromiter(map(by_id.__getitem__, map(id, parents)), float)
+        sizes = np.array(list(map(by_id.__getitem__, map(id, parents))), dtype=float)
         whole = np.zeros(len(variables), dtype=bool)
         for _, at in domains(variables):
             variable = variables[at[0]]
@@ -124,8 +165,9 @@ class Solver:
                 raise ModelError(
                     f"{variable.name} needs a domain of reals or of all integers in a range"
                 )
-            sizes[at], whole[at] = 1.0, True
-        self._sizes, self._integer = np.append(self._sizes, sizes), np.append(self._integer, whole)
+            sizes[at], whole[at] = np.nan, True
+        self._declared = np.append(self._declared, sizes)
+        self._integer = np.append(self._integer, whole)
 
     def probe(self, solution: Solution, columns: np.ndarray, values: np.ndarray) -> Solution:
         """Solve again with some fixed variables at other values, and leave the model alone.
@@ -148,7 +190,12 @@ class Solver:
         None if they changed more than bounds, fixed values and linear costs: `solve` takes those.
         """
         arrays, problem = self.program.arrays(), solution.problem
-        return self._routes.best(problem.moved_to(arrays)) if problem.fits(arrays) else None
+        sizes = magnitudes(arrays, self._declared, self._integer, ScalingFactors.of(self.program))
+        if not (
+            problem.fits(arrays) and np.allclose(np.log10(sizes / problem.magnitude), 0, atol=1)
+        ):
+            return None
+        return self._routes.best(problem.moved_to(arrays))
 
     def _refuse_contradictions(self, problem: Problem) -> None:
         """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
@@ -163,9 +210,22 @@ class Solver:
         idle = ~problem.asleep
         idle[problem.rows] = False
         values = arrays.values(arrays.start)
+        moves = arrays.pattern @ np.isin(np.arange(len(arrays.start)), problem.free) > 0
+        for row in np.flatnonzero(idle & ~moves & ~np.isfinite(values)):
+            raise ModelError(f"{program.name(int(row))} has no finite value at its fixed variables")
         excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
-        for row in np.flatnonzero(idle & (excess > FEASIBLE * (1 + abs(values)))):
+        terms = abs(arrays.linear) @ abs(arrays.start) + abs(values) + problem.row_magnitude / 1e6
+        for row in np.flatnonzero(idle & (excess > FEASIBLE * terms)):
             raise InfeasibleError(f"{program.name(int(row))}, in which nothing can move")
+
+
+def _rounded_inward(arrays: Arrays, integer: np.ndarray) -> Arrays:
+    """With whole bounds on the integer columns that are not fixed."""
+    loose = integer & (arrays.lower < arrays.upper)
+    lower = np.where(loose, np.ceil(arrays.lower - 1e-9) + 0.0, arrays.lower)
+    upper = np.where(loose, np.floor(arrays.upper + 1e-9), arrays.upper)
+    start = np.where(loose, arrays.start.round(), arrays.start).clip(lower, upper)
+    return replace(arrays, lower=lower, upper=upper, start=start)
 
 
 def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:

@@ -10,7 +10,9 @@ from operator import methodcaller
 from typing import Any
 
 import numpy as np
+from pyomo.core import BooleanVar
 
+from ..errors import ModelError
 from .nodes import (
     ALL,
     CONSTANT,
@@ -125,7 +127,8 @@ class Terms:
         """The column of each variable; -1 for one that no row holds."""
         return np.fromiter(map(self.column_of.get, map(id, variables), repeat(-1)), int)
 
-    def _taken(self, variables: np.ndarray) -> np.ndarray:
+    def take(self, variables: np.ndarray) -> np.ndarray:
+        """The column of each variable, which is made if it has none."""
         columns = self.columns(variables.tolist())
         if new := variables[columns < 0].tolist():
             distinct = dict(zip(map(id, new), new))
@@ -135,6 +138,10 @@ class Terms:
             self.parents += parents
             for key, parent in dict(zip(map(id, parents), parents)).items():
                 self.owners[key] = parent
+                if parent is not None and parent.ctype is BooleanVar:
+                    raise ModelError(
+                        f"{parent.name} is a BooleanVar; use a binary Var in its place"
+                    )
                 for first in islice(parent.values(), 1) if parent is not None else ():
                     # One member's bounds show whether their Param was redefined.
                     _note_parameters(self.owners, objects([first.lower, first.upper]))
@@ -156,7 +163,7 @@ class Terms:
         self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
     ) -> None:
         if kind == "variable":
-            self.linear.append((rows, self._taken(nodes), by))
+            self.linear.append((rows, self.take(nodes), by))
         elif kind in CONSTANT:
             self.constants.append((rows, by.times(nodes, self.owners)))
         elif kind == "sum":
@@ -181,7 +188,7 @@ class Terms:
         if kind == "power":  # a polynomial's constant is no curve
             at = are(left, "variable") & are(right, "number")
             at[at] = right[at].astype(float) == 0
-            self._taken(left[at])
+            self.take(left[at])
             self.constants.append((rows[at], by[at]))
             return ~at
         first = are(left, *CONSTANT) & (kind == "product")
@@ -197,7 +204,7 @@ class Terms:
     def _add_nonlinear(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int) -> None:
         for match in self._matches(nodes, depth):
             distinct: dict[bytes, int] = {}
-            columns = [self._taken(leaf) for leaf in match.variables]
+            columns = [self.take(leaf) for leaf in match.variables]
             slots = [distinct.setdefault(leaf.tobytes(), len(distinct)) for leaf in columns]
             family, ones = self.families[match.tree, tuple(slots)], Numbers(np.ones(len(match.at)))
             family.rows.append(rows[match.at])
@@ -251,5 +258,6 @@ def _variants(kind: str, nodes: np.ndarray) -> list[Any]:
         exponents[~are(exponents, "number")] = None
         return exponents.tolist()
     if kind in ("ordered", "range"):
-        return ["increasing" if np.any(node.strict) else "ordered" for node in nodes]
+        signs = {False: "<=", True: "<"}
+        return [" ".join(signs[bool(s)] for s in np.atleast_1d(node.strict)) for node in nodes]
     return [None]

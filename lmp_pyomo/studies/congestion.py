@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..methods.building import SHAPING, File
+from ..methods.soft_limits import is_limited, lift_limits
 from ..methods.solving import own_model
 from ..pricing.parts import role_members
 from .quietly import solve_quietly
@@ -16,14 +17,19 @@ def congestion_cost(case: Any, method: File | None = None, **options: Any) -> fl
     """The cost, in $/h, above that of the same grid without thermal and angle limits.
 
     `case` is a case or a built model, and the other arguments are those of `solve`. Links keep
-    their limits, and so do your own rows unless they have the role "congestion".
+    their limits, and so do your own constraints and bounds unless they have the role "congestion".
     """
     model = own_model(case, method, **{key: options.pop(key, None) for key in SHAPING})
     cost = solve_quietly(model, **options).cost
     for component, rows in role_members(model, model.roles["congestion"]):
         if component.ctype is pyo.Constraint:
             # All of it, if all is meant, so that no more rows are made on demand.
-            for row in [component] if len(rows) == len(component) else rows:
+            for row in (
+                [component] if component.is_indexed() and len(rows) == len(component) else rows
+            ):
                 row.deactivate()
+        elif component.ctype is pyo.Var:
+            for variable in filter(is_limited, rows):
+                lift_limits(variable)
     saved = cost - solve_quietly(model, **options).cost
     return saved if abs(saved) > 1e-9 * abs(cost) else 0.0

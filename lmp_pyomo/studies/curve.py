@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from ..methods.building import SHAPING, File
@@ -19,8 +20,12 @@ from ..methods.solving import own_model
 from ..pricing import needed
 from ..pricing.parts import Sensitivities, label, phrase
 from ..report import Report, Section
-from ..solvers import Deadline, Solution, Solver, region
+from ..solvers import Deadline, Program, Solution, Solver, region
 
+NOT_CONVEX = (
+    "price_curve needs a linear or convex quadratic model without integers, and its constraints "
+    "must be linear in demand too"
+)
 WITHIN = 0.4142  # where a gap is probed; no round share, as breakpoints tend to lie at those
 
 
@@ -89,16 +94,20 @@ class _Stretch:
 
 def _servable(run: Run, base: np.ndarray, shares: np.ndarray, solver: Any) -> list[float]:
     m = run.model.clone()
-    m.base_demand, m.load_share = (dict(zip(run.buses, v.tolist())) for v in (base, shares))
-    ModelFile.load(model_file("load_level")).apply(m)
+    m.add_component(unique_component_name(m, "load_level"), level := pyo.Block())
+    level.BUSES, level.demand = run.buses, pyo.Reference(m.demand)
+    level.base_demand, level.load_share = (dict(zip(run.buses, v.tolist())) for v in (base, shares))
+    ModelFile.load(model_file("load_level")).apply(level)
+    if Program(m).degree() > 2:
+        raise UsageError(NOT_CONVEX)
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.deactivate()
-    m.extreme_load, found = pyo.Objective(expr=m.total_load), []
+    level.extreme, found = pyo.Objective(expr=level.total_load), []
     for sense in (pyo.minimize, pyo.maximize):
-        m.extreme_load.set_sense(sense)
+        level.extreme.set_sense(sense)
         try:
             run.solver_for(m, solver).solve()
-            found.append(m.total_load.value + 0.0)
+            found.append(level.total_load.value + 0.0)
         except UnboundedError:
             found.append(np.inf)
         except InfeasibleError:
@@ -134,18 +143,18 @@ def _stretches(
         binding = frozenset(
             (is_row, int(n), bool(duals[0, n] < 0))
             for is_row, side, duals in (
-                (True, optimum.rows, held.y),
-                (False, optimum.columns, held.z),
+                (True, optimum.rows, held.y * optimum.row_magnitude),
+                (False, optimum.columns, held.z * optimum.magnitude),
             )
-            for n in np.flatnonzero((side.sign != 0) & (abs(duals[0]) > 1e-7))
+            for n in np.flatnonzero((side.sign != 0) & (abs(duals[0]) > 10 * optimum.noise))
         )
         found.append(_Stretch(below, above, load, held.z[:, demand], binding))
         gaps += [gap for gap in ((above, end), (start, below)) if gap[0] < gap[1]]
     return sorted(found, key=lambda stretch: stretch.start)
 
 
-def _differ(first: np.ndarray, second: np.ndarray, tolerance: float) -> bool:
-    return bool((abs(first - second) > tolerance * (1 + abs(first))).any())
+def _differ(first: np.ndarray, second: np.ndarray, noise: float) -> bool:
+    return bool((abs(first - second) > noise + 1e-6 * abs(first)).any())
 
 
 def _words(local: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> str:
@@ -207,8 +216,8 @@ def price_curve(
         demand.fix(float(value))
     engine = run.solver_for(model, solver)
     first = engine.solve()
-    if not first.convex or first.notes:
-        raise UsageError("price_curve needs a linear or convex quadratic model without integers")
+    if not first.convex or first.integers:
+        raise UsageError(NOT_CONVEX)
     if solver is None and first.solver.startswith("HiGHS") and first.problem.quadratic.hessian.nnz:
         engine = run.solver_for(model, "clarabel")  # HiGHS's active set is too rough for this
         first = engine.solve()
@@ -217,10 +226,10 @@ def price_curve(
         _stretches(engine, first, base, shares, [least, most]),
     )
 
-    events, starts = [], [found[0]]
+    events, starts, noise = [], [found[0]], local.optimum.noise
     for before, after in pairwise(found):
-        steps = _differ(before.at(after.start), after.at(after.start), 1e-6)
-        if steps or _differ(before.prices[1] * loads.sum(), after.prices[1] * loads.sum(), 1e-6):
+        steps = _differ(before.at(after.start), after.at(after.start), noise)
+        if steps or _differ(before.prices[1] * loads.sum(), after.prices[1] * loads.sum(), noise):
             changes = after.binding - before.binding, before.binding - after.binding
             events.append(
                 (after.start, "step" if steps else "bend", *(_words(local, c) for c in changes))

@@ -30,5 +30,5 @@ def price_ranges(case: Any, method: File | None = None, **options: Any) -> pd.Da
     optimum = local.optimum
     moves = Freedom(optimum).ranges(local.demand) * [-1, 1]
     moves *= (optimum.usual / optimum.magnitude[local.demand])[:, None]
-    ranges = optimum.z[local.demand][:, None] + np.where(abs(moves) > 1e-6, moves, 0.0)
+    ranges = optimum.z[local.demand][:, None] + np.where(abs(moves) > optimum.noise, moves, 0.0)
     return pd.DataFrame(ranges, local.grid.buses.index, ["low", "high"]).reindex(result.buses.index)

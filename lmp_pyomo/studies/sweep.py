@@ -19,6 +19,7 @@ from ..files import StrPath
 from ..methods.files import ModelFile
 from ..methods.inputs import without_effect
 from ..methods.provenance import plain, versions
+from ..methods.rebuilding import frozen
 from ..methods.repeating import SOLVED, Job, Outcome, Solved, solve_rows
 from ..report import Report
 from .checkpoint import Checkpoint
@@ -56,7 +57,9 @@ class Sweep:
         files = [origin.offers, origin.file, *job.model.addon_files]
         if job.options.get("power_flow"):
             files.append(ModelFile.load(job.options["power_flow"]))
-        options = (job.recipe[1] if job.recipe else {"segments": origin.segments}) | job.options
+        options = (
+            {"segments": origin.segments} if job.came_built else job.recipe.options
+        ) | job.options
         options |= job.model.addon_options
         options |= {name: getattr(job, name) for name in ("solver", "solver_options", "time_limit")}
         self.run = {
@@ -64,11 +67,24 @@ class Sweep:
             "case": job.grid.case.name,
             "case_sha256": fingerprint(job.grid.case),
             "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
-            "from_built_model": job.recipe is None,
+            "from_built_model": job.came_built,
             "options": {k: plain(value) for k, value in options.items() if value is not None},
             "versions": dict(versions()),
         }
-        if idle := without_effect(job.model, job.inputs):
+        stale = frozen(job.recipe.model, job.inputs) if job.came_built else []
+        if stale:
+            self.warn(
+                f"When the model was built or edited, {listing(stale)} may have gone into it as "
+                f"plain numbers, which stay the same in every {unit}. Pass the case and its "
+                "add-ons to have the model built anew each time."
+            )
+        if read := [kind for kind in frozen(job.model, job.inputs) if kind not in stale]:
+            job.rebuilds = True
+            self.notes.append(
+                f"The model is built anew for each {unit}, which is slow, because one of its files "
+                f"may hold {listing(read)} as plain numbers."
+            )
+        elif idle := without_effect(job.model, job.inputs):
             self.warn(
                 f"No effect from {listing(idle)}: no active row or bound holds the parameter."
             )

@@ -127,7 +127,7 @@ def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]
     for kind, entries in uncertain.items():
         if kind not in TABLES:
             raise UsageError(f"uncertain: {kind!r} is not one of {', '.join(TABLES)}")
-        if kind in IMPEDANCES and job.recipe is None:
+        if kind in IMPEDANCES and job.came_built:
             raise UsageError(
                 f"uncertain: {kind} cannot vary in a built model, whose impedances are constants; "
                 "pass the case, with your edits in a model file"
