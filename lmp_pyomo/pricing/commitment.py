@@ -53,8 +53,9 @@ def lost_opportunity(local: Sensitivities, solver: Solver) -> pd.DataFrame:
         upper=np.where(deciding, np.minimum(integers.upper, x + reach), x),
         start=x,
     )
+    idle = (holds @ deciding == 0) & (np.arange(len(priced)) >= FIRST)
     try:
-        best = solver.solve_variant(alone, priced).x
+        best = solver.solve_variant(alone, priced | idle).x
     except (InfeasibleError, SolverError, ConvergenceError):
         return pd.DataFrame({"participant": ["unknown"], "amount": [np.nan]})
 

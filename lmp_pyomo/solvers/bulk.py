@@ -83,7 +83,7 @@ def watching(components: list[Any], read: set[str]) -> Iterator[None]:
     if not DIRECT:
         read |= {component.local_name for component in components}
     groups = [list(members(component).values()) for component in components if DIRECT]
-    kinds = [type(group[0]) if group else object for group in groups]
+    kinds: list[type] = [type(group[0]) if group else object for group in groups]
     _WATCHES.update(dict.fromkeys(map(id, components), read))
     try:
         for group, kind in zip(groups, kinds):

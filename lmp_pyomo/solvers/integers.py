@@ -12,15 +12,18 @@ from itertools import product
 
 import numpy as np
 
-from ..errors import ConvergenceError, InfeasibleError, LmpError, SolverError
+from ..errors import ConvergenceError, InfeasibleError, LmpError, SolverError, UnboundedError
 from .arrays import FIRST
 from .optimum import Integers
 from .outer import OuterApproximation
 from .problem import Problem
+from .program import Program
 from .routes import FINAL, Routes
+from .scaling import largest_terms
 from .solution import Solution
 
 GAP = 1e-7  # of the objective; what solvers' own tolerances leave
+HUGE = 1e11  # times the other terms of a row
 NODES = 2000
 FEW = 16  # choices; where a relaxation is only local, so many are all tried
 
@@ -35,6 +38,7 @@ def best_choice(
 
     `fixed` solves with the integer columns at the values that they have in a point.
     """
+    _refuse_huge_coefficients(problem, routes.program)
     search, convex = _Search(problem, fixed), routes.is_convex(problem)
 
     def within(whole: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
@@ -67,6 +71,16 @@ def best_choice(
     else:
         search.branch_and_bound(continuous, relaxed.magnitude)
     return search.solution(proven=convex)
+
+
+def _refuse_huge_coefficients(problem: Problem, program: Program) -> None:
+    whole = np.isin(np.arange(len(problem.magnitude)), problem.free[problem.integer])
+    ratios = largest_terms(problem.arrays.linear, whole * 1.0) / problem.row_magnitude
+    for row in problem.rows[ratios[problem.rows] > HUGE]:
+        raise SolverError(
+            f"the coefficient of an integer variable in {program.name(row)} is too large: rounding "
+            "would hide the other terms. Use the smallest one that keeps the meaning"
+        )
 
 
 @dataclass
@@ -127,7 +141,10 @@ class _Search:
                 continue
             except FINAL:
                 raise
-            except (SolverError, ConvergenceError):  # its halves may be easier
+            except (SolverError, ConvergenceError) as error:  # its halves may be easier
+                endless = np.isinf(node.upper - node.lower)[columns].any()
+                if endless and isinstance(error, UnboundedError):
+                    raise
                 nodes += self._halves(node, columns[loose.argmax()], x)
                 continue
             node.bound, off = max(node.bound, bound), abs(x - x.round())[columns]
@@ -158,7 +175,7 @@ class _Search:
         found: Solution | LmpError
         try:
             found = self._fixed(x)
-        except FINAL:
+        except (*FINAL, UnboundedError):
             raise
         except (InfeasibleError, SolverError, ConvergenceError) as error:
             found = error

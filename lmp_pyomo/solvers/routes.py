@@ -32,7 +32,7 @@ IPOPT = {"tol": 1e-9, "max_iter": 1000}
 # For equations alone. Full Newton steps reach a solution in about ten, or never.
 NEWTON = {"max_iter": 15, "accept_every_trial_step": "yes"}
 SQUARE = {"max_iter": 30}
-FINAL = TimeLimitError, SolverMissingError, UnboundedError  # no other try would end otherwise
+FINAL = TimeLimitError, SolverMissingError  # no other try would end otherwise
 
 
 def _unbounded(verdict: LmpError) -> UnboundedError:

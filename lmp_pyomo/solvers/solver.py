@@ -15,14 +15,12 @@ from ..errors import (
     InfeasibleError,
     ModelError,
     SolverError,
-    SolverMissingError,
-    TimeLimitError,
 )
 from .arrays import Arrays
 from .integers import best_choice
 from .problem import Deadline, Options, Problem
 from .program import Program, domains
-from .routes import Routes
+from .routes import FINAL, Routes
 from .scaling import ScalingFactors, magnitudes
 from .solution import FEASIBLE, Solution, cleared_suffix
 
@@ -87,7 +85,7 @@ class Solver:
         if (factors := ScalingFactors.of(program)) is not None:
             try:
                 return self._optimum(arrays, asleep, factors)
-            except (TimeLimitError, SolverMissingError):
+            except FINAL:
                 raise
             except (InfeasibleError, SolverError, ConvergenceError):
                 pass  # the factors may be the cause

@@ -78,7 +78,7 @@ class Sweep:
                 f"plain numbers, which stay the same in every {unit}. Pass the case and its "
                 "add-ons to have the model built anew each time."
             )
-        if read := [kind for kind in frozen(job.model, job.inputs) if kind not in stale]:
+        if (read := frozen(job.model, job.inputs)) and (job.recipe.options or not job.came_built):
             job.rebuilds = True
             self.notes.append(
                 f"The model is built anew for each {unit}, which is slow, because one of its files "
