@@ -1,18 +1,24 @@
-"""Nonlinear programs, by the Ipopt and the Bonmin inside the CasADi wheel."""
+"""Nonlinear programs, by the Ipopt inside the CasADi wheel."""
 
 from __future__ import annotations
 
 import hashlib
 import io
-from contextlib import nullcontext, redirect_stdout
+import os
+import threading
+from contextlib import redirect_stderr, redirect_stdout
+from functools import lru_cache, partial
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import scipy.sparse as sp
 
-from ..errors import ConvergenceError, InfeasibleError, UnboundedError, UsageError
+from ..errors import ConvergenceError, InfeasibleError, SolverError, UnboundedError
 from .arrays import FIRST
+from .interrupts import interrupt_kept
+from .ipopt import CPU, WALL, refuse_culprit
+from .options import limited
 from .problem import Answer, Deadline, Options, Problem
 
 NAME = f"Ipopt in CasADi {ca.__version__}"
@@ -30,6 +36,16 @@ QUICK = {
     "constr_mult_init_max": 0.0,
     "max_iter": 300,
 }
+# The check of inputs prints a warning where equations outnumber variables.
+_QUIET = dict.fromkeys(["print_time", "show_eval_warnings", "error_on_fail", "inputs_check"], False)
+_LEAN = {"calc_lam_p": False, "no_nlp_grad": True, "calc_multipliers": False}
+_BROKEN = ("Invalid_Option", "Unrecoverable_Exception", "Insufficient_Memory", "Internal_Error")
+
+_MUTING = threading.Lock()  # two threads that swap sys.stdout could leave it swapped
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_MUTING.acquire, after_in_parent=_MUTING.release, after_in_child=_MUTING.release
+    )
 
 
 def _sparse(matrix: Any) -> Any:
@@ -119,6 +135,30 @@ def _signature(problem: Problem) -> bytes:
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
 
+def _solver(nlp: dict[str, ca.MX], derivatives: Options, options: Options) -> ca.Function:
+    settings = {"print_level": 0, "sb": "yes", "option_file_name": ""} | options
+    return ca.nlpsol("ipopt", "ipopt", nlp, {"ipopt": settings} | _QUIET | _LEAN | derivatives)
+
+
+def _works(options: Options, solving: bool = True) -> bool:
+    """Try options on a tiny problem. Ipopt loads libraries only when it is `solving`."""
+    x, muted = ca.MX.sym("x", 2), io.StringIO()
+    with _MUTING, redirect_stdout(muted), redirect_stderr(muted), interrupt_kept():
+        try:
+            solver = _solver({"x": x, "f": ca.sumsqr(x), "g": ca.sum1(x)}, {}, options)
+            if solving:
+                solver(lbg=1, ubg=1)
+        except RuntimeError:
+            return False
+    return not (solving and solver.stats()["return_status"] in _BROKEN)
+
+
+@lru_cache
+def _refuse_wrong(*options: tuple[str, object]) -> None:
+    """Ipopt prints its refusals at any print_level. To mute a whole solve would mute the user."""
+    refuse_culprit(NAME, dict(options), partial(_works, solving=False))
+
+
 class Ipopt:
     """Keeps what it compiled for as long as only bounds and fixed values change."""
 
@@ -130,22 +170,12 @@ class Ipopt:
         if signature != self._signature:
             self._signature, self._functions = signature, _functions(problem)
         nlp, derivatives = self._functions
-        settings = {"print_level": 0, "sb": "yes"}
-        if problem.integer.any():
-            plugin, derivatives = "bonmin", {"discrete": problem.integer.tolist()}
-            settings |= {"bb_log_level": 0, "nlp_log_level": 0, "time_limit": deadline.left()}
-        else:
-            plugin = "ipopt"
-            settings["max_wall_time"] = deadline.left()
-        quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
-        lean = {"calc_lam_p": False, "no_nlp_grad": True, "calc_multipliers": False}
+        _refuse_wrong(*options.items())
         lower, upper = problem.row_bounds(problem.arrays.constant)
+        deadline = limited(deadline, NAME, options, WALL)
         try:
-            solver = ca.nlpsol(
-                plugin, plugin, nlp, {plugin: settings | options} | quiet | lean | derivatives
-            )
-            # No option silences Bonmin.
-            with redirect_stdout(io.StringIO()) if plugin == "bonmin" else nullcontext():
+            with interrupt_kept(mute=True):
+                solver = _solver(nlp, derivatives, options | {WALL: deadline.left()})
                 found = solver(
                     x0=problem.arrays.start[problem.free] / problem.scale,
                     p=problem.held,
@@ -155,19 +185,23 @@ class Ipopt:
                     ubg=upper,
                 )
         except RuntimeError as error:
-            if "option" not in str(error).lower():
-                raise
-            raise UsageError(f"Ipopt: {str(error).strip().splitlines()[-1]}") from error
+            refuse_culprit(NAME, options, _works)
+            raise SolverError(f"{NAME} failed: {str(error).strip().splitlines()[-1]}") from error
 
         status = solver.stats()["return_status"]
         if solver.stats()["success"] or status == "Search_Direction_Becomes_Too_Small":
             return problem.answer(found["x"].full(), -found["lam_g"].full())
-        if status in ("Maximum_WallTime_Exceeded", "LIMIT_EXCEEDED"):
+        if status == "Maximum_WallTime_Exceeded":
             raise deadline.error()
-        if status in ("Infeasible_Problem_Detected", "INFEASIBLE"):
+        if status == "Maximum_CpuTime_Exceeded":
+            raise limited(Deadline(), NAME, options, CPU).error()
+        if status == "Infeasible_Problem_Detected":
             raise InfeasibleError(NAME)
-        if status in ("Diverging_Iterates", "CONTINUOUS_UNBOUNDED"):
+        if status == "Diverging_Iterates":
             raise UnboundedError(NAME)
-        if status == "NonIpopt_Exception_Thrown":  # how CasADi reports Ctrl-C
+        if status == "NonIpopt_Exception_Thrown":  # how CasADi reports any signal that raises
             raise KeyboardInterrupt
+        if status in _BROKEN:
+            refuse_culprit(NAME, options, _works)
+            raise SolverError(f"{NAME} stopped with status '{status}'")
         raise ConvergenceError(f"not converged: {NAME} stopped with status '{status}'")

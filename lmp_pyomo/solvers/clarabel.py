@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import threading
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -10,10 +12,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from .interrupts import LARGE, gets_signals, in_thread
+from .options import limited, refusal, typed_like
 from .problem import Answer, Deadline, Options, Problem, Quadratic
 
 NAME = f"Clarabel {version('clarabel')}"
 FAR = 0.15  # of the width of a range
+_IMPORTED_IN = os.getpid()
 
 
 def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
@@ -58,29 +63,32 @@ def minimum(
     signs = np.repeat([1.0, -1.0], [len(equal) + len(below), len(above)])
     unit = float(np.median(abs(form.cost[form.cost != 0]))) if form.cost.any() else 1.0
 
-    settings = clarabel.DefaultSettings()
-    defaults = {
-        "verbose": False,
-        "time_limit": deadline.left(),
-        "direct_solve_method": "qdldl",
-        **dict.fromkeys(["tol_gap_abs", "tol_gap_rel"], 1e-12),
-        "tol_feas": 1e-10,
-    }
-    for name, value in (defaults | options).items():
-        try:
-            setattr(settings, name, value)
-        except (AttributeError, TypeError) as error:
-            raise UsageError(f"Clarabel does not take the option {name}={value!r}") from error
-    found = clarabel.DefaultSolver(
+    settings = _settings(options)
+    deadline = limited(deadline, "Clarabel", options, "time_limit")
+    settings.time_limit = deadline.left()
+    data = (
         sp.csc_matrix(sp.triu(form.hessian) / unit),
         form.cost / unit,
         sp.csc_matrix(sp.diags_array(signs) @ matrix[rows]),
         signs * np.where(signs > 0, upper[rows], lower[rows]),
         [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(below) + len(above))],
-        settings,
-    ).solve()
+    )
+    try:
+        solver = clarabel.DefaultSolver(*data, settings)
+    except Exception as error:  # Clarabel has no error type of its own
+        if options:
+            raise UsageError(f"Clarabel does not take the options {options}: {error}") from error
+        raise SolverError(f"{NAME} failed: {error}") from error
+    if (matrix.nnz > LARGE or "max_iter" in options) and gets_signals():
+        stopped = threading.Event()
+        solver.set_termination_callback(lambda _: stopped.is_set())
+        found = in_thread(solver.solve, stopped.set)
+    else:
+        found = solver.solve()
 
     status = str(found.status)
+    if status.startswith("Almost"):  # which also replaces MaxTime, near enough to an end
+        deadline.left()
     if status in ("Solved", "AlmostSolved"):  # the caller checks the answer either way
         duals = np.bincount(rows, -signs * np.array(found.z) * unit, len(lower))
         return np.array(found.x), duals[: len(form.row_lower)]
@@ -91,3 +99,17 @@ def minimum(
     if status == "DualInfeasible":
         raise UnboundedError(NAME)
     raise SolverError(f"{NAME} stopped with status '{status}'")
+
+
+def _settings(options: Options) -> clarabel.DefaultSettings:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-12, 1e-12, 1e-10
+    for name, value in options.items():
+        try:
+            setattr(settings, name, typed_like(getattr(settings, name), value))
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            raise refusal("Clarabel", name, value) from error
+    if os.getpid() != _IMPORTED_IN:  # after a fork, faer would wait for its parent's threads
+        settings.max_threads = 1
+    return settings

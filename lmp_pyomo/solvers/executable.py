@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.opt import ReaderFactory, ResultsFormat
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from ..errors import (
@@ -27,10 +28,19 @@ from ..errors import (
     UnboundedError,
 )
 from .handover import by_row, handed_over
+from .ipopt import CPU, WALL, as_file, refuse_culprit
+from .options import limited
 from .problem import Answer, Deadline, Options, Problem
 from .program import Program
+from .sol import Sol, read_sol
 
 VARIABLE = "LMP_PYOMO_IPOPT"
+_OF_THE_DRIVER = ("halt_on_ampl_error", "wantsol")  # these are no options in a file
+# Ipopt's codes in a .sol file. From _BROKEN on, an option may be the cause.
+_CPU_TIME, _WALL_TIME, _TINY_STEP, _BROKEN = 401, 402, 500, 502
+_NO_RUN = (552, 553, 554)  # an invalid option, no memory, an internal error
+# POUNCE gives 400 for these too, so only its message tells them from an iteration limit.
+_UNDER_400 = {"cpu ?time": _CPU_TIME, "wall(clock )?time": _WALL_TIME, "too ?small": _TINY_STEP}
 
 
 @dataclass(frozen=True)
@@ -52,33 +62,89 @@ class Executable:
                 written = NLWriter().write(
                     program.model, file, linear_presolve=False, scale_model=True
                 )
-            arguments = [str(stub), "-AMPL", *(f"{k}={v}" for k, v in options.items())]
-            try:
-                run = _run(self.path, arguments, deadline.left(), folder)
-            except subprocess.TimeoutExpired:
-                raise deadline.error() from None
-            if not stub.with_suffix(".sol").exists():
-                said = (run.stdout + run.stderr).strip()[-400:]
-                raise SolverError(f"{self.name} ended without a solution: {said}")
-            reader = ReaderFactory(ResultsFormat.sol)
-            results = reader(str(stub.with_suffix(".sol")), suffixes=["dual"])
+            found = self._checked(stub, deadline, options)
 
-        code = results.solver.id  # AMPL's solve_result_num
+        sizes = len(written.variables), len(written.constraints)
+        if (len(found.values), len(found.duals)) != sizes:
+            raise SolverError(f"{self.name} wrote a solution that does not fit the model")
+        x = problem.arrays.start.copy()
+        columns = program.columns(written.variables)
+        x[columns] = found.values
+        x[problem.free] *= np.where(np.isin(problem.free, columns), problem.scale, 1.0)
+        duals = {
+            id(row): found.duals[n] * scaling[row] for n, row in enumerate(written.constraints)
+        }
+        return Answer(x, by_row(program, duals) / problem.cost_scale)
+
+    def _checked(self, stub: Path, deadline: Deadline, options: Options) -> Sol:
+        """What it found, if that may be an optimum."""
+        limit, shown = limited(deadline, self.name, options, WALL), options.get("print_level")
+        try:
+            run = self._call(stub, options, limit.left())
+        except subprocess.TimeoutExpired as stopped:
+            if shown and stopped.stdout:
+                log = stopped.stdout
+                sys.stdout.write(log.decode(errors="replace") if isinstance(log, bytes) else log)
+            raise limit.error() from None
+        found = read_sol(stub.with_suffix(".sol"))
+        if found is None or found.code >= _BROKEN:
+            refuse_culprit(self.name, options, partial(self._works, deadline=deadline))
+        if shown:
+            sys.stdout.write(run.stdout)
+        if found is None and stub.with_suffix(".sol").exists():
+            raise SolverError(f"{self.name} wrote a solution file that is cut short or garbled")
+        if found is None:
+            said = (run.stdout + run.stderr).strip()[-400:] or f"exit status {run.returncode}"
+            raise SolverError(f"{self.name} ended without a solution: {said}")
+
+        code, message = found.code, found.message
+        if code == 400:
+            told = (n for words, n in _UNDER_400.items() if re.search(words, message, re.I))
+            code = next(told, code)
+        if 0 <= code < 200 or code == _TINY_STEP:
+            return found
         if 200 <= code < 300:
             raise InfeasibleError(self.name)
         if 300 <= code < 400:
             raise UnboundedError(self.name)
-        if code >= 400 or not len(results.solution):
-            raise ConvergenceError(f"not converged: {results.solver.message}")
-        found, x = results.solution(0), problem.arrays.start.copy()
-        columns = program.columns(written.variables)
-        x[columns] = [found.variable[f"v{n}"]["Value"] for n in range(len(columns))]
-        x[problem.free] *= np.where(np.isin(problem.free, columns), problem.scale, 1.0)
-        duals = {
-            id(row): found.constraint[f"c{n}"]["Dual"] * scaling[row]
-            for n, row in enumerate(written.constraints)
-        }
-        return Answer(x, by_row(program, duals) / problem.cost_scale)
+        if code in (_CPU_TIME, _WALL_TIME):
+            name = CPU if code == _CPU_TIME else WALL
+            raise limited(Deadline(), self.name, options, name).error()
+        if code in _NO_RUN:
+            raise SolverError(f"{self.name} failed: {message}")
+        raise ConvergenceError(f"not converged: {message}")
+
+    def _call(
+        self, stub: Path, options: Options, seconds: float
+    ) -> subprocess.CompletedProcess[str]:
+        """Ipopt 3.13 takes few options on its command line, and has no limit of wall time."""
+        filed = {k: v for k, v in options.items() if k not in (WALL, *_OF_THE_DRIVER)}
+        stub.with_name("ipopt.opt").write_bytes(as_file(filed))
+        arguments = [str(stub), "-AMPL", "option_file_name=ipopt.opt"]
+        arguments += [f"{name}={options[name]}" for name in _OF_THE_DRIVER if name in options]
+        try:
+            return _run(self.path, arguments, seconds, str(stub.parent))
+        except OSError as error:
+            raise SolverMissingError(
+                f"solver missing: {self.path} does not start: {error}"
+            ) from error
+
+    def _works(self, options: Options, deadline: Deadline) -> bool:
+        """Try options on a tiny problem."""
+        model = pyo.ConcreteModel()
+        model.x = pyo.Var([1, 2], initialize=0.0)
+        model.total = pyo.Constraint(expr=model.x[1] + model.x[2] == 1)
+        model.cost = pyo.Objective(expr=pyo.exp(model.x[1]) + pyo.exp(model.x[2]))
+        with tempfile.TemporaryDirectory() as folder:
+            stub = Path(folder, "model.nl")
+            with stub.open("w", newline="") as file:
+                NLWriter().write(model, file, linear_presolve=False)
+            try:
+                self._call(stub, options, deadline.left())
+            except subprocess.TimeoutExpired:
+                raise deadline.error() from None
+            found = read_sol(stub.with_suffix(".sol"))
+        return found is not None and found.code < _BROKEN
 
 
 @contextmanager
@@ -126,7 +192,7 @@ def named(path: str) -> Executable:
     file = Path(shutil.which(path) or path).absolute()
     try:
         run = _run(file, ["--version"], 30)
-    except (OSError, subprocess.TimeoutExpired) as error:
+    except (OSError, ValueError, subprocess.TimeoutExpired) as error:
         raise SolverMissingError(f"solver missing: {file} does not start: {error}") from error
     said = (run.stdout + run.stderr).strip().partition("\n")[0]
     if run.returncode:

@@ -11,6 +11,8 @@ from ..errors import SolverError
 from ..sparse import factorised, matched
 from .optimum import NOISE, Optimum, Saddle
 
+_UNBOUNDED = highspy.HighsModelStatus.kUnbounded, highspy.HighsModelStatus.kUnboundedOrInfeasible
+
 
 def _null_space(matrix: sp.csr_array) -> sp.csr_array:
     """A sparse basis of the duals that `matrix.T` sends to zero, from random projections."""
@@ -81,7 +83,7 @@ class Freedom:
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             return np.array(highs.getSolution().col_value)
-        if "nbounded" not in highs.modelStatusToString(status):
+        if status not in _UNBOUNDED:
             raise SolverError(
                 f"HiGHS found no range of prices: {highs.modelStatusToString(status)}"
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from importlib.metadata import version
 from typing import Any
 
@@ -10,10 +11,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from .interrupts import LARGE, gets_signals, in_thread
+from .options import limited, refusal, typed_like, warn_ignored
 from .problem import Answer, Deadline, Options, Problem
 
 NAME = f"HiGHS {version('highspy')}"
 _STATUS = highspy.HighsModelStatus
+_MOST_THREADS = 1024  # HiGHS takes any number, and ends the process if it cannot start them
+_LOGS = ("output_flag", "log_to_console", "log_file")
+
+
+def end_threads() -> None:
+    """End the workers that HiGHS keeps for the calling thread. Its next run starts new ones."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    # A child would wait for ever for workers that only its parent has.
+    os.register_at_fork(before=end_threads)
 
 
 class Highs:
@@ -41,11 +56,10 @@ class Highs:
             highs = _loaded(problem, options)
             if crash:
                 _crash(highs, problem)
+        deadline = limited(deadline, "HiGHS", options, "time_limit")
         # The limit counts every run of an instance.
-        highs.setOptionValue(
-            "time_limit", options.get("time_limit", highs.getRunTime() + deadline.left())
-        )
-        answer = _run(highs, problem, deadline)
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left())
+        answer = _run(highs, problem, deadline, options)
         self._highs, self._matrix = highs if plain else None, form.matrix
         return answer
 
@@ -60,9 +74,10 @@ def _loaded(problem: Problem, options: Options) -> Any:
         "qp_iteration_limit": 2000,  # past this the active set is cycling
         "qp_regularization_value": 1e-10,  # it stays in the duals
     }
-    for name, value in (defaults | options).items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError and name in options:
-            raise UsageError(f"HiGHS does not take the option {name}={value!r}")
+    for name, value in defaults.items():
+        highs.setOptionValue(name, value)
+    if options:
+        _configure(highs, options)
     hessian, matrix = sp.tril(form.hessian, format="csc"), form.matrix
     highs.passModel(
         *(columns, rows, matrix.nnz, hessian.nnz),
@@ -76,6 +91,45 @@ def _loaded(problem: Problem, options: Options) -> Any:
         problem.integer.astype(np.int32),
     )
     return highs
+
+
+def _set(highs: highspy.Highs, name: str, value: object) -> bool:
+    """Whether HiGHS took it."""
+    try:
+        known = highs.getOptionValue(name)[1]
+        if isinstance(known, str) and isinstance(value, bool):
+            value = "on" if value else "off"
+        status = highs.setOptionValue(name, typed_like(known, value))
+    except TypeError:
+        raise refusal("HiGHS", name, value) from None
+    if name == "threads" and highs.getOptionValue(name)[1] > _MOST_THREADS:
+        raise refusal("HiGHS", name, value, f"; the most is {_MOST_THREADS}")
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def for_pyomo(options: Options) -> Options:
+    """The options that HiGHS takes. Pyomo's interfaces to it drop the others without a word."""
+    taken = {}
+    for name, value in options.items():
+        highs = highspy.Highs()
+        highs.silent()
+        if _set(highs, name, value):
+            taken[name] = highs.getOptionValue(name)[1]
+        else:
+            warn_ignored(f"The option {name}={value!r}", "HiGHS does not take it")
+    if "threads" in taken:
+        end_threads()
+    return taken
+
+
+def _configure(highs: highspy.Highs, options: Options) -> None:
+    # The log is turned on last, or HiGHS would print its own refusals.
+    for name in sorted(options, key=lambda name: name == "output_flag"):
+        if not _set(highs, name, options[name]):
+            raise refusal("HiGHS", name, options[name])
+    if "output_flag" not in options and any(map(options.get, _LOGS)):  # else these do nothing
+        _set(highs, "log_to_console", options.get("log_to_console", False))
+        highs.setOptionValue("output_flag", True)
 
 
 def _crash(highs: Any, problem: Problem) -> None:
@@ -93,12 +147,32 @@ def _crash(highs: Any, problem: Problem) -> None:
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # exact weights take a solve a row
 
 
-def _run(highs: Any, problem: Problem, deadline: Deadline) -> Answer:
+def _start(highs: highspy.Highs, long: bool) -> None:
+    """Ctrl-C stops a run that may be `long`. That costs too much for the short ones."""
+
+    def apart() -> None:
+        highs.run()
+        end_threads()  # on Windows, leaving that to the thread's end can hang
+
+    def stop() -> None:
+        highs.cancelSolve()
+        highs.HandleUserInterrupt = True  # no sooner: it calls Python at every iteration
+
+    if long and gets_signals():
+        in_thread(apart, stop)
+    elif highs.run() == highspy.HighsStatus.kError and highs.getOptionValue("threads")[1]:
+        end_threads()  # HiGHS refuses any number of threads but that of its first run
+        highs.run()
+
+
+def _run(highs: Any, problem: Problem, deadline: Deadline, options: Options) -> Answer:
     columns = len(problem.free)
-    highs.run()
+    long = problem.quadratic.matrix.nnz > LARGE or bool(problem.integer.any())
+    long |= not options.keys().isdisjoint(("solver", *_LOGS))
+    _start(highs, long)
     if highs.getModelStatus() == _STATUS.kUnboundedOrInfeasible:
         highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
-        highs.run()
+        _start(highs, long)
         if highs.getModelStatus() == _STATUS.kOptimal:
             raise UnboundedError(NAME)
     status = highs.getModelStatus()
@@ -113,4 +187,7 @@ def _run(highs: Any, problem: Problem, deadline: Deadline) -> Answer:
         raise InfeasibleError(NAME)
     if status == _STATUS.kUnbounded:
         raise UnboundedError(NAME)
+    if status == _STATUS.kNotset and options:
+        raise UsageError(f"HiGHS cannot run with the options {options}")
+    deadline.left()
     raise SolverError(f"{NAME} stopped with status '{highs.modelStatusToString(status)}'")

@@ -43,6 +43,13 @@ class Deadline:
         if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
             raise UsageError(f"time_limit must be a positive number of seconds, not {seconds!r}")
         self._seconds, self._start = float(seconds or np.inf), time.monotonic()
+        self._source = ""
+
+    def within(self, seconds: float, option: str) -> Deadline:
+        """This, or the limit that a solver's option sets from now on, whichever ends first."""
+        own = Deadline()
+        own._seconds, own._source = seconds, f" that {option} sets in solver_options"
+        return own if own._start + seconds < self._start + self._seconds else self
 
     def restart(self) -> None:
         self._start = time.monotonic()
@@ -55,7 +62,10 @@ class Deadline:
         return min(left, 1e6)
 
     def error(self) -> TimeLimitError:
-        return TimeLimitError(f"out of time: no solution within the limit of {self._seconds:g} s")
+        limit = f"the limit of {self._seconds:g} s{self._source}"
+        if self._seconds == np.inf:  # it was set where we cannot see it
+            limit = "the solver's own time limit"
+        return TimeLimitError(f"out of time: no solution within {limit}")
 
 
 @dataclass

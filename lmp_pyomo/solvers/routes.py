@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from ..errors import (
     UnboundedError,
     UsageError,
 )
-from . import active, clarabel, executable, factory, highs, newton, reduced
+from . import active, clarabel, executable, factory, highs, ipopt, newton, reduced
+from .options import plain, warn_ignored
 from .problem import Answer, Deadline, Options, Problem
 from .program import Program
 from .solution import Solution
@@ -55,7 +56,9 @@ class Routes:
         if options and name is None:
             raise UsageError("solver_options need solver=, which says whose options they are")
         self._name = None if name is None else os.fspath(name)
-        self._options, self._deadline = options or {}, deadline
+        self._options, self._deadline = plain(options or {}), deadline
+        if options and name == "newton":
+            warn_ignored("solver_options", "newton has no options")
         self._highs, self._newton, self._active = highs.Highs(), newton.Newton(), active.ActiveSet()
         self._ipopt: Any = None
         self._last: Solution | None = None
@@ -166,10 +169,14 @@ class Routes:
         if last:
             yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
 
+    @cached_property
+    def _ipopt_options(self) -> Options:
+        return ipopt.given(self._options)
+
     def _ipopt_routes(
         self, problem: Problem, found: executable.Executable | None, quick: bool = True
     ) -> Iterator[Route]:
-        options = IPOPT | (SQUARE if problem.is_square else {}) | self._options
+        options = IPOPT | (SQUARE if problem.is_square else {}) | self._ipopt_options
         if found:
             yield found.name, partial(found.solve, self.program, options=options)
             return
@@ -177,7 +184,8 @@ class Routes:
 
         self._ipopt = self._ipopt or casadi.Ipopt()
         if quick:
-            first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {}) | self._options
+            first = IPOPT | casadi.QUICK | (NEWTON if problem.is_square else {})
+            first |= self._ipopt_options
             yield casadi.NAME, partial(self._from_the_middle, options=first)
         yield casadi.NAME, partial(self._ipopt.solve, options=options)
 

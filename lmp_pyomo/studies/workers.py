@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import pickle
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
@@ -14,10 +16,20 @@ import numpy as np
 
 from .. import __version__
 from ..errors import LmpWarning, ModelError, SolverError, UsageError
+from ..methods import repeating
 from ..methods.repeating import Job, Outcome, Solved, solve_rows
 
 CRASHES = 3  # in a row, of single solves; then it is the workers that are at fault, not the data
 Done = Callable[[range, Solved], None]
+
+
+def _unlock() -> None:
+    """A forked child lacks the thread that would release the lock of a study under way."""
+    repeating._ONE_AT_A_TIME = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_unlock)
 
 
 def checked_workers(workers: Any) -> int | Executor:
