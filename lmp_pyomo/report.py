@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from .arguments import as_path
 from .export import is_json, records, save_tables
 from .files import write_text
 
@@ -99,6 +100,7 @@ class Report:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Export as a .json file, an .xlsx workbook, or else a folder of CSV tables."""
+        path = as_path("path", path)
         if is_json(path):
             write_text(path, self._json() + "\n")
         else:

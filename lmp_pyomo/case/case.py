@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from difflib import get_close_matches
 from math import inf, nan
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from lmp_pyomo.arguments import as_path, is_flag, is_key, is_path, require, shown, wrong
 from lmp_pyomo.case.headers import known
 from lmp_pyomo.case.problems import Problems, quietly, show
 from lmp_pyomo.case.schema import TABLES
 from lmp_pyomo.case.tables import typed, typed_table
-from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.errors import CaseError, LmpWarning, UsageError
 
 
 class Case:
@@ -76,7 +76,15 @@ class Case:
             "reserve_requirements": reserve_requirements,
             "reserve_offers": reserve_offers,
         }
-        vars(self).update(vars(assemble(tables, base_mva, name, Problems())))
+        if _has(generators, "from_bus") or _has(buses, "pmax_mw") or _has(buses, "from_bus"):
+            if not _has(generators, "pmax_mw"):
+                raise CaseError(
+                    "the tables are swapped; the order is Case(buses, generators, branches)"
+                )
+        require("name", name, name is None or is_key(name) or is_path(name), "a text")
+        vars(self).update(
+            vars(assemble(tables, base_mva, "" if name is None else name, Problems()))
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         names = [*TABLES, "base_mva", "name", "source"]
@@ -87,15 +95,20 @@ class Case:
 
     def add(self, table: str, /, **values: Any) -> int:
         """Append a row to a table, with defaults for the columns left out, and return its id."""
-        if table not in TABLES:
-            raise UsageError(f"a case has no table {table!r}; it has {', '.join(TABLES)}")
+        if not isinstance(table, str) or table not in TABLES:
+            raise UsageError(f"a case has no table {shown(table)}; it has {', '.join(TABLES)}")
         with quietly():
             tables = tables_of(retyped(self))
         rows, key = tables[table], TABLES[table].row
-        for column in values:
+        for column, value in values.items():
             if column not in rows and known(table, column) is None:
                 raise UsageError(f"{table} has no column {column!r}; it has {', '.join(rows)}")
+            if spec := TABLES[table].columns.get(known(table, column) or column):
+                if not pd.api.types.is_scalar(value) or (is_flag(value) and spec[0] is not bool):
+                    takes = {bool: "True or False", str: "a text"}.get(spec[0], "a number")
+                    raise CaseError(f"{table}: {wrong(column, takes, value)}")
         number = values.pop(key, max(rows.index, default=0) + 1)
+        require(key, number, is_key(number), "a whole number")
         if number in rows.index:
             raise UsageError(f"{table} already has a {key} {number}")
         row = pd.DataFrame([values], pd.Index([number], name=key))
@@ -116,17 +129,21 @@ class Case:
         """Write a MATPOWER file (`.m`), a workbook (`.xlsx`), or else a folder of CSV tables."""
         from lmp_pyomo.case.formats import save_case  # the formats import this module
 
-        save_case(self, Path(path))
+        save_case(self, as_path("path", path))
 
     def __repr__(self) -> str:
-        sizes = {table: len(frame) for table, frame in tables_of(self).items() if frame is not None}
+        sizes = {table: len(t) for table, t in tables_of(self).items() if isinstance(t, Sized)}
         parts = [f"{table}={size}" for table, size in sizes.items() if size]
-        return f"Case({', '.join([repr(self.name), *parts] if self.name else parts)})"
+        return f"Case({', '.join([repr(self.name), *parts] if str(self.name) else parts)})"
 
     def _repr_html_(self) -> str:
         from lmp_pyomo.case.summary import summary  # which imports this module
 
         return summary(self)
+
+
+def _has(table: object, column: str) -> bool:
+    return isinstance(table, pd.DataFrame | Mapping) and column in table
 
 
 def tables_of(case: Case) -> dict[str, pd.DataFrame]:
@@ -138,8 +155,8 @@ def draft(tables: Mapping[str, Any], base_mva: Any, name: str, problems: Problem
     case = object.__new__(Case)
     vars(case).update(typed(tables, problems), name=str(name), source=problems.source)
     try:
-        case.base_mva = float(base_mva)
-    except (TypeError, ValueError):
+        case.base_mva = nan if is_flag(base_mva) else float(base_mva)
+    except (TypeError, ValueError, OverflowError):
         case.base_mva = nan
     if not 0 < case.base_mva < inf:
         problems.add(f"base_mva {show(base_mva)} is not a positive number")

@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from lmp_pyomo.arguments import is_path, shown
 from lmp_pyomo.case.case import Case, retyped
 from lmp_pyomo.case.matlab import read_m, read_mat, write_m
 from lmp_pyomo.case.matpower import from_struct
@@ -41,8 +42,8 @@ def load_case(source: Case | str | os.PathLike[str] | Mapping[str, Any]) -> Case
         if "bus" in source and "res_bus" in source:
             raise CaseError("this is a pandapower net; pass what pandapower's to_ppc(net) returns")
         return from_struct(source, "", "PYPOWER dict")
-    if not isinstance(source, str | os.PathLike) or source == "":
-        raise CaseError(f"a case is a Case, a name, a path or a PYPOWER dict, not {source!r:.60}")
+    if not is_path(source):
+        raise CaseError(f"a case is a Case, a name, a path or a PYPOWER dict, not {shown(source)}")
     if source in bundled_cases():
         case = read_folder(bundled("data") / str(source))
         case.source = case.name
@@ -60,7 +61,6 @@ def load_case(source: Case | str | os.PathLike[str] | Mapping[str, Any]) -> Case
 
 
 def save_case(case: Case, path: Path) -> None:
-    path = Path(os.path.expanduser(path))
     suffix = path.suffix.lower()
     if suffix in (".mat", ".csv", ".xls", ".ods", ".json", ".raw"):
         raise CaseError(f"{path}: a case is saved as .m, as .xlsx or as a folder of CSV tables")

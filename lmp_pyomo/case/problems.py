@@ -16,7 +16,7 @@ def show(value: Any) -> str:
     """A cell as a message quotes it."""
     if isinstance(value, float | np.floating):
         return "NaN" if np.isnan(value) else f"{value:.12g}"
-    text = repr(str(value)) if isinstance(value, str) else str(value)
+    text = repr(str(value)) if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.arguments import is_component, shown
 from lmp_pyomo.case import headers
 from lmp_pyomo.case.problems import Problems, show
 from lmp_pyomo.case.schema import BUS_TYPES, COEFFICIENT, REFERENCES, REQUIRED, TABLES
@@ -91,6 +92,9 @@ class _Table:
         self.size = len(self.index)
 
     def _take(self, given: Any) -> None:
+        if is_component(given):  # pandas would make rows of its keys
+            self.problems.add(f"{self.table}: not a table, but {shown(given)}")
+            return
         try:
             frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
         except (TypeError, ValueError) as error:

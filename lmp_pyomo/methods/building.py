@@ -19,6 +19,7 @@ from ..network import Grid, Reference, reference_weights
 from ..pricing import ROLES, needed, role_names
 from ..solvers import cleared_suffix
 from . import addons, data
+from .calls import check_call
 from .files import ModelFile, model_file
 from .lazy import add_shift_factors
 
@@ -132,6 +133,7 @@ def build(
     options become the defaults of `solve`. `addons`, `contingencies`, `shed_price` and
     `overload_price` add constraints; see docs/addons.md.
     """
+    check_call(build, locals())
     name, file = resolve(method)
     added = {key: options.pop(key, None) for key in addons.OPTIONS}
     check_options(name, options)

@@ -14,12 +14,14 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from ..arguments import is_path, require
 from ..errors import LmpError, ModelError, UsageError
 from ..paths import bundled
 
 
 def model_file(name: str) -> Path:
     """The path of a file in models/, to read or copy: by method, or as "offers", "power_flow"."""
+    require("name", name, is_path(name), "that of a method or a model file, such as 'dcopf'")
     stem = {"tlf": "dcopf"}.get(name, str(name)).removesuffix(".py").replace("-", "_")
     files = {path.stem: path for path in sorted(bundled("models").glob("*.py"))}
     if stem not in files:
@@ -44,7 +46,7 @@ class ModelFile:
     def load(cls, path: str | os.PathLike[str]) -> ModelFile:
         if not isinstance(path, (str, os.PathLike)):
             raise UsageError(f"a model file is given by its path, not as {path!r}")
-        file = Path(path).expanduser().absolute()
+        file = Path(os.path.expanduser(path)).absolute()
         try:
             source = file.read_bytes()
         except OSError as error:

@@ -16,6 +16,7 @@ from ..pricing import Result
 from ..solvers import Deadline
 from . import addons
 from .building import File, build, check_options
+from .calls import check_call
 from .dcopf_l import dcopf_l
 from .fnd import fnd
 from .iterative import iterative
@@ -56,6 +57,7 @@ def solve(
     `time_limit` is in seconds. `options` are the method's own; see docs/methods.md.
     Add-ons are given as to `build`; with a built model they go on a copy of it.
     """
+    check_call(solve, locals())
     started, deadline = time.perf_counter(), Deadline(time_limit)
     options = {k: v for k, v in (options | {"reference": reference}).items() if v is not None}
     added = {key: options.pop(key) for key in addons.OPTIONS if key in options}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import is_flag, is_key, require, shown
 from ..errors import UsageError
 from .grid import Grid
 
@@ -33,6 +34,12 @@ def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
     rows, live = getattr(grid.case, table).index, getattr(grid, table).index
     try:
         if isinstance(values, (Mapping, pd.Series)):
+            for key, value in values.items():
+                require(f"each key of {option}", key, is_key(key), f"one of the case's {table}")
+                if not (np.isscalar(value) or value is None) or (
+                    is_flag(value) and option != "reference"
+                ):
+                    raise UsageError(f"{option} must hold numbers, not {shown(value)}")
             keys = [bus_id(grid, k, option) if table == "buses" else k for k, _ in values.items()]
             given = pd.Series([value for _, value in values.items()], keys, dtype=float)
         elif np.shape(values) == (len(rows),):
@@ -41,7 +48,7 @@ def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
             raise UsageError(f"{option} needs a mapping, or one number for each of the {table}")
     except UsageError:
         raise
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise UsageError(f"{option} must hold numbers: {error}") from error
     for key in given.index[~given.index.isin(rows)]:
         raise UsageError(f"{option}: {key!r} is not among the case's {table}")
@@ -60,9 +67,12 @@ def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
     if isinstance(reference, str) and reference == "load":
         return grid.shares(grid.buses["load_mw"].clip(lower=0).to_numpy())
     if isinstance(reference, (Mapping, pd.Series)):
-        given = dict(reference.items())
+        given = dict(reference.items())  # True as a weight picks a bus
     elif isinstance(reference, Iterable) and not isinstance(reference, str):
-        given = {key if isinstance(key, Hashable) else str(key): 1.0 for key in reference}
+        listed = list(reference)
+        for key in listed:
+            require("each bus of reference", key, is_key(key), "a number or a name")
+        given = dict.fromkeys(listed, 1.0)
     else:
         given = {reference: 1.0}
     weights = aligned(grid, "buses", given, "reference")

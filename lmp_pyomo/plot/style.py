@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import is_list, shown
 from ..errors import UsageError
 from ..studies.profiles import element
 
@@ -76,11 +77,11 @@ def line_style(n: int) -> dict[str, Any]:
 
 def chosen(names: pd.Series, keys: Any, option: str) -> list[int]:
     """The ids of the rows that `keys` gives by id or by name."""
-    listed = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else [keys]
+    listed = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
     table, ids = names.to_frame("name"), []
     for key in listed:
-        if not np.isscalar(key) or (found := element(table, key)) is None:
-            raise UsageError(f"{option}: {key!r} is not among the {option} that can be drawn")
+        if (found := element(table, key)) is None:
+            raise UsageError(f"{option}: {shown(key)} is not among the {option} that can be drawn")
         ids.append(found)
     if not ids:
         raise UsageError(f"{option} is empty")

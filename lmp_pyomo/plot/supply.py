@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from ..arguments import is_whole, require
 from ..case import checked, load_case
 from ..errors import UsageError
 from ..network import Grid
@@ -77,6 +78,7 @@ def offers(
     """
     if isinstance(case, Result):
         raise UsageError("plot.offers takes a case; pass its result as result=")
+    require("segments", segments, segments is None or is_whole(segments), "a whole number")
     grid = Grid(checked(load_case(case)))
     if result is not None:
         if not (

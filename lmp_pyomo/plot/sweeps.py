@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import UsageError
+from ..arguments import require
 from ..methods.repeating import SOLVED
 from ..pricing import PARTS
 from ..studies import PriceCurve, TimeSeries
@@ -114,8 +114,8 @@ def series(found: TimeSeries, buses: Any = None, *, figure: Any = None) -> Figur
 def heat_map(found: TimeSeries, part: str = "lmp", *, figure: Any = None) -> Figure:
     """Buses by periods, coloured by the price or by one `part` of it. Grey is no price."""
     expect("heat_map", found, TimeSeries, "time_series")
-    if part not in (known := ["lmp", *PARTS]):
-        raise UsageError(f"part must be one of {', '.join(known)}, not {part!r}")
+    known = ["lmp", *PARTS]
+    require("part", part, isinstance(part, str) and part in known, f"one of {', '.join(known)}")
     table, names = getattr(found, part), found._buses["name"]
     few, what = len(names) <= FEW, "Price" if part == "lmp" else f"{part.capitalize()} part"
     figure = blank(found._title, figure, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))

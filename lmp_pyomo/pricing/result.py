@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_number, is_key, require
 from ..errors import LmpWarning, UsageError
 from ..report import Section, as_html
 from .parts import PARTS
@@ -77,12 +78,15 @@ class Result:
         """Who pays and is paid what. `value_of_load`, in $/MWh, gives fixed loads a surplus."""
         from .settlement import settle
 
+        if value_of_load is not None:
+            value_of_load = as_number("value_of_load", value_of_load, "a number of $/MWh")
         return settle(self, value_of_load)
 
     def explain(self, bus: int | str) -> Explanation:
         """What moves to serve one more MW at a bus, and what each binding limit adds there."""
         from .explanation import explain
 
+        require("bus", bus, is_key(bus), "the number or the name of one of the case's buses")
         return explain(self, bus)
 
     def attribution(self) -> pd.DataFrame:
@@ -116,6 +120,7 @@ class Result:
 
         A float for a single one, else a Series by index. A deactivated row has 0.
         """
+        require("name", name, isinstance(name, str), "that of a constraint or a variable, as text")
         if name not in self._duals:
             close = difflib.get_close_matches(str(name), self._duals) or sorted(self._duals)
             raise UsageError(f"no constraint or variable is named {name!r}; try {', '.join(close)}")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_path
 from ..errors import CaseError
 from ..export import is_json, records, save_tables
 from ..files import read_bytes, read_tables, write_text
@@ -66,6 +66,7 @@ def as_json(result: Result) -> dict[str, Any]:
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    path = as_path("path", path)
     if is_json(path):
         write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
         return
@@ -97,9 +98,10 @@ def _key(index: Any) -> Any:
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read what `Result.save` wrote."""
+    path = as_path("path", path, CaseError)
     try:
         if is_json(path):
-            head, tables = json.loads(read_bytes(Path(path))), None
+            head, tables = json.loads(read_bytes(path)), None
         else:
             tables, texts = read_tables(path), dict[str, str]()
             for name, text in tables.get("result", pd.DataFrame()).itertuples(index=False):

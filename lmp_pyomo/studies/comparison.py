@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,12 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ..arguments import is_file, require
 from ..case import checked, load_case
 from ..errors import LmpError, LmpWarning, UsageError
 from ..methods import solve
 from ..methods.building import METHODS, SHAPING, File, check_options, resolve
+from ..methods.calls import check_call
 from ..network import Reference
 from ..pricing import Result
 from ..report import Report, Section
@@ -90,6 +92,9 @@ def compare(
             "compare needs a case, as a built model has one method. Put your edit in an add-on, or "
             "in a copy of a model file"
         )
+    check_call(compare, locals())
+    if isinstance(reference, Iterator):  # each method reads it
+        reference = list(reference)
     labelled = _labelled(DEFAULT if methods is None else methods)
     kinds = {label: resolve(method)[0] for label, method in labelled.items()}
     shaping = {name: options.pop(name) for name in SHAPING if name in options}
@@ -144,6 +149,8 @@ def _labelled(methods: Any) -> dict[str, File]:
         labelled = {Path(str(method)).name: method for method in listed}
         if len(labelled) < len(listed):
             raise UsageError("two methods have the same name; pass a mapping of labels to methods")
+    for method in labelled.values():
+        require("each of methods", method, is_file(method), "a name or the path of a .py file")
     if not labelled:
         raise UsageError("compare needs at least one method")
     return labelled

@@ -7,6 +7,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from ..methods.building import SHAPING, File
+from ..methods.calls import check_call
 from ..methods.solving import own_model
 from ..pricing.parts import role_members
 from .quietly import solve_quietly
@@ -18,6 +19,7 @@ def congestion_cost(case: Any, method: File | None = None, **options: Any) -> fl
     `case` is a case or a built model, and the other arguments are those of `solve`. Links keep
     their limits, and so do your own rows unless they have the role "congestion".
     """
+    check_call(congestion_cost, locals())
     model = own_model(case, method, **{key: options.pop(key, None) for key in SHAPING})
     cost = solve_quietly(model, **options).cost
     for component, rows in role_members(model, model.roles["congestion"]):

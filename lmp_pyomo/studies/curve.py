@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from ..arguments import as_number
 from ..errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from ..methods.building import SHAPING, File
+from ..methods.calls import check_call
 from ..methods.files import ModelFile, model_file
 from ..methods.lazy import make_all_rows
 from ..methods.run import Run
@@ -43,6 +45,7 @@ class PriceCurve(Report):
 
     def at(self, load_mw: float) -> pd.Series:
         """The prices at a total load; at a breakpoint, those just above it."""
+        load_mw = as_number("load_mw", load_mw, "one number of MW")
         if not (np.isfinite(load_mw) and self.min_load_mw <= load_mw <= self.max_load_mw):
             raise UsageError(
                 f"only {self.min_load_mw:,.4f} to {self.max_load_mw:,.4f} MW can be served, "
@@ -180,6 +183,7 @@ def price_curve(
     **addons: Any,
 ) -> PriceCurve:
     """Prices as all loads are scaled together, for a case or a built lossless model."""
+    check_call(price_curve, locals())
     deadline = Deadline(time_limit)
     for name in sorted(addons.keys() - set(SHAPING)):
         raise UsageError(f"price_curve takes no option {name!r}")

@@ -12,6 +12,7 @@ from numpy.polynomial import hermite_e
 from scipy import stats
 from scipy.special import ndtr
 
+from ..arguments import shown
 from ..errors import UsageError
 
 TERMS = 30  # of the series that gives a correlation from that of the underlying normals
@@ -49,7 +50,7 @@ class Marginal:
         except (AttributeError, TypeError, ValueError):
             raise UsageError(
                 f"uncertain: {name} needs one scipy.stats distribution with its parameters, such "
-                f"as norm(300, 15), not {given!r}"
+                f"as norm(300, 15), not {shown(given)}"
             ) from None
         if not np.isfinite([mean, variance]).all():
             raise UsageError(f"uncertain: {name} has no finite mean and variance")

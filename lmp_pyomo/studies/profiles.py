@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .. import files
+from ..arguments import is_number
 from ..case import notation
 from ..case.decoding import decode
 from ..errors import CaseError, LmpError, UsageError
@@ -32,7 +33,7 @@ def element(table: pd.DataFrame, key: Any) -> int | None:
         if len(named):
             return int(named[0])
         key = int(found[1]) if (found := _NUMBERED.fullmatch(key.strip())) else None
-    return int(key) if not isinstance(key, bool) and key in table.index else None
+    return int(key) if is_number(key) and key in table.index else None
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Profile:
 def read_profile(given: Any, name: str, elements: pd.DataFrame) -> Profile:
     """`name` is the argument's, and that of its sheet in a workbook that has several."""
     if isinstance(given, (str, os.PathLike)):
-        profile = _from_file(Path(given).expanduser(), name, elements)
+        profile = _from_file(Path(os.path.expanduser(given)), name, elements)
     else:
         profile = _from_pandas(given, name)
     table = profile.table
@@ -84,7 +85,7 @@ def read_profile(given: Any, name: str, elements: pd.DataFrame) -> Profile:
 def _from_pandas(given: Any, name: str) -> Profile:
     try:
         table = pd.DataFrame(given)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise UsageError(
             f"{name} must be a Series, a DataFrame, or the path of a CSV or xlsx file"
         ) from None
@@ -92,6 +93,8 @@ def _from_pandas(given: Any, name: str) -> Profile:
     for column, kind in table.dtypes.items():
         if kind.kind in "mM":
             raise UsageError(f"{name}: column {column!r} holds times; make it the index")
+        if kind.kind == "c":
+            raise UsageError(f"{name}: column {column!r} holds complex numbers; give real ones")
     numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     profile.refuse(np.isnan(numbers), "is not a number")
     profile.table = pd.DataFrame(numbers, table.index.copy(), table.columns)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import UsageError
 from ..methods.building import File
+from ..methods.calls import check_call
 from ..pricing import Result
 from ..solvers import Freedom
 from .quietly import solve_quietly
@@ -20,6 +21,7 @@ def price_ranges(case: Any, method: File | None = None, **options: Any) -> pd.Da
     They are infinite where that MW cannot be served. `case` is a case, a built model or a result;
     the other arguments are those of `solve`. Loss estimates are held as solved.
     """
+    check_call(price_ranges, locals())
     if isinstance(case, Result) and (method or options):
         raise UsageError("price_ranges takes no method or options with a result")
     result = case if isinstance(case, Result) else solve_quietly(case, method, **options)

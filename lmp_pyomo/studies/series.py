@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import require
 from ..case.notation import readings
 from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
+from ..methods.calls import check_call
 from ..methods.inputs import Input
 from ..methods.repeating import SOLVED, Job
 from ..pricing import PARTS, needed
@@ -62,6 +64,10 @@ class TimeSeries(Report):
                 raise UsageError(f"zones: the case's buses have no column {zones!r}")
             groups = self._buses[zones]
         else:
+            takes = "the name of a column of the case's buses, or a mapping of buses to zones"
+            require("zones", zones, isinstance(zones, Mapping | pd.Series), takes)
+            for _, zone in zones.items():
+                require("each of zones", zone, pd.api.types.is_hashable(zone), "a name or a number")
             ids = [element(self._buses, bus) for bus, _ in zones.items()]
             for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
                 raise UsageError(f"zones: {bus!r} is not among the case's buses")
@@ -199,6 +205,7 @@ def time_series(
     given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
     if all(table is None for table in given.values()):
         raise UsageError("time_series needs profiles, availability or offer_prices")
+    check_call(time_series, locals())
     job = Job.of(case, method, options)
     grid = job.grid
     read = {
@@ -220,7 +227,8 @@ def time_series(
     rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
 
     sweep = Sweep(job, rows, periods, "period")
-    if idle := [one for one in columns if one not in set(job.inputs)]:
+    used = set(job.inputs)
+    if idle := [one for one in columns if one not in used]:
         sweep.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
     if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
         sweep.warn(

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import is_list, is_number, is_whole, require
 from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
+from ..methods.calls import check_call
 from ..methods.inputs import IMPEDANCES, TABLES, Input, impossible, loads
 from ..methods.repeating import SOLVED, Job, Solved
 from ..methods.run import choice
@@ -61,9 +62,10 @@ class PriceDistribution(Report):
         """Buses by levels: the price that this share of the solved samples does not exceed."""
         if self.binding is None:
             raise UsageError(f"a point estimate has no quantiles; use scheme={SAMPLED!r}")
-        shares = np.atleast_1d(levels)
-        if shares.dtype.kind not in "if" or not ((shares >= 0) & (shares <= 1)).all():
-            raise UsageError(f"levels must lie between 0 and 1, not {levels!r}")
+        listed = list(levels) if is_list(levels) else [levels]
+        valid = all(is_number(level) and 0 <= level <= 1 for level in listed)
+        require("levels", levels, valid, "one or more numbers between 0 and 1")
+        shares = np.array(listed, dtype=float)
         prices = self.lmp[self.solves["status"] == SOLVED].to_numpy()
         if not len(prices):
             return pd.DataFrame(np.nan, self.mean.index, shares)
@@ -112,10 +114,7 @@ class PriceDistribution(Report):
 
 def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
-    if not (isinstance(load_std, Real) and 0 <= float(load_std) < np.inf):
-        raise UsageError(
-            f"load_std must be a fraction of each load, such as 0.05, not {load_std!r}"
-        )
+    require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
     for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
         if abs(load) > 1e-9 and load_std:
             one = Input("load_mw", bus)
@@ -166,7 +165,7 @@ def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None
         block = given.apply(pd.to_numeric, errors="coerce").to_numpy(float)
         block = block[:, [columns.index(bus) for bus in buses]]
         positions = [at[bus] for bus in buses if bus is not None]
-    elif isinstance(given, Real) and abs(float(given)) <= 1:
+    elif is_number(given) and abs(given) <= 1:
         if len(at) < 2 and given:
             raise UsageError("correlation is between loads, and fewer than two are uncertain")
         block, positions = np.where(np.eye(len(at)), 1.0, float(given)), list(at.values())
@@ -182,8 +181,7 @@ def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None
 
 
 def _whole(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise UsageError(f"{name} must be a whole number from {least} up, not {value!r}")
+    require(name, value, is_whole(value) and value >= least, f"a whole number from {least} up")
     return int(value)
 
 
@@ -271,6 +269,7 @@ def probabilistic(
     `scheme` is "2m", "2m+1" or "monte-carlo", which takes `samples` (1,000) and `seed` (0).
     `workers`, `out` and `progress` are as in `time_series`, and `options` as in `solve`.
     """
+    check_call(probabilistic, locals())
     choice("scheme", scheme, "2m", "2m+1", SAMPLED)
     settings: dict[str, Any] = {"scheme": scheme}
     if scheme == SAMPLED:
