@@ -16,6 +16,7 @@ from .errors import CaseError
 from .files import MANIFEST, write_tables
 
 _CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
+JSON_BYTES, TABLE_BYTES = 110, 30  # of memory for each value, while it is being saved
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -35,6 +36,10 @@ def is_json(path: str | os.PathLike[str]) -> bool:
     if file.suffix.lower() in (".csv", ".xls", ".m", ".mat", ".txt") and not file.is_dir():
         raise CaseError(f"{path}: a result has several tables; use .json, .xlsx or a folder's name")
     return file.suffix.lower() == ".json"
+
+
+def saving_bytes(path: str | os.PathLike[str] | None) -> int:
+    return 0 if path is None else JSON_BYTES if is_json(path) else TABLE_BYTES
 
 
 def refuse_other_tables(path: str | os.PathLike[str], kind: str, tables: list[str]) -> None:

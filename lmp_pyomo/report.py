@@ -12,8 +12,9 @@ from typing import Any
 import pandas as pd
 
 from .arguments import as_path
-from .export import is_json, records, save_tables
+from .export import JSON_BYTES, is_json, records, save_tables
 from .files import write_text
+from .memory import check_fits
 
 ROWS = 40  # of a table, unless all are asked for
 NOTEBOOK_ROWS = 16
@@ -95,6 +96,8 @@ class Report:
 
     def _json(self) -> str:
         values, tables = self._exported()
+        count = sum(frame.size for frame in tables.values())
+        check_fits(count, "values as JSON", lambda n: n * JSON_BYTES, "save them as CSV tables")
         rows = {name: records(frame) for name, frame in tables.items()}
         return json.dumps(self._head(values) | rows, allow_nan=False)
 

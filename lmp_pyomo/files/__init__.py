@@ -10,11 +10,13 @@ from lmp_pyomo.files.disk import (
     write_text,
 )
 from lmp_pyomo.files.tables import MANIFEST, read_tables, write_tables
-from lmp_pyomo.files.workbook import MAX_CELLS, read_workbook
+from lmp_pyomo.files.workbook import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS, read_workbook
 
 __all__ = [
     "MANIFEST",
     "MAX_CELLS",
+    "SHEET_COLUMNS",
+    "SHEET_ROWS",
     "StrPath",
     "cells_of",
     "check_size",

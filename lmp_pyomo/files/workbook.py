@@ -17,6 +17,7 @@ from lmp_pyomo.files.cells import needs_guard, rows_of
 from lmp_pyomo.files.disk import check_size, read_bytes
 
 MAX_CELLS = 50_000_000  # of a workbook or a matrix
+SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
@@ -68,7 +69,7 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def _check_sheet(name: str, frame: pd.DataFrame) -> None:
-    if len(frame) >= 2**20 or frame.shape[1] > 2**14:
+    if len(frame) >= SHEET_ROWS or frame.shape[1] > SHEET_COLUMNS:
         raise ValueError(f"table {name} is larger than a sheet can be; save it as CSV")
     unfit = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
     for number, row in enumerate(rows_of(frame)):

@@ -16,6 +16,7 @@ from pyomo.common.gc_manager import PauseGC
 from ..case import checked, load_case
 from ..errors import CaseError, LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
+from ..network.costs import check_segments
 from ..pricing import ROLES, needed, role_names
 from ..solvers import cleared_suffix
 from . import addons, data
@@ -139,6 +140,7 @@ def build(
     check_options(name, options)
     grid = Grid(checked(load_case(case)))
     reference_weights(grid, reference)
+    check_segments(grid, segments)
     offers_file = ModelFile.load(offers or model_file("offers"))
     m = pyo.ConcreteModel(name=grid.case.name or name)
     m.origin = Origin(grid, name, file, offers_file, segments, {"reference": reference} | options)

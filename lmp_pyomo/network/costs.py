@@ -10,14 +10,28 @@ from numpy.polynomial import Polynomial
 
 from ..case import Curve, coefficients, curves
 from ..errors import CaseError, UsageError
+from ..memory import check_fits
 from .grid import Grid
+
+MOST_SEGMENTS = 10_000
+SEGMENT = 1900  # bytes in a model and its solver
+
+
+def check_segments(grid: Grid, segments: int | None) -> None:
+    """Refuse more chords than a model has memory for; `unit_costs` refuses those out of range."""
+    if segments is not None and segments <= MOST_SEGMENTS:
+        cut = int(coefficients(grid.units)[:, 2:].any(axis=1).sum())
+        what = f"segments for each of {cut:,} generators"
+        check_fits(int(segments), what, lambda n: n * cut * SEGMENT)
 
 
 def unit_costs(
     grid: Grid, segments: int | None, highest_power: float
 ) -> tuple[dict[tuple[int, int], float], dict[int, Curve]]:
     """Coefficients by (unit, power), and curves by unit, whose first cost is in the constant."""
-    if segments is not None and not (isinstance(segments, Integral) and 1 <= segments <= 10_000):
+    if segments is not None and not (
+        isinstance(segments, Integral) and 1 <= segments <= MOST_SEGMENTS
+    ):
         raise UsageError(f"segments must be a whole number from 1 to 10,000, not {segments!r}")
     units, given = grid.units, curves(grid.case)
     terms, found = {}, {}

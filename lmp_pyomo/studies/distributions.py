@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from ..arguments import shown
 from ..errors import UsageError
+from ..memory import check_fits
 
 TERMS = 30  # of the series that gives a correlation from that of the underlying normals
 
@@ -125,6 +126,8 @@ def _of_normals(marginals: list[Marginal], correlation: np.ndarray) -> np.ndarra
     first, second = np.nonzero(np.triu(correlation, 1))
     curved = abs(terms[:, 0] - 1) > 1e-7
     first, second = (side[curved[first] | curved[second]] for side in (first, second))
+    what = "correlated pairs of inputs that are not both normal"
+    check_fits(len(first), what, lambda pairs: 3 * 8 * TERMS * pairs)
     series, wanted = (terms[first] * terms[second]).T, correlation[first, second]
     low, high = np.full(len(first), -1.0), np.full(len(first), 1.0)
     for _ in range(40):

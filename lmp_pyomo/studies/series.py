@@ -23,6 +23,7 @@ from ..pricing import PARTS, needed
 from ..pricing.lean import BY_BUS
 from ..report import Report, Section
 from .profiles import _NUMBERED, Profile, element, read_profile
+from .sizes import check_periods
 from .sweep import Sweep
 
 
@@ -208,6 +209,9 @@ def time_series(
     check_call(time_series, locals())
     job = Job.of(case, method, options)
     grid = job.grid
+    for table in given.values():  # a range or a view takes its memory only once it is read
+        if isinstance(table, range | np.ndarray):
+            check_periods(job, len(table), 0, out)
     read = {
         name: read_profile(
             table, name, grid.case.buses if name == "profiles" else grid.case.generators
@@ -224,6 +228,7 @@ def time_series(
     live = {"load_scale": [0], "load_mw": grid.buses.index}
     job.inputs = [one for one in columns if one.element in live.get(one.kind, grid.units.index)]
     periods = first.table.index
+    check_periods(job, len(periods), len(job.inputs), out)
     rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
 
     sweep = Sweep(job, rows, periods, "period")

@@ -22,6 +22,7 @@ from ..methods.provenance import plain, versions
 from ..methods.repeating import SOLVED, Job, Outcome, Solved, solve_rows
 from ..report import Report
 from .checkpoint import Checkpoint
+from .sizes import check_workers
 from .workers import checked_workers, spread
 
 DELAY = 2.0  # seconds before a progress bar appears unasked
@@ -82,6 +83,7 @@ class Sweep:
         job, rows, workers = self.job, self.rows, checked_workers(workers)
         started, size = time.perf_counter(), _batch_size(job, len(rows))
         batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
+        check_workers(job, workers, len(batches))
         solved, left = Solved.blank(job, len(rows), Outcome("")), batches
         if out is not None:
             if not is_json(out):

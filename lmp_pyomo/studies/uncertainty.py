@@ -23,6 +23,7 @@ from ..report import Report, Section
 from .curve import _words
 from .distributions import Marginal, draws, points
 from .profiles import element
+from .sizes import check_uncertain
 from .sweep import Sweep
 
 SAMPLED = "monte-carlo"
@@ -152,8 +153,6 @@ def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]
 
 def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None:
     """Of all the inputs that vary; only loads are correlated."""
-    if given is None:
-        return None
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
         buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
@@ -166,7 +165,7 @@ def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None
         block = block[:, [columns.index(bus) for bus in buses]]
         positions = [at[bus] for bus in buses if bus is not None]
     elif is_number(given) and abs(given) <= 1:
-        if len(at) < 2 and given:
+        if len(at) < 2:
             raise UsageError("correlation is between loads, and fewer than two are uncertain")
         block, positions = np.where(np.eye(len(at)), 1.0, float(given)), list(at.values())
     else:
@@ -285,7 +284,9 @@ def probabilistic(
     job.wording = None if scheme == SAMPLED else _words
 
     varying = {one: marginal for one, marginal in marginals.items() if marginal.std > 0}
-    matrix = _correlation(job, list(varying), correlation)
+    independent = correlation is None or (is_number(correlation) and correlation == 0)
+    check_uncertain(job, len(marginals), settings.get("samples"), not independent, out)
+    matrix = None if independent else _correlation(job, list(varying), correlation)
     if not varying:
         moved, weights = np.zeros((settings.get("samples", 1), 0)), np.ones(1)
     elif scheme == SAMPLED:

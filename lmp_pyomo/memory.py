@@ -1,0 +1,107 @@
+"""How much memory this process may still take, so that a run that cannot fit is refused at once."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from .errors import UsageError
+
+SMALL = 2**24  # bytes; a need below this is not worth a look at the limits
+_PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
+
+
+class Limit(NamedTuple):
+    """In bytes. `used` is what this process has taken of it."""
+
+    size: int
+    used: int
+    name: str
+
+    @property
+    def free(self) -> int:
+        return max(self.size - self.used, 0)
+
+
+def _physical() -> int | None:
+    if sys.platform == "win32":
+        status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its length first, the total second
+        return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else None
+    with suppress(ValueError, OSError):
+        return max(os.sysconf("SC_PHYS_PAGES"), 0) * os.sysconf("SC_PAGE_SIZE") or None
+    return None
+
+
+def _of_cgroups() -> Iterator[int]:
+    """Of this process's control group and those above it, in either version of the interface."""
+    with suppress(OSError, ValueError):
+        for line in (_PROC / "cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            file = "memory.limit_in_bytes" if controllers else "memory.max"
+            group = Path(name.lstrip("/"))
+            for folder in (group, *group.parents):
+                with suppress(OSError, ValueError):  # it is absent, or says "max"
+                    yield int((_CGROUPS / controllers / folder / file).read_text())
+
+
+def _used() -> tuple[int, int, int]:
+    """Address space, resident memory and data, in bytes; 0 where the system does not tell."""
+    try:
+        pages = (_PROC / "statm").read_text().split()
+    except OSError:
+        return 0, 0, 0
+    mapped, resident, data = (int(pages[n]) * os.sysconf("SC_PAGE_SIZE") for n in (0, 1, 5))
+    return mapped, resident, data
+
+
+def limits(shared: bool = False) -> Iterator[Limit]:
+    """With `shared`, only those that worker processes count against too."""
+    mapped, resident, data = _used()
+    if physical := _physical():
+        yield Limit(physical, resident, "this machine has")
+    for size in _of_cgroups():
+        yield Limit(size, resident, "the container or control group allows")
+    if sys.platform != "win32" and not shared:
+        import resource
+
+        for kind, taken, flag in (
+            (resource.RLIMIT_AS, mapped, "v"),
+            (resource.RLIMIT_DATA, data, "d"),
+        ):
+            if (size := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield Limit(size, taken, f"ulimit -{flag} allows")
+
+
+def _bytes(count: int) -> str:
+    if count >= 10**18:
+        return "over 1,000,000 TB"
+    unit, scale = ("TB", 1e12) if count >= 1e12 else ("GB", 1e9) if count >= 1e9 else ("MB", 1e6)
+    return f"{count / scale:,.1f} {unit}"
+
+
+def check_fits(
+    count: int, what: str, need: Callable[[int], int], advice: str = "", shared: bool = False
+) -> None:
+    """Refuse `count` of `what`, a plural, if they do not fit. `need` gives the bytes for a count."""
+    if need(count) < SMALL:
+        return
+    limit = min(limits(shared), key=lambda limit: limit.free, default=None)
+    if limit is None or need(count) <= limit.free:
+        return
+    most, above = 0, min(count, 2**64)
+    while above - most > 1:  # with a margin, so that the size named here is then accepted
+        middle = (most + above) // 2
+        most, above = (middle, above) if need(middle) <= 0.9 * limit.free else (most, middle)
+    most -= most % 10 ** max(len(str(most)) - 2, 0)
+    raise UsageError(
+        f"{f'{count:,}' if count < 2**64 else 'So many'} {what} need {_bytes(need(count))} of "
+        f"memory, and {_bytes(limit.free)} is left of the {_bytes(limit.size)} that {limit.name}. "
+        f"At most {most:,} would fit{f'; {advice}' if advice else ''}."
+    )
