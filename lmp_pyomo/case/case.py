@@ -15,7 +15,7 @@ from lmp_pyomo.arguments import as_path, is_flag, is_key, is_path, require, show
 from lmp_pyomo.case.headers import known
 from lmp_pyomo.case.problems import Problems, quietly, show
 from lmp_pyomo.case.schema import TABLES
-from lmp_pyomo.case.tables import typed, typed_table
+from lmp_pyomo.case.tables import NO_ID, typed, typed_table
 from lmp_pyomo.errors import CaseError, LmpWarning, UsageError
 
 
@@ -76,15 +76,15 @@ class Case:
             "reserve_requirements": reserve_requirements,
             "reserve_offers": reserve_offers,
         }
-        if _has(generators, "from_bus") or _has(buses, "pmax_mw") or _has(buses, "from_bus"):
-            if not _has(generators, "pmax_mw"):
-                raise CaseError(
-                    "the tables are swapped; the order is Case(buses, generators, branches)"
-                )
         require("name", name, name is None or is_key(name) or is_path(name), "a text")
-        vars(self).update(
-            vars(assemble(tables, base_mva, "" if name is None else name, Problems()))
-        )
+        problems = Problems()
+        vars(self).update(vars(draft(tables, base_mva, "" if name is None else name, problems)))
+        try:
+            problems.raise_any()
+        except CaseError as error:
+            if set(self.generators["bus"]) != {NO_ID}:  # with any bus, they are in their place
+                raise
+            raise CaseError(f"{error}\nThe order is Case(buses, generators, branches).") from None
 
     def __setattr__(self, name: str, value: Any) -> None:
         names = [*TABLES, "base_mva", "name", "source"]
@@ -103,10 +103,12 @@ class Case:
         for column, value in values.items():
             if column not in rows and known(table, column) is None:
                 raise UsageError(f"{table} has no column {column!r}; it has {', '.join(rows)}")
-            if spec := TABLES[table].columns.get(known(table, column) or column):
-                if not pd.api.types.is_scalar(value) or (is_flag(value) and spec[0] is not bool):
-                    takes = {bool: "True or False", str: "a text"}.get(spec[0], "a number")
-                    raise CaseError(f"{table}: {wrong(column, takes, value)}")
+            kind, _ = TABLES[table].columns.get(known(table, column) or column, (None, None))
+            if kind and (
+                not pd.api.types.is_scalar(value) or (is_flag(value) and kind is not bool)
+            ):
+                takes = {bool: "True or False", str: "a text"}.get(kind, "a number")
+                raise CaseError(f"{table}: {wrong(column, takes, value)}")
         number = values.pop(key, max(rows.index, default=0) + 1)
         require(key, number, is_key(number), "a whole number")
         if number in rows.index:
@@ -140,10 +142,6 @@ class Case:
         from lmp_pyomo.case.summary import summary  # which imports this module
 
         return summary(self)
-
-
-def _has(table: object, column: str) -> bool:
-    return isinstance(table, pd.DataFrame | Mapping) and column in table
 
 
 def tables_of(case: Case) -> dict[str, pd.DataFrame]:

@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from lmp_pyomo.arguments import is_flag, is_whole, require
 from lmp_pyomo.case.case import Case, draft, tables_of
 from lmp_pyomo.case.curves import CURVE_COLUMNS, Curve, attempts, coefficients
 from lmp_pyomo.case.problems import Problems, show
@@ -38,6 +39,8 @@ def checked(case: Case, costs: bool = True) -> Case:
     Ratings of 0 or from 1e10 up become inf, and a tap of 0 becomes 1. The values of idle
     elements are not checked, nor are the units' costs if `costs` is false.
     """
+    require("case", case, isinstance(case, Case), "a Case, such as load_case returns")
+    require("costs", costs, is_flag(costs) or is_whole(costs), "True or False")
     problems = Problems(case.source)
     case = draft(tables_of(case), case.base_mva, case.name, problems)
     _normalise(case)

@@ -36,9 +36,7 @@ def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
         if isinstance(values, (Mapping, pd.Series)):
             for key, value in values.items():
                 require(f"each key of {option}", key, is_key(key), f"one of the case's {table}")
-                if not (np.isscalar(value) or value is None) or (
-                    is_flag(value) and option != "reference"
-                ):
+                if not pd.api.types.is_scalar(value) or (is_flag(value) and option != "reference"):
                     raise UsageError(f"{option} must hold numbers, not {shown(value)}")
             keys = [bus_id(grid, k, option) if table == "buses" else k for k, _ in values.items()]
             given = pd.Series([value for _, value in values.items()], keys, dtype=float)
