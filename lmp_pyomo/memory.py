@@ -89,7 +89,7 @@ def _bytes(count: int) -> str:
 def check_fits(
     count: int, what: str, need: Callable[[int], int], advice: str = "", shared: bool = False
 ) -> None:
-    """Refuse `count` of `what`, a plural, if they do not fit. `need` gives the bytes for a count."""
+    """Refuse `count` of `what`, a plural, if they do not fit. `need` gives a count's bytes."""
     if need(count) < SMALL:
         return
     limit = min(limits(shared), key=lambda limit: limit.free, default=None)

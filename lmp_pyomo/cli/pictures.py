@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import io
+import os
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 from .. import plot
+from ..arguments import as_path
 from ..errors import CaseError, UsageError
+from ..files import check_writable, replace_file, reporting
 from ..methods.building import resolve
 from ..plot import bars, buses
 from ..plot.loop import NO_LOOP
@@ -26,7 +30,7 @@ _PICTURES: dict[str, Any] = {
 
 def check(arguments: Namespace) -> None:
     """Refuse, before a long solve, a picture that could not be drawn."""
-    if not arguments.plot:
+    if arguments.plot is None:
         if arguments.plot_kind:
             raise UsageError("--plot-kind needs --plot FILE")
         return
@@ -35,6 +39,10 @@ def check(arguments: Namespace) -> None:
 
     if Path(arguments.plot).suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
         raise UsageError(f"{arguments.plot}: a plot's file must end in .png, .svg or .pdf")
+    path = as_path("--plot", arguments.plot)
+    if not os.path.lexists(path.parent):
+        raise CaseError(f"{path}: cannot be written: there is no folder {path.parent}")
+    check_writable(path)
     if arguments.plot_kind == "convergence":
         method = resolve(arguments.method)[0]
         if method not in ("fnd", "iterative"):
@@ -46,7 +54,10 @@ def draw(arguments: Namespace, usual: str, *drawn: Any) -> None:
     if not arguments.plot:
         return
     figure = _PICTURES[arguments.plot_kind or usual](*drawn)
-    try:
-        figure.savefig(arguments.plot, dpi=130)
-    except OSError as error:
-        raise CaseError(f"{arguments.plot}: cannot be written: {error.strerror}") from error
+    path, picture = as_path("--plot", arguments.plot), io.BytesIO()
+    with reporting(path, "written"):
+        try:
+            figure.savefig(picture, format=path.suffix.lower()[1:], dpi=130)
+        except RuntimeError as error:  # the format needs a program that is missing, as .pgf does
+            raise ValueError(str(error).partition("\n")[0]) from error
+        replace_file(path, picture.getvalue())

@@ -12,13 +12,26 @@ import pandas as pd
 
 import lmp_pyomo as lmp
 
-from ..export import is_json, records
+from ..arguments import as_path
+from ..export import check_output, records
 from ..pricing.saving import as_json
 from ..report import Report, Section, as_text, table
 from ..solvers import survey
 from ..studies.quietly import solve_quietly
 from . import pictures
 from .arguments import OPTIONS
+
+_KINDS = {
+    "solve": "result",
+    "compare": "comparison",
+    "settle": "settlement",
+    "congestion": "congestion",
+    "verify": "verification",
+    "ranges": "price ranges",
+    "curve": "price curve",
+    "time-series": "time series",
+    "probabilistic": "price distribution",
+}
 
 
 @dataclass(repr=False)
@@ -37,14 +50,22 @@ class _Table(Report):
         return self.values, {"rows": self.section.table}
 
 
-def warn(message: Any, *_: Any, **__: Any) -> None:
+def warn(warned: set[str], message: object, *_: object, **__: object) -> None:
+    warned.add(str(message))
     print(f"warning: {message}", file=sys.stderr)
+
+
+def _kind(arguments: Namespace) -> str:
+    """Of what the verb saves."""
+    if arguments.verb == "explain":
+        return "attribution" if arguments.bus is None else "explanation"
+    return _KINDS[arguments.verb]
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     """Refuse a bad output before a long solve, and return the options that were given."""
-    if arguments.out:
-        is_json(arguments.out)
+    if arguments.out is not None:
+        check_output(as_path("--out", arguments.out), _kind(arguments))
     pictures.check(arguments)
     if sys.stderr.isatty():
         print(f"working on {arguments.case} ...", file=sys.stderr)
@@ -61,6 +82,7 @@ def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None
     pictures.draw(arguments, picture, *(drawn or [found]))
     if not arguments.json:
         headline, sections, notes = found._shown()
+        notes = [note for note in notes if note not in arguments.warned]  # those are on stderr
         print(as_text(headline, sections, notes, arguments.all))
     else:
         print(json.dumps(as_json(found)) if isinstance(found, lmp.Result) else found._json())
@@ -157,7 +179,8 @@ def curve(arguments: Namespace) -> int:
 
 
 def convert(arguments: Namespace) -> int:
-    lmp.load_case(arguments.case).save(arguments.out)
+    out = as_path("PATH", arguments.out)
+    lmp.load_case(arguments.case).save(out)
     return 0
 
 

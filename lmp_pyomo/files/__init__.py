@@ -4,13 +4,20 @@ from lmp_pyomo.files.cells import cells_of, column_of, unguard
 from lmp_pyomo.files.disk import (
     StrPath,
     check_size,
+    check_writable,
     read_bytes,
     replace_file,
     reporting,
     write_text,
 )
 from lmp_pyomo.files.tables import MANIFEST, read_tables, write_tables
-from lmp_pyomo.files.workbook import MAX_CELLS, SHEET_COLUMNS, SHEET_ROWS, read_workbook
+from lmp_pyomo.files.workbook import (
+    MAX_CELLS,
+    SHEET_COLUMNS,
+    SHEET_ROWS,
+    read_workbook,
+    sheet_names,
+)
 
 __all__ = [
     "MANIFEST",
@@ -20,12 +27,14 @@ __all__ = [
     "StrPath",
     "cells_of",
     "check_size",
+    "check_writable",
     "column_of",
     "read_bytes",
     "read_tables",
     "read_workbook",
     "replace_file",
     "reporting",
+    "sheet_names",
     "unguard",
     "write_tables",
     "write_text",

@@ -42,6 +42,22 @@ def reporting(path: StrPath, verb: str) -> Iterator[None]:
         raise CaseError(f"{path}: cannot be {verb}: {cause}") from error
 
 
+def check_writable(path: Path, folder: bool = False) -> None:
+    """Write a trial file where `path` would go, and leave nothing behind."""
+    with reporting(path, "written"):
+        target = Path(os.path.realpath(path))
+        if target.exists() and not (target.is_dir() if folder else target.is_file()):
+            raise ValueError(f"{target} is {'not a folder' if folder else 'not a regular file'}")
+        trial = target / "trial" if folder else target
+        home = next(parent for parent in trial.parents if parent.exists())
+        if not home.is_dir():
+            raise ValueError(f"{home} is a file, not a folder")
+        with tempfile.TemporaryDirectory(prefix=".lmp-", dir=home) as stage:
+            trial = Path(stage, trial.relative_to(home))
+            trial.parent.mkdir(parents=True, exist_ok=True)
+            trial.write_bytes(b"trial")
+
+
 def replace_file(path: Path, data: bytes) -> None:
     path = Path(os.path.realpath(path))  # write through a link, not over it
     replace_files(path.parent, {path.name: data}, [])

@@ -5,7 +5,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -30,10 +30,27 @@ def read_workbook(path: Path) -> dict[str, list[list[Any]]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, not about data
             return _sheets(data, path)
-    except CaseError:
+    except (CaseError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise CaseError(f"{path}: not a readable .xlsx workbook ({error})") from error
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Of a workbook that is about to be replaced."""
+    from openpyxl import load_workbook
+
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return list(load_workbook(file, read_only=True).sheetnames)
+    except MemoryError:
+        raise
+    except Exception as error:  # as in read_workbook
+        raise CaseError(
+            f"{path}: is there already, and is not a readable .xlsx workbook; delete it, or save "
+            "elsewhere"
+        ) from error
 
 
 def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
@@ -58,14 +75,36 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
             made.quotePrefix = True  # so that it stays text when the cell is edited
         return made
 
-    for name, frame in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for row in rows_of(frame):
-            sheet.append([cell(sheet, value) for value in row])
     out = io.BytesIO()
-    book.save(out)
+    try:
+        for name, frame in tables.items():
+            sheet = book.create_sheet(name)
+            sheet.freeze_panes = "A2"
+            for row in rows_of(frame):
+                sheet.append([cell(sheet, value) for value in row])
+            sheet.close()
+        book.save(out)
+    except BaseException as error:
+        _abandon(book.worksheets)
+        if isinstance(error, OSError):
+            raise ValueError(
+                f"{error.strerror} (a workbook passes through temporary files)"
+            ) from error
+        raise
     return out.getvalue()
+
+
+def _abandon(sheets: Sequence[object]) -> None:
+    """Left open, the writers of their temporary files would each print a traceback when freed."""
+    for sheet in sheets:
+        writer = getattr(sheet, "_writer", None)
+        for part, step in (
+            (getattr(sheet, "_rows", None), "close"),
+            (writer, "close"),
+            (writer, "cleanup"),
+        ):
+            with suppress(Exception):  # the first failure is the one to report
+                getattr(part, step)()
 
 
 def _check_sheet(name: str, frame: pd.DataFrame) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..errors import CaseError
-from ..files import StrPath, replace_file, reporting, write_text
+from ..files import StrPath, check_writable, replace_file, reporting, write_text
 from ..methods.repeating import Job, Outcome, Solved
 
 FORMAT, VERSION = "lmp-pyomo checkpoint", 1
@@ -55,6 +55,7 @@ class Checkpoint:
             "options": options,
             "inputs": hashlib.sha256(inputs).hexdigest(),
         }
+        check_writable(self.folder, folder=True)
         with reporting(self.folder, "read"):
             if (self.folder / _HEAD).exists():
                 self._refuse_another(json.loads((self.folder / _HEAD).read_text("utf-8")))

@@ -209,9 +209,9 @@ def time_series(
     check_call(time_series, locals())
     job = Job.of(case, method, options)
     grid = job.grid
-    for table in given.values():  # a range or a view takes its memory only once it is read
-        if isinstance(table, range | np.ndarray):
-            check_periods(job, len(table), 0, out)
+    for values in given.values():  # a range or a view takes its memory only once it is read
+        if isinstance(values, range | np.ndarray):
+            check_periods(job, len(values), 0, out)
     read = {
         name: read_profile(
             table, name, grid.case.buses if name == "profiles" else grid.case.generators

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_path
 from ..case import fingerprint
 from ..errors import LmpWarning, listing
-from ..export import is_json, refuse_other_tables
+from ..export import check_output
 from ..files import StrPath
 from ..methods.files import ModelFile
 from ..methods.inputs import without_effect
@@ -86,8 +87,8 @@ class Sweep:
         check_workers(job, workers, len(batches))
         solved, left = Solved.blank(job, len(rows), Outcome("")), batches
         if out is not None:
-            if not is_json(out):
-                refuse_other_tables(out, kind, ["buses", "lmp"])  # now, not after the run
+            out = as_path("out", out)
+            check_output(out, kind, ["buses", "lmp"])
             self._checkpoint, left = Checkpoint(out, self.run, job, rows, size), []
             for batch in batches:
                 if part := self._checkpoint.load(batch):

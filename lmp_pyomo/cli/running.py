@@ -1,0 +1,75 @@
+"""Run a verb, and turn each way in which it can fail into one line and an exit status."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from argparse import Namespace
+from functools import partial
+
+from ..errors import LmpError, UsageError
+from .arguments import parser
+from .interrupts import Interrupts, is_interrupt
+from .streams import Watched, watching
+
+
+def run(argv: list[str] | None, interrupts: Interrupts) -> int:
+    closed = sys.stdout is None
+    with watching(muted=lambda: interrupts.seen) as (out, err):
+        try:
+            arguments = parser().parse_args(argv)
+        except SystemExit as leaving:  # after the help, the version, or a wrong flag
+            if (status := _lost(out, err)) and not leaving.code:
+                return status
+            raise
+        if closed and arguments.verb != "convert":
+            return _failed("stdout: cannot be written: it is closed")
+        status = _verb(arguments, interrupts)
+        lost = _lost(out, err)
+        return status or lost
+
+
+def _failed(message: object, status: int = 1) -> int:
+    print(f"lmp-pyomo: {message}", file=sys.stderr)
+    return status
+
+
+def _lost(out: Watched, err: Watched) -> int:
+    """The exit status for output that did not arrive, or 0."""
+    out.flush()
+    err.flush()
+    failure = out.failure or err.failure
+    if isinstance(failure, BrokenPipeError):  # the reader, such as `head`, has had enough
+        return 141
+    if out.failure:
+        _failed(f"stdout: cannot be written: {getattr(failure, 'strerror', None) or failure}")
+    return int(failure is not None)
+
+
+def _verb(arguments: Namespace, interrupts: Interrupts) -> int:
+    try:
+        from . import study_verbs, verbs
+
+        interrupts.start()
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            arguments.warned = set()
+            warnings.showwarning = partial(verbs.warn, arguments.warned)
+            return (study_verbs.VERBS.get(arguments.verb) or getattr(verbs, arguments.verb))(
+                arguments
+            )
+    except (LmpError, MemoryError, ImportError, OSError) as error:
+        if is_interrupt(error):
+            raise
+        return _failed(_words(error), 2 if isinstance(error, UsageError) else 1)
+
+
+def _words(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "out of memory; try a smaller case, or fewer periods, samples, segments or workers"
+    if isinstance(error, ImportError):  # as when too little memory is left to load it
+        cause = str(error.__cause__ or error).strip().rpartition("\n")[2]
+        return f"a library cannot be loaded: {cause}"
+    if isinstance(error, OSError):  # of a solver's temporary files, for one
+        return f"{error.filename or 'the system reports'}: {error.strerror or error}"
+    return str(error)
