@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import os
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from .. import plot
@@ -34,12 +33,12 @@ def check(arguments: Namespace) -> None:
         if arguments.plot_kind:
             raise UsageError("--plot-kind needs --plot FILE")
         return
+    path = as_path("--plot", arguments.plot)
     need_matplotlib()
     from matplotlib.backend_bases import FigureCanvasBase
 
-    if Path(arguments.plot).suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
         raise UsageError(f"{arguments.plot}: a plot's file must end in .png, .svg or .pdf")
-    path = as_path("--plot", arguments.plot)
     if not os.path.lexists(path.parent):
         raise CaseError(f"{path}: cannot be written: there is no folder {path.parent}")
     check_writable(path)

@@ -61,6 +61,7 @@ def watching(muted: Callable[[], bool]) -> Iterator[tuple[Watched, Watched]]:
             stack.callback(setattr, sys, name, stream)
             if stream is None:  # it is closed; this takes its number, and fails at every write
                 stream = stack.enter_context(open(os.open(os.devnull, os.O_RDONLY), "w"))
+                os.set_inheritable(stream.fileno(), True)  # a worker cannot start without one
             with suppress(AttributeError, OSError, ValueError):
                 stream.reconfigure(errors="backslashreplace")  # for a name outside the code page
             watched.append(Watched(stream, muted))

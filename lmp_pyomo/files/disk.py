@@ -46,10 +46,10 @@ def check_writable(path: Path, folder: bool = False) -> None:
     """Write a trial file where `path` would go, and leave nothing behind."""
     with reporting(path, "written"):
         target = Path(os.path.realpath(path))
-        if target.exists() and not (target.is_dir() if folder else target.is_file()):
-            raise ValueError(f"{target} is {'not a folder' if folder else 'not a regular file'}")
+        if os.path.lexists(target) and not (target.is_dir() if folder else target.is_file()):
+            raise ValueError(f"it is there already, and is not a {'folder' if folder else 'file'}")
         trial = target / "trial" if folder else target
-        home = next(parent for parent in trial.parents if parent.exists())
+        home = next(parent for parent in trial.parents if os.path.lexists(parent))
         if not home.is_dir():
             raise ValueError(f"{home} is a file, not a folder")
         with tempfile.TemporaryDirectory(prefix=".lmp-", dir=home) as stage:

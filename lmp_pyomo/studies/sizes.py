@@ -12,6 +12,7 @@ from ..pricing.lean import BY_BUS
 
 OUTCOME = 500  # bytes of Python objects for each solve: its status, its notes and its label
 WORKER = 150 * 10**6  # bytes of a process that has loaded the libraries, and no model yet
+COPULA = 45_000  # bytes for each input while a Gaussian copula is fitted
 MATRICES = 5  # of inputs by inputs, alive at once while a correlation is checked and factored
 
 
@@ -59,7 +60,10 @@ def check_uncertain(
             "name fewer in uncertain, or use monte-carlo",
         )
     else:
-        check_fits(inputs, "correlated inputs", matrices, "name fewer, or leave out correlation")
+        advice = "name fewer, or leave out correlation"
+        check_fits(
+            inputs, "correlated inputs", lambda m: matrices(m) + COPULA * m * correlated, advice
+        )
         what = f"samples on {buses:,} buses{' with their saving' * (out is not None)}"
         check_fits(samples, what, lambda n: n * row(inputs) + matrices(inputs) // MATRICES)
     _check_sheets(out, samples or 2 * inputs + 1, max(buses, inputs))
