@@ -11,8 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from .export import is_json, records, save_tables
+from .arguments import as_path
+from .export import JSON_BYTES, is_json, records, save_tables
 from .files import write_text
+from .memory import check_fits
 
 ROWS = 40  # of a table, unless all are asked for
 NOTEBOOK_ROWS = 16
@@ -94,11 +96,14 @@ class Report:
 
     def _json(self) -> str:
         values, tables = self._exported()
+        count = sum(frame.size for frame in tables.values())
+        check_fits(count, "values as JSON", lambda n: n * JSON_BYTES, "save them as CSV tables")
         rows = {name: records(frame) for name, frame in tables.items()}
         return json.dumps(self._head(values) | rows, allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Export as a .json file, an .xlsx workbook, or else a folder of CSV tables."""
+        path = as_path("path", path)
         if is_json(path):
             write_text(path, self._json() + "\n")
         else:

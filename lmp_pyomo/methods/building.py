@@ -16,10 +16,12 @@ from pyomo.common.gc_manager import PauseGC
 from ..case import checked, load_case
 from ..errors import LmpWarning, ModelError, UsageError
 from ..network import Grid, Reference, reference_weights
+from ..network.costs import check_segments
 from ..pricing import ROLES, needed, role_names
 from ..pricing.names import declared_sizes, meaningful_names
 from ..solvers import cleared_suffix
 from . import addons, data
+from .calls import check_call
 from .edits import checked_roles, refuse_reserved_names
 from .files import ModelFile, model_file
 from .inputs import watching_inputs
@@ -136,11 +138,13 @@ def build(
     options become the defaults of `solve`. `addons`, `contingencies`, `shed_price` and
     `overload_price` add constraints; see docs/addons.md.
     """
+    check_call(build, locals())
     name, file = resolve(method)
     added = {key: options.pop(key, None) for key in addons.OPTIONS}
     check_options(name, options)
     grid = Grid(checked(load_case(case)))
     reference_weights(grid, reference)
+    check_segments(grid, segments)
     offers_file = ModelFile.load(offers or model_file("offers"))
     m = pyo.ConcreteModel(name=grid.case.name or name)
     m.origin = Origin(grid, name, file, offers_file, segments, {"reference": reference} | options)

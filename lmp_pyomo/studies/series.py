@@ -11,16 +11,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import require
 from ..case.notation import readings
 from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
+from ..methods.calls import check_call
 from ..methods.inputs import Input
 from ..methods.repeating import SOLVED, Job
 from ..pricing import PARTS, needed
 from ..pricing.lean import BY_BUS
 from ..report import Report, Section
 from .profiles import _NUMBERED, Profile, element, read_profile
+from .sizes import check_periods
 from .sweep import Sweep
 
 
@@ -62,6 +65,10 @@ class TimeSeries(Report):
                 raise UsageError(f"zones: the case's buses have no column {zones!r}")
             groups = self._buses[zones]
         else:
+            takes = "the name of a column of the case's buses, or a mapping of buses to zones"
+            require("zones", zones, isinstance(zones, Mapping | pd.Series), takes)
+            for _, zone in zones.items():
+                require("each of zones", zone, pd.api.types.is_hashable(zone), "a name or a number")
             ids = [element(self._buses, bus) for bus, _ in zones.items()]
             for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
                 raise UsageError(f"zones: {bus!r} is not among the case's buses")
@@ -199,8 +206,12 @@ def time_series(
     given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
     if all(table is None for table in given.values()):
         raise UsageError("time_series needs profiles, availability or offer_prices")
+    check_call(time_series, locals())
     job = Job.of(case, method, options)
     grid = job.grid
+    for values in given.values():  # a range or a view takes its memory only once it is read
+        if isinstance(values, range | np.ndarray):
+            check_periods(job, len(values), 0, out)
     read = {
         name: read_profile(
             table, name, grid.case.buses if name == "profiles" else grid.case.generators
@@ -217,10 +228,12 @@ def time_series(
     live = {"load_scale": [0], "load_mw": grid.buses.index}
     job.inputs = [one for one in columns if one.element in live.get(one.kind, grid.units.index)]
     periods = first.table.index
+    check_periods(job, len(periods), len(job.inputs), out)
     rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
 
     sweep = Sweep(job, rows, periods, "period")
-    if idle := [one for one in columns if one not in set(job.inputs)]:
+    used = set(job.inputs)
+    if idle := [one for one in columns if one not in used]:
         sweep.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
     if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
         sweep.warn(

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arguments import is_list, is_number, is_whole, require
 from ..errors import UsageError, listing
 from ..files import StrPath
 from ..methods.building import File
+from ..methods.calls import check_call
 from ..methods.inputs import IMPEDANCES, TABLES, Input, impossible, loads
 from ..methods.repeating import SOLVED, Job, Solved
 from ..methods.run import choice
@@ -22,6 +23,7 @@ from ..report import Report, Section
 from .curve import _words
 from .distributions import Marginal, draws, points
 from .profiles import element
+from .sizes import check_uncertain
 from .sweep import Sweep
 
 SAMPLED = "monte-carlo"
@@ -61,9 +63,10 @@ class PriceDistribution(Report):
         """Buses by levels: the price that this share of the solved samples does not exceed."""
         if self.binding is None:
             raise UsageError(f"a point estimate has no quantiles; use scheme={SAMPLED!r}")
-        shares = np.atleast_1d(levels)
-        if shares.dtype.kind not in "if" or not ((shares >= 0) & (shares <= 1)).all():
-            raise UsageError(f"levels must lie between 0 and 1, not {levels!r}")
+        listed = list(levels) if is_list(levels) else [levels]
+        valid = all(is_number(level) and 0 <= level <= 1 for level in listed)
+        require("levels", levels, valid, "one or more numbers between 0 and 1")
+        shares = np.array(listed, dtype=float)
         prices = self.lmp[self.solves["status"] == SOLVED].to_numpy()
         if not len(prices):
             return pd.DataFrame(np.nan, self.mean.index, shares)
@@ -112,10 +115,7 @@ class PriceDistribution(Report):
 
 def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
-    if not (isinstance(load_std, Real) and 0 <= float(load_std) < np.inf):
-        raise UsageError(
-            f"load_std must be a fraction of each load, such as 0.05, not {load_std!r}"
-        )
+    require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
     for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
         if abs(load) > 1e-9 and load_std:
             one = Input("load_mw", bus)
@@ -153,8 +153,6 @@ def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]
 
 def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None:
     """Of all the inputs that vary; only loads are correlated."""
-    if given is None:
-        return None
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
         buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
@@ -166,8 +164,8 @@ def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None
         block = given.apply(pd.to_numeric, errors="coerce").to_numpy(float)
         block = block[:, [columns.index(bus) for bus in buses]]
         positions = [at[bus] for bus in buses if bus is not None]
-    elif isinstance(given, Real) and abs(float(given)) <= 1:
-        if len(at) < 2 and given:
+    elif is_number(given) and abs(given) <= 1:
+        if len(at) < 2:
             raise UsageError("correlation is between loads, and fewer than two are uncertain")
         block, positions = np.where(np.eye(len(at)), 1.0, float(given)), list(at.values())
     else:
@@ -182,8 +180,7 @@ def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None
 
 
 def _whole(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise UsageError(f"{name} must be a whole number from {least} up, not {value!r}")
+    require(name, value, is_whole(value) and value >= least, f"a whole number from {least} up")
     return int(value)
 
 
@@ -271,6 +268,7 @@ def probabilistic(
     `scheme` is "2m", "2m+1" or "monte-carlo", which takes `samples` (1,000) and `seed` (0).
     `workers`, `out` and `progress` are as in `time_series`, and `options` as in `solve`.
     """
+    check_call(probabilistic, locals())
     choice("scheme", scheme, "2m", "2m+1", SAMPLED)
     settings: dict[str, Any] = {"scheme": scheme}
     if scheme == SAMPLED:
@@ -286,7 +284,9 @@ def probabilistic(
     job.wording = None if scheme == SAMPLED else _words
 
     varying = {one: marginal for one, marginal in marginals.items() if marginal.std > 0}
-    matrix = _correlation(job, list(varying), correlation)
+    independent = correlation is None or (is_number(correlation) and correlation == 0)
+    check_uncertain(job, len(marginals), settings.get("samples"), not independent, out)
+    matrix = None if independent else _correlation(job, list(varying), correlation)
     if not varying:
         moved, weights = np.zeros((settings.get("samples", 1), 0)), np.ones(1)
     elif scheme == SAMPLED:
