@@ -1,5 +1,7 @@
 """Cases and measurements that the tests share."""
 
+import sysconfig
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,11 @@ from lmp_pyomo.solvers import Solver
 CASES = Path(__file__).parent / "cases"
 METHODS = ["dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "tlf", "acopf"]
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
+# It stands in for Ipopt's executable. The script of that name first imports a large package.
+POUNCE = Path(find_spec("pounce").origin).parent / "bin/pounce"
+POUNCE = POUNCE if POUNCE.exists() else Path(sysconfig.get_path("scripts"), "pounce")
+SOLVERS = {name: name for name in ("highs", "clarabel", "casadi", "appsi_highs")}
+SOLVERS["executable"] = POUNCE
 
 
 def close(got, want, tolerance=1e-4):

@@ -1,20 +1,15 @@
 """Ipopt as an executable. POUNCE stands in for it: it reads and writes the same files."""
 
 import os
-import sysconfig
-from importlib.util import find_spec
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from grids import PARTS, close, random_case, two_buses
+from grids import PARTS, POUNCE, close, random_case, two_buses
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers import Solver, executable
 
-# The script of that name first imports a large package, at every call.
-POUNCE = Path(find_spec("pounce").origin).parent / "bin/pounce"
-POUNCE = POUNCE if POUNCE.exists() else Path(sysconfig.get_path("scripts"), "pounce")
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts")
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.expr import SumExpression
 
 from ..case import checked, load_case
 from ..errors import LmpWarning, ModelError, UsageError
@@ -19,7 +20,7 @@ from ..network import Grid, Reference, reference_weights
 from ..network.costs import check_segments
 from ..pricing import ROLES, needed, role_names
 from ..pricing.names import declared_sizes, meaningful_names
-from ..solvers import cleared_suffix
+from ..solvers import bulk, cleared_suffix
 from . import addons, data
 from .calls import check_call
 from .edits import checked_roles, refuse_reserved_names
@@ -166,6 +167,10 @@ def build(
             shared = len(list(m.component_objects()))
             file.apply(m)
     refuse_reserved_names(m)
+    for objective in m.component_data_objects(pyo.Objective):
+        # Pyomo's `+=` unwraps a bare Expression, and the objective would miss later costs.
+        if objective.expr is m.component("offer_cost"):
+            objective.expr = SumExpression([objective.expr])
     usual = ModelFile.load(model_file(name)).names["ROLES"]
     m.roles = _roles(m, usual, file, list(m.component_objects())[shared:])
     names = meaningful_names(m) | (m.named_in_file - set(m.component_map()))
@@ -179,4 +184,5 @@ def build(
     m.costly_addons, m.priced_rows, m.soft_limits, m.unmeasured_limits = [], [], [], []
     addons.add_addons(m, **added)
     cleared_suffix(m, "dual")
+    bulk.make_copyable(m)
     return m

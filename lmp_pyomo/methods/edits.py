@@ -54,7 +54,20 @@ def checked_roles(roles: object, where: str) -> dict[str, list[Any]]:
     return found
 
 
+def _refuse_rescaling(model: pyo.Block) -> None:
+    """Pyomo's core.scale_model changes what a value means, and leaves this map on the model."""
+    for member, factor in getattr(model, "component_scaling_factor_map", {}).items():
+        name = member.parent_component().name.removeprefix("scaled_")
+        known = member.ctype is pyo.Var and name in model.origin.names
+        if factor != 1 and (known or member.ctype is pyo.Objective):
+            raise ModelError(
+                f"core.scale_model has changed the unit of {name}, so the prices would not be in "
+                "$/MWh. Solve the model without that transformation; its scaling_factor is used"
+            )
+
+
 def refuse_misleading_edits(model: Any) -> None:
+    _refuse_rescaling(model)
     for name in ("demand", "demand_q"):
         demands = model.origin.own(model, name)
         if name == "demand" if demands is None else demands.ctype is not pyo.Var:

@@ -125,7 +125,8 @@ def softened(
         if allowance is not None and allowance.ctype is pyo.Expression:
             found.allowances += allowance.values()
             continue
-        if rows.is_indexed() and not rows.index_set().isfinite():
+        listed = isinstance(rows, MatrixConstraint) or rows.index_set().isfinite()
+        if not listed:
             raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
         for row in _editable([row for row in members if row.active]):
             measure = (1.0, None) if name in as_written else _measure(m, row)

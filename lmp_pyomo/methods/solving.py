@@ -13,7 +13,7 @@ from pyomo.common.gc_manager import PauseGC
 from ..errors import UsageError
 from ..network import Reference
 from ..pricing import Result
-from ..solvers import Deadline
+from ..solvers import Deadline, bulk
 from . import addons
 from .building import File, build, check_options
 from .calls import check_call
@@ -95,6 +95,7 @@ def solve(
 def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
     if hasattr(model, "roles") and hasattr(model, "origin"):
         refuse_reserved_names(model)
+        bulk.make_copyable(model)
     else:
         raise UsageError("solve takes only a model that came from build")
     origin = model.origin
@@ -111,4 +112,5 @@ def own_model(case: Any, method: Any, segments: Any, offers: Any, **added: Any) 
         return build(case, method or "dcopf", segments=segments, offers=offers, **added)
     model = _built(case, method, segments, offers).clone()
     addons.add_addons(model, **added)
+    bulk.make_copyable(model)
     return model

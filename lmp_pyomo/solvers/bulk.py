@@ -15,6 +15,7 @@ from weakref import ref
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 _FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
 DIRECT = True
@@ -63,6 +64,13 @@ def add_parameter(model: Any, name: str, index: Any, numbers: list[float], mutab
         for key, number in pairs[1:]:
             entry = data[key] = object.__new__(kind)
             entry._component, entry._index, entry._value = owner, key, number
+
+
+def make_copyable(model: pyo.Block) -> None:
+    """Fill the field that a MatrixConstraint leaves unset, without which `clone` drops its rows."""
+    for component in model.component_objects(pyo.Constraint):
+        for row in component.values() if isinstance(component, MatrixConstraint) else ():
+            row._expr = None
 
 
 @cache

@@ -98,6 +98,8 @@ class Named:
                 curved = problem.arrays.objective_hessian(problem.arrays.start).count_nonzero()
                 hint = ". The objective is not linear, which this solver may need" if curved else ""
                 hint += ". Check solver_options" if options else ""
+                if (largest := abs(problem.arrays.linear.data).max(initial=0)) > 1e12:
+                    hint += f". It gets the model unscaled, with coefficients up to {largest:g}"
                 raise SolverError(f"{self.name} failed: {error}{hint}") from error
             finally:
                 cleared_suffix(model, "dual")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress, repeat
 from operator import attrgetter, is_not
@@ -57,10 +57,12 @@ def _refuse_untransformed(model: pyo.Block) -> None:
 
 
 def _relations(constraints: list[Any]) -> np.ndarray:
-    try:
-        return objects(map(attrgetter("expr"), constraints))
-    except AttributeError:  # the rows of a MatrixConstraint have only their parts
-        return objects(RangedExpression((c.lower, c.body, c.upper), False) for c in constraints)
+    with suppress(AttributeError):
+        relations = list(map(attrgetter("expr"), constraints))
+        if all(map(is_not, relations, repeat(None))):
+            return objects(relations)
+    # The rows of a MatrixConstraint have only their parts.
+    return objects(RangedExpression((c.lower, c.body, c.upper), False) for c in constraints)
 
 
 def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[Batch]]:

@@ -208,9 +208,13 @@ class Solver:
         idle = ~problem.asleep
         idle[problem.rows] = False
         values = arrays.values(arrays.start)
-        moves = arrays.pattern @ np.isin(np.arange(len(arrays.start)), problem.free) > 0
-        for row in np.flatnonzero(idle & ~moves & ~np.isfinite(values)):
-            raise ModelError(f"{program.name(int(row))} has no finite value at its fixed variables")
+        free = np.isin(np.arange(len(arrays.start)), problem.free)
+        for row in np.flatnonzero(idle & ~np.isfinite(values)):
+            slopes = arrays.jacobian(arrays.start)[[row]]
+            culprits = free[slopes.indices[~np.isfinite(slopes.data)]]
+            if not (culprits if len(culprits) else free[slopes.indices]).any():
+                name = program.name(int(row))
+                raise ModelError(f"{name} has no finite value at its fixed variables")
         excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
         terms = abs(arrays.linear) @ abs(arrays.start) + abs(values) + problem.row_magnitude / 1e6
         for row in np.flatnonzero(idle & (excess > FEASIBLE * terms)):
