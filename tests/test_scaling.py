@@ -60,6 +60,15 @@ def test_a_poor_scaling_factor_changes_no_price(method, factor):
     assert m.scaling_factor[m.emitted] == factor
 
 
+def test_a_solver_that_drops_a_tiny_coefficient_is_not_believed():
+    m = lmp.build(two_buses())
+    m.x = pyo.Var()
+    m.tie = pyo.Constraint(expr=1e-10 * m.x == 1e-2 * m.p[2])
+    close(lmp.solve(m).buses["lmp"], [10, 30])
+    with pytest.raises(lmp.SolverError, match="with a coefficient of 1e-10"):
+        lmp.solve(m, solver="appsi_highs")
+
+
 def test_scaling_factor_reaches_the_solver(monkeypatch):
     from lmp_pyomo.solvers import highs
 

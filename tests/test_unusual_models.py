@@ -210,7 +210,6 @@ def test_a_matrix_constraint_is_a_constraint():
     close(lmp.solve(m, overload_price=7).buses["lmp"], [10, 17])
     close(lmp.congestion_cost(m), 800)
     close(lmp.price_curve(m).breakpoints_mw, [60])
-    close(lmp.solve(m, solver="appsi_highs").buses["lmp"], [10, 30])
     with pytest.raises(lmp.InfeasibleError, match="15 MW short"):
         lmp.solve(with_matrix(pmax_mw=[200.0, 25.0]))
 

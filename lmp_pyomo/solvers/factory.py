@@ -43,6 +43,18 @@ def _gap(results: SolverResults) -> float:
     return abs(bounds[1] - bounds[0]) if known else 0.0
 
 
+def _poor_scaling(problem: Problem) -> str:
+    """A sentence on a coefficient that matters and that a solver may drop or refuse, if any."""
+    entries = problem.arrays.linear[problem.rows].tocoo()
+    sizes = abs(entries.data)
+    weights = (
+        sizes * problem.magnitude[entries.col] / problem.row_magnitude[problem.rows][entries.row]
+    )
+    for size in sizes[(weights > 1e-6) & ((sizes < 1e-8) | (sizes > 1e12))]:
+        return f". It gets the model unscaled, with a coefficient of {size:g}; leave out solver="
+    return ""
+
+
 class Named:
     def __init__(self, name: str) -> None:
         self._key = name
@@ -98,11 +110,12 @@ class Named:
                 curved = problem.arrays.objective_hessian(problem.arrays.start).count_nonzero()
                 hint = ". The objective is not linear, which this solver may need" if curved else ""
                 hint += ". Check solver_options" if options else ""
-                if (largest := abs(problem.arrays.linear.data).max(initial=0)) > 1e12:
-                    hint += f". It gets the model unscaled, with coefficients up to {largest:g}"
+                hint += _poor_scaling(problem)
                 raise SolverError(f"{self.name} failed: {error}{hint}") from error
             finally:
                 cleared_suffix(model, "dual")
+        if ended in (Ended.infeasible, Ended.unbounded) and (doubt := _poor_scaling(problem)):
+            raise SolverError(f"{self.name} finds the model {ended}, which may be wrong{doubt}")
         if ended == Ended.infeasible:
             raise InfeasibleError(self.name)
         if ended == Ended.unbounded:
