@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import (
+from lmp_pyomo.errors import (
     CaseError,
     ConvergenceError,
     InfeasibleError,
@@ -18,22 +18,19 @@ from .errors import (
 )
 
 if TYPE_CHECKING:
-    from . import plot
-    from .case import Case, load_case
-    from .methods import build, model_file, solve
-    from .pricing import Result, load_result
-    from .studies import (
-        Comparison,
-        PriceCurve,
-        PriceDistribution,
-        TimeSeries,
-        compare,
-        congestion_cost,
-        price_curve,
-        price_ranges,
-        probabilistic,
-        time_series,
-    )
+    from lmp_pyomo import plot
+    from lmp_pyomo.api import solve
+    from lmp_pyomo.case import Case, load_case
+    from lmp_pyomo.modeling.builder import build
+    from lmp_pyomo.modeling.model_files import model_file
+    from lmp_pyomo.results.result import Result
+    from lmp_pyomo.results.storage import load_result
+    from lmp_pyomo.studies.comparison import Comparison, compare
+    from lmp_pyomo.studies.congestion_cost import congestion_cost
+    from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
+    from lmp_pyomo.studies.price_ranges import price_ranges
+    from lmp_pyomo.studies.probabilistic import PriceDistribution, probabilistic
+    from lmp_pyomo.studies.time_series import TimeSeries, time_series
 
 __version__ = "0.1.0"
 
@@ -71,32 +68,28 @@ __all__ = [
 
 # Imported on first use, so that `lmp-pyomo --help` does not load the numerical stack.
 _HOMES = {
-    "Case": "case",
-    "load_case": "case",
-    "build": "methods",
-    "model_file": "methods",
-    "solve": "methods",
-    "Result": "pricing",
-    "load_result": "pricing",
-    "Comparison": "studies",
-    "PriceCurve": "studies",
-    "compare": "studies",
-    "congestion_cost": "studies",
-    "price_curve": "studies",
-    "price_ranges": "studies",
-    "PriceDistribution": "studies",
-    "probabilistic": "studies",
-    "TimeSeries": "studies",
-    "time_series": "studies",
+    "case": ("Case", "load_case"),
+    "modeling.builder": ("build",),
+    "modeling.model_files": ("model_file",),
+    "api": ("solve",),
+    "results.result": ("Result",),
+    "results.storage": ("load_result",),
+    "studies.comparison": ("Comparison", "compare"),
+    "studies.congestion_cost": ("congestion_cost",),
+    "studies.price_curve": ("PriceCurve", "price_curve"),
+    "studies.price_ranges": ("price_ranges",),
+    "studies.probabilistic": ("PriceDistribution", "probabilistic"),
+    "studies.time_series": ("TimeSeries", "time_series"),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "plot":
         return import_module(".plot", __name__)
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f".{home}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,3 @@
-from .cli import main
+from lmp_pyomo.cli import main
 
 raise SystemExit(main())

@@ -10,7 +10,7 @@ from typing import TypeGuard
 
 import numpy as np
 
-from .errors import LmpError, UsageError
+from lmp_pyomo.errors import LmpError, UsageError
 
 
 def shown(value: object) -> str:

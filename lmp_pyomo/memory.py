@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .errors import UsageError
+from lmp_pyomo.errors import UsageError
 
 SMALL = 2**24  # bytes; a need below this is not worth a look at the limits
 _PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")

@@ -11,10 +11,10 @@ from typing import Any
 
 import pandas as pd
 
-from .arguments import as_path
-from .export import JSON_BYTES, is_json, records, save_tables
-from .files import write_text
-from .memory import check_fits
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.files import write_text
+from lmp_pyomo.files.export import JSON_BYTES, is_json, records, save_tables
+from lmp_pyomo.memory import check_fits
 
 ROWS = 40  # of a table, unless all are asked for
 NOTEBOOK_ROWS = 16

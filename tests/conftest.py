@@ -1,10 +1,10 @@
 import pytest
 
-from lmp_pyomo.solvers import executable
+from lmp_pyomo.solvers.backends import ipopt_executable
 
 
 @pytest.fixture(autouse=True)
 def no_ipopt_executable(monkeypatch, request):
     """The tests take the route that pip alone gives, whatever else this machine has."""
     if request.module.__name__ != "test_executable":
-        monkeypatch.setattr(executable, "find", lambda: None)
+        monkeypatch.setattr(ipopt_executable, "find", lambda: None)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import lmp_pyomo as lmp
-from lmp_pyomo.solvers import Solver
+from lmp_pyomo.solvers.solver import Solver
 
 CASES = Path(__file__).parent / "cases"
 METHODS = ["dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "tlf", "acopf"]

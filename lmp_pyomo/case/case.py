@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.arguments import as_path, is_flag, is_key, is_path, require, shown, wrong
-from lmp_pyomo.case.headers import known
-from lmp_pyomo.case.problems import Problems, quietly, show
-from lmp_pyomo.case.schema import TABLES
-from lmp_pyomo.case.tables import NO_ID, typed, typed_table
+from lmp_pyomo.case.tables.coercion import NO_ID, typed, typed_table
+from lmp_pyomo.case.tables.error_log import Problems, quietly, show
+from lmp_pyomo.case.tables.headers import known
+from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, LmpWarning, UsageError
 
 
@@ -129,7 +129,7 @@ class Case:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a MATPOWER file (`.m`), a workbook (`.xlsx`), or else a folder of CSV tables."""
-        from lmp_pyomo.case.formats import save_case  # the formats import this module
+        from lmp_pyomo.case.formats.registry import save_case  # the formats import this module
 
         save_case(self, as_path("path", path))
 

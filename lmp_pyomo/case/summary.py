@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.case.case import Case, tables_of
-from lmp_pyomo.case.checks import checked
-from lmp_pyomo.case.curves import curves
-from lmp_pyomo.case.topology import Topology
+from lmp_pyomo.case.tables.cost_curves import curves
+from lmp_pyomo.case.tables.topology import Topology
+from lmp_pyomo.case.tables.validation import checked
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.report import Section, as_html
 

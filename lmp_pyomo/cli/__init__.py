@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .interrupts import Interrupts
+from lmp_pyomo.cli.interrupts import Interrupts
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -11,7 +11,7 @@ def main(argv: list[str] | None = None) -> int:
     It is 130 after Ctrl-C. Without `argv`, the command is taken to be all that the process does.
     """
     with Interrupts(whole_process=argv is None) as interrupts:
-        from .running import run
+        from lmp_pyomo.cli.running import run
 
         status = run(argv, interrupts)
     return 130 if interrupts.seen else status

@@ -6,8 +6,8 @@ from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, ArgumentTy
 from collections.abc import Sequence
 from typing import Any
 
-from .. import __version__
-from . import study_flags
+from lmp_pyomo import __version__
+from lmp_pyomo.cli import study_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"

@@ -7,10 +7,10 @@ import warnings
 from argparse import Namespace
 from functools import partial
 
-from ..errors import LmpError, UsageError
-from .arguments import parser
-from .interrupts import Interrupts, is_interrupt
-from .streams import Watched, watching
+from lmp_pyomo.cli.arguments import parser
+from lmp_pyomo.cli.interrupts import Interrupts, is_interrupt
+from lmp_pyomo.cli.streams import Watched, watching
+from lmp_pyomo.errors import LmpError, UsageError
 
 
 def run(argv: list[str] | None, interrupts: Interrupts) -> int:
@@ -48,14 +48,14 @@ def _lost(out: Watched, err: Watched) -> int:
 
 def _verb(arguments: Namespace, interrupts: Interrupts) -> int:
     try:
-        from . import study_verbs, verbs
+        from lmp_pyomo.cli import commands, study_commands
 
         interrupts.start()
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             arguments.warned = set()
-            warnings.showwarning = partial(verbs.warn, arguments.warned)
-            return (study_verbs.VERBS.get(arguments.verb) or getattr(verbs, arguments.verb))(
+            warnings.showwarning = partial(commands.warn, arguments.warned)
+            return (study_commands.VERBS.get(arguments.verb) or getattr(commands, arguments.verb))(
                 arguments
             )
     except (LmpError, MemoryError, ImportError, OSError) as error:

@@ -10,7 +10,7 @@ from lmp_pyomo.files.disk import (
     reporting,
     write_text,
 )
-from lmp_pyomo.files.tables import MANIFEST, read_tables, write_tables
+from lmp_pyomo.files.table_store import MANIFEST, read_tables, write_tables
 from lmp_pyomo.files.workbook import (
     MAX_CELLS,
     SHEET_COLUMNS,

@@ -1,7 +1,1 @@
-"""Building a model, and the loops around its solves. The equations are in models/."""
-
-from .building import METHODS, build
-from .files import model_file
-from .solving import solve
-
-__all__ = ["METHODS", "build", "model_file", "solve"]
+"""The record of each method, and a driver for each that needs more than one solve."""

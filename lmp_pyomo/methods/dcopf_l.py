@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..network import ShiftFactors, aligned
-from ..pricing import Result, needed
-from .run import Run
+from lmp_pyomo.clearing.run import Run
+from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.network import ShiftFactors, aligned
+from lmp_pyomo.results.result import Result
 
 
 def dcopf_l(run: Run, reference_flows: Any = None, loss_shares: Any = None) -> Result:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..network import ShiftFactors
-from ..pricing import Result, needed
-from .loop import Estimate, Point, settle
-from .run import Run
+from lmp_pyomo.clearing.fixed_point import Estimate, Point, settle
+from lmp_pyomo.clearing.run import Run
+from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.network import ShiftFactors
+from lmp_pyomo.results.result import Result
 
 
 def fnd(run: Run, **loop: Any) -> Result:

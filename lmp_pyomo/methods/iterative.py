@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import UsageError
-from ..network import aligned
-from ..pricing import Result
-from .loop import Estimate, Point, settle
-from .power_flow import PowerFlow
-from .run import Run, choice
+from lmp_pyomo.clearing.fixed_point import Estimate, Point, settle
+from lmp_pyomo.clearing.power_flow import PowerFlow
+from lmp_pyomo.clearing.run import Run, choice
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.network import aligned
+from lmp_pyomo.results.result import Result
 
 
 def iterative(

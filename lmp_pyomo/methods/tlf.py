@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ConvergenceError
-from ..network import ShiftFactors
-from ..pricing import Result, needed
-from .power_flow import PowerFlow
-from .run import Run, choice
+from lmp_pyomo.clearing.power_flow import PowerFlow
+from lmp_pyomo.clearing.run import Run, choice
+from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.errors import ConvergenceError
+from lmp_pyomo.network import ShiftFactors
+from lmp_pyomo.results.result import Result
 
 
 def tlf(

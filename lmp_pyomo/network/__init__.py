@@ -1,10 +1,10 @@
 """Islands, references and shift factors, in sparse numpy. Knows no Pyomo."""
 
-from .costs import unit_costs
-from .grid import Grid
-from .outages import Outages
-from .reference import Reference, aligned, bus_id, reference_weights
-from .shift import ShiftFactors
+from lmp_pyomo.network.costs import unit_costs
+from lmp_pyomo.network.grid import Grid
+from lmp_pyomo.network.lodf import Outages
+from lmp_pyomo.network.ptdf import ShiftFactors
+from lmp_pyomo.network.reference import Reference, aligned, bus_id, reference_weights
 
 __all__ = [
     "Grid",

@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..case import Curve, coefficients, curves
-from ..errors import CaseError, UsageError
-from ..memory import check_fits
-from .grid import Grid
+from lmp_pyomo.case import Curve, coefficients, curves
+from lmp_pyomo.errors import CaseError, UsageError
+from lmp_pyomo.memory import check_fits
+from lmp_pyomo.network.grid import Grid
 
 MOST_SEGMENTS = 10_000
 SEGMENT = 1900  # bytes in a model and its solver

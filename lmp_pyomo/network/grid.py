@@ -9,9 +9,9 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from ..case import Case
-from ..case.topology import Topology
-from ..errors import CaseError
+from lmp_pyomo.case import Case
+from lmp_pyomo.case.tables.topology import Topology
+from lmp_pyomo.errors import CaseError
 
 
 class Grid:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import is_flag, is_key, require, shown
-from ..errors import UsageError
-from .grid import Grid
+from lmp_pyomo.arguments import is_flag, is_key, require, shown
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.network.grid import Grid
 
 Reference = int | str | Mapping[Any, float] | Iterable[Any] | None
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..pricing import Result
-from ..pricing.explanation import Explanation
-from ..pricing.settlement import Settlement
-from .style import BLACK, BLUE, PER_MWH, RED, blank, plain
+from lmp_pyomo.market.explanation import Explanation
+from lmp_pyomo.market.settlement import Settlement
+from lmp_pyomo.plot.style import BLACK, BLUE, PER_MWH, RED, blank, plain
+from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

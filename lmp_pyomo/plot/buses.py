@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..pricing import PARTS, Result
-from ..studies import Comparison, PriceDistribution
-from .style import (
+from lmp_pyomo.plot.style import (
     BLACK,
     COLOURS,
     FEW,
@@ -23,6 +21,10 @@ from .style import (
     plain,
     tag,
 )
+from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.comparison import Comparison
+from lmp_pyomo.studies.probabilistic import PriceDistribution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import is_list, shown
-from ..errors import UsageError
-from ..studies.profiles import element
+from lmp_pyomo.arguments import is_list, shown
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.studies.profiles import element
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
@@ -50,7 +50,7 @@ def blank(title: str, figure: Any, height: float = 4.0) -> Any:
     need_matplotlib()
     from matplotlib.figure import FigureBase
 
-    from .figure import NotebookFigure
+    from lmp_pyomo.plot.figure import NotebookFigure
 
     if figure is None:
         figure = NotebookFigure(figsize=(9, height), layout="constrained")

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from ..network import Grid
-from ..sparse import factorised
+from lmp_pyomo.linalg import factorised
+from lmp_pyomo.network import Grid
 
 
 class Adjoint:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from ..case import coefficients
-from ..network import unit_costs
-from ..solvers import PENALTY
-from .lines import Lines
-from .parts import Sensitivities
+from lmp_pyomo.case import coefficients
+from lmp_pyomo.compiler.matrix_form import PENALTY
+from lmp_pyomo.network import unit_costs
+from lmp_pyomo.pricing.decomposition import Sensitivities
+from lmp_pyomo.pricing.shadow_prices import Lines
 
 Tables = dict[str, dict[str, Any]]
 

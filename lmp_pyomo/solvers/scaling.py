@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.suffix import SuffixFinder
 
-from ..errors import ModelError
-from .arrays import FIRST, Arrays, Rows
-from .program import Program
+from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.matrix_form import FIRST, Arrays, Rows
+from lmp_pyomo.errors import ModelError
 
 TRIALS = 10.0 ** np.array(sorted(range(-15, 16), key=abs))  # so that a tie goes to the nearest to 1
 LOOSE = 100  # a variable is taken to be no larger than this many times its bounds

@@ -7,12 +7,12 @@ from itertools import compress
 import numpy as np
 import pyomo.environ as pyo
 
-from ..errors import ModelError
-from . import bulk
-from .arrays import COST, FIRST, PENALTY
-from .optimum import Integers, Optimum
-from .problem import Answer, Problem
-from .program import Program
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY
+from lmp_pyomo.errors import ModelError
+from lmp_pyomo.solvers.kkt import Integers, Optimum
+from lmp_pyomo.solvers.scaled_problem import Answer, Problem
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
 OPTIMAL = 1e-5  # of a multiplier's magnitude
@@ -120,8 +120,8 @@ class Solution:
 
     def store_values(self) -> None:
         variables = self.program.variables
-        moving = ~np.array(bulk.declared(variables, "fixed"), dtype=bool)
-        bulk.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
+        moving = ~np.array(pyomo_access.declared(variables, "fixed"), dtype=bool)
+        pyomo_access.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
 
     def store_duals(self) -> None:
         """Fill the suffixes `dual` and `rc`, in the sense of the model's objective."""

@@ -10,19 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import (
-    ConvergenceError,
-    InfeasibleError,
-    ModelError,
-    SolverError,
-)
-from .arrays import Arrays
-from .integers import best_choice
-from .problem import Deadline, Options, Problem
-from .program import Program, domains
-from .routes import FINAL, Routes
-from .scaling import ScalingFactors, magnitudes
-from .solution import FEASIBLE, Solution, cleared_suffix
+from lmp_pyomo.compiler.compiled_model import Program, domains
+from lmp_pyomo.compiler.matrix_form import Arrays
+from lmp_pyomo.errors import ConvergenceError, InfeasibleError, ModelError, SolverError
+from lmp_pyomo.solvers.branch_and_bound import best_choice
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, Problem
+from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
+from lmp_pyomo.solvers.selection import FINAL, Routes
+from lmp_pyomo.solvers.solution import FEASIBLE, Solution, cleared_suffix
 
 
 class Solver:

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from ..arguments import is_file, require
-from ..case import checked, load_case
-from ..errors import LmpError, LmpWarning, UsageError
-from ..methods import solve
-from ..methods.building import METHODS, SHAPING, File, check_options, resolve
-from ..methods.calls import check_call
-from ..network import Reference
-from ..pricing import Result
-from ..report import Report, Section
+from lmp_pyomo.api import solve
+from lmp_pyomo.arguments import is_file, require
+from lmp_pyomo.call_checks import check_call
+from lmp_pyomo.case import checked, load_case
+from lmp_pyomo.errors import LmpError, LmpWarning, UsageError
+from lmp_pyomo.modeling.builder import METHODS, SHAPING, File, check_options, resolve
+from lmp_pyomo.network import Reference
+from lmp_pyomo.report import Report, Section
+from lmp_pyomo.results.result import Result
 
 DEFAULT = ("dcopf", "dcopf-l", "iterative", "acopf")
 _HEADINGS = {

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import files
-from ..arguments import is_number
-from ..case import notation
-from ..case.decoding import decode
-from ..errors import CaseError, LmpError, UsageError
-from .stamps import Place, is_date, labels
+from lmp_pyomo import files
+from lmp_pyomo.arguments import is_number
+from lmp_pyomo.errors import CaseError, LmpError, UsageError
+from lmp_pyomo.files import decimals
+from lmp_pyomo.files.encoding import decode
+from lmp_pyomo.studies.timestamps import Place, is_date, labels
 
 _NUMBERED = re.compile(r"(?:(?:bus|gen|generator|unit|branch|line)[ _]*)?(\d+)", re.IGNORECASE)
 
@@ -138,7 +138,7 @@ def _from_file(path: Path, name: str, elements: pd.DataFrame) -> Profile:
         if len(row) < width or any(cell != "" for cell in row[width:]):
             raise CaseError(f"{place(n)}: {len(row)} cells for {width} columns")
     first = header[0]
-    if is_date(first) or notation.readings(str(first)) or element(elements, first) is not None:
+    if is_date(first) or decimals.readings(str(first)) or element(elements, first) is not None:
         raise CaseError(
             f"{row_name} {lines[0]}: must be a header whose first cell names the column of "
             f"periods, such as 'time'; it is {first!r}"
@@ -156,14 +156,14 @@ def _from_file(path: Path, name: str, elements: pd.DataFrame) -> Profile:
 
 def _numbers(body: list[list[Any]], header: list[Any], delimiter: str, place: Place) -> np.ndarray:
     texts = {cell for cell in chain(*body) if isinstance(cell, str)}
-    marks = notation.marks_in(texts) or {"," if delimiter == ";" else "."}
+    marks = decimals.marks_in(texts) or {"," if delimiter == ";" else "."}
     mark = marks.pop() if len(marks) == 1 else ""
 
     def number(cell: Any, row: int, column: Any) -> float:
         try:
             if mark == "." and isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
                 return float(cell)
-            found = notation.number(cell, mark) if isinstance(cell, str) else cell
+            found = decimals.number(cell, mark) if isinstance(cell, str) else cell
             if not isinstance(found, (int, float)):
                 raise ValueError("is not a number")
         except ValueError as error:

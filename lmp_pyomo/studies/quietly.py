@@ -5,10 +5,10 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from ..errors import LmpWarning
-from ..methods import solve
-from ..pricing import Result
-from ..pricing.tables import DEGENERATE
+from lmp_pyomo.api import solve
+from lmp_pyomo.errors import LmpWarning
+from lmp_pyomo.pricing.extraction import DEGENERATE
+from lmp_pyomo.results.result import Result
 
 
 def solve_quietly(*arguments: Any, **options: Any) -> Result:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from lmp_pyomo.case import bundled_cases, checked, fingerprint, load_case
-from lmp_pyomo.case.schema import TABLES
+from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, LmpWarning
 
 HERE = Path(__file__).parent
@@ -50,8 +50,8 @@ def test_a_fault_survives_saving(tmp_path, suffix):
 @FORMATS
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
-        patch.setattr("lmp_pyomo.case.sheets.FORMAT", 2)
-        patch.setattr("lmp_pyomo.case.supplement.FORMAT", 2)
+        patch.setattr("lmp_pyomo.case.formats.spreadsheet.FORMAT", 2)
+        patch.setattr("lmp_pyomo.case.formats.matpower.extension.FORMAT", 2)
         load_case("pjm5").save(tmp_path / f"c{suffix}")
     with pytest.raises(CaseError, match=r"format version 2.*upgrade"):
         load_case(tmp_path / f"c{suffix}")

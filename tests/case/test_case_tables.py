@@ -4,7 +4,7 @@ import pytest
 
 import lmp_pyomo as lmp
 from lmp_pyomo.case import Case, bundled_cases, checked, fingerprint, load_case
-from lmp_pyomo.case.schema import TABLES
+from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, LmpWarning
 
 table = pd.DataFrame

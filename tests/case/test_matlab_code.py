@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lmp_pyomo.case import checked, limits
-from lmp_pyomo.case.matlab import parse_m
-from lmp_pyomo.case.program import run
+from lmp_pyomo.case import checked
+from lmp_pyomo.case.formats.matpower.files import parse_m
+from lmp_pyomo.case.matlab import limits
+from lmp_pyomo.case.matlab.interpreter import run
 from lmp_pyomo.errors import CaseError, LmpWarning
 
 A = "a = [1 2 3; 4 5 6];"

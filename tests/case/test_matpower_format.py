@@ -6,9 +6,10 @@ import pytest
 from scipy.io import savemat
 
 from lmp_pyomo import files
-from lmp_pyomo.case import checked, fingerprint, formats, load_case
-from lmp_pyomo.case.matlab import parse_m
-from lmp_pyomo.case.program import run
+from lmp_pyomo.case import checked, fingerprint, load_case
+from lmp_pyomo.case.formats import registry
+from lmp_pyomo.case.formats.matpower.files import parse_m
+from lmp_pyomo.case.matlab.interpreter import run
 from lmp_pyomo.errors import CaseError, LmpWarning
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -174,7 +175,7 @@ def test_a_dict_shaped_as_pandapower_exports_it(mpc):
     ],
 )
 def test_what_cannot_be_found(monkeypatch, source, message):
-    monkeypatch.setattr(formats, "find_spec", lambda _: None)
+    monkeypatch.setattr(registry, "find_spec", lambda _: None)
     with pytest.raises(CaseError, match=message):
         load_case(source)
 

@@ -1,0 +1,1 @@
+"""Many independent solves of one model."""

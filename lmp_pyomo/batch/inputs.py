@@ -1,0 +1,208 @@
+"""The numbers that a study varies, and where each goes in a built model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import identify_mutable_parameters
+
+from lmp_pyomo.case import Case, curves
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.errors import CaseError
+from lmp_pyomo.network import Grid
+
+# The case's table that each kind of input belongs to. "load_scale" is one factor on all loads.
+TABLES = {
+    "load_mw": "buses",
+    "offer_price": "generators",
+    "pmax_mw": "generators",
+    "rating_mw": "branches",
+    "r_pu": "branches",
+    "x_pu": "branches",
+}
+IMPEDANCES = ("r_pu", "x_pu")  # not parameters of a built model
+# The components and the case's columns from which a model file can read each kind of input.
+SOURCES = {
+    "load_mw": ("demand", "demand_q", "buses.load_mw", "buses.load_mvar"),
+    "offer_price": (
+        "coefficient",
+        "slope",
+        "generators.cost_c1",
+        "offers.price",
+        "cost_points.cost",
+    ),
+    "pmax_mw": ("pmax", "pmin", "generators.pmax_mw", "generators.pmin_mw"),
+    "rating_mw": ("rating", "branches.rating_mw"),
+}
+
+
+def watching_inputs(model: pyo.Block) -> AbstractContextManager[None]:
+    """Within, `model.read_as_numbers` gains the inputs whose values a file asks for."""
+    components = (model.component(name) for names in SOURCES.values() for name in names)
+    watched = [c for c in components if c is not None and c.is_indexed()]
+    watched = [c for c in watched if c.ctype is pyo.Var or getattr(c, "mutable", False)]
+    return pyomo_access.watching(watched, model.read_as_numbers)
+
+
+class Input(NamedTuple):
+    kind: str
+    element: int
+
+    def __str__(self) -> str:
+        return f"{self.kind}[{self.element}]"
+
+
+def shunts(model: Any) -> Any:
+    """What `demand` holds besides the load."""
+    drawn = model.origin.grid.buses["shunt_mw"].to_numpy()
+    return drawn * (model.origin.own(model, "shunt_draw") is None)
+
+
+def loads(model: Any) -> np.ndarray:
+    """In MW by live bus, with any edits."""
+    return needed(model, "demand", model.BUSES) - shunts(model)
+
+
+def _parameter(model: Any, kind: str, element: int) -> Any:
+    if kind == "offer_price":
+        return (model.slope if element in model.CURVED else model.coefficient)[element, 1]
+    return (model.pmax if kind == "pmax_mw" else model.rating)[element]
+
+
+def without_effect(model: Any, inputs: Sequence[Input]) -> list[Input]:
+    """Those whose parameter an edit has left in no bound, active row or objective."""
+    sought = [i for i in inputs if i.kind in ("offer_price", "pmax_mw", "rating_mw")]
+    if not sought:
+        return []
+    rows = model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+    moving = (v for v in model.component_data_objects(pyo.Var) if not v.fixed)
+    expressions = [row.expr for row in rows] + [b for v in moving for b in (v.lower, v.upper)]
+    used = {id(p) for e in expressions if e is not None for p in identify_mutable_parameters(e)}
+    return [i for i in sought if id(_parameter(model, *i)) not in used]
+
+
+def impossible(inputs: Sequence[Input], grid: Grid) -> Any:
+    """A test of values, a column for each input, for those that no equipment can have."""
+
+    def sign(kind: str, element: int) -> float:
+        if kind in IMPEDANCES:  # a series capacitor's reactance is negative
+            return -1.0 if grid.branches.at[element, kind] < 0 else 1.0
+        if kind == "pmax_mw":  # and so may be the limit of a unit that only draws
+            return float(grid.units.at[element, kind] >= 0)
+        return float(kind == "rating_mw")
+
+    signs = np.array([sign(*one) for one in inputs])
+    return lambda values: values * signs < 0
+
+
+class Setter:
+    """Writes values of the inputs into a model. What is not an input stays as the model had it."""
+
+    def __init__(self, model: Any, inputs: Sequence[Input]) -> None:
+        self._model, self._grid, self.inputs = model, model.origin.grid, inputs
+        grid, kinds = self._grid, np.array([one.kind for one in inputs])
+        self._at = {kind: np.flatnonzero(kinds == kind) for kind in ("load_scale", *TABLES)}
+        self._ids = {
+            kind: [inputs[n].element for n in at.tolist()] for kind, at in self._at.items()
+        }
+        self.loads_only = set(kinds) <= {"load_scale", "load_mw", *IMPEDANCES}
+        self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
+        self._loads, self._shunts = loads(model), shunts(model)
+        self._is_ac = model.origin.reactive
+        mvar = needed(model, "demand_q", model.BUSES) if self._is_ac else grid.buses["load_mvar"]
+        self._mvar = np.array(mvar)
+        self.impossible = impossible(inputs, grid)
+
+        self._curves = given = curves(grid.case)
+        units = self._ids["pmax_mw"]
+        self._pmin = needed(model, "pmin", units)
+        self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
+        self._offers = [self._offer(g) for g in self._ids["offer_price"]]
+
+    def _offer(self, g: int) -> tuple[float, list[tuple[Any, float, float]]]:
+        """The unit's price; and each parameter that follows it, with its value and its rate."""
+        m = self._model
+        price = _parameter(m, "offer_price", g).value
+        if g not in m.CURVED:
+            return 0.0, [(m.coefficient[g, 1], 0.0, 1.0)]
+        if not np.isnan(linear := self._grid.units.at[g, "cost_c1"]):  # chords of a polynomial
+            price = linear
+        moved = [(m.slope[g, s], 1.0) for s in m.SEGMENTS_OF[g]]
+        moved.append((m.coefficient[g, 0], m.curve_start[g]))
+        return price, [(parameter, parameter.value, rate) for parameter, rate in moved]
+
+    def check(self, values: np.ndarray) -> None:
+        for n in np.flatnonzero(self.impossible(values)).tolist():
+            raise CaseError(f"{self.inputs[n]} is {values[n]:.6g}, outside its physical range")
+
+    def load(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """MW and MVAr by live bus. Each load keeps its power factor."""
+        scale = values[self._at["load_scale"]].prod()
+        load = self._loads * scale
+        load[self._buses] = values[self._at["load_mw"]]
+        ratio = np.divide(load, self._loads, out=np.full(len(load), scale), where=self._loads != 0)
+        return load, self._mvar * ratio
+
+    def demand(self, values: np.ndarray) -> np.ndarray:
+        return self.load(values)[0] + self._shunts
+
+    def _pmax(self, values: np.ndarray) -> np.ndarray:
+        return values[self._at["pmax_mw"]]
+
+    def write(self, values: np.ndarray) -> None:
+        m, pmax = self._model, np.minimum(self._pmax(values), self._caps)
+        written = [
+            (m.demand.values(), self.demand(values)),
+            (m.demand_q.values() if self._is_ac else [], self.load(values)[1]),
+            ([m.pmax[g] for g in self._ids["pmax_mw"]], pmax),
+            ([m.pmin[g] for g in self._ids["pmax_mw"]], np.minimum(self._pmin, pmax)),
+            ([m.rating[k] for k in self._ids["rating_mw"]], values[self._at["rating_mw"]]),
+        ]
+        for entries, numbers in written:
+            for entry, number in zip(entries, numbers.tolist()):
+                entry.set_value(number)
+        for (base, moved), price in zip(self._offers, values[self._at["offer_price"]].tolist()):
+            for parameter, value, rate in moved:
+                parameter.set_value(value + rate * (price - base))
+
+    def grid(self, values: np.ndarray) -> Grid:
+        """With these inputs in its tables, which load weights and the power flow read."""
+        grid, (mw, mvar) = copy(self._grid), self.load(values)
+        grid.buses = grid.buses.assign(load_mw=mw, load_mvar=mvar)
+        if self._ids["pmax_mw"] or self._ids["offer_price"]:
+            grid.units = units = grid.units.copy()
+            units.loc[self._ids["pmax_mw"], "pmax_mw"] = self._pmax(values)
+            units["pmin_mw"] = np.minimum(units["pmin_mw"], units["pmax_mw"])
+            for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
+                units.at[g, "cost_c1"] = np.nan if g in self._curves else price
+        for kind in (kind for kind in ("rating_mw", *IMPEDANCES) if self._ids[kind]):
+            grid.branches = grid.branches.copy()
+            grid.branches.loc[self._ids[kind], kind] = values[self._at[kind]]
+        return grid
+
+    def case(self, values: np.ndarray) -> Case:
+        """The case that has these inputs. Its reference buses stay, however capacities change."""
+        grid, case = self.grid(values), self._grid.case.copy()
+        for table, live, columns in (
+            (case.buses, grid.buses, ["load_mw", "load_mvar"]),
+            (case.generators, grid.units, ["pmin_mw", "pmax_mw", "cost_c1"]),
+            (case.branches, grid.branches, ["rating_mw", *IMPEDANCES]),
+        ):
+            table.loc[live.index, columns] = live[columns]
+        case.buses.loc[grid.buses.index[grid.hubs], "type"] = "reference"
+        for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
+            if g in self._curves:
+                rise, blocks, points = (
+                    price - self._curves[g].slopes[0],
+                    case.offers,
+                    case.cost_points,
+                )
+                blocks["price"] += rise * (blocks["generator"] == g)
+                points["cost"] += rise * points["mw"] * (points["generator"] == g)
+        return case

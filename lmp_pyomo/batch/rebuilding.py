@@ -1,0 +1,45 @@
+"""A model made anew for one period or sample, for when writing its parameters is not enough.
+
+That is so when a model file or an add-on turns a load, a capacity or a price into a plain number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lmp_pyomo.batch.inputs import SOURCES, Input, Setter
+from lmp_pyomo.modeling.addons import add_addons
+from lmp_pyomo.modeling.builder import File, build
+from lmp_pyomo.modeling.parameters import case_column
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The arguments of `build`; or, with `model` a built one, the add-ons that go on a copy."""
+
+    method: File | None
+    options: dict[str, Any]
+    model: pyo.Block | None = None
+
+    def made(self, setter: Setter, values: np.ndarray) -> pyo.Block:
+        """The model that a fresh solve would have at these values of the setter's inputs."""
+        if self.model is None:
+            return build(setter.case(values), self.method or "dcopf", **self.options)
+        model = self.model.clone()
+        Setter(model, setter.inputs).write(values)
+        model.origin = replace(model.origin, grid=setter.grid(values))
+        model.case_column = partial(case_column, model.origin.grid, model.read_as_numbers)
+        add_addons(model, **self.options)
+        return model
+
+
+def frozen(model: pyo.Block, inputs: Sequence[Input]) -> list[str]:
+    """The kinds of input that the model may hold as plain numbers, which no parameter changes."""
+    kinds = dict.fromkeys("load_mw" if one.kind == "load_scale" else one.kind for one in inputs)
+    return [kind for kind in kinds if model.read_as_numbers.intersection(SOURCES.get(kind, ()))]

@@ -1,0 +1,184 @@
+"""What time series and probabilistic prices share: many solves, and the account of them."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.batch.checkpoint import Checkpoint
+from lmp_pyomo.batch.inputs import without_effect
+from lmp_pyomo.batch.rebuilding import frozen
+from lmp_pyomo.batch.repeated_solves import SOLVED, Job, Outcome, Solved, solve_rows
+from lmp_pyomo.batch.sizes import check_workers
+from lmp_pyomo.batch.workers import checked_workers, spread
+from lmp_pyomo.case import fingerprint
+from lmp_pyomo.clearing.provenance import plain, versions
+from lmp_pyomo.errors import LmpWarning, listing
+from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.export import check_output
+from lmp_pyomo.modeling.model_files import ModelFile
+from lmp_pyomo.report import Report
+
+DELAY = 2.0  # seconds before a progress bar appears unasked
+
+
+def _batch_size(job: Job, count: int) -> int:
+    """Never from the number of workers: where a batch starts can settle a tie."""
+    least, most = (25, 250) if job.may_be_lean else (2, 20)
+    return int(np.clip(-(-count // 8), least, most))
+
+
+def _bar(total: int, unit: str, progress: bool | None) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets a bar of text
+        from tqdm.auto import tqdm
+
+    if progress is not None:
+        return tqdm(total=total, unit=unit, disable=not progress)
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    watched = hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit=unit, disable=not watched, delay=DELAY)
+
+
+class Sweep:
+    """Solves `job` for each of `rows`. `labels` names the rows, and `unit` says what one is."""
+
+    def __init__(self, job: Job, rows: np.ndarray, labels: pd.Index, unit: str) -> None:
+        self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
+        self.notes: list[str] = []
+        self._checkpoint: Checkpoint | None = None
+        origin = job.model.origin
+        files = [origin.offers, origin.file, *job.model.addon_files]
+        if job.options.get("power_flow"):
+            files.append(ModelFile.load(job.options["power_flow"]))
+        options = (
+            {"segments": origin.segments} if job.came_built else job.recipe.options
+        ) | job.options
+        options |= job.model.addon_options
+        options |= {name: getattr(job, name) for name in ("solver", "solver_options", "time_limit")}
+        self.run = {
+            "method": origin.method,
+            "case": job.grid.case.name,
+            "case_sha256": fingerprint(job.grid.case),
+            "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
+            "from_built_model": job.came_built,
+            "options": {k: plain(value) for k, value in options.items() if value is not None},
+            "versions": dict(versions()),
+        }
+        stale = frozen(job.recipe.model, job.inputs) if job.came_built else []
+        if stale:
+            self.warn(
+                f"When the model was built or edited, {listing(stale)} may have gone into it as "
+                f"plain numbers, which stay the same in every {unit}. Pass the case and its "
+                "add-ons to have the model built anew each time."
+            )
+        if (read := frozen(job.model, job.inputs)) and (job.recipe.options or not job.came_built):
+            job.rebuilds = True
+            self.notes.append(
+                f"The model is built anew for each {unit}, which is slow, because one of its files "
+                f"may hold {listing(read)} as plain numbers."
+            )
+        elif idle := without_effect(job.model, job.inputs):
+            self.warn(
+                f"No effect from {listing(idle)}: no active row or bound holds the parameter."
+            )
+
+    def warn(self, note: str) -> None:
+        self.notes.append(note)
+        warnings.warn(note, LmpWarning, stacklevel=3)
+
+    def solve(self, workers: Any, out: StrPath | None, progress: bool | None, kind: str) -> Solved:
+        """`kind` is that of the report that will be saved at `out`."""
+        job, rows, workers = self.job, self.rows, checked_workers(workers)
+        started, size = time.perf_counter(), _batch_size(job, len(rows))
+        batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
+        check_workers(job, workers, len(batches))
+        solved, left = Solved.blank(job, len(rows), Outcome("")), batches
+        if out is not None:
+            out = as_path("out", out)
+            check_output(out, kind, ["buses", "lmp"])
+            self._checkpoint, left = Checkpoint(out, self.run, job, rows, size), []
+            for batch in batches:
+                if part := self._checkpoint.load(batch):
+                    solved.put(batch.start, part)
+                else:
+                    left.append(batch)
+        todo = sum(map(len, left))
+        if todo < len(rows):
+            self.notes.append(f"Resumed: {self.share(len(rows) - todo)} were already done.")
+
+        def keep(batch: range, part: Solved) -> None:
+            solved.put(batch.start, part)
+            if self._checkpoint:
+                self._checkpoint.save(batch, part)
+
+        def keep_and_count(batch: range, part: Solved) -> None:
+            keep(batch, part)
+            bar.update(len(batch))
+
+        try:
+            with _bar(todo, self.unit, progress) as bar:
+                if workers == 1:
+                    for batch in left:
+                        keep(batch, solve_rows(job, rows[batch.start : batch.stop], bar.update))
+                elif left:
+                    spread(job, rows, left, workers, keep_and_count)
+        except BaseException:
+            # With nothing to resume, the folder would only refuse the run that mends the mistake.
+            if self._checkpoint and not any(outcome.status for outcome in solved.outcomes):
+                self._checkpoint.remove()
+            raise
+        self.run["seconds"] = time.perf_counter() - started
+        return solved
+
+    def finish(self, report: Report, out: StrPath | None) -> None:
+        if out is not None and self._checkpoint:
+            report.save(out)
+            self._checkpoint.remove()
+
+    def share(self, count: int) -> str:
+        return f"{count:,} of {len(self.rows):,} {self.unit}s"
+
+    def table(self, solved: Solved) -> pd.DataFrame:
+        columns = {
+            "status": [outcome.status for outcome in solved.outcomes],
+            "cost": solved.numbers["cost"],
+            "degenerate": solved.numbers["degenerate"],
+            "message": [" ".join(outcome.notes) for outcome in solved.outcomes],
+        }
+        return pd.DataFrame(columns, self.labels)
+
+    def tell(self, solved: Solved, consequence: str) -> None:
+        """Say once, with a count, each kind of thing that the solves had to say."""
+        failed = [n for n, outcome in enumerate(solved.outcomes) if outcome.status != SOLVED]
+        if failed:
+            counts = pd.Series([solved.outcomes[n].status for n in failed]).value_counts()
+            self.warn(
+                f"{self.share(len(failed))} could not be solved "
+                f"({', '.join(f'{count:,} {status}' for status, count in counts.items())}), so "
+                f"{consequence}. The first is {self.unit} {self.labels[failed[0]]}: "
+                f"{solved.outcomes[failed[0]].notes[0]}"
+            )
+        if len(degenerate := np.flatnonzero(solved.numbers["degenerate"])):
+            self.warn(
+                f"The solution is degenerate in {self.share(len(degenerate))}, first in "
+                f"{self.unit} {self.labels[degenerate[0]]}: their prices are valid, but not the "
+                "only valid ones."
+            )
+        kinds: dict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
+        for n, outcome in enumerate(solved.outcomes):
+            for note in outcome.notes if outcome.status == SOLVED else ():
+                kind = re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", note), note in outcome.warnings
+                kinds[kind].setdefault(n, note)
+        for (_, warned), notes in kinds.items():
+            first, note = next(iter(notes.items()))
+            where = f"In {self.share(len(notes))}, as in {self.unit} {self.labels[first]}"
+            (self.warn if warned else self.notes.append)(f"{where}: {note}")

@@ -1,0 +1,1 @@
+"""MATPOWER's case format, and PYPOWER's dict of it."""

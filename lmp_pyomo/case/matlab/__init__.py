@@ -1,0 +1,1 @@
+"""MATLAB's language and its .mat files. Knows no case."""

@@ -1,0 +1,1 @@
+"""What a case is: its tables, their types and their checks. Knows no file format."""

@@ -1,0 +1,43 @@
+"""A hash that tells whether two cases hold the same data."""
+
+import hashlib
+import json
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.case.case import Case, retyped, tables_of
+from lmp_pyomo.case.tables.coercion import is_numeric
+from lmp_pyomo.case.tables.error_log import quietly
+from lmp_pyomo.files import cells_of
+
+
+def fingerprint(case: Case) -> str:
+    """The sha256 of the tables and `base_mva`; the case's name and column order do not count."""
+    with quietly():
+        return fingerprint_of_checked(retyped(case))
+
+
+def fingerprint_of_checked(case: Case) -> str:
+    digest = hashlib.sha256(repr(case.base_mva).encode())
+    for table, frame in tables_of(case).items():
+        if len(frame):
+            digest.update(f"\n{table} {len(frame)}\n".encode())
+            digest.update(frame.index.to_numpy("<i8").tobytes())
+            for column in sorted(frame.columns, key=str):
+                digest.update(json.dumps(str(column)).encode())
+                digest.update(content(frame[column]))
+    return digest.hexdigest()
+
+
+def content(cells: pd.Series) -> bytes:
+    """A column's values, free of the types that a file format or a pandas version gives them."""
+    if is_numeric(cells):
+        values = cells.to_numpy(float)
+    else:
+        plain = [cell if isinstance(cell, str) else cell + 0.0 for cell in cells_of(cells)]
+        if any(cell and isinstance(cell, str) for cell in plain):
+            return json.dumps(plain).encode()
+        values = np.array([np.nan if cell == "" else cell for cell in plain], float)
+    # Adding 0 turns -0 into 0, and NaN has many bit patterns.
+    return np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").tobytes()

@@ -1,0 +1,1 @@
+"""One built model, solved once or in a loop."""

@@ -1,0 +1,62 @@
+"""What `--plot` draws, and where it goes."""
+
+from __future__ import annotations
+
+import io
+import os
+from argparse import Namespace
+from typing import Any
+
+from lmp_pyomo import plot
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.errors import CaseError, UsageError
+from lmp_pyomo.files import check_writable, replace_file, reporting
+from lmp_pyomo.modeling.builder import resolve
+from lmp_pyomo.plot import bars, buses
+from lmp_pyomo.plot.convergence_history import NO_LOOP
+from lmp_pyomo.plot.style import need_matplotlib
+
+_PICTURES: dict[str, Any] = {
+    name.replace("_", "-"): getattr(plot, name) for name in plot.__all__
+} | {
+    "settlement": bars.settlement,
+    "rents": bars.rents,
+    "explanation": bars.explanation,
+    "ranges": buses.ranges,
+    "offers": lambda result, case: plot.offers(case, result=result),
+}
+
+
+def check(arguments: Namespace) -> None:
+    """Refuse, before a long solve, a picture that could not be drawn."""
+    if arguments.plot is None:
+        if arguments.plot_kind:
+            raise UsageError("--plot-kind needs --plot FILE")
+        return
+    path = as_path("--plot", arguments.plot)
+    need_matplotlib()
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if path.suffix.lower()[1:] not in FigureCanvasBase.get_supported_filetypes():
+        raise UsageError(f"{arguments.plot}: a plot's file must end in .png, .svg or .pdf")
+    if not os.path.lexists(path.parent):
+        raise CaseError(f"{path}: cannot be written: there is no folder {path.parent}")
+    check_writable(path)
+    if arguments.plot_kind == "convergence":
+        method = resolve(arguments.method)[0]
+        if method not in ("fnd", "iterative"):
+            raise UsageError(f"{NO_LOOP}, not {method}")
+
+
+def draw(arguments: Namespace, usual: str, *drawn: Any) -> None:
+    """Save the verb's usual picture, or the kind that was asked for."""
+    if not arguments.plot:
+        return
+    figure = _PICTURES[arguments.plot_kind or usual](*drawn)
+    path, picture = as_path("--plot", arguments.plot), io.BytesIO()
+    with reporting(path, "written"):
+        try:
+            figure.savefig(picture, format=path.suffix.lower()[1:], dpi=130)
+        except RuntimeError as error:  # the format needs a program that is missing, as .pgf does
+            raise ValueError(str(error).partition("\n")[0]) from error
+        replace_file(path, picture.getvalue())

@@ -1,0 +1,316 @@
+"""A Pyomo model compiled to arrays, which follow its parameters, bounds and fixed values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import compress, repeat
+from operator import attrgetter, is_not
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyomo.environ as pyo
+import scipy.sparse as sp
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr import RangedExpression
+
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.expression_nodes import (
+    CONSTANT,
+    are,
+    arguments,
+    evaluate_all,
+    grouped,
+    objects,
+    refuse,
+    split,
+)
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, Arrays, Rows
+from lmp_pyomo.compiler.terms import Numbers, Terms, Tree, joined
+from lmp_pyomo.errors import ModelError
+
+if TYPE_CHECKING:
+    from lmp_pyomo.compiler.derivatives import Batch
+
+_NONE = np.array(None)
+# A kind that can be switched off states something of the model, and only these are compiled.
+_COMPILED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+
+
+@contextmanager
+def _blaming(what: Any) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise ModelError(
+            f"{what}: an expression holds itself, or is nested too deeply. "
+            "To add to one, write `model.supply[i] += x`"
+        ) from None
+    except (ModelError, ValueError, ArithmeticError) as error:
+        raise ModelError(f"{what}: {error}") from error
+
+
+def _refuse_untransformed(model: pyo.Block) -> None:
+    """Components that state what no constraint does. Ports, sets and the like state nothing."""
+    for kind in model.collect_ctypes(active=True):
+        # Discretising makes plain variables and expressions of these.
+        continuous = kind is not pyo.Var and issubclass(kind, pyo.Var)
+        continuous |= kind is not pyo.Expression and issubclass(kind, pyo.Expression)
+        if continuous or (issubclass(kind, ActiveComponent) and kind not in _COMPILED):
+            for member in model.component_data_objects(kind, active=True):
+                raise ModelError(
+                    f"{member.name} is a {kind.__name__}, which gives no prices. Write it as "
+                    "constraints, or apply the Pyomo transformation that does so"
+                )
+
+
+def _relations(constraints: list[Any]) -> np.ndarray:
+    with suppress(AttributeError):
+        relations = list(map(attrgetter("expr"), constraints))
+        if all(map(is_not, relations, repeat(None))):
+            return objects(relations)
+    # The rows of a MatrixConstraint have only their parts.
+    return objects(RangedExpression((c.lower, c.body, c.upper), False) for c in constraints)
+
+
+def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[Batch]]:
+    batches = []
+    if terms.families:
+        from lmp_pyomo.compiler.derivatives import Batch  # linear models need not load CasADi
+
+        batches = [Batch.of(*item) for item in terms.families.items()]
+    where = joined([t[0] for t in terms.linear]), joined([t[1] for t in terms.linear])
+    values = joined([numbers.now() for *_, numbers in terms.linear], float)
+    linear = sp.csr_array((values, where), shape=(rows, len(terms.variables)))
+    values = joined([numbers.now() for _, numbers in terms.constants], float)
+    constant = np.bincount(joined([at for at, _ in terms.constants]), values, rows)
+    return linear, constant.astype(float), batches
+
+
+def _sides(relations: np.ndarray) -> np.ndarray:
+    """Lower bound, body, what is taken from it, and upper bound, as Pyomo reads each relation."""
+    sides = np.empty((4, len(relations)), dtype=object)
+    for kind, at in grouped(relations):
+        if kind not in ("range", "ordered", "equal"):
+            raise refuse(relations[at][0])
+        first, second, *third = arguments(relations[at])
+        if third:
+            sides[0, at], sides[1, at], sides[3, at] = first, second, third[0]
+            continue
+        right = are(second, *CONSTANT)
+        left = are(first, *CONSTANT) & ~right
+        bound = np.where(right, second, np.where(left, first, 0.0))
+        sides[0, at] = np.where(left | (kind == "equal"), bound, _NONE)
+        sides[1, at] = np.where(left, second, first)
+        sides[2, at] = np.where(left | right, _NONE, second)
+        sides[3, at] = np.where(~left | (kind == "equal"), bound, _NONE)
+    return sides
+
+
+def _halves(constraint: Any) -> list[Any]:
+    """Of a range whose ends hold fixed variables, which need their derivatives too."""
+    lower, body, upper = constraint.to_bounded_expression()
+    halves = (0.0, body - lower, None), (None, body - upper, 0.0)
+    return [RangedExpression(half, (False, False)) for half in halves]
+
+
+def _other_than(items: list[Any], usual: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the items that are not `usual`, and those items."""
+    unusual = list(map(is_not, items, repeat(usual)))
+    return np.flatnonzero(np.frombuffer(bytes(unusual), bool)), objects(compress(items, unusual))
+
+
+def domains(variables: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
+    """Each domain but the reals, and where its variables stand."""
+    where, every = _other_than(pyomo_access.declared(variables, "domain"), pyo.Reals)
+    return ((every[at][0], where[at]) for _, at in split(list(map(id, every))))
+
+
+def _variable_bounds(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = np.full(len(variables), -np.inf), np.full(len(variables), np.inf)
+    for bounds, field in ((lower, "lower"), (upper, "upper")):
+        at, given = _other_than(pyomo_access.declared(variables, field), None)
+        bounds[at] = evaluate_all(given)
+    for domain, at in domains(variables):
+        least, most = domain.bounds()
+        lower[at] = np.maximum(lower[at], -np.inf if least is None else least)
+        upper[at] = np.minimum(upper[at], np.inf if most is None else most)
+    return lower, upper
+
+
+def _is_affine(tree: Tree) -> bool:
+    name, *parts = tree
+    scaled = name == "product" and ("c",) in parts
+    return name in ("x", "c") or (
+        (scaled or name in ("sum", "negation")) and all(map(_is_affine, parts))
+    )
+
+
+@dataclass(frozen=True)
+class Component:
+    """The keys of an indexed constraint or variable, and the row or column of each; -1 if none."""
+
+    is_row: bool
+    keys: list[Any]
+    positions: np.ndarray
+
+
+class Readout:
+    """Expressions compiled for a loop that evaluates them again and again."""
+
+    def __init__(self, expressions: list[Any]) -> None:
+        self._terms, self._size = Terms(), len(expressions)
+        self._terms.add(np.arange(self._size), objects(expressions))
+
+    def refresh(self) -> None:
+        """Read the parameters anew."""
+        self._rows = Rows(*_evaluated(self._terms, self._size))
+
+    def values(self) -> np.ndarray:
+        return self._rows.values(pyomo_access.values(self._terms.variables))
+
+
+class Program:
+    """Minimise rows COST + PENALTY, with the other rows and the columns between their bounds.
+
+    A fixed variable stays a column, with equal bounds, so that it gets a reduced cost.
+    """
+
+    def __init__(self, model: Any, penalty: Any = 0.0) -> None:
+        _refuse_untransformed(model)
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) != 1:
+            names = ", ".join(objective.name for objective in objectives) or "none"
+            raise ModelError(f"the model needs exactly one active objective; it has {names}")
+        self.model, self.objective, self.penalty = model, objectives[0], penalty
+        self.sense = 1.0 if self.objective.is_minimizing() else -1.0
+        self.constraints: list[Any] = [None] * FIRST
+        self.row_of: dict[int, int] = {}
+        self._terms = Terms()
+        self._bounds = [(Numbers(np.full(FIRST, -np.inf)), Numbers(np.full(FIRST, np.inf)))]
+        self.variables, self.parents = self._terms.variables, self._terms.parents
+        with _blaming(f"objective {self.objective.name}"):
+            self._terms.add(np.array([COST]), objects([self.objective.expr]), self.sense)
+            self._refuse_strangers()
+        self._terms.add(np.array([PENALTY]), objects([penalty]))
+        for component in model.component_objects(pyo.Constraint, active=True):
+            with _blaming(f"constraint {component.name}"):
+                self.add(filter(attrgetter("active"), pyomo_access.members(component).values()))
+                self._refuse_strangers()
+
+    def _refuse_strangers(self) -> None:
+        owners = self._terms.owners
+        for owner in owners.values():
+            if owner is None or owner.model() is not self.model.model():
+                raise ModelError(
+                    f"it holds {'a component' if owner is None else owner.local_name}, which was "
+                    "deleted, redefined, or taken from another model. Rows keep the components "
+                    "that they were made with, so change those in place"
+                )
+        owners.clear()
+
+    def add(self, constraints: Iterable[Any]) -> None:
+        given = list(constraints)
+        distinct = dict(zip(map(id, given), given))
+        for again in distinct.keys() & self.row_of.keys():  # met through a Reference
+            del distinct[again]
+        if not distinct:
+            return
+        new, first = objects(distinct.values()), len(self.constraints)
+        relations = _relations(list(distinct.values()))
+        sides = _sides(relations)
+        whole = are(sides[0], "none", *CONSTANT) & are(sides[3], "none", *CONSTANT)
+        counts = np.where(whole, 1, 2)
+        if not whole.all():
+            parts = ([r] if one else _halves(c) for c, r, one in zip(new, relations, whole))
+            sides = _sides(objects(relation for part in parts for relation in part))
+        lower, body, taken, upper = sides
+        rows, both = first + np.arange(len(body)), ~are(taken, "none")
+        self._terms.add(rows, body)
+        self._terms.add(rows[both], taken[both], -1.0)
+        self.row_of.update(zip(distinct, (first + np.cumsum(counts) - counts).tolist()))
+        self.constraints += np.repeat(new, counts).tolist()
+        self._bounds.append((self._bound(lower, -np.inf), self._bound(upper, np.inf)))
+
+    def _bound(self, bounds: np.ndarray, absent: float) -> Numbers:
+        bounds = np.where(are(bounds, "none"), absent, bounds)
+        return Numbers(np.ones(len(bounds))).times(bounds, self._terms.owners)
+
+    def include(self, variables: Iterable[Any]) -> None:
+        """Give variables columns, so that their bounds count though no row holds them yet."""
+        self._terms.take(objects(variables))
+
+    def rows(self, constraints: Iterable[Any]) -> np.ndarray:
+        """The row of each constraint, or -1 for one that is not active."""
+        return np.fromiter(map(self.row_of.get, map(id, constraints), repeat(-1)), int)
+
+    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+        """The column of each variable, or -1 for one that the model does not use."""
+        return self._terms.columns(variables)
+
+    def first_rows(self) -> np.ndarray:
+        """By row, itself; but for the second half of a range that was split, the first."""
+        if len(self.row_of) + FIRST == len(self.constraints):
+            return np.arange(len(self.constraints))
+        return np.append(np.arange(FIRST), self.rows(self.constraints[FIRST:]))
+
+    def components(self) -> dict[str, Component]:
+        found = {}
+        # A variable may be in use though its block is no longer a plain one, as a disjunct's is.
+        every = [*self.model.component_objects((pyo.Constraint, pyo.Var)), *self.parents]
+        for component in dict(zip(map(id, every), every)).values():
+            is_row, members = component.ctype is pyo.Constraint, pyomo_access.members(component)
+            keys = list(component.keys())
+            positions = (self.rows if is_row else self.columns)(map(members.__getitem__, keys))
+            found[component.name] = Component(is_row, keys, positions)
+        return found
+
+    def name(self, row: int) -> str:
+        return self.objective.name if row < FIRST else self.constraints[row].name
+
+    def nonlinear_terms(self) -> Iterator[tuple[int, Any]]:
+        """Each with its row."""
+        for family in self._terms.families.values():
+            yield from zip(joined(family.rows).tolist(), joined(family.nodes, object))
+
+    def degree(self, without: np.ndarray | None = None) -> int:
+        """1 for a linear program, 2 with a quadratic objective, else 3. `without` masks rows."""
+        degree = 1
+        for (tree, _), family in self._terms.families.items():
+            rows = joined(family.rows)
+            square = tree[0] == "power" and tree[2] == ("literal", 2) and _is_affine(tree[1])
+            if square and rows.max() < FIRST:
+                degree = 2
+                continue
+            for row, node in zip(rows, joined(family.nodes, object)):
+                found = 1 if without is not None and without[row] else node.polynomial_degree()
+                if found is None or found > (2 if row < FIRST else 1):
+                    return 3
+                degree = max(degree, found)
+        return degree
+
+    def arrays(self) -> Arrays:
+        """The numbers as they stand in the model now."""
+        with _blaming("a parameter cannot be evaluated"):
+            linear, constant, batches = _evaluated(self._terms, len(self.constraints))
+            row_lower, row_upper = (
+                joined([pair[side].now() for pair in self._bounds], float) for side in (0, 1)
+            )
+            lower, upper = _variable_bounds(self.variables)
+        start, fixed = (
+            pyomo_access.values(self.variables),
+            np.array(pyomo_access.declared(self.variables, "fixed")),
+        )
+        lower, upper = np.where(fixed, start, lower), np.where(fixed, start, upper)
+        for column in np.flatnonzero(np.logical_and(fixed, ~np.isfinite(start))):
+            raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
+        for column in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))):
+            raise ModelError(f"a bound of {self.variables[column].name} is not a number")
+        broken = ~np.isfinite(constant + abs(linear).sum(axis=1))
+        broken |= np.isnan(row_lower) | np.isnan(row_upper)
+        if broken.any():
+            raise ModelError(f"{self.name(int(broken.argmax()))} holds a number that is not finite")
+        unset = np.isnan(start)
+        start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), lower, upper)
+        return Arrays(linear, constant, batches, row_lower, row_upper, lower, upper, start, unset)

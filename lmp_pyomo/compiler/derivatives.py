@@ -1,0 +1,140 @@
+"""Derivatives of nonlinear terms: each shape is differentiated once and mapped over its terms."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from lmp_pyomo.compiler.terms import Family, Shape, Tree
+
+MANY = 32  # terms; from here on, a step for all of them at once beats a loop over them
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "sum": lambda *terms: sum(terms),
+    "product": operator.mul,
+    "division": operator.truediv,
+    "negation": operator.neg,
+    "power": operator.pow,
+    "abs": ca.fabs,
+    "if": ca.if_else,
+    "equal": operator.eq,
+    "unequal": operator.ne,
+    "<=": operator.le,
+    "<": operator.lt,
+    "<= <=": lambda a, b, c: ca.logic_and(a <= b, b <= c),
+    "<= <": lambda a, b, c: ca.logic_and(a <= b, b < c),
+    "< <=": lambda a, b, c: ca.logic_and(a < b, b <= c),
+    "< <": lambda a, b, c: ca.logic_and(a < b, b < c),
+}
+
+
+def _symbolic(tree: Tree, variables: Iterator[Any], constants: Iterator[Any]) -> Any:
+    name, *arguments = tree
+    if name in ("x", "c"):
+        return next(variables if name == "x" else constants)
+    if name == "literal":
+        return float(arguments[0])
+    function = _OPERATORS.get(name) or getattr(ca, name)  # sin, exp, ... have Pyomo's names
+    return function(*[_symbolic(argument, variables, constants) for argument in arguments])
+
+
+def _term(shape: Shape, depth: int) -> tuple[Any, Any, Any]:
+    """The symbols of its slots and of its constants, and a term in them."""
+    tree, slots = shape
+    x, constants = ca.SX.sym("x", len(set(slots))), ca.SX.sym("c", depth)
+    coefficient, *others = ca.vertsplit(constants)
+    return x, constants, coefficient * _symbolic(tree, (x[s] for s in slots), iter(others))
+
+
+@lru_cache(maxsize=256)
+def _derivatives(shape: Shape, depth: int) -> tuple[list[Any], np.ndarray]:
+    """Functions for the value, gradient and Hessian, and the slots of the Hessian's entries."""
+    x, constants, term = _term(shape, depth)
+    hessian, gradient = ca.hessian(term, x)
+    outputs = term, ca.densify(gradient), ca.vertcat(ca.SX(0, 1), *hessian.nonzeros())
+    functions = [ca.Function("term", [x, constants], [out], {"cse": True}) for out in outputs]
+    return functions, np.array(hessian.sparsity().get_triplet(), dtype=int)
+
+
+@lru_cache(maxsize=256)
+def _mapped(shape: Shape, depth: int, order: int, size: int) -> Any:
+    """As `Function.map`: a column of arguments, and one of results, for each term."""
+    single = _derivatives(shape, depth)[0][order]
+    if size < MANY or not (single.nnz_in(0) and single.nnz_out(0)):
+        return single.map(size)
+    inputs = [ca.MX.sym("in", single.nnz_in(n), size) for n in range(2)]
+    vectors = [ca.horzsplit(matrix.T) for matrix in inputs]
+    work: dict[int, Any] = {}
+    outputs = [ca.MX(size, 1)] * single.nnz_out(0)
+    for step in range(single.n_instructions()):
+        operation, taken = single.instruction_id(step), single.instruction_input(step)
+        target = single.instruction_output(step)
+        if operation == ca.OP_OUTPUT:
+            found = work[taken[0]]
+            outputs[target[1]] = ca.repmat(found, size // found.numel(), 1)
+        elif operation == ca.OP_INPUT:
+            work[target[0]] = vectors[taken[0]][taken[1]]
+        elif operation == ca.OP_CONST:
+            work[target[0]] = ca.MX(single.instruction_constant(step))
+        else:
+            apply = ca.MX.unary if len(taken) == 1 else ca.MX.binary
+            work[target[0]] = apply(operation, *[work[n] for n in taken])
+    return ca.Function("terms", inputs, [ca.densify(ca.horzcat(*outputs).T)])
+
+
+@dataclass
+class Batch:
+    """A family of terms with its constants evaluated. Arrays have one line per term."""
+
+    shape: Shape
+    rows: np.ndarray
+    columns: np.ndarray
+    constants: np.ndarray
+
+    @classmethod
+    def of(cls, shape: Shape, family: Family) -> Batch:
+        constants = [np.column_stack([c.now() for c in piece]) for piece in family.constants]
+        return cls(shape, *map(np.concatenate, (family.rows, family.columns, constants)))
+
+    def within(self, rows: np.ndarray) -> Batch:
+        """The terms of the rows in a mask."""
+        kept = rows[self.rows]
+        return Batch(self.shape, self.rows[kept], self.columns[kept], self.constants[kept])
+
+    def _function(self, order: int) -> Any:
+        return _mapped(self.shape, self.constants.shape[1], order, len(self.rows))
+
+    @cached_property
+    def _first(self) -> list[np.ndarray]:
+        return [np.repeat(self.rows, self.columns.shape[1]), self.columns.ravel()]
+
+    def entries(self, order: int) -> list[np.ndarray]:
+        """For each entry of a derivative, its row and then `order` columns."""
+        if order < 2:
+            return self._first if order else [self.rows]
+        slots = _derivatives(self.shape, self.constants.shape[1])[1]
+        return [np.repeat(self.rows, len(slots[0])), *[self.columns[:, s].ravel() for s in slots]]
+
+    def symbolic(self, order: int, x: Any) -> Any:
+        """The entries of a derivative, as a CasADi expression of the vector of all columns."""
+        size, width = self.columns.shape
+        taken = ca.reshape(x[self.columns.ravel().tolist()], width, size)
+        return ca.vec(self._function(order)(taken, self.constants.T))
+
+    def numeric(self, order: int, x: np.ndarray) -> np.ndarray:
+        mapped = self._function(order)
+        result = np.empty(mapped.nnz_out(0))
+        arguments = x[self.columns].ravel(), self.constants.ravel()
+        if result.size:
+            buffer, run = mapped.buffer()  # far quicker than converting to and from CasADi matrices
+            for position, argument in enumerate(arguments):
+                buffer.set_arg(position, argument.data)
+            buffer.set_res(0, result.data)
+            run()
+        return result

@@ -1,0 +1,195 @@
+"""Pyomo expressions, read an array at a time.
+
+The rows of an indexed component are mostly alike. So a walk takes one level of all of them in each
+step, and the loops over rows run in C.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import expr as ex
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.core.expr.numvalue import value
+from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpression
+
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.errors import ModelError
+
+Where = np.ndarray | slice
+ALL = slice(None)
+CONSTANT = ("number", "parameter")
+
+_OPERATORS = (
+    (ex.SumExpression, "sum"),
+    (ex.ProductExpression, "product"),
+    (ex.DivisionExpression, "division"),
+    (ex.NegationExpression, "negation"),
+    (ex.PowExpression, "power"),
+    (ex.UnaryFunctionExpression, "function"),
+    (ex.Expr_ifExpression, "if"),
+    (ex.InequalityExpression, "ordered"),
+    (ex.RangedExpression, "range"),
+    (ex.EqualityExpression, "equal"),
+    (NotEqualExpression, "unequal"),
+)
+_ARITHMETIC: dict[str, Any] = {
+    "product": np.multiply,
+    "division": np.divide,
+    "negation": np.negative,
+    "power": np.power,
+}
+
+
+def _by_class(find: Callable[[Any], str]) -> Callable[[Any], str]:
+    known: dict[type, str] = {}
+
+    def cached(node: Any) -> str:
+        return known.get(node.__class__) or known.setdefault(node.__class__, find(node))
+
+    return cached
+
+
+@_by_class
+def operator_of(node: Any) -> str:
+    if node.__class__ in native_numeric_types or isinstance(node, (int, float, np.number)):
+        return "number"
+    if node is None:
+        return "none"
+    if node.is_variable_type():
+        return "variable"
+    if node.is_named_expression_type():
+        return "named"
+    if not node.is_expression_type():
+        return "parameter"
+    return next((name for parent, name in _OPERATORS if isinstance(node, parent)), "unknown")
+
+
+@_by_class
+def kind_of(node: Any) -> str:
+    """Its operator, but "parameter" for any expression of parameters."""
+    kind = operator_of(node)
+    # Whether a comparison holds variables does not follow from its class.
+    if kind in ("number", "none", "variable", "named") or isinstance(node, RelationalExpression):
+        return kind
+    return kind if node.is_potentially_variable() else "parameter"
+
+
+def objects(items: Iterable[Any]) -> np.ndarray:
+    return np.fromiter(items, object)
+
+
+def split(keys: list[Any]) -> Iterator[tuple[Any, Where]]:
+    """Each distinct key, and where it stands."""
+    codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
+    if len(codes) == 1:
+        yield keys[0], ALL
+        return
+    coded = np.fromiter(map(codes.__getitem__, keys), int, len(keys))
+    for key, code in codes.items():
+        yield key, np.flatnonzero(coded == code)
+
+
+def grouped(nodes: np.ndarray, by: Callable[[Any], str] = kind_of) -> Iterator[tuple[str, Where]]:
+    classes = list(map(type, nodes.tolist()))
+    kinds = {kind: by(nodes[classes.index(kind)]) for kind in set(classes)}
+    if len(set(kinds.values())) == 1:
+        return iter([(kinds[classes[0]], ALL)])
+    return split(list(map(kinds.__getitem__, classes)))
+
+
+def are(nodes: np.ndarray, *kinds: str) -> np.ndarray:
+    found = np.zeros(len(nodes), dtype=bool)
+    for kind, at in grouped(nodes):
+        found[at] = kind in kinds
+    return found
+
+
+def arguments(nodes: np.ndarray) -> list[np.ndarray]:
+    """An array for each position, of nodes that have equally many."""
+    every = objects(chain.from_iterable(map(attrgetter("args"), nodes.tolist())))
+    return list(every.reshape(len(nodes), -1).T)
+
+
+def summands(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The terms of some sums, and the position of each one's sum."""
+    every = list(map(attrgetter("args"), sums.tolist()))
+    counts = np.fromiter(map(len, every), int, len(every))
+    return objects(chain.from_iterable(every)), np.repeat(np.arange(len(every)), counts)
+
+
+def contents(named: np.ndarray, depth: int) -> np.ndarray:
+    """What named expressions hold. `depth` counts those around them."""
+    if depth == 4:  # one that holds itself twice would double the array at each level
+        finished: set[int] = set()
+        for node in named:
+            _descend(node, finished)
+    return arguments(named)[0]
+
+
+def _descend(node: Any, finished: set[int]) -> None:
+    """Ends in a RecursionError if an expression holds itself."""
+    if id(node) not in finished and kind_of(node) not in (*CONSTANT, "none", "variable"):
+        for argument in node.args:
+            _descend(argument, finished)
+        finished.add(id(node))
+
+
+def evaluate(node: Any) -> float:
+    """`pyo.value`, but quicker for sums and products, and NaN where a variable has no value."""
+    kind = operator_of(node)
+    if kind == "number":
+        return node
+    if kind == "named":
+        return evaluate(node.arg(0))
+    if kind == "product":
+        return evaluate(node.arg(0)) * evaluate(node.arg(1))
+    if kind == "negation":
+        return -evaluate(node.arg(0))
+    if kind == "sum":
+        return sum(map(evaluate, node.args))
+    found = node() if kind in ("variable", "parameter") else value(node, exception=False)
+    return np.nan if found is None else found
+
+
+def evaluate_all(nodes: np.ndarray, depth: int = 0) -> np.ndarray:
+    """The same for an array, with NaN for None."""
+    found = np.empty(len(nodes))
+    for kind, at in grouped(nodes, operator_of):
+        found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth + 1)
+    return found
+
+
+def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
+    if kind == "number":
+        return nodes.astype(float)
+    if kind in ("variable", "parameter"):
+        return pyomo_access.values(nodes.tolist())
+    if depth > 12 or kind not in ("named", "sum", *_ARITHMETIC):  # this needs less of the stack
+        return [evaluate(node) for node in nodes]
+    if kind == "named":
+        return evaluate_all(arguments(nodes)[0], depth)
+    if kind == "sum":
+        terms, owner = summands(nodes)
+        return np.bincount(owner, evaluate_all(terms, depth=depth), len(nodes))
+    with np.errstate(all="ignore"):
+        found = _ARITHMETIC[kind](*[evaluate_all(a, depth=depth) for a in arguments(nodes)])
+    if kind in ("division", "power"):  # Pyomo says what is wrong with one that is not finite
+        odd = ~np.isfinite(found)
+        found[odd] = [evaluate(node) for node in nodes[odd]]
+    return found
+
+
+def refuse(node: Any) -> ModelError:
+    if node is None:
+        return ModelError("an expression has no value")
+    extreme = isinstance(node, (MaxExpression, MinExpression))
+    return ModelError(
+        f"{type(node).__name__} cannot be differentiated, so it gives no prices"
+        + ". Write max(a, b) as a variable t, with the constraints t >= a and t >= b" * extreme
+    )

@@ -1,0 +1,124 @@
+"""Who pays and who is paid, at the prices of a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.report import Report, Section
+from lmp_pyomo.results.result import Result
+
+
+@dataclass(eq=False, repr=False)
+class Settlement(Report):
+    """In MW, $/MWh and $/h. Generators and `added` supply are paid; loads and bids pay.
+
+    `operator` splits `operator_surplus`, which is payments in less payments out, by its sources.
+    Those come from the multipliers, so their sum is a check; any gap shows as "unexplained".
+    """
+
+    _kind = "settlement"
+    generators: pd.DataFrame
+    loads: pd.DataFrame
+    bids: pd.DataFrame
+    added: pd.DataFrame
+    operator: pd.Series
+    operator_surplus: float
+    congestion_rent: float
+    loss_surplus: float
+    welfare: float
+    _result: Result
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        values = ("operator_surplus", "congestion_rent", "loss_surplus", "welfare")
+        tables = ("generators", "loads", "bids", "added", "operator")
+        return (
+            {name: getattr(self, name) for name in values} | {"run": self._result.run},
+            {name: getattr(self, name).reset_index() for name in tables}
+            | {"rents": self._result._branch_rents()},
+        )
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        sources = self.operator[self.operator.abs() >= 0.005].copy()
+        sources["total"] = self.operator_surplus
+        valued = self.loads["value"].notna().any()
+        sections = [
+            Section("Generators are paid", self.generators.reset_index(), 2),
+            Section("Shed load, and supply that edits add, are paid", self.added.reset_index(), 2),
+            Section("Loads pay", self.loads.dropna(axis=1, how="all").reset_index(), 2),
+            Section("Bids pay", self.bids.reset_index(), 2),
+            Section("The operator keeps", sources.reset_index(), 2),
+            Section("Congestion rent by branch", self._result._branch_rents(), 2),
+        ]
+        welfare = f"Welfare is {self.welfare:,.2f} $/h"
+        welfare += "." if valued or self.loads.empty else ", plus the value of the fixed loads."
+        headline = f"{self._result._title}: settlement in MW, $/MWh and $/h"
+        return headline, sections, [welfare, *self._result.notes]
+
+
+def settle(result: Result, value_of_load: float | None) -> Settlement:
+    if value_of_load is not None and not (
+        isinstance(value_of_load, Real) and np.isfinite(value_of_load)
+    ):
+        raise UsageError(f"value_of_load must be a number of $/MWh, not {value_of_load!r}")
+    buses = result.buses
+    supply_price = buses["lmp"] - buses["load_only"]
+
+    def trade(
+        who: pd.DataFrame,
+        at: Any,
+        mw: pd.Series,
+        mvar: pd.Series | None,
+        price: pd.Series = supply_price,
+    ) -> pd.DataFrame:
+        table = who.assign(mw=mw, price=price.loc[at].to_numpy())
+        payment = (table["mw"] * table["price"]).where(table["mw"] != 0, 0.0)
+        if mvar is not None:
+            table = table.assign(mvar=mvar, price_q=buses.loc[at, "lmp_q"].to_numpy())
+            payment += (table["mvar"] * table["price_q"]).where(table["mvar"] != 0, 0.0)
+        return table.assign(payment=payment)
+
+    units, bids = result.generators, result.bids
+    generators = trade(units[["name", "bus"]], units["bus"], units["p_mw"], units.get("q_mvar"))
+    generators["cost"], outside = units["cost"], 0.0
+    # What add-ons pay units beside energy, as for reserve, is charged to the loads by their MW.
+    for table in result.tables.values():
+        if {"generator", "payment", "cost"} <= set(table):
+            by_unit = table.groupby("generator")[["payment", "cost"]].sum()
+            generators[["payment", "cost"]] += by_unit.reindex(units.index, fill_value=0.0)
+            outside += by_unit["payment"].sum()
+    generators["profit"] = generators["payment"] - generators["cost"]
+    served = trade(bids[["bus"]], bids["bus"], bids["served_mw"], None)
+    served["value"] = (bids["served_mw"] * bids["price"]).where(bids["served_mw"] != 0, 0.0)
+    loaded = buses[buses.filter(["load_mw", "load_mvar"]).abs().sum(axis=1) > 0]
+    loads = trade(
+        loaded[["name"]], loaded.index, loaded["load_mw"], loaded.get("load_mvar"), buses["lmp"]
+    )
+    loads["value"] = loads["mw"] * (np.nan if value_of_load is None else value_of_load)
+    consumed = loads["mw"].clip(lower=0).sum() + served["mw"].sum()
+    for table in (served, loads):
+        if outside and consumed:
+            table["uplift"] = outside * table["mw"].clip(lower=0) / consumed
+            table["payment"] += table["uplift"]
+        table["surplus"] = table["value"] - table["payment"]
+    edited = buses[buses.filter(["added_mw", "added_mvar"]).abs().sum(axis=1) > 0]
+    added = trade(edited[["name"]], edited.index, edited["added_mw"], edited.get("added_mvar"))
+
+    payments = [table["payment"].sum() for table in (loads, served, generators, added)]
+    surplus = float(np.dot(payments, [1, 1, -1, -1]))
+    operator = pd.Series(result._rents, name="amount").rename_axis("source")
+    if abs(surplus - operator.sum()) > 1e-3 + 1e-6 * np.abs(payments).sum():
+        operator["unexplained"] = surplus - operator.sum()
+    return Settlement(
+        *(generators, loads, served, added, operator),
+        operator_surplus=surplus,
+        congestion_rent=float(result.congestion_rent),
+        loss_surplus=float(operator["losses"]),
+        welfare=float(loads["value"].sum() - result.cost),
+        _result=result,
+    )

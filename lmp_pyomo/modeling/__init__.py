@@ -1,0 +1,1 @@
+"""From a grid and model files to a Pyomo Block. Never solves."""

@@ -1,0 +1,96 @@
+"""Find and run model files, and report a mistake in one by its line."""
+
+from __future__ import annotations
+
+import builtins
+import hashlib
+import logging
+import os
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from lmp_pyomo.arguments import is_path, require
+from lmp_pyomo.errors import LmpError, ModelError, UsageError
+from lmp_pyomo.paths import bundled
+
+
+def model_file(name: str) -> Path:
+    """The path of a file in models/, to read or copy: by method, or as "offers", "power_flow"."""
+    require("name", name, is_path(name), "that of a method or a model file, such as 'dcopf'")
+    stem = {"tlf": "dcopf"}.get(name, str(name)).removesuffix(".py").replace("-", "_")
+    files = {path.stem: path for path in sorted(bundled("models").glob("*.py"))}
+    if stem not in files:
+        raise UsageError(f"there is no model file {name!r}; there are {', '.join(files)}")
+    return files[stem]
+
+
+@lru_cache(maxsize=32)
+def _compiled(source: bytes, path: str) -> Any:
+    return compile(source, path, "exec", dont_inherit=True)
+
+
+@dataclass(frozen=True)
+class ModelFile:
+    """Read anew for every build, so that an edit is never missed."""
+
+    path: Path
+    sha256: str
+    names: dict[str, Any]
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> ModelFile:
+        if not isinstance(path, (str, os.PathLike)):
+            raise UsageError(f"a model file is given by its path, not as {path!r}")
+        file = Path(os.path.expanduser(path)).absolute()
+        try:
+            source = file.read_bytes()
+        except OSError as error:
+            raise ModelError(f"{path}: cannot read the model file: {error.strerror}") from error
+        names: dict[str, Any] = {"__name__": file.stem, "__file__": str(file)}
+        names["__builtins__"] = builtins  # as a module; a notebook's dict of them cannot be pickled
+        with blaming(file):
+            exec(_compiled(source, str(file)), names)  # a model file is the user's own program
+        if not callable(names.get("equations")):
+            raise ModelError(f"{file}: a model file must define equations(m)")
+        return cls(file, hashlib.sha256(source).hexdigest(), names)
+
+    def __deepcopy__(self, _: object) -> ModelFile:
+        return self
+
+    def apply(self, model: Any, **arguments: Any) -> None:
+        with blaming(self.path):
+            self.names["equations"](model, **arguments)
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Turn an error raised within into one that names the file and its line."""
+    log = logging.getLogger("pyomo.core")
+
+    def not_errors(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR  # Pyomo logs each error before it raises it
+
+    log.addFilter(not_errors)
+    try:
+        yield
+    except LmpError:
+        raise
+    except Exception as error:
+        if isinstance(error, SyntaxError) and error.filename == str(path):
+            line, text, cause = error.lineno, error.text, error.msg
+        else:
+            frames = [
+                f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+            ]
+            line, text = (frames[-1].lineno, frames[-1].line) if frames else (None, None)
+            cause = " ".join(str(error).split())
+        place = f"{path}, line {line}" if line else str(path)
+        shown = f"\n    {text.strip()}" if text else ""
+        raise ModelError(f"{place}: {type(error).__name__}: {cause}{shown}") from error
+    finally:
+        log.removeFilter(not_errors)

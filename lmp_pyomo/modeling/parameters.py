@@ -1,0 +1,244 @@
+"""Put a grid's sets and data on a model, in the units that the model files state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from lmp_pyomo.case import coefficients, reactive_curves
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.errors import CaseError, ModelError, listing
+from lmp_pyomo.network import Grid, Outages, unit_costs
+
+
+def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int, Any]:
+    """A column of the case by id, for the rows that take part; `m.case_column` in a model file.
+
+    `read` gains the column's name.
+    """
+    read.add(f"{table}.{column}")
+    live = {"generators": "units"}.get(table, table)
+    rows = getattr(grid, live, getattr(grid.case, table, None))
+    if not isinstance(rows, pd.DataFrame) or column not in rows:
+        raise CaseError(f"the model needs the column {column!r} of {table}, which the case lacks")
+    for row in rows.index[rows[column].isna()]:
+        raise CaseError(f"{table}, row {row}: {column} is blank, and the model needs it")
+    return rows[column].to_dict()
+
+
+def name_taken(name: str) -> ModelError:
+    return ModelError(f"an add-on needs the name {name}; give your component another")
+
+
+def claim(m: pyo.Block, *names: str) -> None:
+    for name in names:
+        if m.component(name) is not None:
+            raise name_taken(name)
+
+
+def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
+    claim(m, name)
+    members = members.tolist() if isinstance(members, pd.Index) else list(members)
+    m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
+
+
+def _params(m: Any, index: Any, *, mutable: bool = False, **columns: Any) -> None:
+    claim(m, *columns)
+    for name, values in columns.items():
+        pyomo_access.add_parameter(
+            m, name, index, np.asarray(values, dtype=float).tolist(), mutable
+        )
+
+
+def _fixed(m: Any, name: str, values: Any) -> None:
+    """Demand is a fixed variable, whose reduced cost is the price."""
+    m.add_component(name, pyo.Var(m.BUSES))
+    demands = pyomo_access.members(m.component(name)).values()
+    pyomo_access.set_values(demands, values.tolist())
+    for demand in demands:
+        demand.fixed = True
+
+
+def _grouped(keys: Iterable[Any], pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:
+    groups: dict[Any, list[Any]] = {key: [] for key in keys}
+    for key, member in pairs:
+        groups[key].append(member)
+    return groups
+
+
+def _by_bus(m: Any, buses: pd.Series) -> dict[int, list[int]]:
+    return _grouped(m.BUSES, zip(buses.tolist(), buses.index.tolist()))
+
+
+def add_network(m: Any, grid: Grid) -> None:
+    buses, branches = grid.buses, grid.branches
+    hubs = buses.index[grid.hubs]
+    _set(m, "BUSES", buses.index)
+    _set(m, "BRANCHES", branches.index)
+    _set(m, "ISLANDS", hubs)
+    m.from_bus, m.to_bus = branches["from_bus"].to_dict(), branches["to_bus"].to_dict()
+    m.island = dict(zip(m.BUSES, hubs[grid.island].tolist()))
+    m.LEAVING, m.ENTERING = _by_bus(m, branches["from_bus"]), _by_bus(m, branches["to_bus"])
+    m.BUSES_IN = _grouped(m.ISLANDS, ((s, i) for i, s in m.island.items()))
+    m.BRANCHES_IN = _grouped(m.ISLANDS, ((m.island[i], k) for k, i in m.from_bus.items()))
+    _params(m, m.BRANCHES, shift=np.radians(branches["shift_deg"]))
+    _params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.hubs]))
+
+
+def add_limits(m: Any, grid: Grid) -> None:
+    branches = grid.branches
+    rated = branches["rating_mw"][np.isfinite(branches["rating_mw"])]
+    angles = np.radians(branches[["angle_min_deg", "angle_max_deg"]])
+    angles = angles[np.isfinite(angles).any(axis=1)]
+    _set(m, "RATED", rated.index)
+    _set(m, "ANGLE_LIMITED", angles.index)
+    _params(m, m.RATED, mutable=True, rating=rated)
+    _params(m, m.ANGLE_LIMITED, angle_min=angles.iloc[:, 0], angle_max=angles.iloc[:, 1])
+
+
+def add_dc(m: Any, grid: Grid) -> None:
+    _params(m, m.BRANCHES, reactance=grid.reactance, resistance=grid.resistance)
+    _fixed(m, "demand", grid.buses["load_mw"] + grid.buses["shunt_mw"])
+
+
+def add_ac(m: Any, grid: Grid) -> None:
+    buses, branches, held = grid.buses, grid.branches, grid.voltage_set_points
+    impedance = branches["r_pu"].to_numpy() + 1j * branches["x_pu"].to_numpy()
+    if not impedance.all():
+        rows = listing(branches.index[impedance == 0])
+        raise CaseError(f"branches, row {rows}: r_pu and x_pu are both 0, which AC cannot solve")
+    admittance, charging = grid.base_mva / impedance, branches["b_pu"] * grid.base_mva
+    _set(m, "REGULATED", held.index)
+    _set(m, "UNREGULATED", buses.index[~buses.index.isin(held.index)])
+    _params(m, m.BRANCHES, g=admittance.real, b=admittance.imag, charging=charging)
+    _params(m, m.BRANCHES, tap=branches["tap"])
+    _params(m, m.BUSES, shunt_g=buses["shunt_mw"], shunt_b=buses["shunt_mvar"])
+    _params(m, m.REGULATED, mutable=True, vm_set=held)
+    _fixed(m, "demand", buses["load_mw"])
+    _fixed(m, "demand_q", buses["load_mvar"])
+
+
+def add_offers(m: Any, grid: Grid, segments: int | None, highest_power: float) -> None:
+    units, bids, links = grid.units, grid.bids, grid.links
+    terms, curves = unit_costs(grid, segments, highest_power)
+    caps = [curves[g].cap if g in curves else np.inf for g in units.index]
+    _set(m, "UNITS", units.index)
+    _set(m, "BIDS", bids.index)
+    _set(m, "LINKS", links.index)
+    _set(m, "TERMS", terms, dimen=2)
+    _set(m, "CURVED", curves)
+    pieces = {}
+    for g, curve in curves.items():
+        for s, (slope, width) in enumerate(zip(curve.slopes, np.diff(curve.mw)), start=1):
+            pieces[g, s] = (
+                slope,
+                -np.inf if s == 1 else 0,
+                width if s < len(curve.slopes) else np.inf,
+            )
+    _set(m, "SEGMENTS", pieces, dimen=2)
+    m.UNITS_AT, m.BIDS_AT = _by_bus(m, units["bus"]), _by_bus(m, bids["bus"])
+    m.LINKS_FROM, m.LINKS_TO = _by_bus(m, links["from_bus"]), _by_bus(m, links["to_bus"])
+    m.POWERS_OF, m.SEGMENTS_OF = _grouped(m.UNITS, terms), _grouped(m.UNITS, pieces)
+
+    slope, low, high = np.reshape(list(pieces.values()), (-1, 3)).T
+    pmax = np.minimum(units["pmax_mw"], caps)
+    _params(m, m.UNITS, mutable=True, pmin=units["pmin_mw"], pmax=pmax)
+    _params(m, m.TERMS, mutable=True, coefficient=list(terms.values()))
+    _params(m, m.CURVED, curve_start=[curve.mw[0] for curve in curves.values()])
+    _params(m, m.SEGMENTS, mutable=True, slope=slope, segment_min=low, segment_max=high)
+    _params(m, m.BIDS, mutable=True, bid_mw=bids["mw"], bid_price=bids["price"])
+    _params(m, m.LINKS, mutable=True, link_min=links["pmin_mw"], link_max=links["pmax_mw"])
+    _params(m, m.LINKS, link_loss_fixed=links["loss_mw"], link_loss_rate=links["loss_rate"])
+
+
+def add_reactive_offers(m: Any, grid: Grid) -> None:
+    buses, units, links = grid.buses, grid.units, grid.links
+    _set(m, "ENDS", ["from", "to"])
+    _params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
+    _params(m, m.BUSES, vm_start=np.clip(1.0, buses["vmin_pu"], buses["vmax_pu"]))
+    _params(m, m.BUSES, angle_start=grid.unloaded_angles())
+    _params(m, m.UNITS, mutable=True, qmin=units["qmin_mvar"], qmax=units["qmax_mvar"])
+    for bound in ("qmin", "qmax"):
+        limits = links[[f"{bound}_from_mvar", f"{bound}_to_mvar"]].to_numpy().ravel()
+        _params(m, m.LINKS * m.ENDS, mutable=True, **{f"link_{bound}": limits})
+    _set(m, "FIXED_FACTOR", grid.q_per_p.index)
+    _params(m, m.FIXED_FACTOR, q_per_p=grid.q_per_p)
+
+    sloped = {}
+    for unit in units[units["pc1_mw"] != units["pc2_mw"]].itertuples():
+        for side, first, second in (
+            (1, unit.qc1max_mvar, unit.qc2max_mvar),
+            (-1, unit.qc1min_mvar, unit.qc2min_mvar),
+        ):
+            if first != second:
+                slope = (second - first) / (unit.pc2_mw - unit.pc1_mw)
+                sloped[unit.Index, side] = slope, first - slope * unit.pc1_mw
+    _set(m, "CAPABILITY", sloped, dimen=2)
+    slopes, intercepts = np.reshape(list(sloped.values()), (-1, 2)).T
+    _params(m, m.CAPABILITY, q_slope=slopes, q_at_zero=intercepts)
+
+    table = coefficients(units, "qcost_c")
+    _set(m, "Q_TERMS", [(int(units.index[g]), int(n)) for g, n in np.argwhere(table)], dimen=2)
+    _params(m, m.Q_TERMS, mutable=True, q_coefficient=table[table != 0])
+    m.Q_POWERS_OF = _grouped(m.UNITS, m.Q_TERMS)
+    lines = {}
+    for g, curve in reactive_curves(grid.case).items():
+        costs = curve.cost + np.append(0, np.cumsum(curve.slopes * np.diff(curve.mw)))
+        for s, slope in enumerate(curve.slopes if g in m.UNITS else []):
+            lines[g, s + 1] = slope, costs[s] - slope * curve.mw[s]
+    _set(m, "Q_CURVED", dict.fromkeys(g for g, _ in lines))
+    _set(m, "Q_SEGMENTS", lines, dimen=2)
+    prices, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
+    _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
+
+
+def add_security(m: Any, grid: Grid, outages: Outages) -> None:
+    emergency = grid.emergency_ratings.dropna()
+    claim(m, "outages")
+    m.outages = outages
+    _set(m, "EMERGENCY_RATED", emergency.index)
+    _set(m, "MONITORED", [k for k in m.BRANCHES if k in m.RATED or k in m.EMERGENCY_RATED])
+    _params(m, m.EMERGENCY_RATED, mutable=True, emergency_rating=emergency)
+
+
+def add_interfaces(m: Any, grid: Grid) -> None:
+    limits, members = grid.case.interfaces, grid.case.interface_branches
+    members = members[members["branch"].isin(grid.branches.index)]
+    _set(m, "INTERFACES", limits.index)
+    _params(
+        m,
+        m.INTERFACES,
+        mutable=True,
+        interface_min=limits["min_mw"],
+        interface_max=limits["max_mw"],
+    )
+    claim(m, "interface_weights", "interface_name")
+    weights = zip(members["branch"].tolist(), members["weight"].tolist())
+    m.interface_weights = _grouped(m.INTERFACES, zip(members["interface"].tolist(), weights))
+    m.interface_name = limits["name"].to_dict()
+
+
+def add_reserves(m: Any, grid: Grid) -> None:
+    required, offers = grid.case.reserve_requirements, grid.case.reserve_offers
+    offers = offers[offers["generator"].isin(grid.units.index)]
+    zones = grid.buses.loc[grid.units.loc[offers["generator"], "bus"], "zone"].to_numpy()
+    _set(m, "REQUIREMENTS", required.index)
+    _set(m, "RESERVE_OFFERS", offers.index)
+    _set(m, "RESERVE_UNITS", dict.fromkeys(offers["generator"].tolist()))
+    _params(m, m.REQUIREMENTS, mutable=True, required=required["mw"])
+    _params(
+        m, m.RESERVE_OFFERS, mutable=True, reserve_mw=offers["mw"], reserve_price=offers["price"]
+    )
+    claim(m, "reserve_zone", "OFFERS_OF", "OFFERS_FOR")
+    m.reserve_zone = required["zone"].to_dict()
+    m.OFFERS_OF = _grouped(
+        m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist())
+    )
+    m.OFFERS_FOR = {
+        n: offers.index[(zones == zone) | (zone == 0)].tolist()
+        for n, zone in m.reserve_zone.items()
+    }

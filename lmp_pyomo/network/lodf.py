@@ -1,0 +1,85 @@
+"""Where the flow of a lost branch goes. The factors are worked out in batches and never kept."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lmp_pyomo.network.grid import Grid
+from lmp_pyomo.network.ptdf import ShiftFactors
+
+BATCH = 256  # outages
+
+
+class Outages:
+    """`lost` lists the contingencies, by branch id; those that split the grid go to `splitting`."""
+
+    def __init__(self, grid: Grid, lost: list[int]) -> None:
+        self._grid, self._shift = grid, ShiftFactors(grid)
+        self._lost = grid.branches.index.get_indexer(lost)
+        own = [loops[batch, np.arange(len(batch))] for batch, loops in self._loops(self._lost)]
+        whole = abs(np.concatenate([np.zeros(0), *own])) > 1e-7  # no loop passes through a bridge
+        self.splitting = grid.branches.index[self._lost[~whole]].tolist()
+        self._lost = self._lost[whole]
+        self._known: dict[tuple[int, int], float] = {}
+
+    def __deepcopy__(self, _: object) -> Outages:
+        return self
+
+    def _loops(self, lost: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for start in range(0, len(lost), BATCH):
+            yield lost[start : start + BATCH], self._shift.loops(lost[start : start + BATCH])
+
+    def _factors(self, lost: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        # Losing a branch is like shifting its phase until it carries nothing.
+        for batch, loops in self._loops(lost):
+            yield batch, -loops / loops[batch, np.arange(len(batch))]
+
+    def factor(self, k: int, c: int) -> float:
+        """The share of the flow of branch c that moves to branch k when c is lost."""
+        if (k, c) not in self._known:
+            index = self._grid.branches.index
+            factors = next(self._factors(np.array([index.get_loc(c)])))[1]
+            self._known[k, c] = float(factors[index.get_loc(k), 0])
+        return self._known[k, c]
+
+    def worst(
+        self,
+        flows: list[float],
+        monitored: list[int],
+        done: list[tuple[int, int, int]],
+        held: list[int] | None = None,
+    ) -> list[tuple[int, int, int]]:
+        """(k, c, side) for the outage c, not yet `done`, that drives each k furthest each way.
+
+        For the branches in `held`, an outage that leaves the flow alone is passed over. By default
+        they are those whose normal rating in the case is no higher than that after an outage.
+        """
+        index, flow = self._grid.branches.index, np.array(flows, dtype=float)
+        rows, every = index.get_indexer(monitored), np.arange(len(monitored))
+        normal = self._grid.branches["rating_mw"].to_numpy()
+        covered = (normal <= self._grid.emergency_ratings.fillna(np.inf).to_numpy())[rows]
+        covered = covered if held is None else np.isin(monitored, held)
+        row_of = dict(zip(monitored, every.tolist()))
+        made = np.array([(row_of[k], index.get_loc(c), s) for k, c, s in done], dtype=int)
+        made = made.reshape(-1, 3)
+        best = {side: np.full((3, len(rows)), -np.inf) for side in (1, -1)}  # push, outage, factor
+        for batch, factors in self._factors(self._lost):
+            factors, column_of = factors[rows], np.full(len(index), -1)
+            column_of[batch] = np.arange(len(batch))
+            idle = (rows[:, None] == batch) | (covered[:, None] & (abs(factors) < 1e-9))
+            for side, found in best.items():
+                push = np.where(idle, -np.inf, side * factors * flow[batch])
+                here = made[(made[:, 2] == side) & (column_of[made[:, 1]] >= 0)]
+                push[here[:, 0], column_of[here[:, 1]]] = -np.inf
+                top = push.argmax(axis=1)
+                new = np.array([push[every, top], batch[top], factors[every, top]])
+                np.copyto(found, new, where=new[0] > found[0])
+        keys = []
+        for side, (push, lost, factor) in best.items():
+            for n in np.flatnonzero(np.isfinite(push)).tolist():
+                k, c = monitored[n], int(index[int(lost[n])])
+                self._known[k, c] = float(factor[n])
+                keys.append((k, c, side))
+        return keys

@@ -1,0 +1,42 @@
+"""How the loop of `fnd` or `iterative` settles, or fails to."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmp_pyomo.errors import ConvergenceError, UsageError
+from lmp_pyomo.plot.style import BLACK, BLUE, GREY, ORANGE, blank, finish
+from lmp_pyomo.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NO_LOOP = "a plot of convergence is for the loops, fnd and iterative"
+
+
+def convergence(run: Result | ConvergenceError, *, figure: Any = None) -> Figure:
+    """What must fall to 0 at each clearing, and the cost; of a result, or of a loop's error."""
+    history = run.history if isinstance(run, (Result, ConvergenceError)) else None
+    if history is None or "change_mw" not in history:
+        raise UsageError(f"{NO_LOOP}; pass their result or their ConvergenceError")
+    outcome = f"{run._title}: settled in" if isinstance(run, Result) else "Not settled after"
+    count = len(history)
+    figure = blank(f"{outcome} {count} clearing{'s' * (count != 1)}", figure, 5.0)
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    at, size = np.arange(1, count + 1), 6 if count <= 30 else 3
+    moves = history.reindex(columns=["change_mw", "mismatch_mw"]).astype(float)
+    style = {"markersize": size, "clip_on": False}
+    above.plot(at, moves["change_mw"], "o-", color=BLUE, label="change in dispatch", **style)
+    above.plot(at, moves["mismatch_mw"], "s--", color=ORANGE, label="error in losses", **style)
+    if (damped := at[history["damped"].to_numpy(bool)]).size:
+        above.axvspan(damped[0] - 0.5, count + 0.5, color=GREY, alpha=0.2, lw=0, label="damped")
+    above.set_yscale("symlog", linthresh=1e-4)  # a logarithm has no place for an exact 0
+    above.set_ylim(0, 3 * max(1.0, np.nan_to_num(moves.max().max())))
+    below.plot(at, history["cost"].round(6), "o-", color=BLACK, markersize=size)
+    below.set(xlabel="Clearing", xlim=(0.5, count + 0.5))
+    below.locator_params(axis="x", integer=True, min_n_ticks=1)
+    finish(above, "Change or error (MW)")
+    finish(below, r"Cost (\$/h)")
+    return figure

@@ -1,0 +1,190 @@
+"""The network, coloured by price."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.plot.layout import layout
+from lmp_pyomo.plot.style import (
+    BLACK,
+    FEW,
+    GREY,
+    PER_MWH,
+    RED,
+    blank,
+    chosen,
+    colour_range,
+    expect,
+    tag,
+)
+from lmp_pyomo.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DETAILED = 8  # up to so many buses, every price and flow is written out
+_COLUMNS = (["longitude", "latitude"], ["x", "y"])
+_LABEL = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+
+
+def _columns(table: pd.DataFrame) -> list[str] | None:
+    return next((pair for pair in _COLUMNS if set(pair) <= set(table.columns)), None)
+
+
+def _given(coordinates: Any, names: pd.Series) -> np.ndarray:
+    """A point for each bus, as a complex number."""
+    form = (
+        "coordinates must map buses to (x, y), or have columns x and y, or longitude and latitude"
+    )
+    columns = None
+    if isinstance(coordinates, pd.DataFrame) and (columns := _columns(coordinates)):
+        table = coordinates.set_index("bus") if "bus" in coordinates else coordinates
+        pairs = table[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        coordinates = dict(zip(table.index, pairs))
+    if not isinstance(coordinates, Mapping):
+        raise UsageError(form)
+    try:
+        points = [complex(float(x), float(y)) for x, y in coordinates.values()]
+    except (TypeError, ValueError):
+        raise UsageError(form) from None
+    ids = [key if key in names.index else chosen(names, key, "buses")[0] for key in coordinates]
+    places = pd.Series(dict(zip(ids, points)), dtype=complex).reindex(names.index).to_numpy()
+    if len(missing := names.index[~np.isfinite(places)]):
+        more = f" and {len(missing) - 1} more" * (len(missing) > 1)
+        raise UsageError(f"no coordinates for bus {missing[0]}{more}; try coordinates='auto'")
+    if columns == _COLUMNS[0]:  # meridians close in toward the poles
+        return places.real * np.cos(np.radians(places.imag.mean())) + 1j * places.imag
+    return places
+
+
+def _corridors(result: Result) -> pd.DataFrame:
+    """Branches and links by the positions of their ends. Parallel ones are added up."""
+    branches, links = result.branches, result.links
+    limits = branches.filter(["shadow_price", "mu_angmin", "mu_angmax"]).max(axis=1)
+    rows = pd.concat([branches[["from_bus", "to_bus", "flow_mw"]], links], ignore_index=True)
+    ends = np.array([result.buses.index.get_indexer(rows[end]) for end in ("from_bus", "to_bus")])
+    table = pd.DataFrame(
+        {
+            "start": ends.min(axis=0),
+            "end": ends.max(axis=0),
+            "link": np.arange(len(rows)) >= len(branches),
+            "flow": rows["flow_mw"].to_numpy(float) * np.sign(ends[1] - ends[0]),
+            "binds": np.append(limits, links[["mu_pmin", "mu_pmax"]].max(axis=1)) > 1e-6,
+        }
+    )
+    table = table[table["start"] != table["end"]].groupby(["start", "end", "link"]).sum()
+    return table.reset_index().astype({"binds": bool})
+
+
+def _xy(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def _draw_flows(axes: Any, corridors: pd.DataFrame, places: np.ndarray) -> list[Any]:
+    """Returns the legend's entries."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.lines import Line2D
+
+    flow, binds, link = (corridors[column].to_numpy() for column in ("flow", "binds", "link"))
+    ends = places[corridors[["start", "end"]].to_numpy(int)]
+    ends[flow < 0] = ends[flow < 0, ::-1]
+    few, most = len(places) <= FEW, max(abs(flow).max(initial=0), 1e-6)
+    thin, thick = (0.8, 4.5) if few else (0.3, 3.0)
+    widths, entries = thin + (thick - thin) * abs(flow) / most, []
+    for label, rows, colour, dashes in (
+        (f"flow; the widest is {most:,.0f} MW", ~binds & ~link, GREY, "-"),
+        ("at its limit", binds & ~link, RED, "-"),
+        ("HVDC link", ~binds & link, BLACK, ":"),
+        ("HVDC link at its limit", binds & link, RED, ":"),
+    ):
+        if rows.any():
+            style: dict[str, Any] = {"color": colour, "linestyle": dashes, "label": label}
+            width = widths[rows].clip(min=2.5 if colour == RED else 0)
+            layer = 4 if colour == RED and not few else 1
+            axes.add_collection(
+                LineCollection(list(_xy(ends[rows])), lw=width, zorder=layer, **style)
+            )
+            entries.append(Line2D([], [], linewidth=3, **style))
+    middles = ends.mean(axis=1)
+    if not few:  # a short branch is lost in the crowd without a ring around it
+        ring = {"marker": "o", "markersize": 13, "mfc": "none", "color": RED, "linestyle": "none"}
+        axes.plot(*_xy(middles[binds]).T, zorder=4, **ring)
+        return entries
+    for (start, end), middle, mw, full in zip(ends, middles, abs(flow), binds):
+        if mw >= 0.005:
+            tail, head = (_xy(start + share * (end - start)) for share in (0.62, 0.74))
+            size, colour = 12 + 16 * mw / most, RED if full else GREY
+            arrow = {"arrowstyle": "-|>", "color": colour, "mutation_scale": size, "linewidth": 0}
+            axes.annotate("", head, tail, arrowprops=arrow | {"shrinkA": 0, "shrinkB": 0}, zorder=2)
+        if len(places) <= DETAILED:
+            text = f"{mw:,.0f} MW" if most >= 50 else f"{mw:.1f} MW"
+            where = _xy(middle + 0.08 * (start - end))  # off centre, where diagonals cross
+            axes.text(*where, text, ha="center", va="center", size="small", bbox=_LABEL)
+    return entries
+
+
+def _draw_buses(axes: Any, buses: pd.DataFrame, places: np.ndarray) -> list[Any]:
+    lmp, count = buses["lmp"].to_numpy(float), len(buses)
+    few, priced = count <= FEW, np.isfinite(lmp)
+    size = 420 if count <= DETAILED else 170 if few else float(np.clip(18_000 / count, 2, 80))
+    low, high, extend = colour_range(lmp, not few)
+    style = {"s": size, "zorder": 3, "linewidths": 0.8 * few, "edgecolors": BLACK}
+    dots = axes.scatter(*_xy(places[priced]).T, c=lmp[priced], cmap="viridis", **style)
+    dots.set_clim(low, high)
+    axes.figure.colorbar(dots, ax=axes, extend=extend, shrink=0.8, label=f"Price {PER_MWH}")
+    for (bus, name), price, place in zip(buses["name"].items(), lmp, places if few else []):
+        words, detailed = tag(bus, name), count <= DETAILED
+        if detailed:
+            words += f"\n{round(price, 2) + 0.0:,.2f}" if np.isfinite(price) else "\nno price"
+        below = detailed and place.imag < places.imag.mean() - 1e-9
+        axes.annotate(
+            words if detailed else str(bus),
+            _xy(place),
+            (0, -14 if below else 14) if detailed else (6, 6),
+            textcoords="offset points",
+            ha="center" if detailed else "left",
+            va="top" if below else "bottom",
+            size="medium" if detailed else "small",
+            bbox=_LABEL if detailed else None,
+        )
+    if priced.all():
+        return []
+    style |= {"linewidths": 0.8, "s": min(size, 170)}
+    return [axes.scatter(*_xy(places[~priced]).T, c="white", label="no price", **style)]
+
+
+def network(result: Result, coordinates: Any = None, *, figure: Any = None) -> Figure:
+    """Buses coloured by price, and branches as wide as their flows, with those that bind marked.
+
+    `coordinates` maps buses to (x, y), or is a table by bus with columns `x` and `y`, or
+    `longitude` and `latitude`. The default is those columns of the case's buses, if it has them,
+    and otherwise "auto", a layout from the branches alone.
+    """
+    expect("network", result, Result, "solve")
+    buses, corridors = result.buses, _corridors(result)
+    if coordinates is None and result._local and _columns(result._local.grid.case.buses):
+        coordinates = result._local.grid.case.buses
+    if coordinates is None or (isinstance(coordinates, str) and coordinates == "auto"):
+        places = layout(len(buses), corridors["start"].to_numpy(), corridors["end"].to_numpy())
+    else:
+        places = _given(coordinates, buses["name"])
+    figure = blank(result._title, figure, 5.0 if len(buses) <= DETAILED else 6.5)
+    axes = figure.subplots()
+    entries = _draw_flows(axes, corridors, places) + _draw_buses(axes, buses, places)
+    if entries:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
+        axes.legend(handles=entries, frameon=False, **place)
+    # Room for the labels. Margins would not do: the equal aspect takes them away.
+    room = max(np.ptp(places.real), np.ptp(places.imag)) * (
+        0.12 if len(buses) <= DETAILED else 0.03
+    )
+    axes.update_datalim(_xy(np.append(places + room * (1 + 1j), places - room * (1 + 1j))))
+    axes.margins(0.01)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+    return figure

@@ -1,0 +1,154 @@
+"""Prices along a path: against total load, or over time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import require
+from lmp_pyomo.batch.repeated_solves import SOLVED
+from lmp_pyomo.plot.style import (
+    BLACK,
+    COLOURS,
+    FEW,
+    GREY,
+    PER_MWH,
+    SKY,
+    blank,
+    chosen,
+    colour_range,
+    expect,
+    finish,
+    line_style,
+    short,
+    tag,
+)
+from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.studies.price_curve import PriceCurve
+from lmp_pyomo.studies.time_series import TimeSeries
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _lines(table: pd.DataFrame, names: pd.Series, buses: Any) -> pd.DataFrame | None:
+    """The buses to draw one by one, under their labels; None if they are too many."""
+    if buses is None and table.shape[1] > len(COLOURS):
+        return None
+    names = names.reindex(table.columns, fill_value="")
+    ids = table.columns if buses is None else chosen(names, buses, "buses")
+    return table[ids].round(6).rename(columns=lambda bus: f"bus {tag(bus, names[bus])}")
+
+
+def _band(axes: Any, at: Any, table: pd.DataFrame, **style: Any) -> None:
+    low, high = table.min(axis=1).round(6), table.max(axis=1).round(6)
+    axes.fill_between(at, low, high, color=SKY, alpha=0.45, lw=0, label="all buses", **style)
+    if np.isfinite(high.max()):
+        usual = np.abs(np.nanpercentile(table, [2, 90])).max()
+        if max(high.max(), -low.min()) > 10 * usual:  # prices soar as the grid fills
+            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(usual, 1))), linscale=2)
+            axes.set_ylim(min(1.5 * low.min(), 0), max(1.5 * high.max(), 0))
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+
+
+def curve(found: PriceCurve, buses: Any = None, *, figure: Any = None) -> Figure:
+    """Prices against total load: of the `buses` given, of all if few, or else their range."""
+    expect("curve", found, PriceCurve, "price_curve")
+    lines = _lines(found.prices, found._names, buses)
+    figure = blank(found._title, figure)
+    axes, loads = figure.subplots(), found.prices.index
+    if lines is None:
+        _band(axes, loads, found.prices)
+        lines = found.prices.median(axis=1).round(6).to_frame("median")
+    for n, (label, values) in enumerate(lines.items()):
+        axes.plot(loads, values, label=label, **line_style(n))
+    axes.set_xlabel("Total load (MW)")
+    finish(axes, f"Price {PER_MWH}")
+    return figure
+
+
+def _time_axis(axes: Any, periods: pd.Index, even: bool = False) -> np.ndarray:
+    """Label the axis, and give each period's place on it; equally spaced, if `even`."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+
+    if isinstance(periods, pd.DatetimeIndex) and len(periods) > 1:
+        steps = periods[1:] - periods[:-1]
+        if periods.is_monotonic_increasing and not (even and steps.nunique() > 1):
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=periods.tz))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=periods.tz))
+            axes.set_xlabel("Time" if periods.tz is None else f"Time ({periods.tz})")
+            return date2num((periods.tz_convert(None) if periods.tz else periods).to_numpy())
+    at = np.arange(len(periods))
+    ticks = at[:: -(-len(at) // (12 if periods.dtype.kind == "i" else 5))]
+    axes.set_xticks(ticks, [short(label, 19) for label in periods[ticks].astype(str)])
+    axes.set_xlabel("Period")
+    return at
+
+
+def series(found: TimeSeries, buses: Any = None, *, figure: Any = None) -> Figure:
+    """Prices over time, with buses as in `curve`, and below them the total load."""
+    expect("series", found, TimeSeries, "time_series")
+    lines = _lines(found.lmp, found._buses["name"], buses)
+    figure = blank(found._title, figure, 5.0)
+    above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+    at = _time_axis(below, found.lmp.index)
+    few = len(at) <= 200
+    failed = (found.status != SOLVED).to_numpy()
+    dots = few and (failed.any() or len(at) == 1)  # a period without neighbours has no line
+    style = {"drawstyle": "steps-mid", "linewidth": 1.4 if few else 0.6, "marker": "." * int(dots)}
+    if lines is None:
+        _band(above, at, found.lmp, step="mid")
+        lines = found._load_weighted().round(6).to_frame("load-weighted")
+    for n, (label, values) in enumerate(lines.items()):
+        above.plot(at, values.to_numpy(), label=label, **line_style(n), **style)
+    if failed.any():
+        edge = {"transform": above.get_xaxis_transform(), "color": BLACK, "label": "not solved"}
+        above.plot(at[failed], np.full(failed.sum(), 0.97), "x", **edge)
+    below.plot(at, found.load_mw.sum(axis=1, min_count=1).to_numpy(), color=BLACK, **style)
+    finish(above, f"Price {PER_MWH}")
+    finish(below, "Load (MW)")
+    return figure
+
+
+def heat_map(found: TimeSeries, part: str = "lmp", *, figure: Any = None) -> Figure:
+    """Buses by periods, coloured by the price or by one `part` of it. Grey is no price."""
+    expect("heat_map", found, TimeSeries, "time_series")
+    known = ["lmp", *PARTS]
+    require("part", part, isinstance(part, str) and part in known, f"one of {', '.join(known)}")
+    table, names = getattr(found, part), found._buses["name"]
+    few, what = len(names) <= FEW, "Price" if part == "lmp" else f"{part.capitalize()} part"
+    figure = blank(found._title, figure, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))
+    from matplotlib import colormaps
+
+    axes = figure.subplots()
+    if not few:
+        table = table[table.mean().round(6).sort_values(kind="stable").index]
+    at, values = _time_axis(axes, table.index, even=True), table.to_numpy().T
+    low, high, extend = colour_range(values, not few)
+    signed = part not in ("lmp", "energy")
+    if signed:
+        high = max(high, -low)
+        low = -high
+    half = (at[1] - at[0]) / 2 if len(at) > 1 else 0.5
+    image = axes.imshow(
+        values,
+        cmap=colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY),
+        vmin=low,
+        vmax=high,
+        aspect="auto",
+        origin="lower",
+        extent=(at[0] - half, at[-1] + half, 0.5, len(names) + 0.5),
+        # With more periods than pixels, picking the nearest makes false stripes of a daily cycle.
+        interpolation="nearest" if len(at) <= 700 else "antialiased",
+    )
+    if few:
+        step = 1 + (len(names) > 30)
+        labels = [tag(*pair) for pair in names.items()]
+        size = "small" if len(names) > 15 else None
+        axes.set_yticks(np.arange(1, len(names) + 1, step), labels[::step], fontsize=size)
+        axes.invert_yaxis()
+    axes.set_ylabel("Bus" if few else "Buses, in order of their mean")
+    figure.colorbar(image, ax=axes, extend=extend, label=f"{what} {PER_MWH}")
+    return figure

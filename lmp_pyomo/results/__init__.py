@@ -1,0 +1,1 @@
+"""The public `Result`, and its files."""

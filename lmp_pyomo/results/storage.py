@@ -1,0 +1,135 @@
+"""Results on disk: one JSON file, one workbook, or a folder of CSV tables."""
+
+from __future__ import annotations
+
+import json
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.errors import CaseError
+from lmp_pyomo.files import read_bytes, read_tables, write_text
+from lmp_pyomo.files.export import is_json, records, save_tables
+from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.results.result import Result
+
+FORMAT, VERSION = "lmp-pyomo result", 1
+# Each table, with the column that holds its index.
+TABLES = {
+    "buses": "bus",
+    "generators": "generator",
+    "branches": "branch",
+    "bids": "bid",
+    "links": "link",
+    "islands": "island",
+    "history": "clearing",
+    "violations": None,
+}
+_HEAD = ("format", "format_version", "cost", "losses_mw", "notes", "run", "degenerate", "rents")
+RESERVED = (*TABLES, *_HEAD, "duals", "result", "components", "columns", "tables")
+_TEXTS = ("name", "direction", "kind", "component", "index")
+_IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
+_UNITS = ("_mw", "_mvar", "_pu", "_deg")
+_NUMBERS = (
+    *("lmp", "lmp_q", *PARTS, "loss_factor", "loss_share", "shadow_price", "cost", "mw", "price"),
+    *("step", "value", "limit", "dual", "congestion_rent", "load_only"),
+)
+
+
+def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    tables = {
+        name: getattr(result, name).rename_axis(index).reset_index(drop=index is None)
+        for name, index in TABLES.items()
+    }
+    key = json.JSONEncoder(default=lambda k: k.item() if isinstance(k, np.generic) else str(k))
+    rows = [
+        (name, key.encode(index), value)
+        for name, (indices, values) in result._duals.items()
+        for index, value in zip(indices, values.tolist())
+    ]
+    tables["duals"] = pd.DataFrame(rows, columns=["component", "index", "dual"])
+    head = {"format": FORMAT, "format_version": VERSION, "cost": result.cost}
+    head |= {"losses_mw": result.losses_mw, "notes": result.notes, "run": result.run}
+    head |= {"degenerate": result.degenerate, "rents": result._rents}
+    # The type of each column of an add-on's tables, which a file may not show.
+    kinds = {k: [dtype.kind for dtype in table.dtypes] for k, table in result.tables.items()}
+    return head | {"components": list(result._duals), "tables": kinds}, tables | result.tables
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    head, tables = _parts(result)
+    columns = {name: list(map(str, table.columns)) for name, table in tables.items()}
+    return head | {"columns": columns} | {name: records(table) for name, table in tables.items()}
+
+
+def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+    path = as_path("path", path)
+    if is_json(path):
+        write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
+        return
+    save_tables(path, "result", *_parts(result))
+
+
+def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
+    """Give columns the types that a file without rows, or with whole numbers only, hides."""
+    for column in table.columns:
+        if column in _TEXTS:
+            table[column] = table[column].astype(str)
+        elif column in _IDS:
+            table[column] = table[column].astype("int64")
+        elif column in _NUMBERS or str(column).startswith("mu_") or str(column).endswith(_UNITS):
+            table[column] = table[column].replace("", None).astype(float)
+    return table if index is None else table.set_index(index)
+
+
+def _as_saved(table: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
+    for column, kind in zip(table.columns, kinds, strict=True):
+        cells = table[column].replace("", None) if kind == "f" else table[column]
+        table[column] = cells.astype({"f": float, "i": "int64", "b": bool}.get(kind, str))
+    return table
+
+
+def _key(index: Any) -> Any:
+    return tuple(map(_key, index)) if isinstance(index, list) else index
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote."""
+    path = as_path("path", path, CaseError)
+    try:
+        if is_json(path):
+            head, tables = json.loads(read_bytes(path)), None
+        else:
+            tables, texts = read_tables(path), dict[str, str]()
+            for name, text in tables.get("result", pd.DataFrame()).itertuples(index=False):
+                texts[name] = texts.get(name, "") + str(text)
+            head = {name: json.loads(text) for name, text in texts.items()}
+        if not isinstance(head, dict) or head.get("format") != FORMAT:
+            raise CaseError(f"{path}: not a saved result")
+        if head["format_version"] != VERSION:
+            raise CaseError(
+                f"{path}: has format version {head['format_version']}, and this release reads "
+                f"up to {VERSION}; upgrade lmp-pyomo"
+            )
+        if tables is None:
+            tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
+        duals = dict.fromkeys(head["components"], (list[Any](), np.zeros(0)))
+        for name, rows in _typed(tables["duals"], None).groupby("component"):
+            duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
+        return Result(
+            cost=float(head["cost"]),
+            **{name: _typed(tables[name], index) for name, index in TABLES.items()},
+            notes=head["notes"],
+            run=head["run"],
+            degenerate=head["degenerate"],
+            tables={name: _as_saved(tables[name], kinds) for name, kinds in head["tables"].items()},
+            _rents=head["rents"],
+            _duals=duals,
+        )
+    except KeyError as error:
+        raise CaseError(f"{path}: the saved result lacks {error}") from error
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise CaseError(f"{path}: the saved result is damaged: {error}") from error

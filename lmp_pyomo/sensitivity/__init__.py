@@ -1,0 +1,1 @@
+"""How an optimum and its multipliers move. Knows no power systems."""

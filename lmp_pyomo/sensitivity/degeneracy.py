@@ -1,0 +1,114 @@
+"""All the valid multipliers at an optimum: many, if the rows that bind are dependent."""
+
+from __future__ import annotations
+
+import highspy
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+from lmp_pyomo.errors import SolverError
+from lmp_pyomo.linalg import factorised, matched
+from lmp_pyomo.solvers.kkt import NOISE, Optimum, Saddle
+
+_UNBOUNDED = highspy.HighsModelStatus.kUnbounded, highspy.HighsModelStatus.kUnboundedOrInfeasible
+
+
+def _null_space(matrix: sp.csr_array) -> sp.csr_array:
+    """A sparse basis of the duals that `matrix.T` sends to zero, from random projections."""
+    saddle, random, size = Saddle(matrix), np.random.default_rng(0), 8
+    while True:
+        found = saddle.null_part(random.standard_normal((matrix.shape[0], size)))
+        vectors, strengths, _ = np.linalg.svd(found, full_matrices=False)
+        basis = vectors[:, strengths > 1e-3]
+        if basis.shape[1] <= size - 4:
+            break
+        size *= 4
+    if basis.shape[1]:
+        pivots = scipy.linalg.qr(basis.T, mode="r", pivoting=True)[1][: basis.shape[1]]
+        basis = np.linalg.solve(basis[pivots].T, basis.T).T
+    return sp.csr_array(np.where(abs(basis) > 1e-11, basis, 0.0))
+
+
+def _independent(matrix: sp.csr_array, quick: bool) -> bool:
+    """True only if the rows are: each has a column of its own, and that square is regular."""
+    if not matrix.nnz:
+        return False
+    own = matched(matrix)
+    if quick or (own < 0).any():
+        return bool((own >= 0).all())
+    if (factors := factorised(matrix[:, own], regular_pattern=True)) is None:
+        return False
+    probes = np.random.default_rng(0).standard_normal((len(own), 3))
+    return bool(np.linalg.norm(factors.solve(probes)) < 1e7)
+
+
+class Freedom:
+    """Scaled duals may move by `rows @ t`, and reduced costs by `columns @ t`, while signs hold.
+
+    `quick` skips the numerical work where the pattern of the binding rows shows no dependence.
+    """
+
+    def __init__(self, optimum: Optimum, quick: bool = False) -> None:
+        rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
+        active = np.flatnonzero(rows.active)
+        matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
+        independent = not len(active) or _independent(matrix, quick)
+        basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
+        self.size = basis.shape[1]
+        self.rows = sp.eye_array(len(rows.value), format="csc")[:, active] @ basis
+        self.columns = sp.csr_array(-(jacobian.T @ self.rows))
+        self.columns.data[abs(self.columns.data) < NOISE / 10] = 0.0
+        self.columns.eliminate_zeros()
+        if not self.size:
+            return
+        signs, duals = np.append(rows.sign, columns.sign), np.append(rows.dual, columns.dual)
+        moves = sp.csr_array(sp.diags_array(signs) @ sp.vstack([self.rows, self.columns]))
+        kept = np.flatnonzero(abs(moves).sum(axis=1) > NOISE)
+        moves, floor = moves[kept], -(signs * duals)[kept].clip(min=0)
+        highs = self._highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")  # with it, unbounded and infeasible look alike
+        highs.addVars(self.size, np.full(self.size, -np.inf), np.full(self.size, np.inf))
+        ceiling = np.full(len(kept), np.inf)
+        highs.addRows(len(kept), floor, ceiling, moves.nnz, moves.indptr, moves.indices, moves.data)
+
+    def furthest(self, direction: np.ndarray) -> np.ndarray | None:
+        """The `t` that maximises `direction @ t`, or None if nothing bounds it."""
+        if not direction.any():
+            return np.zeros(self.size)
+        highs = self._highs
+        highs.changeColsCost(self.size, np.arange(self.size), -direction / abs(direction).max())
+        highs.run()
+        status = highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kOptimal:
+            return np.array(highs.getSolution().col_value)
+        if status not in _UNBOUNDED:
+            raise SolverError(
+                f"HiGHS found no range of prices: {highs.modelStatusToString(status)}"
+            )
+        highs.clearSolver()
+        return None
+
+    def reach(self, direction: np.ndarray) -> float:
+        t = self.furthest(direction)
+        return np.inf if t is None else max(float(direction @ t), 0.0)
+
+    def ranges(self, columns: np.ndarray) -> np.ndarray:
+        """How far each column's scaled reduced cost can fall and rise."""
+        moves, found = self.columns[columns], np.zeros((len(columns), 2))
+        for n in np.flatnonzero(np.diff(moves.indptr)):
+            direction = moves[[n]].toarray().ravel()
+            found[n] = self.reach(-direction), self.reach(direction)
+        return found
+
+    def any_moves(self, columns: np.ndarray) -> bool:
+        """Whether any of these reduced costs has a range: a random blend of them then has one."""
+        return self._has_range(self.columns[columns])
+
+    def any_duals_move(self, rows: np.ndarray) -> bool:
+        return self._has_range(sp.csr_array(self.rows)[rows])
+
+    def _has_range(self, moves: sp.csr_array) -> bool:
+        blend = np.random.default_rng(0).uniform(0.5, 1.0, moves.shape[0]) @ moves
+        return self.reach(blend) + self.reach(-blend) > 10 * NOISE

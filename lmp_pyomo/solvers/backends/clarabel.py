@@ -1,0 +1,115 @@
+"""Convex quadratic programs, by Clarabel's interior-point method."""
+
+from __future__ import annotations
+
+import os
+import threading
+from dataclasses import replace
+from importlib.metadata import version
+
+import clarabel
+import numpy as np
+import scipy.sparse as sp
+
+from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
+from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like
+from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem, Quadratic
+
+NAME = f"Clarabel {version('clarabel')}"
+FAR = 0.15  # of the width of a range
+_IMPORTED_IN = os.getpid()
+
+
+def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    return problem.answer(
+        *minimum(problem.quadratic, problem.lower, problem.upper, deadline, options)
+    )
+
+
+def solve_near(problem: Problem, deadline: Deadline, earlier: np.ndarray) -> Answer:
+    """Leave out each side of a range that an earlier answer was far from, until one is crossed."""
+    form = problem.quadratic
+    lower, upper = form.row_lower, form.row_upper
+    values = form.matrix @ (earlier[problem.free] / problem.scale)
+    reach = FAR * (upper - lower)
+    below = above = (reach == 0) | np.isinf(reach)
+    while True:
+        below, above = below | (values - lower < reach), above | (upper - values < reach)
+        eased = replace(
+            form,
+            row_lower=np.where(below, lower, -np.inf),
+            row_upper=np.where(above, upper, np.inf),
+        )
+        try:
+            x, y = minimum(eased, problem.lower, problem.upper, deadline, {})
+        except UnboundedError as error:
+            raise SolverError("the sides that were left out are needed") from error
+        values = form.matrix @ x
+        if not ((values < lower) & ~below | (values > upper) & ~above).any():
+            return problem.answer(x, y)
+
+
+def minimum(
+    form: Quadratic, lower: np.ndarray, upper: np.ndarray, deadline: Deadline, options: Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """The columns' values, between `lower` and `upper`, and the rows' duals."""
+    matrix = sp.vstack([form.matrix, sp.eye_array(len(lower))], format="csr")
+    lower, upper = np.append(form.row_lower, lower), np.append(form.row_upper, upper)
+    equal = np.flatnonzero(lower == upper)
+    below = np.flatnonzero((lower != upper) & np.isfinite(upper))
+    above = np.flatnonzero((lower != upper) & np.isfinite(lower))
+    rows = np.concatenate([equal, below, above])
+    signs = np.repeat([1.0, -1.0], [len(equal) + len(below), len(above)])
+    unit = float(np.median(abs(form.cost[form.cost != 0]))) if form.cost.any() else 1.0
+
+    settings = _settings(options)
+    deadline = limited(deadline, "Clarabel", options, "time_limit")
+    settings.time_limit = deadline.left()
+    data = (
+        sp.csc_matrix(sp.triu(form.hessian) / unit),
+        form.cost / unit,
+        sp.csc_matrix(sp.diags_array(signs) @ matrix[rows]),
+        signs * np.where(signs > 0, upper[rows], lower[rows]),
+        [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(below) + len(above))],
+    )
+    try:
+        solver = clarabel.DefaultSolver(*data, settings)
+    except Exception as error:  # Clarabel has no error type of its own
+        if options:
+            raise UsageError(f"Clarabel does not take the options {options}: {error}") from error
+        raise SolverError(f"{NAME} failed: {error}") from error
+    if (matrix.nnz > LARGE or "max_iter" in options) and gets_signals():
+        stopped = threading.Event()
+        solver.set_termination_callback(lambda _: stopped.is_set())
+        found = in_thread(solver.solve, stopped.set)
+    else:
+        found = solver.solve()
+
+    status = str(found.status)
+    if status.startswith("Almost"):  # which also replaces MaxTime, near enough to an end
+        deadline.left()
+    if status in ("Solved", "AlmostSolved"):  # the caller checks the answer either way
+        duals = np.bincount(rows, -signs * np.array(found.z) * unit, len(lower))
+        return np.array(found.x), duals[: len(form.row_lower)]
+    if status == "MaxTime":
+        raise deadline.error()
+    if status == "PrimalInfeasible":
+        raise InfeasibleError(NAME)
+    if status == "DualInfeasible":
+        raise UnboundedError(NAME)
+    raise SolverError(f"{NAME} stopped with status '{status}'")
+
+
+def _settings(options: Options) -> clarabel.DefaultSettings:
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = 1e-12, 1e-12, 1e-10
+    for name, value in options.items():
+        try:
+            setattr(settings, name, typed_like(getattr(settings, name), value))
+        except (AttributeError, TypeError, ValueError, OverflowError) as error:
+            raise refusal("Clarabel", name, value) from error
+    if os.getpid() != _IMPORTED_IN:  # after a fork, faer would wait for its parent's threads
+        settings.max_threads = 1
+    return settings

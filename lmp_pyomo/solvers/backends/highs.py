@@ -1,0 +1,193 @@
+"""Linear, mixed-integer and small quadratic programs, by HiGHS."""
+
+from __future__ import annotations
+
+import os
+from importlib.metadata import version
+from typing import Any
+
+import highspy
+import numpy as np
+import scipy.sparse as sp
+
+from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
+from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like, warn_ignored
+from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+
+NAME = f"HiGHS {version('highspy')}"
+_STATUS = highspy.HighsModelStatus
+_MOST_THREADS = 1024  # HiGHS takes any number, and ends the process if it cannot start them
+_LOGS = ("output_flag", "log_to_console", "log_file")
+
+
+def end_threads() -> None:
+    """End the workers that HiGHS keeps for the calling thread. Its next run starts new ones."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
+if hasattr(os, "register_at_fork"):
+    # A child would wait for ever for workers that only its parent has.
+    os.register_at_fork(before=end_threads)
+
+
+class Highs:
+    """While only costs and bounds change, an LP starts from the last solve's basis."""
+
+    def __init__(self) -> None:
+        self._highs: Any = None
+        self._matrix = sp.csc_array((0, 0))
+
+    def solve(
+        self, problem: Problem, deadline: Deadline, options: Options, crash: bool = False
+    ) -> Answer:
+        form, highs = problem.quadratic, self._highs
+        plain = not (form.hessian.nnz or problem.integer.any())
+        same = self._matrix is form.matrix or (
+            self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
+        )
+        self._highs = None  # until this solve has succeeded
+        if highs is not None and plain and same:
+            rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)
+            highs.changeColsCost(len(columns), columns, form.cost)
+            highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
+            highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
+        else:
+            highs = _loaded(problem, options)
+            if crash:
+                _crash(highs, problem)
+        deadline = limited(deadline, "HiGHS", options, "time_limit")
+        # The limit counts every run of an instance.
+        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left())
+        answer = _run(highs, problem, deadline, options)
+        self._highs, self._matrix = highs if plain else None, form.matrix
+        return answer
+
+
+def _loaded(problem: Problem, options: Options) -> Any:
+    form, highs = problem.quadratic, highspy.Highs()
+    rows, columns = form.matrix.shape
+    defaults = {
+        "output_flag": False,
+        "mip_rel_gap": 1e-9,
+        "primal_feasibility_tolerance": 1e-8,
+        "qp_iteration_limit": 2000,  # past this the active set is cycling
+        "qp_regularization_value": 1e-10,  # it stays in the duals
+    }
+    for name, value in defaults.items():
+        highs.setOptionValue(name, value)
+    if options:
+        _configure(highs, options)
+    hessian, matrix = sp.tril(form.hessian, format="csc"), form.matrix
+    highs.passModel(
+        *(columns, rows, matrix.nnz, hessian.nnz),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.HessianFormat.kTriangular),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        *(form.cost, problem.lower, problem.upper, form.row_lower, form.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data),
+        *(hessian.indptr, hessian.indices, hessian.data),
+        problem.integer.astype(np.int32),
+    )
+    return highs
+
+
+def _set(highs: highspy.Highs, name: str, value: object) -> bool:
+    """Whether HiGHS took it."""
+    try:
+        known = highs.getOptionValue(name)[1]
+        if isinstance(known, str) and isinstance(value, bool):
+            value = "on" if value else "off"
+        status = highs.setOptionValue(name, typed_like(known, value))
+    except TypeError:
+        raise refusal("HiGHS", name, value) from None
+    if name == "threads" and highs.getOptionValue(name)[1] > _MOST_THREADS:
+        raise refusal("HiGHS", name, value, f"; the most is {_MOST_THREADS}")
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def for_pyomo(options: Options) -> Options:
+    """The options that HiGHS takes. Pyomo's interfaces to it drop the others without a word."""
+    taken = {}
+    for name, value in options.items():
+        highs = highspy.Highs()
+        highs.silent()
+        if _set(highs, name, value):
+            taken[name] = highs.getOptionValue(name)[1]
+        else:
+            warn_ignored(f"The option {name}={value!r}", "HiGHS does not take it")
+    if "threads" in taken:
+        end_threads()
+    return taken
+
+
+def _configure(highs: highspy.Highs, options: Options) -> None:
+    # The log is turned on last, or HiGHS would print its own refusals.
+    for name in sorted(options, key=lambda name: name == "output_flag"):
+        if not _set(highs, name, options[name]):
+            raise refusal("HiGHS", name, options[name])
+    if "output_flag" not in options and any(map(options.get, _LOGS)):  # else these do nothing
+        _set(highs, "log_to_console", options.get("log_to_console", False))
+        highs.setOptionValue("output_flag", True)
+
+
+def _crash(highs: Any, problem: Problem) -> None:
+    """Start with every unbounded column and the slack of every inequality in the basis.
+
+    Nearly all of them end there. On a grid that takes a hundred steps in place of ten thousand.
+    """
+    form, basis = problem.quadratic, highspy.HighsBasis()
+    status = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
+    unbounded = np.isinf(problem.lower) & np.isinf(problem.upper)
+    basis.col_status = status[unbounded.astype(int)].tolist()
+    basis.row_status = status[(form.row_lower < form.row_upper).astype(int)].tolist()
+    basis.alien = True  # HiGHS makes up the count and the rank
+    highs.setBasis(basis)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # exact weights take a solve a row
+
+
+def _start(highs: highspy.Highs, long: bool) -> None:
+    """Ctrl-C stops a run that may be `long`. That costs too much for the short ones."""
+
+    def apart() -> None:
+        highs.run()
+        end_threads()  # on Windows, leaving that to the thread's end can hang
+
+    def stop() -> None:
+        highs.cancelSolve()
+        highs.HandleUserInterrupt = True  # no sooner: it calls Python at every iteration
+
+    if long and gets_signals():
+        in_thread(apart, stop)
+    elif highs.run() == highspy.HighsStatus.kError and highs.getOptionValue("threads")[1]:
+        end_threads()  # HiGHS refuses any number of threads but that of its first run
+        highs.run()
+
+
+def _run(highs: Any, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    columns = len(problem.free)
+    long = problem.quadratic.matrix.nnz > LARGE or bool(problem.integer.any())
+    long |= not options.keys().isdisjoint(("solver", *_LOGS))
+    _start(highs, long)
+    if highs.getModelStatus() == _STATUS.kUnboundedOrInfeasible:
+        highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
+        _start(highs, long)
+        if highs.getModelStatus() == _STATUS.kOptimal:
+            raise UnboundedError(NAME)
+    status = highs.getModelStatus()
+    if status == _STATUS.kOptimal:
+        solution, gap = highs.getSolution(), 0.0
+        if problem.integer.any():
+            gap = highs.getInfo().objective_function_value - highs.getInfo().mip_dual_bound
+        return problem.answer(solution.col_value, solution.row_dual, gap)
+    if status == _STATUS.kTimeLimit:
+        raise deadline.error()
+    if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        raise InfeasibleError(NAME)
+    if status == _STATUS.kUnbounded:
+        raise UnboundedError(NAME)
+    if status == _STATUS.kNotset and options:
+        raise UsageError(f"HiGHS cannot run with the options {options}")
+    deadline.left()
+    raise SolverError(f"{NAME} stopped with status '{highs.modelStatusToString(status)}'")

@@ -1,0 +1,262 @@
+"""What a solver is handed: the rows and columns in play, scaled to be near one."""
+
+from __future__ import annotations
+
+import time
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, Arrays
+from lmp_pyomo.errors import TimeLimitError, UsageError
+from lmp_pyomo.linalg import scaled
+from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
+
+Options = dict[str, Any]
+
+
+def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
+    """The first rows, without the cost of slicing a sparse matrix."""
+    rows, ends = np.zeros((count, matrix.shape[1])), matrix.indptr
+    for n, row in enumerate(rows):
+        row[matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
+    return rows
+
+
+def _cost_magnitude(costs: np.ndarray) -> float:
+    """1; or, if all costs are far from what solvers' tolerances suit, by what factor."""
+    costs = abs(costs[np.isfinite(costs) & (costs != 0)])
+    if len(costs) and (costs.max() < 1 or costs.min() > 1e7):
+        return float(np.clip(1e3, costs.min(), costs.max()) / 1e3)
+    return 1.0
+
+
+class Deadline:
+    """One time limit, in seconds, for all the solves of a run."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        if seconds is not None and not (isinstance(seconds, Real) and seconds > 0):
+            raise UsageError(f"time_limit must be a positive number of seconds, not {seconds!r}")
+        self._seconds, self._start = float(seconds or np.inf), time.monotonic()
+        self._source = ""
+
+    def within(self, seconds: float, option: str) -> Deadline:
+        """This, or the limit that a solver's option sets from now on, whichever ends first."""
+        own = Deadline()
+        own._seconds, own._source = seconds, f" that {option} sets in solver_options"
+        return own if own._start + seconds < self._start + self._seconds else self
+
+    def restart(self) -> None:
+        self._start = time.monotonic()
+
+    def left(self) -> float:
+        """Seconds left, at most a million, as some solvers take no more."""
+        left = self._seconds - (time.monotonic() - self._start)
+        if left <= 0:
+            raise self.error()
+        return min(left, 1e6)
+
+    def error(self) -> TimeLimitError:
+        limit = f"the limit of {self._seconds:g} s{self._source}"
+        if self._seconds == np.inf:  # it was set where we cannot see it
+            limit = "the solver's own time limit"
+        return TimeLimitError(f"out of time: no solution within {limit}")
+
+
+@dataclass
+class Answer:
+    """Values of all columns and duals of all rows, unscaled; a dual is d(objective)/d(bound).
+
+    With integer columns, `gap` is how much lower the solver allows that the objective could be.
+    """
+
+    x: np.ndarray
+    y: np.ndarray
+    gap: float = 0.0
+
+
+@dataclass
+class Quadratic:
+    """Minimise `cost @ x + x @ hessian @ x / 2` with `matrix @ x` between the row bounds."""
+
+    cost: np.ndarray
+    hessian: sp.csc_array
+    matrix: sp.csc_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+    @cached_property
+    def is_convex(self) -> bool:
+        if not self.hessian.nnz:
+            return True
+        used = np.flatnonzero(abs(self.hessian).sum(axis=0))
+        block = self.hessian[used][:, used]
+        if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
+            return True
+        if len(used) > 3000:  # too large to tell; Ipopt takes either kind
+            return False
+        eigenvalues = np.linalg.eigvalsh(block.toarray())
+        return bool(eigenvalues[0] >= -1e-12 * abs(eigenvalues).max())
+
+
+class Slopes:
+    """A Jacobian, with what the check of every answer derives from it.
+
+    `singular` masks the held columns that have no finite derivative; their entries count as 0.
+    """
+
+    def __init__(self, x: np.ndarray, problem: Problem) -> None:
+        jacobian = problem.arrays.jacobian(x)
+        self.singular = np.zeros(len(x), dtype=bool)
+        if (odd := ~np.isfinite(jacobian.data)).any():
+            odd &= ~np.isin(jacobian.indices, problem.free)
+            self.singular[jacobian.indices[odd]], jacobian.data[odd] = True, 0.0
+        self.jacobian, self.transposed, self.size = jacobian, jacobian.T, abs(jacobian)
+        self.size_transposed = self.size.T
+        objective = _dense_rows(jacobian, FIRST)
+        self.gradient = objective.sum(axis=0)
+        costs = abs(objective[COST] * problem.magnitude)[problem.free]
+        paid = costs[(abs(x) > 1e-6 * problem.magnitude)[problem.free]].max(initial=0.0)
+        usual = np.median(costs[costs > 0]) if (costs > 0).any() else 0.0
+        # Penalties that nobody pays, however many and however high, must not loosen the check.
+        self.usual = float(max(min(usual, paid or usual), 1e-3 * problem.cost_magnitude))
+
+
+class Problem:
+    """`magnitude` is each column's usual size; rows that are `asleep` are left out.
+
+    A solver gets columns divided by `scale`, rows times `row_scale`, and the objective times
+    `cost_scale`. The user's `factors` decide those, but never the magnitudes that the check uses.
+    """
+
+    def __init__(
+        self,
+        arrays: Arrays,
+        magnitude: np.ndarray,
+        asleep: np.ndarray,
+        integer: np.ndarray,
+        factors: ScalingFactors | None = None,
+    ) -> None:
+        self.arrays, self.magnitude, self.asleep = arrays, magnitude, asleep
+        pattern = arrays.pattern
+        used = pattern.T @ ~asleep > 0
+        free = used & (arrays.lower < arrays.upper)
+        bounded = np.isfinite(arrays.row_lower) | np.isfinite(arrays.row_upper)
+        self.free = np.flatnonzero(free)
+        self.rows = np.flatnonzero(bounded & ~asleep & (pattern @ free > 0))
+        self.integer = integer[self.free]
+        self.held = np.where(free, 0.0, arrays.start)
+        typical = arrays.jacobian(magnitude)
+        self.row_magnitude = self._row_magnitudes(typical, free, integer)
+        self.scale, self.row_scale = magnitude[self.free], 1 / self.row_magnitude[self.rows]
+        self.cost_magnitude = _cost_magnitude(
+            _dense_rows(typical, FIRST)[COST, self.free] * self.scale
+        )
+        self.cost_scale = 1 / self.cost_magnitude
+        if factors is not None:
+            columns, rows = factors.columns[self.free], factors.rows[self.rows]
+            self.scale = np.where(np.isnan(columns) | self.integer, self.scale, 1 / columns)
+            self.row_scale = np.where(np.isnan(rows), self.row_scale, rows)
+            self.cost_scale = self.cost_scale if np.isnan(factors.objective) else factors.objective
+        self.lower = arrays.lower[self.free] / self.scale
+        self.upper = arrays.upper[self.free] / self.scale
+        self._slopes: Slopes | None = None
+        self._slopes_of: tuple[Any, ...] = ()
+
+    def slopes(self, x: np.ndarray) -> Slopes:
+        """A linear program has the same everywhere, so it keeps them when it is moved."""
+        arrays, known = self.arrays, self._slopes_of
+        if self._slopes is None or not (
+            known[0] is arrays.linear
+            and (not arrays.batches or (known[1] is arrays.batches and known[2] is x))
+        ):
+            self._slopes = Slopes(x, self)
+            self._slopes_of = arrays.linear, arrays.batches, x
+        return self._slopes
+
+    def _row_magnitudes(
+        self, typical: sp.csr_array, free: np.ndarray, integer: np.ndarray
+    ) -> np.ndarray:
+        """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
+        linear, magnitude = self.arrays.linear, self.magnitude
+        sizes = largest_terms(linear, magnitude * (free & ~integer))
+        if self.arrays.batches:
+            # A row that has linear terms is in their unit, however steep its nonlinear ones.
+            steepest = largest_terms(typical, magnitude * (free & ~integer))
+            sizes = np.fmax(sizes, np.fmin(largest_terms(linear, magnitude * ~free), steepest))
+            sizes = np.where(sizes > 0, sizes, steepest)
+        for columns in (~integer, integer) if not sizes[FIRST:].all() else ():
+            sizes = np.where(sizes > 0, sizes, largest_terms(typical, magnitude * columns))
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def moved_to(self, arrays: Arrays) -> Problem:
+        """The same problem, with other bounds, linear costs, and values of the held columns."""
+        moved = copy(self)
+        moved.arrays, moved.held = arrays, arrays.start.copy()
+        moved.held[self.free] = 0.0
+        moved.lower = arrays.lower[self.free] / self.scale
+        moved.upper = arrays.upper[self.free] / self.scale
+        form = vars(moved).pop("quadratic", None)
+        if form and all((moved.held == self.held)[b.columns].all() for b in arrays.batches):
+            cost = _dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
+            bounds = moved.row_bounds(arrays.values(moved.held))
+            cost = cost[self.free] * self.scale * self.cost_scale
+            moved.quadratic = Quadratic(cost, form.hessian, form.matrix, *bounds)
+        return moved
+
+    def fits(self, arrays: Arrays) -> bool:
+        """Whether other numbers of the same program differ only as `moved_to` allows."""
+        mine, first = self.arrays, arrays.linear.indptr[FIRST]
+        loose = (arrays.lower < arrays.upper) & (mine.lower == mine.upper)
+        loose[self.free] = False
+        return bool(
+            not loose.any()
+            and (arrays.lower <= arrays.upper).all()
+            and (arrays.row_lower <= arrays.row_upper).all()
+            and np.array_equal(np.isinf(arrays.row_lower), np.isinf(mine.row_lower))
+            and np.array_equal(np.isinf(arrays.row_upper), np.isinf(mine.row_upper))
+            and np.array_equal(arrays.linear.data[first:], mine.linear.data[first:])
+            and all(
+                np.array_equal(new.constants, old.constants)
+                for new, old in zip(arrays.batches, mine.batches)
+            )
+        )
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the rows are equations that leave nothing to choose."""
+        equations = self.arrays.row_lower[self.rows] == self.arrays.row_upper[self.rows]
+        unbounded = np.isinf(self.lower).all() and np.isinf(self.upper).all()
+        return len(self.rows) == len(self.free) and bool(equations.all() and unbounded)
+
+    def row_bounds(self, offset: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Scaled bounds on the rows in play, less a constant in each."""
+        lower, upper = self.arrays.row_lower - offset, self.arrays.row_upper - offset
+        return lower[self.rows] * self.row_scale, upper[self.rows] * self.row_scale
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """The problem's exact form, provided that its degree is at most two."""
+        arrays, scale, free = self.arrays, self.scale, self.free
+        jacobian = arrays.jacobian(self.held)
+        hessian = sp.csc_array((len(free), len(free)))
+        if arrays.batches:
+            hessian = scaled(arrays.objective_hessian(self.held)[free][:, free], scale, scale)
+        return Quadratic(
+            _dense_rows(jacobian, FIRST).sum(axis=0)[free] * scale * self.cost_scale,
+            sp.csc_array(hessian * self.cost_scale),
+            sp.csc_array(scaled(jacobian[self.rows][:, free], self.row_scale, scale)),
+            *self.row_bounds(arrays.values(self.held)),
+        )
+
+    def answer(self, x: Any, y: Any, gap: float = 0.0) -> Answer:
+        """Undo the scaling and the selection."""
+        values, duals = self.held.copy(), np.zeros(len(self.asleep))
+        values[self.free] = np.ravel(x) * self.scale
+        duals[self.rows] = np.ravel(y) * self.row_scale / self.cost_scale
+        return Answer(values, duals, gap / self.cost_scale)

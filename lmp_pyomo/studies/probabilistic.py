@@ -1,0 +1,341 @@
+"""The mean and the spread of prices when inputs are uncertain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import is_list, is_number, is_whole, require
+from lmp_pyomo.batch.inputs import IMPEDANCES, TABLES, Input, impossible, loads
+from lmp_pyomo.batch.repeated_solves import SOLVED, Job, Solved
+from lmp_pyomo.batch.runner import Sweep
+from lmp_pyomo.batch.sizes import check_uncertain
+from lmp_pyomo.call_checks import check_call
+from lmp_pyomo.clearing.run import choice
+from lmp_pyomo.errors import UsageError, listing
+from lmp_pyomo.files import StrPath
+from lmp_pyomo.modeling.builder import File
+from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.report import Report, Section
+from lmp_pyomo.studies.price_curve import _words
+from lmp_pyomo.studies.profiles import element
+from lmp_pyomo.studies.sampling import Marginal, draws, points
+
+SAMPLED = "monte-carlo"
+QUANTILES = (0.05, 0.5, 0.95)
+
+
+@dataclass(eq=False, repr=False)
+class PriceDistribution(Report):
+    """`mean` and `std` of the LMP by bus, and `parts_mean` and `parts_std` of its parts, in $/MWh.
+
+    `solves`, `inputs` and `lmp` have a row for each point or sample. Only Monte Carlo gives
+    `mean_stderr`, `std_stderr` and `binding`, each branch's chance of having a shadow price.
+    """
+
+    _kind = "price distribution"
+    mean: pd.Series
+    std: pd.Series
+    parts_mean: pd.DataFrame
+    parts_std: pd.DataFrame
+    mean_stderr: pd.Series | None
+    std_stderr: pd.Series | None
+    binding: pd.Series | None
+    solves: pd.DataFrame
+    inputs: pd.DataFrame
+    lmp: pd.DataFrame
+    notes: list[str]
+    run: dict[str, Any]
+    _names: pd.Series
+    _ends: pd.DataFrame
+
+    @property
+    def failed(self) -> int:
+        """How many points or samples could not be solved."""
+        return int((self.solves["status"] != SOLVED).sum())
+
+    def quantiles(self, levels: float | Sequence[float] = QUANTILES) -> pd.DataFrame:
+        """Buses by levels: the price that this share of the solved samples does not exceed."""
+        if self.binding is None:
+            raise UsageError(f"a point estimate has no quantiles; use scheme={SAMPLED!r}")
+        listed = list(levels) if is_list(levels) else [levels]
+        valid = all(is_number(level) and 0 <= level <= 1 for level in listed)
+        require("levels", levels, valid, "one or more numbers between 0 and 1")
+        shares = np.array(listed, dtype=float)
+        prices = self.lmp[self.solves["status"] == SOLVED].to_numpy()
+        if not len(prices):
+            return pd.DataFrame(np.nan, self.mean.index, shares)
+        # Prices are steps, and a value between two of them may never occur.
+        found = np.quantile(prices, shares, axis=0, method="inverted_cdf")
+        return pd.DataFrame(found.T, self.mean.index, shares)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.run['case'] or 'The case'} by {self.run['method']}, {self.run['scheme']}"
+
+    def _buses(self) -> pd.DataFrame:
+        table = pd.DataFrame({"name": self._names, "mean": self.mean, "std": self.std})
+        if self.binding is not None:
+            table = table.assign(mean_stderr=self.mean_stderr, std_stderr=self.std_stderr)
+            table = table.join(self.quantiles().rename(columns="{:.0%}".format))
+        return table.reset_index()
+
+    def _parts(self, names: list[str]) -> pd.DataFrame:
+        tables = {"mean": self.parts_mean, "std": self.parts_std}
+        columns = {f"{part}_{k}": table[part] for part in names for k, table in tables.items()}
+        return pd.DataFrame(columns).reset_index()
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        tables = {"buses": self._buses(), "parts": self._parts(PARTS)}
+        if self.binding is not None:
+            tables["branches"] = self._ends.assign(binding=self.binding).reset_index()
+        tables |= {name: getattr(self, name).reset_index() for name in ("solves", "inputs", "lmp")}
+        return {"failed": self.failed, "notes": self.notes, "run": self.run}, tables
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        sizes = self.parts_mean.abs().max() + self.parts_std.max()
+        parts = [part for part in PARTS if part == "energy" or sizes[part] > 1e-6]
+        sections = [
+            Section("Prices in $/MWh", self._buses()),
+            Section("Their parts", self._parts(parts)),
+        ]
+        if self.binding is not None:
+            rows = self._ends.assign(chance=self.binding)[self.binding > 0]
+            rows = rows.sort_values("chance", ascending=False, kind="stable").reset_index()
+            sections.append(Section("Branches that bind", rows))
+        total = len(self.solves)
+        solved = f"{total - self.failed:,} of {total:,} {self.solves.index.name}s solved"
+        return f"{self._title}: {solved}", sections, self.notes
+
+
+def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
+    grid, found = job.grid, {}
+    require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
+    for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
+        if abs(load) > 1e-9 and load_std:
+            one = Input("load_mw", bus)
+            found[one] = Marginal.normal(str(one), load, abs(load) * float(load_std))
+    if not isinstance(uncertain, Mapping):
+        raise UsageError("uncertain must be a mapping such as {'load_mw': {2: norm(300, 15)}}")
+    live = {"buses": grid.buses, "generators": grid.units, "branches": grid.branches}
+    named = set()
+    for kind, entries in uncertain.items():
+        if kind not in TABLES:
+            raise UsageError(f"uncertain: {kind!r} is not one of {', '.join(TABLES)}")
+        if kind in IMPEDANCES and job.came_built:
+            raise UsageError(
+                f"uncertain: {kind} cannot vary in a built model, whose impedances are constants; "
+                "pass the case, with your edits in a model file"
+            )
+        table = TABLES[kind]
+        if not isinstance(entries, (Mapping, pd.Series)):
+            raise UsageError(f"uncertain: {kind} must map {table} to distributions")
+        for key, given in entries.items():
+            if (row := element(getattr(grid.case, table), key)) is None:
+                raise UsageError(f"uncertain: {kind}: {key!r} is not among the case's {table}")
+            one = Input(kind, row)
+            if row not in live[table].index:
+                raise UsageError(f"uncertain: {one} is out of service, isolated, or without supply")
+            if kind == "rating_mw" and row not in job.model.RATED:
+                raise UsageError(f"uncertain: {one}: give that branch a rating in the case first")
+            if one in named:
+                raise UsageError(f"uncertain: {one} is given twice")
+            named.add(one)
+            found[one] = Marginal.of(str(one), given)
+    # In one order, so that a seed gives the same samples however the inputs were listed.
+    return {one: found[one] for one in sorted(found)}
+
+
+def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None:
+    """Of all the inputs that vary; only loads are correlated."""
+    at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
+    if isinstance(given, pd.DataFrame):
+        buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
+        for key, bus in zip([*given.index, *given.columns], buses + columns):
+            if bus not in at:
+                raise UsageError(f"correlation: {key!r} is not a bus with an uncertain load")
+        if len(set(buses)) < len(buses) or sorted(map(str, buses)) != sorted(map(str, columns)):
+            raise UsageError("correlation needs the same buses as rows and columns, each once")
+        block = given.apply(pd.to_numeric, errors="coerce").to_numpy(float)
+        block = block[:, [columns.index(bus) for bus in buses]]
+        positions = [at[bus] for bus in buses if bus is not None]
+    elif is_number(given) and abs(given) <= 1:
+        if len(at) < 2:
+            raise UsageError("correlation is between loads, and fewer than two are uncertain")
+        block, positions = np.where(np.eye(len(at)), 1.0, float(given)), list(at.values())
+    else:
+        raise UsageError(
+            "correlation must be a number from -1 to 1, or a DataFrame of buses by buses"
+        )
+    if not (np.allclose(block, block.T) and np.allclose(block.diagonal(), 1)):
+        raise UsageError("correlation must hold numbers, be symmetric, and have 1 on its diagonal")
+    matrix = np.eye(len(inputs))
+    matrix[np.ix_(positions, positions)] = block
+    return matrix if np.count_nonzero(matrix) > len(matrix) else None
+
+
+def _whole(name: str, value: Any, least: int) -> int:
+    require(name, value, is_whole(value) and value >= least, f"a whole number from {least} up")
+    return int(value)
+
+
+def _warn_of_range(sweep: Sweep, marginals: dict[Input, Marginal], scheme: str) -> None:
+    """Loads that change sign, impossible equipment, and points that the input never reaches."""
+    job, rows = sweep.job, sweep.rows
+    outside = impossible(job.inputs, job.grid)(rows)
+    for n, (one, marginal) in enumerate(marginals.items()):
+        if one.kind == "load_mw":
+            outside[:, n] |= rows[:, n] * marginal.mean < 0
+        if scheme != SAMPLED:
+            low, high = marginal.support
+            margin = 1e-6 * marginal.std
+            outside[:, n] |= (rows[:, n] < low - margin) | (rows[:, n] > high + margin)
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        advice = {
+            "2m": f"2m moves each of {len(marginals):,} inputs by about "
+            f"{len(marginals) ** 0.5:.1f} standard deviations; use 2m+1 or {SAMPLED}",
+            "2m+1": f"Use {SAMPLED}",
+            SAMPLED: "Give such an input a bounded distribution",
+        }
+        sweep.warn(
+            f"{sweep.share(outside.any(axis=1).sum())} leave the physical range: in {sweep.unit} "
+            f"{row + 1}, {job.inputs[column]} is {rows[row, column]:.6g}. {advice[scheme]}."
+        )
+
+
+def _warn_of_limits(sweep: Sweep, solved: Solved) -> None:
+    limits = [set(outcome.limits) for outcome in solved.outcomes if outcome.status == SOLVED]
+    if limits and (some := set.union(*limits) - set.intersection(*limits)):
+        sweep.warn(
+            f"The binding limits differ between the points ({listing(sorted(some))}). Prices step "
+            f"or bend there, so this estimate may be far off; check it with {SAMPLED}."
+        )
+    else:
+        sweep.notes.append(f"A few points can miss a price step; {SAMPLED} shows if they did.")
+
+
+def _weighted(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the variance; taken about the first row, so that equal rows give exactly 0."""
+    moves = values - values[0]
+    shift = (weights[:, None] * moves).sum(axis=0)
+    return values[0] + shift, (weights[:, None] * (moves - shift) ** 2).sum(axis=0)
+
+
+def _sampled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    count = len(values)
+    if count < 2:
+        return np.full(values.shape[1], np.nan), np.full(values.shape[1], np.nan)
+    mean, variance = _weighted(values, np.full(count, 1 / count))
+    return mean, variance * count / (count - 1)
+
+
+def _standard_errors(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the mean and of the standard deviation; the second does not assume normal prices."""
+    count, (mean, variance) = len(prices), _sampled(prices)
+    if count < 2:
+        return mean, mean
+    fourth = ((prices - mean) ** 4).mean(axis=0)
+    spread = np.sqrt((fourth - variance**2 * (count - 3) / (count - 1)).clip(min=0) / count)
+    return np.sqrt(variance / count), spread / (2 * np.sqrt(variance)).clip(min=1e-12)
+
+
+def probabilistic(
+    case: Any,
+    method: File | None = None,
+    load_std: float | None = None,
+    scheme: str = "2m",
+    *,
+    uncertain: Mapping[str, Mapping[Any, Any]] | None = None,
+    correlation: float | pd.DataFrame | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | Executor = 1,
+    out: StrPath | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> PriceDistribution:
+    """The mean and standard deviation of prices, for a case or a built model.
+
+    `load_std` makes each load normal, with that fraction of it as standard deviation; it is 0.05
+    unless `uncertain` is given. `uncertain` maps load_mw, offer_price, pmax_mw, rating_mw, r_pu or
+    x_pu to scipy.stats distributions by bus, generator or branch. `correlation` is between loads.
+    `scheme` is "2m", "2m+1" or "monte-carlo", which takes `samples` (1,000) and `seed` (0).
+    `workers`, `out` and `progress` are as in `time_series`, and `options` as in `solve`.
+    """
+    check_call(probabilistic, locals())
+    choice("scheme", scheme, "2m", "2m+1", SAMPLED)
+    settings: dict[str, Any] = {"scheme": scheme}
+    if scheme == SAMPLED:
+        settings["samples"] = _whole("samples", 1000 if samples is None else samples, 2)
+        settings["seed"] = _whole("seed", 0 if seed is None else seed, 0)
+    elif samples is not None or seed is not None:
+        raise UsageError(f"samples and seed are for scheme={SAMPLED!r}; {scheme} draws nothing")
+    if load_std is None:
+        load_std = 0.05 if uncertain is None else 0.0
+    job = Job.of(case, method, options)
+    marginals = _marginals(job, load_std, {} if uncertain is None else uncertain)
+    job.inputs, job.sampled = list(marginals), True
+    job.wording = None if scheme == SAMPLED else _words
+
+    varying = {one: marginal for one, marginal in marginals.items() if marginal.std > 0}
+    independent = correlation is None or (is_number(correlation) and correlation == 0)
+    check_uncertain(job, len(marginals), settings.get("samples"), not independent, out)
+    matrix = None if independent else _correlation(job, list(varying), correlation)
+    if not varying:
+        moved, weights = np.zeros((settings.get("samples", 1), 0)), np.ones(1)
+    elif scheme == SAMPLED:
+        moved = draws(list(varying.values()), matrix, settings["samples"], settings["seed"])
+    else:
+        moved, weights = points(list(varying.values()), matrix, scheme)
+    rows = np.tile([marginal.mean for marginal in marginals.values()], (len(moved), 1))
+    rows[:, [one in varying for one in marginals]] = moved
+
+    unit = "sample" if scheme == SAMPLED else "point"
+    sweep = Sweep(job, rows, pd.RangeIndex(1, len(rows) + 1, name=unit), unit)
+    sweep.run |= settings | {"load_std": float(load_std)}
+    _warn_of_range(sweep, marginals, scheme)
+    solved = sweep.solve(workers, out, progress, PriceDistribution._kind)
+    found = _summary(sweep, solved, None if scheme == SAMPLED else weights)
+    sweep.finish(found, out)
+    return found
+
+
+def _summary(sweep: Sweep, solved: Solved, weights: np.ndarray | None) -> PriceDistribution:
+    case, numbers, solves = sweep.job.grid.case, solved.numbers, sweep.table(solved)
+    buses, good, names = case.buses.index, (solves["status"] == SOLVED).to_numpy(), ["lmp", *PARTS]
+    mean_stderr = std_stderr = binding = None
+    if weights is None:
+        sweep.tell(solved, "the statistics are of the others alone, which may understate the risk")
+        moments = {name: _sampled(numbers[name][good]) for name in names}
+        errors = _standard_errors(numbers["lmp"][good])
+        mean_stderr, std_stderr = (pd.Series(error, buses, name="lmp") for error in errors)
+        binding = pd.DataFrame(numbers["binding"][good], columns=case.branches.index).mean()
+        binding = binding.rename("binding")
+    else:
+        sweep.tell(solved, "the estimate, which needs every point, is NaN")
+        _warn_of_limits(sweep, solved)
+        solves.insert(0, "weight", weights)
+        moments = {name: _weighted(numbers[name], weights) for name in names}
+    mean, variance = (pd.DataFrame({k: v[n] for k, v in moments.items()}, buses) for n in (0, 1))
+    if (negative := variance < -1e-10).any(axis=None):
+        sweep.warn(
+            f"The scheme's negative weight gives a negative variance at bus "
+            f"{listing(buses[negative.any(axis=1)])}, so that std is NaN; use {SAMPLED}."
+        )
+    std = variance.clip(lower=0).mask(negative) ** 0.5
+    return PriceDistribution(
+        *(mean["lmp"], std["lmp"], mean[PARTS], std[PARTS], mean_stderr, std_stderr, binding),
+        solves,
+        pd.DataFrame(sweep.rows, sweep.labels, [str(one) for one in sweep.job.inputs]),
+        pd.DataFrame(numbers["lmp"], sweep.labels, buses),
+        sweep.notes,
+        sweep.run,
+        case.buses["name"].copy(),
+        case.branches[["from_bus", "to_bus"]].copy(),
+    )

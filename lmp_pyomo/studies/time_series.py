@@ -1,0 +1,260 @@
+"""Prices over many periods, each cleared on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import require
+from lmp_pyomo.batch.inputs import Input
+from lmp_pyomo.batch.repeated_solves import SOLVED, Job
+from lmp_pyomo.batch.runner import Sweep
+from lmp_pyomo.batch.sizes import check_periods
+from lmp_pyomo.call_checks import check_call
+from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.errors import UsageError, listing
+from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.decimals import readings
+from lmp_pyomo.modeling.builder import File
+from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.pricing.fast_extraction import BY_BUS
+from lmp_pyomo.report import Report, Section
+from lmp_pyomo.studies.profiles import _NUMBERED, Profile, element, read_profile
+
+
+@dataclass(eq=False, repr=False)
+class TimeSeries(Report):
+    """Tables with a row for each period; one that could not be solved has NaN.
+
+    `lmp` and its parts are by bus in $/MWh, `load_mw` by bus, `dispatch` by generator and `flows`
+    by branch in MW. `periods` has each one's `status`, `cost`, `degenerate` and `message`.
+    """
+
+    _kind = "time series"
+    lmp: pd.DataFrame
+    energy: pd.DataFrame
+    loss: pd.DataFrame
+    congestion: pd.DataFrame
+    voltage: pd.DataFrame
+    other: pd.DataFrame
+    load_mw: pd.DataFrame
+    dispatch: pd.DataFrame
+    flows: pd.DataFrame
+    periods: pd.DataFrame
+    notes: list[str]
+    run: dict[str, Any]
+    _buses: pd.DataFrame
+
+    @property
+    def status(self) -> pd.Series:
+        """Of each period: "optimal", or the kind of its failure."""
+        return self.periods["status"]
+
+    def by_zone(self, zones: str | Mapping[Any, Any] | pd.Series = "zone") -> pd.DataFrame:
+        """Periods by zones: prices weighted by each period's loads; NaN for a zone without load.
+
+        `zones` is a column of the case's buses, or maps buses to zones.
+        """
+        if isinstance(zones, str):
+            if zones not in self._buses:
+                raise UsageError(f"zones: the case's buses have no column {zones!r}")
+            groups = self._buses[zones]
+        else:
+            takes = "the name of a column of the case's buses, or a mapping of buses to zones"
+            require("zones", zones, isinstance(zones, Mapping | pd.Series), takes)
+            for _, zone in zones.items():
+                require("each of zones", zone, pd.api.types.is_hashable(zone), "a name or a number")
+            ids = [element(self._buses, bus) for bus, _ in zones.items()]
+            for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
+                raise UsageError(f"zones: {bus!r} is not among the case's buses")
+            groups = pd.Series([zone for _, zone in zones.items()], ids, name="zone")
+        weights = self.load_mw.clip(lower=0).where(self.lmp.notna())
+        prices = {
+            zone: (self.lmp[buses] * weights[buses]).sum(axis=1) / weights[buses].sum(axis=1)
+            for zone, buses in groups.groupby(groups).groups.items()
+        }
+        return pd.DataFrame(prices, self.lmp.index).rename_axis(columns=groups.name)
+
+    def _load_weighted(self) -> pd.Series:
+        return self.by_zone(dict.fromkeys(self.lmp.columns, 0))[0]
+
+    @property
+    def _title(self) -> str:
+        return f"{self.run['case'] or 'The case'} by {self.run['method']}"
+
+    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the periods as a first column of numbers or texts, which every format can hold."""
+        index = table.index
+        plain = index.dtype.kind in "if"
+        table = table.reset_index(drop=True).rename(columns=str)
+        table.insert(0, "period", index if plain else [str(label) for label in index])
+        return table
+
+    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        names = ["periods", "lmp", *PARTS, "load_mw", "dispatch", "flows"]
+        tables = {name: getattr(self, name) for name in names} | {"zones": self.by_zone()}
+        return {"notes": self.notes, "run": self.run}, {
+            k: self._dated(t) for k, t in tables.items()
+        }
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        solved, lmp = self.status == SOLVED, self.lmp
+        rows = self.periods[["status", "cost"]].assign(
+            load_mw=self.load_mw.sum(axis=1, min_count=1),
+            load_weighted=self._load_weighted(),
+            lowest=lmp.min(axis=1),
+            highest=lmp.max(axis=1),
+        )
+        buses = self._buses[["name"]].assign(mean=lmp.mean(), lowest=lmp.min(), highest=lmp.max())
+        sections = [
+            Section("Periods, in $/h, MW and $/MWh", self._dated(rows), 2),
+            Section("Prices over the solved periods, in $/MWh", buses.reset_index(), 2),
+        ]
+        if self._buses["zone"].nunique() > 1:
+            zones = self.by_zone()
+            over = pd.DataFrame(
+                {"mean": zones.mean(), "lowest": zones.min(), "highest": zones.max()}
+            )
+            sections.append(
+                Section("Load-weighted prices by zone, in $/MWh", over.reset_index(), 2)
+            )
+        return (
+            f"{self._title}: {solved.sum():,} of {len(lmp):,} periods solved",
+            sections,
+            self.notes,
+        )
+
+
+def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
+    """A Series is, whatever its name, and so is one column that does not stand for a bus."""
+    if not isinstance(given, Mapping) and np.ndim(given) == 1:
+        return True
+    name, *more = profile.table.columns
+    text = "" if str(name) == "0" else str(name)  # pandas writes 0 for a Series without a name
+    numbered = _NUMBERED.fullmatch(text) or readings(text)
+    if more or numbered or element(buses, name) is not None:
+        return False
+    if close := get_close_matches(str(name), buses["name"].tolist(), 1, 0.8):
+        raise profile.error(
+            f"{profile.source}: column {name!r} is no bus; write {close[0]!r}, or 'scale' for "
+            "factors on all loads"
+        )
+    return True
+
+
+def _columns(job: Job, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
+    grid, values = job.grid, profile.table.to_numpy()
+    if name == "profiles":
+        if _are_factors(given, profile, grid.case.buses):
+            profile.refuse(values < 0, "is a negative scale factor")
+            return {Input("load_scale", 0): values[:, 0]}
+        return {Input("load_mw", i): v for i, v in zip(profile.ids(grid.case.buses), values.T)}
+    units = dict(zip(profile.ids(grid.case.generators), values.T))
+    if name == "offer_prices":
+        return {Input("offer_price", g): prices for g, prices in units.items()}
+    profile.refuse((values < 0) | (values > 1), "is not a fraction of capacity from 0 to 1")
+    found = {}
+    for (g, shares), pmax in zip(units.items(), needed(job.model, "pmax", units)):
+        if np.isinf(pmax):
+            raise profile.error(
+                f"{profile.source}: generator {g} has no pmax_mw to take a share of"
+            )
+        found[Input("pmax_mw", g)] = shares * pmax
+    return found
+
+
+def _in_order(profile: Profile, first: Profile) -> None:
+    """Give a profile the periods of the first one."""
+    mine, periods = profile.table.index, first.table.index
+    for one, other, missing in (
+        (profile, first, ~mine.isin(periods)),
+        (first, profile, ~periods.isin(mine)),
+    ):
+        for row in np.flatnonzero(missing)[:1]:
+            raise one.error(
+                f"{one.place(row)}: {other.source} has no period {one.table.index[row]}"
+            )
+    order, place = mine.get_indexer(periods), profile.place
+    profile.table, profile.place = profile.table.iloc[order], lambda n: place(order[n])
+
+
+def time_series(
+    case: Any,
+    profiles: Any = None,
+    method: File | None = None,
+    *,
+    availability: Any = None,
+    offer_prices: Any = None,
+    workers: int | Executor = 1,
+    out: StrPath | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> TimeSeries:
+    """Clear each period, for a case or a built model.
+
+    `profiles` is a Series of factors on all loads, or a table of periods by buses in MW.
+    `availability`, in fractions of capacity, and `offer_prices`, in $/MWh, are periods by
+    generators. Each may be the path of a CSV or xlsx file. `workers` is a number of processes, an
+    executor or a Dask client. `out` is where to save; a run that is interrupted resumes from there.
+    `options` are those of `solve`.
+    """
+    given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
+    if all(table is None for table in given.values()):
+        raise UsageError("time_series needs profiles, availability or offer_prices")
+    check_call(time_series, locals())
+    job = Job.of(case, method, options)
+    grid = job.grid
+    for values in given.values():  # a range or a view takes its memory only once it is read
+        if isinstance(values, range | np.ndarray):
+            check_periods(job, len(values), 0, out)
+    read = {
+        name: read_profile(
+            table, name, grid.case.buses if name == "profiles" else grid.case.generators
+        )
+        for name, table in given.items()
+        if table is not None
+    }
+    first = next(iter(read.values()))
+    columns: dict[Input, np.ndarray] = {}
+    for name, profile in read.items():
+        if profile is not first:
+            _in_order(profile, first)
+        columns |= _columns(job, name, given[name], profile)
+    live = {"load_scale": [0], "load_mw": grid.buses.index}
+    job.inputs = [one for one in columns if one.element in live.get(one.kind, grid.units.index)]
+    periods = first.table.index
+    check_periods(job, len(periods), len(job.inputs), out)
+    rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
+
+    sweep = Sweep(job, rows, periods, "period")
+    used = set(job.inputs)
+    if idle := [one for one in columns if one not in used]:
+        sweep.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
+    if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
+        sweep.warn(
+            f"The profiles are read as factors on all loads, and reach {scale.max():g}. For MW, "
+            "give a table whose columns are buses."
+        )
+    solved = sweep.solve(workers, out, progress, TimeSeries._kind)
+    sweep.tell(solved, "their rows are NaN")
+
+    def table(name: str, elements: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(solved.numbers[name], periods, elements.index, copy=False)
+
+    found = TimeSeries(
+        **{name: table(name, grid.case.buses) for name in BY_BUS},
+        dispatch=table("p_mw", grid.case.generators),
+        flows=table("flow_mw", grid.case.branches),
+        periods=sweep.table(solved),
+        notes=sweep.notes,
+        run=sweep.run,
+        _buses=grid.case.buses.copy(),
+    )
+    sweep.finish(found, out)
+    return found
