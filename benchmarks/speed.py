@@ -13,7 +13,7 @@ import sys
 from pathlib import Path
 
 from peers import pglib, reference_ac, reference_dc, tables
-from peers.measure import Contender, Outcome, measure
+from peers.measure import Contender, SolveReport, measure
 from peers.reference import Reference
 from peers.verdict import COST_TOLERANCE, PRICE_SHARE, PRICE_TOLERANCE, judged, passed
 from peers.worker import ENOUGH_SECONDS
@@ -111,7 +111,7 @@ def truth(problem: str, path: Path, case: pglib.Tables) -> tuple[float | None, R
 
 def race(
     problem: str, path: Path, options: argparse.Namespace, too_slow: dict[Contender, str]
-) -> list[Outcome]:
+) -> list[SolveReport]:
     case, label = pglib.read(path), f"{problem.upper()} {pglib.short(path)}"
     limit = options.time_limit or (120 if problem == "ac" and len(case["bus"]) > 5000 else 60)
     print(f"### {label}\n")
@@ -120,7 +120,9 @@ def race(
     outcomes = []
     for contender in options.fields[problem]:
         if contender in too_slow:
-            outcomes.append(Outcome(contender, "not run", f"timed out on {too_slow[contender]}"))
+            outcomes.append(
+                SolveReport(contender, "not run", f"timed out on {too_slow[contender]}")
+            )
             continue
         print(f"{label}: {contender.name} ... ", end="", file=sys.stderr, flush=True)
         outcome = measure(contender, problem, path, pglib.locate(WARM_UP), options.repeats, limit)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lmp_pyomo.batch.repeated_solves import Job, Outcome, Solved
+from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files import StrPath, check_writable, replace_file, reporting, write_text
 
@@ -39,7 +39,7 @@ class Checkpoint:
     """`run` describes the run in plain values. A folder that another run left is refused."""
 
     def __init__(
-        self, out: StrPath, run: dict[str, Any], job: Job, rows: np.ndarray, size: int
+        self, out: StrPath, run: dict[str, Any], job: BatchJob, rows: np.ndarray, size: int
     ) -> None:
         self.folder = Path(f"{Path(out).absolute()}.partial")
         inputs = f"{job.inputs} {rows.shape} {size} {job.sampled}".encode() + rows.tobytes()
@@ -76,19 +76,19 @@ class Checkpoint:
     def _file(self, batch: range) -> Path:
         return self.folder / f"batch-{batch.start}.npz"
 
-    def load(self, batch: range) -> Solved | None:
+    def load(self, batch: range) -> BatchResults | None:
         """None if the batch is not there whole, so that it is solved again."""
         try:
             with self._file(batch).open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 numbers = dict(saved)
-            outcomes = [Outcome(**one) for one in json.loads(numbers.pop("outcomes").tobytes())]
+            outcomes = [SolveReport(**one) for one in json.loads(numbers.pop("outcomes").tobytes())]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
         # Those failures were the machine's, and may not recur.
         passing = any(outcome.status in ("crashed", "time limit") for outcome in outcomes)
-        return None if passing or len(outcomes) != len(batch) else Solved(numbers, outcomes)
+        return None if passing or len(outcomes) != len(batch) else BatchResults(numbers, outcomes)
 
-    def save(self, batch: range, solved: Solved) -> None:
+    def save(self, batch: range, solved: BatchResults) -> None:
         text = json.dumps([asdict(outcome) for outcome in solved.outcomes]).encode()
         arrays: dict[str, Any] = solved.numbers | {"outcomes": np.frombuffer(text, np.uint8)}
         data = io.BytesIO()

@@ -13,7 +13,7 @@ from pyomo.core.expr import identify_mutable_parameters
 
 from lmp_pyomo.case import Case, curves
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.network import Grid
 
@@ -66,7 +66,7 @@ def shunts(model: Any) -> Any:
 
 def loads(model: Any) -> np.ndarray:
     """In MW by live bus, with any edits."""
-    return needed(model, "demand", model.BUSES) - shunts(model)
+    return required_values(model, "demand", model.BUSES) - shunts(model)
 
 
 def _parameter(model: Any, kind: str, element: int) -> Any:
@@ -115,13 +115,17 @@ class Setter:
         self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
         self._loads, self._shunts = loads(model), shunts(model)
         self._is_ac = model.origin.reactive
-        mvar = needed(model, "demand_q", model.BUSES) if self._is_ac else grid.buses["load_mvar"]
+        mvar = (
+            required_values(model, "demand_q", model.BUSES)
+            if self._is_ac
+            else grid.buses["load_mvar"]
+        )
         self._mvar = np.array(mvar)
         self.impossible = impossible(inputs, grid)
 
         self._curves = given = curves(grid.case)
         units = self._ids["pmax_mw"]
-        self._pmin = needed(model, "pmin", units)
+        self._pmin = required_values(model, "pmin", units)
         self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
         self._offers = [self._offer(g) for g in self._ids["offer_price"]]
 
@@ -195,7 +199,7 @@ class Setter:
             (case.branches, grid.branches, ["rating_mw", *IMPEDANCES]),
         ):
             table.loc[live.index, columns] = live[columns]
-        case.buses.loc[grid.buses.index[grid.hubs], "type"] = "reference"
+        case.buses.loc[grid.buses.index[grid.reference_buses], "type"] = "reference"
         for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
             if g in self._curves:
                 rise, blocks, points = (

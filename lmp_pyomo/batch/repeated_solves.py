@@ -25,9 +25,10 @@ from lmp_pyomo.modeling.edit_checks import refuse_misleading_edits
 from lmp_pyomo.network import Grid, reference_weights
 from lmp_pyomo.pricing.decomposition import Sensitivities
 from lmp_pyomo.pricing.extraction import DEGENERATE, UNPRICED
-from lmp_pyomo.pricing.fast_extraction import BY_BUS, LeanReader, Numbers, numbers_of
+from lmp_pyomo.pricing.fast_extraction import BY_BUS, FastReader, Numbers, numbers_of
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
+from lmp_pyomo.solvers.selection import solves_matrices
 from lmp_pyomo.solvers.solution import Solution
 
 SOLVED = "optimal"
@@ -46,7 +47,7 @@ Limit = tuple[bool, int, bool]  # is it a row; its position; at its upper bound
 
 
 @dataclass
-class Job:
+class BatchJob:
     """A model of its own, and how to solve it. Solving leaves `model` as it is."""
 
     model: Any
@@ -61,7 +62,7 @@ class Job:
     wording: Callable[[Sensitivities, frozenset[Limit]], str] | None = None  # of binding limits
 
     @classmethod
-    def of(cls, case: Any, method: File | None, options: dict[str, Any]) -> Job:
+    def of(cls, case: Any, method: File | None, options: dict[str, Any]) -> BatchJob:
         """From the arguments of `solve`."""
         options = {name: value for name, value in options.items() if value is not None}
         solving = [options.pop(name, None) for name in ("solver", "solver_options", "time_limit")]
@@ -88,19 +89,19 @@ class Job:
         return self.recipe.model is not None
 
     @property
-    def may_be_lean(self) -> bool:
+    def may_be_fast(self) -> bool:
         """Whether one clearing of rows that are all there is the whole method."""
         return (
             self.model.origin.method in ("dcopf", "dcopf-ptdf")
             and not (self.rebuilds or is_lazy(self.model))
             and not self.model.addon_files  # whose notes only a whole result has
-            and self.solver in (None, "highs", "clarabel")
+            and solves_matrices(self.solver)
             and not any(one.kind in IMPEDANCES for one in self.inputs)
         )
 
 
 @dataclass
-class Outcome:
+class SolveReport:
     """Of one row. `warnings` is part of `notes`; a failure's message is its only note."""
 
     status: str
@@ -110,14 +111,14 @@ class Outcome:
 
 
 @dataclass
-class Solved:
+class BatchResults:
     """Arrays with a line for each row of inputs, NaN where it failed."""
 
     numbers: dict[str, np.ndarray]
-    outcomes: list[Outcome]
+    outcomes: list[SolveReport]
 
     @classmethod
-    def blank(cls, job: Job, count: int, outcome: Outcome) -> Solved:
+    def blank(cls, job: BatchJob, count: int, outcome: SolveReport) -> BatchResults:
         case = job.grid.case
         shapes = dict.fromkeys(BY_BUS, (count, len(case.buses)))
         if job.sampled:
@@ -129,19 +130,21 @@ class Solved:
         numbers |= {"cost": np.full(count, np.nan), "degenerate": np.zeros(count, bool)}
         return cls(numbers, [outcome] * count)
 
-    def put(self, start: int, part: Solved) -> None:
+    def put(self, start: int, part: BatchResults) -> None:
         rows = slice(start, start + len(part.outcomes))
         self.outcomes[rows] = part.outcomes
         for name, values in self.numbers.items():
             values[rows] = part.numbers[name]
 
 
-def solve_rows(job: Job, rows: np.ndarray, tick: Callable[[], Any] = lambda: None) -> Solved:
+def solve_rows(
+    job: BatchJob, rows: np.ndarray, tick: Callable[[], Any] = lambda: None
+) -> BatchResults:
     """Each row starts from the one before, and the first from the job's model.
 
     So the numbers depend on nothing but the job and the rows, wherever this runs.
     """
-    solved = Solved.blank(job, len(rows), Outcome(""))
+    solved = BatchResults.blank(job, len(rows), SolveReport(""))
     with (
         _ONE_AT_A_TIME,
         warnings.catch_warnings(record=True) as caught,
@@ -152,18 +155,20 @@ def solve_rows(job: Job, rows: np.ndarray, tick: Callable[[], Any] = lambda: Non
         for n, values in enumerate(rows):
             caught.clear()
             try:
-                numbers, notes, local = repeater.solve(values)
+                numbers, notes, sensitivities = repeater.solve(values)
             except errors.SolverMissingError:
                 raise
             except tuple(STATUSES) as error:
                 status = next(text for kind, text in STATUSES.items() if isinstance(error, kind))
-                solved.outcomes[n] = Outcome(status, [str(error)])
+                solved.outcomes[n] = SolveReport(status, [str(error)])
             else:
                 for name, array in solved.numbers.items():
                     array[n] = numbers[name]
                 said = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
                 notes, said = _not_degenerate([*notes, *said]), _not_degenerate(said)
-                solved.outcomes[n] = Outcome(SOLVED, notes, said, repeater.limits(local))
+                solved.outcomes[n] = SolveReport(
+                    SOLVED, notes, said, repeater.limits(sensitivities)
+                )
             tick()
     return solved
 
@@ -174,21 +179,21 @@ def _not_degenerate(notes: list[str]) -> list[str]:
 
 
 @dataclass
-class _Lean:
-    reader: LeanReader
+class _FastPath:
+    reader: FastReader
     first: Solution
     notes: list[str]
 
 
 class _Repeater:
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: BatchJob) -> None:
         self._job, self._deadline = job, Deadline(job.time_limit)
         self._own = {k: v for k, v in job.options.items() if k != "reference" and v is not None}
         reference = job.options["reference"]
         self._by_load = isinstance(reference, str) and reference == "load"
         self._impedances = np.array([one.kind in IMPEDANCES for one in job.inputs], dtype=bool)
         self._built_with: list[float] = []
-        self._may_be_lean, self._diagnosed = job.may_be_lean, False
+        self._may_be_fast, self._diagnosed = job.may_be_fast, False
         self._base = Setter(job.model, job.inputs)
         self._take(job.model.clone(), job.inputs)
 
@@ -197,7 +202,7 @@ class _Repeater:
         reference = job.options["reference"]
         self._run = Run(model, reference, job.solver, job.solver_options, self._deadline)
         self._setter = Setter(model, inputs)
-        self._lean: _Lean | None = None
+        self._fast: _FastPath | None = None
         self._words: dict[Limit, str] = {}
 
     def solve(self, values: np.ndarray) -> tuple[Numbers, list[str], Sensitivities]:
@@ -210,22 +215,24 @@ class _Repeater:
             setter = Setter(job.model, list(compress(job.inputs, self._impedances)))
             self._take(job.recipe.made(setter, values[self._impedances]), job.inputs)
             self._built_with = impedances
-        if self._lean and (numbers := self._leanly(self._lean, values)):
-            return numbers, self._lean.notes, self._lean.reader.local
-        result = self._fully(values)
+        if self._fast and (numbers := self._solve_fast(self._fast, values)):
+            return numbers, self._fast.notes, self._fast.reader.sensitivities
+        result = self._solve_in_full(values)
         return numbers_of(result), result.notes, result._sensitivities()
 
-    def _leanly(self, lean: _Lean, values: np.ndarray) -> Numbers | None:
+    def _solve_fast(self, fast: _FastPath, values: np.ndarray) -> Numbers | None:
         """None for a row that needs the full path, which also gives the cause of a failure."""
         run, setter, solver = self._run, self._setter, self._run._solver
         assert solver is not None
         solution: Solution | None
         try:
             if setter.loads_only:
-                solution = solver.probe(lean.first, lean.reader.local.demand, setter.demand(values))
+                solution = solver.probe(
+                    fast.first, fast.reader.sensitivities.demand, setter.demand(values)
+                )
             else:
                 setter.write(values)
-                solution = solver.follow(lean.first)
+                solution = solver.follow(fast.first)
         except errors.InfeasibleError:
             if self._job.sampled and self._diagnosed:
                 raise errors.InfeasibleError("infeasible") from None
@@ -238,9 +245,9 @@ class _Repeater:
         weights = run.weights
         if self._by_load:
             weights = run.grid.shares(setter.load(values)[0].clip(min=0))
-        return lean.reader.read(solution, weights)
+        return fast.reader.read(solution, weights)
 
-    def _fully(self, values: np.ndarray) -> Result:
+    def _solve_in_full(self, values: np.ndarray) -> Result:
         run = self._run
         self._setter.write(values)
         run.follow_loads()
@@ -251,10 +258,10 @@ class _Repeater:
             return driver(run, **self._own)
         solution = run.clear()
         result = run.result(solution)
-        self._lean = self._lean_from(solution, result) if self._may_be_lean else None
+        self._fast = self._fast_path_from(solution, result) if self._may_be_fast else None
         return result
 
-    def _lean_from(self, solution: Solution, result: Result) -> _Lean | None:
+    def _fast_path_from(self, solution: Solution, result: Result) -> _FastPath | None:
         # The lean reader writes no notes, so it takes over only from a result that needed none.
         notes = _not_degenerate(result.notes)
         if (
@@ -263,18 +270,18 @@ class _Repeater:
             or any((batch.rows >= FIRST).any() for batch in solution.arrays.batches)
         ):
             return None
-        reader = LeanReader(solution, result, binding=self._job.sampled)
-        return _Lean(reader, solution, notes) if reader.agrees(solution, result) else None
+        reader = FastReader(solution, result, binding=self._job.sampled)
+        return _FastPath(reader, solution, notes) if reader.agrees(solution, result) else None
 
-    def limits(self, local: Sensitivities) -> list[str]:
+    def limits(self, sensitivities: Sensitivities) -> list[str]:
         """Those that have a multiplier, in words."""
         if (wording := self._job.wording) is None:
             return []
         found = [
             (is_row, int(n), bool(side.dual[n] < 0))
-            for is_row, side in ((True, local.optimum.rows), (False, local.optimum.columns))
+            for is_row, side in ((True, sensitivities.kkt.rows), (False, sensitivities.kkt.columns))
             for n in np.flatnonzero((side.sign != 0) & (abs(side.dual) > 1e-6))
         ]
         for limit in set(found) - self._words.keys():
-            self._words[limit] = wording(local, frozenset([limit]))
+            self._words[limit] = wording(sensitivities, frozenset([limit]))
         return [self._words[limit] for limit in found]

@@ -16,7 +16,7 @@ from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.checkpoint import Checkpoint
 from lmp_pyomo.batch.inputs import without_effect
 from lmp_pyomo.batch.rebuilding import frozen
-from lmp_pyomo.batch.repeated_solves import SOLVED, Job, Outcome, Solved, solve_rows
+from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.batch.sizes import check_workers
 from lmp_pyomo.batch.workers import checked_workers, spread
 from lmp_pyomo.case import fingerprint
@@ -30,9 +30,9 @@ from lmp_pyomo.report import Report
 DELAY = 2.0  # seconds before a progress bar appears unasked
 
 
-def _batch_size(job: Job, count: int) -> int:
+def _batch_size(job: BatchJob, count: int) -> int:
     """Never from the number of workers: where a batch starts can settle a tie."""
-    least, most = (25, 250) if job.may_be_lean else (2, 20)
+    least, most = (25, 250) if job.may_be_fast else (2, 20)
     return int(np.clip(-(-count // 8), least, most))
 
 
@@ -48,10 +48,10 @@ def _bar(total: int, unit: str, progress: bool | None) -> Any:
     return tqdm(total=total, unit=unit, disable=not watched, delay=DELAY)
 
 
-class Sweep:
+class BatchRunner:
     """Solves `job` for each of `rows`. `labels` names the rows, and `unit` says what one is."""
 
-    def __init__(self, job: Job, rows: np.ndarray, labels: pd.Index, unit: str) -> None:
+    def __init__(self, job: BatchJob, rows: np.ndarray, labels: pd.Index, unit: str) -> None:
         self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
         self.notes: list[str] = []
         self._checkpoint: Checkpoint | None = None
@@ -95,13 +95,15 @@ class Sweep:
         self.notes.append(note)
         warnings.warn(note, LmpWarning, stacklevel=3)
 
-    def solve(self, workers: Any, out: StrPath | None, progress: bool | None, kind: str) -> Solved:
+    def solve(
+        self, workers: Any, out: StrPath | None, progress: bool | None, kind: str
+    ) -> BatchResults:
         """`kind` is that of the report that will be saved at `out`."""
         job, rows, workers = self.job, self.rows, checked_workers(workers)
         started, size = time.perf_counter(), _batch_size(job, len(rows))
         batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
         check_workers(job, workers, len(batches))
-        solved, left = Solved.blank(job, len(rows), Outcome("")), batches
+        solved, left = BatchResults.blank(job, len(rows), SolveReport("")), batches
         if out is not None:
             out = as_path("out", out)
             check_output(out, kind, ["buses", "lmp"])
@@ -115,12 +117,12 @@ class Sweep:
         if todo < len(rows):
             self.notes.append(f"Resumed: {self.share(len(rows) - todo)} were already done.")
 
-        def keep(batch: range, part: Solved) -> None:
+        def keep(batch: range, part: BatchResults) -> None:
             solved.put(batch.start, part)
             if self._checkpoint:
                 self._checkpoint.save(batch, part)
 
-        def keep_and_count(batch: range, part: Solved) -> None:
+        def keep_and_count(batch: range, part: BatchResults) -> None:
             keep(batch, part)
             bar.update(len(batch))
 
@@ -147,7 +149,7 @@ class Sweep:
     def share(self, count: int) -> str:
         return f"{count:,} of {len(self.rows):,} {self.unit}s"
 
-    def table(self, solved: Solved) -> pd.DataFrame:
+    def table(self, solved: BatchResults) -> pd.DataFrame:
         columns = {
             "status": [outcome.status for outcome in solved.outcomes],
             "cost": solved.numbers["cost"],
@@ -156,7 +158,7 @@ class Sweep:
         }
         return pd.DataFrame(columns, self.labels)
 
-    def tell(self, solved: Solved, consequence: str) -> None:
+    def tell(self, solved: BatchResults, consequence: str) -> None:
         """Say once, with a count, each kind of thing that the solves had to say."""
         failed = [n for n, outcome in enumerate(solved.outcomes) if outcome.status != SOLVED]
         if failed:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lmp_pyomo.arguments import is_whole
-from lmp_pyomo.batch.repeated_solves import Job
+from lmp_pyomo.batch.repeated_solves import BatchJob
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.files import SHEET_COLUMNS, SHEET_ROWS, StrPath
 from lmp_pyomo.files.export import saving_bytes
@@ -16,7 +16,7 @@ COPULA = 45_000  # bytes for each input while a Gaussian copula is fitted
 MATRICES = 5  # of inputs by inputs, alive at once while a correlation is checked and factored
 
 
-def _elements(job: Job) -> tuple[int, int, int]:
+def _elements(job: BatchJob) -> tuple[int, int, int]:
     case = job.grid.case
     return len(case.buses), len(case.generators), len(case.branches)
 
@@ -29,7 +29,7 @@ def _check_sheets(out: StrPath | None, rows: int, columns: int) -> None:
         )
 
 
-def check_periods(job: Job, periods: int, inputs: int, out: StrPath | None) -> None:
+def check_periods(job: BatchJob, periods: int, inputs: int, out: StrPath | None) -> None:
     buses, units, branches = _elements(job)
     cells = len(BY_BUS) * buses + units + branches
     each = 8 * (cells + 2 * inputs) + OUTCOME + saving_bytes(out) * (cells + 15)
@@ -39,7 +39,7 @@ def check_periods(job: Job, periods: int, inputs: int, out: StrPath | None) -> N
 
 
 def check_uncertain(
-    job: Job, inputs: int, samples: int | None, correlated: bool, out: StrPath | None
+    job: BatchJob, inputs: int, samples: int | None, correlated: bool, out: StrPath | None
 ) -> None:
     """`samples` is None for a point estimate, which has two rows for each input."""
     buses, _, branches = _elements(job)
@@ -69,7 +69,7 @@ def check_uncertain(
     _check_sheets(out, samples or 2 * inputs + 1, max(buses, inputs))
 
 
-def check_workers(job: Job, workers: object, batches: int) -> None:
+def check_workers(job: BatchJob, workers: object, batches: int) -> None:
     """No more processes start than there are batches, and each holds a copy of the model."""
     if is_whole(workers) and workers > 1:
         each = WORKER + 2000 * sum(_elements(job))

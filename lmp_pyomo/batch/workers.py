@@ -16,11 +16,11 @@ import numpy as np
 
 from lmp_pyomo import __version__
 from lmp_pyomo.batch import repeated_solves
-from lmp_pyomo.batch.repeated_solves import Job, Outcome, Solved, solve_rows
+from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.errors import LmpWarning, ModelError, SolverError, UsageError
 
 CRASHES = 3  # in a row, of single solves; then it is the workers that are at fault, not the data
-Done = Callable[[range, Solved], None]
+Done = Callable[[range, BatchResults], None]
 
 
 def _unlock() -> None:
@@ -45,13 +45,13 @@ def checked_workers(workers: Any) -> int | Executor:
     return workers
 
 
-def _work(version: str, job: bytes, rows: np.ndarray) -> Solved:
+def _work(version: str, job: bytes, rows: np.ndarray) -> BatchResults:
     if version != __version__:
         raise UsageError(f"a worker has lmp-pyomo {__version__}, and this process {version}")
     return solve_rows(pickle.loads(job), rows)
 
 
-def _packed(job: Job) -> bytes:
+def _packed(job: BatchJob) -> bytes:
     import cloudpickle  # a model's rules are local functions, which pickle refuses
 
     try:
@@ -63,7 +63,7 @@ def _packed(job: Job) -> bytes:
 
 
 class _Pool:
-    def __init__(self, job: Job, rows: np.ndarray, workers: int | Executor) -> None:
+    def __init__(self, job: BatchJob, rows: np.ndarray, workers: int | Executor) -> None:
         self._job, self._rows, self._workers = _packed(job), rows, workers
 
     @contextmanager
@@ -86,7 +86,7 @@ class _Pool:
     def attempt(self, batches: list[range], done: Done) -> list[range]:
         """Hand each finished batch to `done`, and return those that died with a worker."""
         left, broken = dict.fromkeys(batches), False
-        futures: dict[Future[Solved], range] = {}
+        futures: dict[Future[BatchResults], range] = {}
         with self._executor(len(batches)) as executor:
             try:
                 try:
@@ -121,7 +121,7 @@ class _Pool:
 
 
 def spread(
-    job: Job, rows: np.ndarray, batches: list[range], workers: int | Executor, done: Done
+    job: BatchJob, rows: np.ndarray, batches: list[range], workers: int | Executor, done: Done
 ) -> None:
     """Call `done` once for each batch, in any order."""
     pool = _Pool(job, rows, workers)
@@ -133,9 +133,11 @@ def spread(
             done(suspect, _singly(pool, job, suspect))
 
 
-def _singly(pool: _Pool, job: Job, batch: range) -> Solved:
+def _singly(pool: _Pool, job: BatchJob, batch: range) -> BatchResults:
     """Halve a batch until only the rows that kill a worker are left unsolved."""
-    solved = Solved.blank(job, len(batch), Outcome("crashed", ["its worker died each time"]))
+    solved = BatchResults.blank(
+        job, len(batch), SolveReport("crashed", ["its worker died each time"])
+    )
     parts, crashes = [batch], 0
     while parts:
         part = parts.pop()

@@ -9,7 +9,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from lmp_pyomo.clearing.run import Run, choice
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import ConvergenceError, UsageError
 from lmp_pyomo.solvers.solution import Solution
 
@@ -51,7 +51,7 @@ class Damping:
     def __init__(self, run: Run) -> None:
         self._run, self.on = run, False
         self._last_change, self._least_change, self._inertia = np.inf, np.inf, 0.0
-        needed(run.model, "damping", [])
+        required_values(run.model, "damping", [])
         run.estimate(stiffness=np.zeros(len(run.branches)), inertia=np.zeros(1))
 
     def adapt(
@@ -70,8 +70,10 @@ class Damping:
         if self.on:
             # Losses are bought where the shares put them, so that price gives Newton's step.
             prices = solution.reduced_costs(list(run.model.demand.values()))
-            price = abs(grid.totals(prices * run.model.estimates.get("loss_share", run.weights)))
-            mean = grid.totals(abs(prices)) / grid.totals(np.ones(len(prices)))
+            price = abs(
+                grid.sum_by_island(prices * run.model.estimates.get("loss_share", run.weights))
+            )
+            mean = grid.sum_by_island(abs(prices)) / grid.sum_by_island(np.ones(len(prices)))
             price = np.maximum(price, mean / (1e4 if balanced else 10))  # a floor, while far off
             run.estimate(
                 stiffness=price[grid.island[grid.starts]] * grid.resistance.clip(min=0),
@@ -81,7 +83,7 @@ class Damping:
             )
 
 
-def settle(
+def iterate_to_fixed_point(
     run: Run,
     estimate_at: Callable[[Point], Estimate],
     tolerance: float = 0.01,
@@ -101,10 +103,10 @@ def settle(
     for _ in range(max_iterations):
         solution = run.clear(model.damping)
         point = Point(
-            needed(model, "p", units),
-            needed(model, "injection", run.buses),
-            needed(model, "flow", run.branches),
-            np.nan_to_num(needed(model, "angle", run.buses)),
+            required_values(model, "p", units),
+            required_values(model, "injection", run.buses),
+            required_values(model, "flow", run.branches),
+            np.nan_to_num(required_values(model, "angle", run.buses)),
         )
         change = point.distance(anchor) if anchor else np.nan
         points.append(point)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lmp_pyomo.clearing.row_generation import solve_fully
+from lmp_pyomo.clearing.row_generation import solve_with_lazy_rows
 from lmp_pyomo.compiler.matrix_form import FIRST
-from lmp_pyomo.compiler.values import needed, values_of
+from lmp_pyomo.compiler.values import required_values, values_of
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -41,7 +41,7 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
                 continue
             relaxed = _relaxed(model, soften, solver_for)
             try:
-                solution = solve_fully(solver_for(relaxed))
+                solution = solve_with_lazy_rows(solver_for(relaxed))
             except (InfeasibleError, ConvergenceError):
                 continue
             found = _breaches(relaxed) or _mismatches(relaxed)
@@ -50,7 +50,7 @@ def diagnose(model: Any, solver_for: Callable[[Any], Solver], error: LmpError) -
                     "not converged: a feasible dispatch exists, but the solver found no optimum "
                     f"({str(error).removeprefix('not converged: ')})"
                 )
-            local = " (a local verdict: the model is nonlinear)" * (solution.program.degree() > 2)
+            local = " (a local verdict: the model is nonlinear)" * (solution.compiled.degree() > 2)
             return f"infeasible: {'; '.join(found + _causes(relaxed, solution))}{local}"
     except TimeLimitError:
         if isinstance(error, InfeasibleError):
@@ -84,7 +84,7 @@ def _relaxed(model: Any, soften: str, solver_for: Callable[[Any], Solver]) -> An
     """A copy with scarcity.py on a block of its own, and that block's cost as its objective."""
     m, grid = model.clone(), model.origin.grid
     buses, units = grid.buses.index.tolist(), grid.units.index.tolist()
-    demand = needed(m, "demand", buses)
+    demand = required_values(m, "demand", buses)
     low = np.array([m.p[g].value if m.p[g].fixed else m.p[g].lb or 0.0 for g in units])
     high = np.array([m.p[g].value if m.p[g].fixed else m.p[g].ub or 0.0 for g in units])
     short = demand.clip(min=0) + grid.at_buses(grid.units["bus"], -high.clip(max=0))
@@ -103,7 +103,7 @@ def _relaxed(model: Any, soften: str, solver_for: Callable[[Any], Solver]) -> An
     def sizes() -> dict[int, float]:
         solver = solver_for(m)
         found = solver.row_magnitudes() / grid.base_mva
-        return dict(zip(map(id, solver.program.constraints), found.tolist()))
+        return dict(zip(map(id, solver.compiled.constraints), found.tolist()))
 
     bounded = {}  # by the constraint that now holds its bounds, the name of a Var
     for name, members in _own_bounds(m).items() if STAGES.index(soften) > 1 else ():
@@ -201,7 +201,7 @@ def _mismatches(m: Any) -> list[str]:
         ("short_q", "is", "MVAr short"),
         ("spill_q", "has", "MVAr too much"),
     ):
-        amounts = np.nan_to_num(needed(m.component(BLOCK), name, buses))
+        amounts = np.nan_to_num(required_values(m.component(BLOCK), name, buses))
         order = [n for n in np.argsort(-amounts, kind="stable") if amounts[n] > SMALL]
         phrases = [f"{_bus(m, buses[n])} {verb} {_amount(amounts[n])} {what}" for n in order]
         found += _few(phrases, "buses")
@@ -212,13 +212,13 @@ def _mismatches(m: Any) -> list[str]:
 
 def _causes(m: Any, solution: Solution) -> list[str]:
     """The rows and bounds whose easing would lessen the mismatch."""
-    program, problem = solution.program, solution.problem
+    compiled, problem = solution.compiled, solution.problem
     threshold = 1e-6 * m.origin.grid.base_mva
     strength = abs(solution.y) * problem.row_magnitude
     missed = {id(row) for name in _missed(m) for row in m.component(BLOCK).rows[name]}
     own, limits = [], []
     for position in np.argsort(-strength, kind="stable")[: (strength > threshold).sum()]:
-        row = program.constraints[position]
+        row = compiled.constraints[position]
         if position < FIRST or id(row) in missed:
             continue
         component = row.parent_component()
@@ -236,7 +236,7 @@ def _causes(m: Any, solution: Solution) -> list[str]:
 
     bounds: dict[str, list[str]] = {}
     for column in np.flatnonzero(abs(solution.z) * problem.magnitude > threshold):
-        variable = program.variables[column]
+        variable = compiled.variables[column]
         bound = (problem.arrays.lower if solution.z[column] > 0 else problem.arrays.upper)[column]
         if np.isinf(bound) or variable.parent_block() is m.component(BLOCK):
             continue

@@ -11,8 +11,8 @@ import pyomo.environ as pyo
 
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.compiled_model import Readout
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.compiled_model import CompiledExpressions
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -33,7 +33,7 @@ BREACH = 1e-6  # of a limit
 _INPUTS = ("demand", "demand_q", "vm", "angle")
 
 
-def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
+def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, CompiledExpressions, Solver]:
     run.files.append(ModelFile.load(file or model_file("power_flow")))
     m = pyo.ConcreteModel(name="power flow")
     grid = run.grid
@@ -43,8 +43,8 @@ def _compiled(run: Run, file: Any, solver: Any) -> tuple[Any, Readout, Solver]:
     parameters.add_ac(m, run.grid)
     run.files[-1].apply(m)
     for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
-        needed(m, name, [])
-    flows = Readout([m.component(name)[k] for name in FLOWS for k in run.branches])
+        required_values(m, name, [])
+    flows = CompiledExpressions([m.component(name)[k] for name in FLOWS for k in run.branches])
     sizes = declared_sizes(frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva)
     return m, flows, run.solver_for(m, solver, sizes=sizes)
 
@@ -61,7 +61,7 @@ class PowerFlow:
         inputs = [self.model.component(name) for name in _INPUTS]
         self._inputs = [variable[i] for variable in inputs for i in run.buses]
         self._inputs += [self.model.slack[s] for s in run.islands]
-        self._columns = self._solver.program.columns(self._inputs)
+        self._columns = self._solver.compiled.columns(self._inputs)
         self._pinned = np.array([entry.fixed for entry in self._inputs])  # by an edited file
         self._pinned[: 2 * len(run.buses)] = False
         self._solution: Any = None
@@ -92,14 +92,14 @@ class PowerFlow:
         except (ConvergenceError, InfeasibleError, SolverError) as error:
             raise ConvergenceError("not converged: the AC power flow has no solution") from error
         self._solution.store_values()
-        vm = needed(m, "vm", run.buses)
+        vm = required_values(m, "vm", run.buses)
         if vm.min() < 0.3:
             raise ConvergenceError(
                 f"not converged: the AC voltage collapses at bus {run.buses[vm.argmin()]}"
             )
         run.solvers[self._solution.solver] = None
-        self._vm, self._lead = vm, needed(m, "angle", run.buses) - angle
-        self.slack = needed(m, "slack", run.islands)
+        self._vm, self._lead = vm, required_values(m, "angle", run.buses) - angle
+        self.slack = required_values(m, "slack", run.islands)
         self.injection = injection + self._shares * self.slack[grid.island]
         self.flows = dict(zip(FLOWS, self._flows.values().reshape(len(FLOWS), -1)))
         self.losses = self.flows["flow"] + self.flows["flow_to"]
@@ -108,23 +108,23 @@ class PowerFlow:
         """d(loss)/d(injection) against the reference, from the duals."""
         run = self._run
         delivery = self._solution.reduced_costs(self._inputs[: len(run.buses)])
-        delivery *= self._solver.program.sense
-        at_reference = run.grid.totals(run.weights * delivery)
+        delivery *= self._solver.compiled.sense
+        at_reference = run.grid.sum_by_island(run.weights * delivery)
         if (at_reference <= 0).any():
             raise ConvergenceError("not converged: the AC power flow is past its loading limit")
         return 1 - delivery / at_reference[run.grid.island]
 
     def jacobian_loss_factors(self, decoupled: bool) -> np.ndarray:
         """The same from the Jacobian: all of it, or only active power against angles."""
-        m, run, program = self.model, self._run, self._solver.program
-        rows = program.rows([*m.balance.values(), *m.reference_angle.values()])
-        state = program.columns(m.angle.values())
+        m, run, compiled = self.model, self._run, self._solver.compiled
+        rows = compiled.rows([*m.balance.values(), *m.reference_angle.values()])
+        state = compiled.columns(m.angle.values())
         if not decoupled:
             problem = self._solution.problem
             rows = problem.rows
-            state = np.setdiff1d(problem.free, program.columns(m.slack.values()))
+            state = np.setdiff1d(problem.free, compiled.columns(m.slack.values()))
         jacobian = self._solution.jacobian[rows[rows >= 0]]
-        by_demand = jacobian[:, program.columns(m.demand.values())]
+        by_demand = jacobian[:, compiled.columns(m.demand.values())]
         adjoint = Adjoint(run.grid, jacobian[:, state], by_demand, run.weights)
         return 1 - adjoint.prices(np.zeros(len(state)), 1.0)
 
@@ -132,9 +132,9 @@ class PowerFlow:
         """Columns for a result's tables."""
         buses = {
             "vm_pu": self._vm,
-            "va_deg": np.degrees(needed(self.model, "angle", self._run.buses)),
+            "va_deg": np.degrees(required_values(self.model, "angle", self._run.buses)),
         }
-        buses["shunt_mw"] = needed(self.model, "shunt_draw", self._run.buses)
+        buses["shunt_mw"] = required_values(self.model, "shunt_draw", self._run.buses)
         return {"buses": buses, "branches": {"loss_mw": self.losses}}
 
     def violations(self) -> pd.DataFrame:
@@ -143,7 +143,9 @@ class PowerFlow:
             np.hypot(self.flows["flow"], self.flows["flow_q"]),
             np.hypot(self.flows["flow_to"], self.flows["flow_q_to"]),
         )
-        rating = np.nan_to_num(needed(run.model, "rating", run.branches), nan=np.inf, posinf=np.inf)
+        rating = np.nan_to_num(
+            required_values(run.model, "rating", run.branches), nan=np.inf, posinf=np.inf
+        )
         found = []
         for kind, index, values, limits, sign in (
             ("vmin_pu", buses.index, self._vm, buses["vmin_pu"].to_numpy(), -1),

@@ -14,9 +14,9 @@ from pyomo.core.expr import EqualityExpression, LinearExpression, MonomialTermEx
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.expression_nodes import evaluate, evaluate_all, objects
 from lmp_pyomo.compiler.matrix_form import FIRST
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UnboundedError
-from lmp_pyomo.modeling.model_files import ModelFile, blaming
+from lmp_pyomo.modeling.model_files import ModelFile, errors_located_in
 from lmp_pyomo.network import Grid, ShiftFactors
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
@@ -24,14 +24,14 @@ from lmp_pyomo.solvers.solver import Solver
 BATCH = 25  # the fewest rows that a round adds, if as many are broken: the worst ones
 
 
-class Rows:
+class PtdfRows:
     """What a model file knows as `shift_factors`."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.factors = grid, ShiftFactors(grid)
         self._buses = grid.buses.index.to_numpy()
 
-    def __deepcopy__(self, _: object) -> Rows:
+    def __deepcopy__(self, _: object) -> PtdfRows:
         return self
 
     def dot(self, k: int, by_bus: Any) -> Any:
@@ -46,9 +46,9 @@ class Rows:
 
 
 class _Evaluated:
-    """Stands in for `Rows` to give the sums at the variables' present values."""
+    """Stands in for `PtdfRows` to give the sums at the variables' present values."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: PtdfRows) -> None:
         self._rows = rows
         self._known: dict[int, tuple[Any, dict[int, float]]] = {}
 
@@ -62,7 +62,7 @@ class _Evaluated:
 
 
 def add_shift_factors(m: Any, grid: Grid) -> None:
-    m.shift_factors = Rows(grid)
+    m.shift_factors = PtdfRows(grid)
     loop_flow = m.shift_factors.factors.loop_flow.tolist()
     pyomo_access.add_parameter(m, "loop_flow", m.BRANCHES, loop_flow, mutable=False)
 
@@ -88,7 +88,7 @@ def _has_candidates(model: Any) -> bool:
 
 def _make_rows(model: Any, branches: list[int]) -> list[Any]:
     rows, made = model.branch_flow, []
-    with blaming(model.origin.file.path):
+    with errors_located_in(model.origin.file.path):
         for k in branches:
             if (row := rows.rule(model, k)) is not pyo.Constraint.Skip:
                 rows[k] = row
@@ -106,9 +106,9 @@ def is_lazy(model: Any) -> bool:
     return _has_lazy_flows(model) or _has_candidates(model)
 
 
-def solve_fully(solver: Solver) -> Solution:
+def solve_with_lazy_rows(solver: Solver) -> Solution:
     """Solve a model, whether or not it has rows that are made on demand."""
-    model, calm = solver.program.model, 0
+    model, calm = solver.compiled.model, 0
     while True:
         if _has_lazy_flows(model):
             solution = _solve_lazily(solver)
@@ -131,7 +131,7 @@ def _reached(model: Any, file: ModelFile) -> Iterator[tuple[float, Any, Any, Any
     """Of the rows that an add-on puts forward, those that its own rule finds broken or tight."""
     if "candidates" not in file.names:
         return
-    with blaming(file.path):
+    with errors_located_in(file.path):
         for name, keys in file.names["candidates"](model).items():
             rows = getattr(model, name)
             for key in keys if rows.active else ():
@@ -161,34 +161,37 @@ def _share(a: float, b: float) -> float:
 
 def _solve_lazily(solver: Solver) -> Solution:
     """Solve without the rows that hold an undefined flow, and define flows until none is broken."""
-    program = solver.program
-    model, grid = program.model, program.model.origin.grid
+    compiled = solver.compiled
+    model, grid = compiled.model, compiled.model.origin.grid
     branches, rows = grid.branches.index.to_numpy(), model.branch_flow
     flows = objects(map(model.flow.__getitem__, branches.tolist()))
-    factors, ratings = model.shift_factors.factors, needed(model, "rating", branches.tolist())
+    factors, ratings = (
+        model.shift_factors.factors,
+        required_values(model, "rating", branches.tolist()),
+    )
     undefined = ~np.isin(branches, list(rows.keys())) & rows.active
     # A bound limits a flow, or a variable in an edited rule, though no row holds it yet.
     for variables in model.component_objects(pyo.Var):
         if variables is model.flow or variables.name not in model.origin.sizes:
-            program.include(
+            compiled.include(
                 v
                 for v in pyomo_access.members(variables).values()
                 if not v.fixed or v.value is not None
             )
-    arrays = program.arrays()
+    arrays = compiled.arrays()
 
     def define(chosen: np.ndarray) -> Any:
         solver.add(_make_rows(model, branches[chosen].tolist()))
         undefined[chosen] = False
-        return program.arrays()
+        return compiled.arrays()
 
-    columns = program.columns(flows)
+    columns = compiled.columns(flows)
     costly = np.append(arrays.pattern[:FIRST].sum(axis=0) > 0, False)[columns]
     special = np.array([f.fixed or not f.is_continuous() for f in flows], dtype=bool)
     if (at_once := undefined & (costly | special)).any():
         arrays = define(at_once)
     while True:
-        columns = program.columns(flows)
+        columns = compiled.columns(flows)
         try:
             solution = solver.find(columns[undefined], arrays)
         except UnboundedError:
@@ -197,7 +200,7 @@ def _solve_lazily(solver: Solver) -> Solution:
             arrays = define(undefined.copy())
             continue
         solution.store_values()
-        injections = np.nan_to_num(needed(model, "injection", grid.buses.index.tolist()))
+        injections = np.nan_to_num(required_values(model, "injection", grid.buses.index.tolist()))
         values = factors.flows(injections) + factors.loop_flow
         excess = _excess(solution, columns[undefined], values[undefined])
         # A limit that is written without the flow still needs it for its shadow price.
@@ -224,7 +227,7 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
 
     problem = solution.problem
     by_row = breach(arrays.values(x), arrays.row_lower, arrays.row_upper, problem.row_magnitude)
-    by_column = (arrays.pattern > 0).T @ np.where(problem.asleep, by_row, 0.0)
+    by_column = (arrays.pattern > 0).T @ np.where(problem.omitted_rows, by_row, 0.0)
     by_column += breach(x, arrays.lower, arrays.upper, problem.magnitude)
     return np.append(by_column, 0.0)[columns]
 
@@ -232,7 +235,7 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
 def _departing(model: Any, branches: list[int]) -> np.ndarray:
     """Which rows would not hold at the screened flows, because their rule was edited."""
     rule = model.branch_flow.rule
-    with blaming(model.origin.file.path), _evaluated(model):
+    with errors_located_in(model.origin.file.path), _evaluated(model):
         rows = objects(rule(model, k) for k in branches)
         departs = np.array([not isinstance(row, EqualityExpression) for row in rows], dtype=bool)
         left, right = (evaluate_all(objects(r.args[n] for r in rows[~departs])) for n in (0, 1))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.clearing.infeasibility import diagnose
-from lmp_pyomo.clearing.row_generation import solve_fully
+from lmp_pyomo.clearing.row_generation import solve_with_lazy_rows
 from lmp_pyomo.compiler.nonsmooth import advice_on_kinks
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -52,7 +52,7 @@ class Run:
             self.grid.buses.index.tolist(),
             self.grid.branches.index.tolist(),
         )
-        self.islands = self.grid.buses.index[self.grid.hubs].tolist()
+        self.islands = self.grid.buses.index[self.grid.reference_buses].tolist()
         self.files: list[ModelFile] = [model.origin.offers, model.origin.file, *model.addon_files]
         self.solvers: dict[str, None] = {}
         self.clearings: list[dict[str, Any]] = []
@@ -84,7 +84,7 @@ class Run:
     def estimate(self, **estimates: np.ndarray) -> None:
         """Set mutable parameters of the model, each given in the order of its index."""
         for name, values in estimates.items():
-            needed(self.model, name, [])
+            required_values(self.model, name, [])
             parameter = self.model.component(name)
             keys = parameter.keys()
             parameter.store_values(dict(zip(keys, values.tolist(), strict=True)), check=False)
@@ -92,7 +92,7 @@ class Run:
 
     def loss_shares(self, given: Any) -> np.ndarray:
         shares = aligned(self.grid, "buses", given, "loss_shares")
-        for island, total in zip(self.islands, self.grid.totals(shares)):
+        for island, total in zip(self.islands, self.grid.sum_by_island(shares)):
             if abs(total - 1) > 1e-3:
                 raise UsageError(
                     f"loss_shares must sum to 1 on each island; around bus {island} they sum to "
@@ -109,7 +109,7 @@ class Run:
         except (TimeLimitError, SolverMissingError):
             raise
         except (ConvergenceError, SolverError, InfeasibleError) as error:
-            if advice := advice_on_kinks(self._solver.program):
+            if advice := advice_on_kinks(self._solver.compiled):
                 error.args = (f"{error}. {advice}",)
             raise
         self.solvers[solution.solver] = None
@@ -119,7 +119,7 @@ class Run:
 
     def _diagnosed(self, solver: Solver) -> Solution:
         try:
-            return solve_fully(solver)
+            return solve_with_lazy_rows(solver)
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except (InfeasibleError, ConvergenceError) as error:

@@ -26,7 +26,7 @@ from lmp_pyomo.compiler.expression_nodes import (
     refuse,
     split,
 )
-from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, Arrays, Rows
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, MatrixForm, Rows
 from lmp_pyomo.compiler.terms import Numbers, Terms, Tree, joined
 from lmp_pyomo.errors import ModelError
 
@@ -148,7 +148,7 @@ def _is_affine(tree: Tree) -> bool:
 
 
 @dataclass(frozen=True)
-class Component:
+class ComponentIndex:
     """The keys of an indexed constraint or variable, and the row or column of each; -1 if none."""
 
     is_row: bool
@@ -156,7 +156,7 @@ class Component:
     positions: np.ndarray
 
 
-class Readout:
+class CompiledExpressions:
     """Expressions compiled for a loop that evaluates them again and again."""
 
     def __init__(self, expressions: list[Any]) -> None:
@@ -171,7 +171,7 @@ class Readout:
         return self._rows.values(pyomo_access.values(self._terms.variables))
 
 
-class Program:
+class CompiledModel:
     """Minimise rows COST + PENALTY, with the other rows and the columns between their bounds.
 
     A fixed variable stays a column, with equal bounds, so that it gets a reduced cost.
@@ -255,7 +255,7 @@ class Program:
             return np.arange(len(self.constraints))
         return np.append(np.arange(FIRST), self.rows(self.constraints[FIRST:]))
 
-    def components(self) -> dict[str, Component]:
+    def components(self) -> dict[str, ComponentIndex]:
         found = {}
         # A variable may be in use though its block is no longer a plain one, as a disjunct's is.
         every = [*self.model.component_objects((pyo.Constraint, pyo.Var)), *self.parents]
@@ -263,7 +263,7 @@ class Program:
             is_row, members = component.ctype is pyo.Constraint, pyomo_access.members(component)
             keys = list(component.keys())
             positions = (self.rows if is_row else self.columns)(map(members.__getitem__, keys))
-            found[component.name] = Component(is_row, keys, positions)
+            found[component.name] = ComponentIndex(is_row, keys, positions)
         return found
 
     def name(self, row: int) -> str:
@@ -290,7 +290,7 @@ class Program:
                 degree = max(degree, found)
         return degree
 
-    def arrays(self) -> Arrays:
+    def arrays(self) -> MatrixForm:
         """The numbers as they stand in the model now."""
         with _blaming("a parameter cannot be evaluated"):
             linear, constant, batches = _evaluated(self._terms, len(self.constraints))
@@ -313,4 +313,6 @@ class Program:
             raise ModelError(f"{self.name(int(broken.argmax()))} holds a number that is not finite")
         unset = np.isnan(start)
         start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), lower, upper)
-        return Arrays(linear, constant, batches, row_lower, row_upper, lower, upper, start, unset)
+        return MatrixForm(
+            linear, constant, batches, row_lower, row_upper, lower, upper, start, unset
+        )

@@ -62,7 +62,7 @@ class Rows:
 
 
 @dataclass
-class Arrays(Rows):
+class MatrixForm(Rows):
     row_lower: np.ndarray
     row_upper: np.ndarray
     lower: np.ndarray

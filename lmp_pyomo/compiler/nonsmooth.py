@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from pyomo.core.expr import NumericValue
 
-from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.expression_nodes import CONSTANT, evaluate, kind_of
 
 _WHOLE = "an integer variable n, with the constraints {} <= n <= {}"
@@ -38,11 +38,11 @@ def _is_settled(condition: NumericValue) -> bool:
     return kind_of(condition) in CONSTANT or condition.is_fixed()
 
 
-def advice_on_kinks(program: Program) -> str:
+def advice_on_kinks(compiled: CompiledModel) -> str:
     """Sentences that name one nonsmooth term of each kind and its cure; empty if there is none."""
     found: dict[str, list[tuple[int, NumericValue]]] = {}
     seen: set[int] = set()
-    for row, term in program.nonlinear_terms():
+    for row, term in compiled.nonlinear_terms():
         for kind, node in _kinks(term, seen):
             found.setdefault(kind, []).append((row, node))
     sentences = []
@@ -50,7 +50,7 @@ def advice_on_kinks(program: Program) -> str:
         text = str(node) if len(str(node)) <= 80 else f"{str(node)[:77]}..."
         others = f", like {len(more):,} more," * bool(more)
         sentences.append(
-            f"The term {text} in {program.name(row)}{others} is not smooth, which may be the "
+            f"The term {text} in {compiled.name(row)}{others} is not smooth, which may be the "
             f"cause. {_REWRITES[kind]}"
         )
     return ". ".join(sentences)

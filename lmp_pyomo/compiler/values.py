@@ -23,7 +23,7 @@ def values_of(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray | None:
     return evaluate_all(objects(map(pyomo_access.members(component).get, keys)))
 
 
-def needed(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray:
+def required_values(model: Any, name: str, keys: Iterable[Any]) -> np.ndarray:
     """The same, for a component that the method cannot do without."""
     values = values_of(model, name, keys)
     if values is None:

@@ -186,7 +186,7 @@ class _Market:
                 charge = charge + angles * np.degrees(grid.reactance)
             # Shift factors fix the congestion part but for a constant on each island.
             gap = parts["congestion"].to_numpy() + factors.weighted(charge)
-            parts["congestion"] -= gap - gap[grid.hubs][grid.island]
+            parts["congestion"] -= gap - gap[grid.reference_buses][grid.island]
         parts["energy"] = self.result.islands["energy"].to_numpy()[grid.island]
         gap = np.nan_to_num(abs(buses["lmp"] - parts.sum(axis=1, skipna=False)).to_numpy())
         gap[(buses["lmp"].isna() != parts["energy"].isna()).to_numpy()] = np.inf
@@ -195,9 +195,9 @@ class _Market:
 
 def _grid(result: Result, case: Any) -> Grid:
     if case is None:
-        if result._local is None:
+        if result._solved_point is None:
             raise UsageError("a saved result does not hold its case; call verify(case)")
-        return result._local.grid
+        return result._solved_point.grid
     case = checked(load_case(case))
     if fingerprint(case) != result.run["case_sha256"]:
         raise UsageError("verify: this is not the case that was solved; their hashes differ")

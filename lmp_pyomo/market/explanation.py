@@ -67,63 +67,69 @@ class Explanation(Report):
         return headline, sections, self.notes
 
 
-def _describe(local: Sensitivities, name: str, key: Any) -> str:
-    first, branches = key[0] if isinstance(key, tuple) else key, local.grid.branches
-    if name not in local.names:
-        return phrase(local.phrases, name, key)
+def _describe(sensitivities: Sensitivities, name: str, key: Any) -> str:
+    first, branches = key[0] if isinstance(key, tuple) else key, sensitivities.grid.branches
+    if name not in sensitivities.names:
+        return phrase(sensitivities.phrases, name, key)
     if name == "flow":
         name = "line_limit"
     if name in ("line_limit", "angle_limit") and first in branches.index:
         ends = f"{branches.at[first, 'from_bus']}-{branches.at[first, 'to_bus']}"
         return f"{'rating' if name == 'line_limit' else 'angle'} of branch {first} ({ends})"
     return {"vm": f"voltage at bus {key}", "balance_q": f"reactive power at bus {key}"}.get(
-        name, phrase(local.phrases, name, key)
+        name, phrase(sensitivities.phrases, name, key)
     )
 
 
-def _effects(local: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
+def _effects(sensitivities: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     """A column of effects by live bus for each limit that has any, and a row about that limit."""
-    optimum, duals, effect = local.optimum, local.duals, local.effects()
-    reaches = abs(optimum.jacobian[:, np.append(local.state, local.demand)]).sum(axis=1) > 0
-    strong = abs(duals) * optimum.row_magnitude > optimum.noise
-    bounded = np.isin(np.arange(len(optimum.z)), local.state) & optimum.columns.active
+    kkt, duals, effect = sensitivities.kkt, sensitivities.duals, sensitivities.effects()
+    reaches = (
+        abs(kkt.jacobian[:, np.append(sensitivities.state, sensitivities.demand)]).sum(axis=1) > 0
+    )
+    strong = abs(duals) * kkt.row_magnitude > kkt.noise
+    bounded = np.isin(np.arange(len(kkt.z)), sensitivities.state) & kkt.columns.active
     columns: dict[str, np.ndarray] = {}
     about = {}
-    for part, (rows, variables) in local.limits.items():
+    for part, (rows, variables) in sensitivities.limits.items():
         for is_row, wanted in ((True, rows & reaches & strong), (False, variables & bounded)):
-            for position, (name, key) in local.named(is_row, wanted).items():
-                y, z = 0 * duals, 0 * optimum.z
-                (y if is_row else z)[position] = (duals if is_row else optimum.z)[position]
+            for position, (name, key) in sensitivities.named(is_row, wanted).items():
+                y, z = 0 * duals, 0 * kkt.z
+                (y if is_row else z)[position] = (duals if is_row else kkt.z)[position]
                 adds = effect(y, z)
-                if abs(adds).max() > optimum.noise:
+                if abs(adds).max() > kkt.noise:
                     columns[label(name, key)] = columns.get(label(name, key), 0) + adds
-                    about[label(name, key)] = _describe(local, name, key), part
+                    about[label(name, key)] = _describe(sensitivities, name, key), part
     table = pd.DataFrame(
         list(about.values()), pd.Index(list(about), name="constraint"), ["what", "part"]
     )
-    return np.reshape(list(columns.values()), (len(columns), len(local.demand))).T, table
+    return np.reshape(list(columns.values()), (len(columns), len(sensitivities.demand))).T, table
 
 
 def attribution(result: Result) -> pd.DataFrame:
-    local = result._sensitivities()
-    effects, about = _effects(local)
-    table = pd.DataFrame(effects, local.grid.buses.index, about.index).reindex(result.buses.index)
+    sensitivities = result._sensitivities()
+    effects, about = _effects(sensitivities)
+    table = pd.DataFrame(effects, sensitivities.grid.buses.index, about.index).reindex(
+        result.buses.index
+    )
     table.loc[result.buses["lmp"].isna()] = np.nan
     return table
 
 
-def _moves(result: Result, local: Sensitivities, change: np.ndarray) -> pd.DataFrame:
+def _moves(result: Result, sensitivities: Sensitivities, change: np.ndarray) -> pd.DataFrame:
     """A row for each unit, bid, link or variable of the user's that moves or adds to cost."""
-    optimum = local.optimum
-    costs = optimum.jacobian[[COST]].toarray()[0] * change
-    controls = ~np.isin(np.arange(len(change)), np.append(local.state, local.demand))
-    moves = abs(change) * optimum.magnitude[local.demand[0]] / optimum.magnitude > SMALL
-    wanted = (abs(costs) > optimum.noise / 100) | (controls & moves)
-    kinds = {name: kind for name, kind in _KINDS.items() if name in local.names}
+    kkt = sensitivities.kkt
+    costs = kkt.jacobian[[COST]].toarray()[0] * change
+    controls = ~np.isin(
+        np.arange(len(change)), np.append(sensitivities.state, sensitivities.demand)
+    )
+    moves = abs(change) * kkt.magnitude[sensitivities.demand[0]] / kkt.magnitude > SMALL
+    wanted = (abs(costs) > kkt.noise / 100) | (controls & moves)
+    kinds = {name: kind for name, kind in _KINDS.items() if name in sensitivities.names}
     rows: dict[tuple[str, Any], list[float]] = {}
-    for column, (name, key) in local.named(False, wanted).items():
-        stock = name if name in local.names else ""
-        if stock in ("vm", "link_q", "flow") and abs(costs[column]) <= optimum.noise / 100:
+    for column, (name, key) in sensitivities.named(False, wanted).items():
+        stock = name if name in sensitivities.names else ""
+        if stock in ("vm", "link_q", "flow") and abs(costs[column]) <= kkt.noise / 100:
             continue
         owner = (
             (kinds[name], key[0] if name == "segment" else key)
@@ -144,7 +150,7 @@ def _moves(result: Result, local: Sensitivities, change: np.ndarray) -> pd.DataF
             cost,
         )
         for (kind, key), (moved, cost) in rows.items()
-        if moved or abs(cost) > optimum.noise
+        if moved or abs(cost) > kkt.noise
     ]
     table = pd.DataFrame(listed, columns=["mover", "name", "bus", "change_mw", "price", "cost"])
     table = table.astype({"bus": "Int64", "change_mw": float, "price": float, "cost": float})
@@ -154,17 +160,20 @@ def _moves(result: Result, local: Sensitivities, change: np.ndarray) -> pd.DataF
 
 
 def explain(result: Result, bus: int | str) -> Explanation:
-    local = result._sensitivities()
-    number = bus_id(local.grid, bus, "explain")
+    sensitivities = result._sensitivities()
+    number = bus_id(sensitivities.grid, bus, "explain")
     if not pd.api.types.is_scalar(number) or number not in result.buses.index:
         raise UsageError(f"explain: {bus!r} is not among the case's buses")
     row = result.buses.loc[number]
     if np.isnan(row["lmp"]):
         raise UsageError(f"explain: bus {number} has no price")
-    position, push = local.grid.buses.index.get_loc(number), 0 * local.optimum.x
-    push[local.demand[position]] = 1.0
-    change, cleared = response(local.optimum, push), local.optimum.z[local.demand[position]]
-    moves = _moves(result, local, 0 * push if change is None else change)
+    position, push = sensitivities.grid.buses.index.get_loc(number), 0 * sensitivities.kkt.x
+    push[sensitivities.demand[position]] = 1.0
+    change, cleared = (
+        response(sensitivities.kkt, push),
+        sensitivities.kkt.z[sensitivities.demand[position]],
+    )
+    moves = _moves(result, sensitivities, 0 * push if change is None else change)
     cost, notes = np.inf if change is None else float(moves["cost"].sum()), []
     if change is None:
         notes.append("One more MW cannot be served there, so any higher price is valid too.")
@@ -172,9 +181,9 @@ def explain(result: Result, bus: int | str) -> Explanation:
         notes.append(f"The price is not unique: any up to {cost:,.4f} $/MWh is valid too.")
     if abs(row["lmp"] - cleared) > SMALL:
         notes.append("The loss part is added after the clearing, so no unit moves to cover it.")
-    effects, limits = _effects(local)
+    effects, limits = _effects(sensitivities)
     limits["adds"] = effects[position]
-    limits = limits[limits["adds"].abs() > local.optimum.noise].sort_values(
+    limits = limits[limits["adds"].abs() > sensitivities.kkt.noise].sort_values(
         "adds", key=abs, ascending=False
     )
     parts = row[PARTS].astype(float).rename("adds").rename_axis("part")

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from lmp_pyomo.clearing.fixed_point import Estimate, Point, settle
+from lmp_pyomo.clearing.fixed_point import Estimate, Point, iterate_to_fixed_point
 from lmp_pyomo.clearing.power_flow import PowerFlow
 from lmp_pyomo.clearing.run import Run, choice
 from lmp_pyomo.errors import UsageError
@@ -41,12 +41,12 @@ def iterative(
         factors = flow.loss_factors()
         parameters = {
             "loss_factor": factors,
-            "loss_offset": grid.totals((1 - factors) * (flow.injection - shunts)),
-            "loss_share": grid.shares(grid.halves(flow.losses), run.weights),
+            "loss_offset": grid.sum_by_island((1 - factors) * (flow.injection - shunts)),
+            "loss_share": grid.shares(grid.split_to_ends(flow.losses), run.weights),
         }
         return Estimate(parameters, float(flow.losses.sum()), float(abs(flow.slack).sum()))
 
-    solution = settle(run, estimate_at, **loop)
+    solution = iterate_to_fixed_point(run, estimate_at, **loop)
     return flow.report(run.result(solution, None, **flow.seen()))
 
 
@@ -66,7 +66,7 @@ def _begin(run: Run, start: Result | None, factors: Any, offset: Any, shares: An
         offset = {run.islands[0]: offset}
     run.estimate(
         loss_factor=aligned(grid, "buses", {} if factors is None else factors, "loss_factors"),
-        loss_offset=grid.totals(
+        loss_offset=grid.sum_by_island(
             aligned(grid, "buses", {} if offset is None else offset, "loss_offset")
         ),
         loss_share=run.weights if shares is None else run.loss_shares(shares),

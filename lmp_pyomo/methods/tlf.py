@@ -8,7 +8,7 @@ import numpy as np
 
 from lmp_pyomo.clearing.power_flow import PowerFlow
 from lmp_pyomo.clearing.run import Run, choice
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import ConvergenceError
 from lmp_pyomo.network import ShiftFactors
 from lmp_pyomo.results.result import Result
@@ -25,14 +25,14 @@ def tlf(
     choice("dispatch", dispatch, "stored", "dcopf", None)
     dispatch = dispatch or ("stored" if run.grid.units["p_mw"].any() else "dcopf")
     grid, model, solution = run.grid, run.model, run.clear()
-    load = needed(model, "demand", run.buses) - grid.buses["shunt_mw"].to_numpy()
+    load = required_values(model, "demand", run.buses) - grid.buses["shunt_mw"].to_numpy()
     # Read from the flows, supply includes whatever an edit adds.
-    flows, links = needed(model, "flow", run.branches), grid.links
+    flows, links = required_values(model, "flow", run.branches), grid.links
     supply = grid.export(flows, -flows) + load + grid.buses["shunt_mw"].to_numpy()
-    output = needed(model, "p", grid.units.index.tolist())
+    output = required_values(model, "p", grid.units.index.tolist())
     if dispatch == "stored":
-        served = needed(model, "served", grid.bids.index.tolist())
-        sent = links["p_mw"] - needed(model, "link_flow", links.index.tolist())
+        served = required_values(model, "served", grid.bids.index.tolist())
+        sent = links["p_mw"] - required_values(model, "link_flow", links.index.tolist())
         stored = grid.units["p_mw"].to_numpy()
         supply += grid.supply(stored - output, -served, sent, links["loss_rate"] * sent)
         output = stored

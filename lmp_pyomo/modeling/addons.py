@@ -18,7 +18,7 @@ from lmp_pyomo.batch.inputs import SOURCES, watching_inputs
 from lmp_pyomo.errors import ModelError, UsageError
 from lmp_pyomo.modeling import parameters
 from lmp_pyomo.modeling.edit_checks import checked_roles
-from lmp_pyomo.modeling.model_files import ModelFile, blaming, model_file
+from lmp_pyomo.modeling.model_files import ModelFile, errors_located_in, model_file
 from lmp_pyomo.modeling.shedding import add_shedding, newly_loaded
 from lmp_pyomo.modeling.soft_limits import bounds_as_constraints, is_limited, softened
 from lmp_pyomo.network import Outages
@@ -183,20 +183,20 @@ def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
 
 def add_reports(result: Result, solution: Solution) -> None:
     """Give a result the tables and notes of each add-on's `report`."""
-    program, duals = solution.program, solution.merged_duals()
-    real = abs(duals) * solution.problem.row_magnitude > 10 * solution.optimum().noise
+    compiled, duals = solution.compiled, solution.merged_duals()
+    real = abs(duals) * solution.problem.row_magnitude > 10 * solution.kkt().noise
 
     def dual(row: Any) -> float:
         """d(cost)/d(bound), without the solver's noise."""
         if row.ctype is not pyo.Constraint or row.is_indexed():
             raise TypeError(f"dual takes one row of a constraint, not {row.name}")
-        at = program.row_of.get(id(row))
+        at = compiled.row_of.get(id(row))
         return float(duals[at]) if at is not None and real[at] else 0.0
 
-    for file in program.model.addon_files:
-        with blaming(file.path):
+    for file in compiled.model.addon_files:
+        with errors_located_in(file.path):
             found = (
-                dict(file.names["report"](program.model, dual)) if "report" in file.names else {}
+                dict(file.names["report"](compiled.model, dual)) if "report" in file.names else {}
             )
             result.notes += map(str, found.pop("notes", []))
             for name, columns in found.items():

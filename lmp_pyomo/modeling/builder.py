@@ -19,7 +19,7 @@ from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import checked, load_case
 from lmp_pyomo.clearing.row_generation import add_shift_factors
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import LmpWarning, ModelError, UsageError
 from lmp_pyomo.modeling import addons, parameters
 from lmp_pyomo.modeling.component_names import declared_sizes, meaningful_names
@@ -180,7 +180,9 @@ def build(
     m.origin = replace(m.origin, names=names, sizes=sizes)
     # What a method last put in the parameters that it sets, to tell if a user has changed them.
     m.estimates = {
-        key: needed(m, key, m.component(key)) for key in ESTIMATES.get(name, ()) if hasattr(m, key)
+        key: required_values(m, key, m.component(key))
+        for key in ESTIMATES.get(name, ())
+        if hasattr(m, key)
     }
     m.phrases, m.addon_files, m.addon_options, m.addon_names = {}, [], {}, set()
     m.costly_addons, m.priced_rows, m.soft_limits, m.unmeasured_limits = [], [], [], []

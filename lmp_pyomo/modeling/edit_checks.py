@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_components
 
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import ModelError
 from lmp_pyomo.modeling.soft_limits import is_limited
 from lmp_pyomo.pricing.decomposition import ROLES, role_members, role_names
@@ -79,13 +79,13 @@ def refuse_misleading_edits(model: Any) -> None:
                     "use a bid or subtract a variable from supply"
                 )
     for name, written in model.estimates.items():
-        if not np.array_equal(needed(model, name, model.component(name)), written):
+        if not np.array_equal(required_values(model, name, model.component(name)), written):
             raise ModelError(
                 f"{name} was changed, but {model.origin.method} sets it at every solve. "
                 "Give your own values through the method's options"
             )
     for g in model.CURVED:
-        slopes = needed(model, "slope", [(g, s) for s in model.SEGMENTS_OF[g]])
+        slopes = required_values(model, "slope", [(g, s) for s in model.SEGMENTS_OF[g]])
         if any(later < earlier for earlier, later in pairwise(slopes)):
             raise ModelError(f"the offer of generator {g} is not convex: its slopes are {slopes}")
     for objective in model.component_data_objects(pyo.Objective, active=True):

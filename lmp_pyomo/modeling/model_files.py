@@ -53,7 +53,7 @@ class ModelFile:
             raise ModelError(f"{path}: cannot read the model file: {error.strerror}") from error
         names: dict[str, Any] = {"__name__": file.stem, "__file__": str(file)}
         names["__builtins__"] = builtins  # as a module; a notebook's dict of them cannot be pickled
-        with blaming(file):
+        with errors_located_in(file):
             exec(_compiled(source, str(file)), names)  # a model file is the user's own program
         if not callable(names.get("equations")):
             raise ModelError(f"{file}: a model file must define equations(m)")
@@ -63,12 +63,12 @@ class ModelFile:
         return self
 
     def apply(self, model: Any, **arguments: Any) -> None:
-        with blaming(self.path):
+        with errors_located_in(self.path):
             self.names["equations"](model, **arguments)
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def errors_located_in(path: Path) -> Iterator[None]:
     """Turn an error raised within into one that names the file and its line."""
     log = logging.getLogger("pyomo.core")
 

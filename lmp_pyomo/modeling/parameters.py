@@ -76,17 +76,17 @@ def _by_bus(m: Any, buses: pd.Series) -> dict[int, list[int]]:
 
 def add_network(m: Any, grid: Grid) -> None:
     buses, branches = grid.buses, grid.branches
-    hubs = buses.index[grid.hubs]
+    reference_buses = buses.index[grid.reference_buses]
     _set(m, "BUSES", buses.index)
     _set(m, "BRANCHES", branches.index)
-    _set(m, "ISLANDS", hubs)
+    _set(m, "ISLANDS", reference_buses)
     m.from_bus, m.to_bus = branches["from_bus"].to_dict(), branches["to_bus"].to_dict()
-    m.island = dict(zip(m.BUSES, hubs[grid.island].tolist()))
+    m.island = dict(zip(m.BUSES, reference_buses[grid.island].tolist()))
     m.LEAVING, m.ENTERING = _by_bus(m, branches["from_bus"]), _by_bus(m, branches["to_bus"])
     m.BUSES_IN = _grouped(m.ISLANDS, ((s, i) for i, s in m.island.items()))
     m.BRANCHES_IN = _grouped(m.ISLANDS, ((m.island[i], k) for k, i in m.from_bus.items()))
     _params(m, m.BRANCHES, shift=np.radians(branches["shift_deg"]))
-    _params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.hubs]))
+    _params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.reference_buses]))
 
 
 def add_limits(m: Any, grid: Grid) -> None:

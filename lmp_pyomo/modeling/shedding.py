@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from lmp_pyomo.batch.inputs import loads, shunts
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import LmpWarning, listing
-from lmp_pyomo.modeling.model_files import blaming
+from lmp_pyomo.modeling.model_files import errors_located_in
 from lmp_pyomo.modeling.parameters import claim
 
 
@@ -31,7 +31,9 @@ def newly_loaded(m: pyo.Block) -> dict[str, dict[int, Any]]:
     loaded = load > 1e-9
     own.has_load.store_values(dict(zip(buses, (loaded * 1.0).tolist())), check=False)
     if m.origin.reactive:
-        ratio = np.divide(needed(m, "demand_q", buses), load, np.zeros(len(load)), where=loaded)
+        ratio = np.divide(
+            required_values(m, "demand_q", buses), load, np.zeros(len(load)), where=loaded
+        )
         own.q_per_mw.store_values(dict(zip(buses, ratio.tolist())), check=False)
     shunt = dict(zip(buses, shunts(m).tolist()))
     new = [i for i, has_load in zip(buses, loaded) if has_load and i not in own.buses]
@@ -62,7 +64,7 @@ def follow_loads(m: pyo.Block) -> bool:
                 LmpWarning,
                 stacklevel=2,
             )
-    with blaming(file.path):
+    with errors_located_in(file.path):
         file.names["let_shed"](m, **arguments)
     m.shedding.buses |= arguments["sheddable"].keys()
     return True

@@ -17,8 +17,8 @@ from lmp_pyomo.errors import CaseError
 class Grid:
     """The live rows of a checked case. Arrays follow the order of these tables.
 
-    `island` numbers each bus's island, and `hubs` holds the position of each island's reference
-    bus. An island with neither a unit nor a link is left out, as it can have no price.
+    `island` numbers each bus's island, and `reference_buses` holds the position of each island's
+    reference bus. An island with neither a unit nor a link is left out, as it can have no price.
     """
 
     def __init__(self, case: Case) -> None:
@@ -48,7 +48,7 @@ class Grid:
         capacity = self.at_buses(self.units["bus"], self.units["pmax_mw"])
         named = (self.buses["type"] == "reference").to_numpy()
         order = np.lexsort((np.where(named, 0.0, -capacity), ~named, self.island))
-        self.hubs = order[np.unique(self.island[order], return_index=True)[1]]
+        self.reference_buses = order[np.unique(self.island[order], return_index=True)[1]]
 
     def __deepcopy__(self, _: object) -> Grid:
         return self  # never changed, so the clones of a model share it
@@ -71,19 +71,19 @@ class Grid:
         ends, flows = np.append(self.starts, self.ends), np.append(into_from_end, into_to_end)
         return np.bincount(ends, flows, len(self.buses)) + 0.0
 
-    def halves(self, by_branch: np.ndarray) -> np.ndarray:
+    def split_to_ends(self, by_branch: np.ndarray) -> np.ndarray:
         """Give half of each branch's value to each of its ends."""
         return self.export(by_branch / 2, by_branch / 2)
 
-    def totals(self, by_bus: np.ndarray) -> np.ndarray:
+    def sum_by_island(self, by_bus: np.ndarray) -> np.ndarray:
         """Sum values by island."""
-        return np.bincount(self.island, by_bus, len(self.hubs))
+        return np.bincount(self.island, by_bus, len(self.reference_buses))
 
     def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
         """Scale values to sum to 1 by island; where they sum to 0, use the fallback or hub."""
         if fallback is None:
-            fallback = np.isin(np.arange(len(self.buses)), self.hubs).astype(float)
-        total = self.totals(by_bus)[self.island]
+            fallback = np.isin(np.arange(len(self.buses)), self.reference_buses).astype(float)
+        total = self.sum_by_island(by_bus)[self.island]
         return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
 
     @property
@@ -123,8 +123,8 @@ class Grid:
         points = dict(zip(links["from_bus"], links["vm_from_pu"]))
         points |= dict(zip(links["to_bus"], links["vm_to_pu"]))
         points |= dict(zip(units["bus"], units["vg_pu"]))
-        held = self.totals(self.buses.index.isin(list(points)).astype(float)) > 0
-        points |= self.buses["vm_pu"].iloc[self.hubs[~held]].to_dict()
+        held = self.sum_by_island(self.buses.index.isin(list(points)).astype(float)) > 0
+        points |= self.buses["vm_pu"].iloc[self.reference_buses[~held]].to_dict()
         return pd.Series(points, dtype=float).reindex(self.buses.index).dropna()
 
     def unloaded_voltages(self) -> np.ndarray:
@@ -135,9 +135,15 @@ class Grid:
     def unloaded_angles(self) -> np.ndarray:
         """In radians, following the phase shifters: a flat start drives huge flows through them."""
         held = np.full(len(self.buses), np.nan)
-        held[self.hubs] = np.radians(self.buses["va_deg"].to_numpy()[self.hubs])
+        held[self.reference_buses] = np.radians(
+            self.buses["va_deg"].to_numpy()[self.reference_buses]
+        )
         shifts = np.radians(self.branches["shift_deg"].to_numpy())
-        return self._smoothest(held, 1.0, shifts) if shifts.any() else held[self.hubs][self.island]
+        return (
+            self._smoothest(held, 1.0, shifts)
+            if shifts.any()
+            else held[self.reference_buses][self.island]
+        )
 
     def _smoothest(self, held: np.ndarray, ratio: Any, shift: Any) -> np.ndarray:
         """Fill the NaNs by least squares on `at from bus / ratio - at to bus - shift`."""

@@ -17,7 +17,7 @@ class ShiftFactors:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, size, count = grid, len(grid.buses), len(grid.branches)
-        self._others = np.setdiff1d(np.arange(size), grid.hubs)
+        self._others = np.setdiff1d(np.arange(size), grid.reference_buses)
         where = np.tile(np.arange(count), 2), np.concatenate([grid.starts, grid.ends])
         incidence = sp.csc_array((np.repeat([1.0, -1.0], count), where), shape=(count, size))
         incidence = incidence[:, self._others]
@@ -41,7 +41,9 @@ class ShiftFactors:
 
     def _state(self, shift: np.ndarray, injections: np.ndarray, weights: Weights) -> np.ndarray:
         if weights is not None:
-            injections = injections - weights * self._grid.totals(injections)[self._grid.island]
+            injections = (
+                injections - weights * self._grid.sum_by_island(injections)[self._grid.island]
+            )
         return self._solve(np.append(shift, injections[self._others]))
 
     def flows(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
@@ -51,7 +53,7 @@ class ShiftFactors:
     def angles(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
         """The DC power flow's angles, in radians."""
         grid, state = self._grid, self._state(self._shift, injections, weights)
-        angles = np.radians(grid.buses["va_deg"].to_numpy()[grid.hubs])[grid.island]
+        angles = np.radians(grid.buses["va_deg"].to_numpy()[grid.reference_buses])[grid.island]
         angles[self._others] += state[len(self._shift) :] / grid.base_mva
         return angles
 
@@ -67,5 +69,5 @@ class ShiftFactors:
         result = np.zeros(len(grid.buses))
         result[self._others] = self._solve(np.append(by_branch, result[self._others]))[count:]
         if weights is not None:
-            result -= grid.totals(weights * result)[grid.island]
+            result -= grid.sum_by_island(weights * result)[grid.island]
         return result

@@ -167,8 +167,12 @@ def network(result: Result, coordinates: Any = None, *, figure: Any = None) -> F
     """
     expect("network", result, Result, "solve")
     buses, corridors = result.buses, _corridors(result)
-    if coordinates is None and result._local and _columns(result._local.grid.case.buses):
-        coordinates = result._local.grid.case.buses
+    if (
+        coordinates is None
+        and result._solved_point
+        and _columns(result._solved_point.grid.case.buses)
+    ):
+        coordinates = result._solved_point.grid.case.buses
     if coordinates is None or (isinstance(coordinates, str) and coordinates == "auto"):
         places = layout(len(buses), corridors["start"].to_numpy(), corridors["end"].to_numpy())
     else:

@@ -25,7 +25,7 @@ class Adjoint:
         self._prices = -by_demand.T
         mean = sp.csr_array((weights, (grid.island, np.arange(len(weights)))))
         system = sp.vstack([by_state.T, mean @ self._prices], format="csr")
-        self._islands = len(grid.hubs)
+        self._islands = len(grid.reference_buses)
         self._row_scale = _inverse_norms(system, axis=1)
         system = sp.diags_array(self._row_scale) @ system
         self._column_scale = _inverse_norms(system, axis=0)

@@ -16,7 +16,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.compiled_model import Component
+from lmp_pyomo.compiler.compiled_model import ComponentIndex
 from lmp_pyomo.compiler.matrix_form import FIRST, PENALTY
 from lmp_pyomo.compiler.values import own_values
 from lmp_pyomo.errors import ModelError
@@ -59,31 +59,31 @@ def phrase(phrases: dict[str, str], name: str, key: Any) -> str:
 
 
 def _marked(
-    solution: Solution, components: dict[str, Component], role: str
+    solution: Solution, components: dict[str, ComponentIndex], role: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the rows and the columns that have a role."""
-    program, model = solution.program, solution.program.model
+    compiled, model = solution.compiled, solution.compiled.model
     rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
     entries = model.roles.get(role, ())
     for whole in filter(None, map(components.get, entries)):
         (rows if whole.is_row else columns)[whole.positions] = True
     for component, members in role_members(model, [e for e in entries if e not in components]):
         if component.ctype is pyo.Var:
-            columns[program.columns(members)] = True
+            columns[compiled.columns(members)] = True
         elif component.ctype is pyo.Constraint:
-            rows[program.rows(members)] = True
-    return rows[program.first_rows()], columns[:-1]
+            rows[compiled.rows(members)] = True
+    return rows[compiled.first_rows()], columns[:-1]
 
 
 class Sensitivities:
     """An optimum, with the roles of its rows and columns. It holds nothing of the Pyomo model."""
 
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
-        model, arrays, size = solution.program.model, solution.arrays, abs(solution.jacobian)
-        self.optimum, self.grid, self.weights = solution.optimum(), grid, weights
-        self.components, self.phrases = solution.program.components(), dict(model.phrases)
+        model, arrays, size = solution.compiled.model, solution.arrays, abs(solution.jacobian)
+        self.kkt, self.grid, self.weights = solution.kkt(), grid, weights
+        self.components, self.phrases = solution.compiled.components(), dict(model.phrases)
         self.names: frozenset[str] = model.origin.names
-        self.demand = solution.program.columns(pyomo_access.members(model.demand).values())
+        self.demand = solution.compiled.columns(pyomo_access.members(model.demand).values())
         for bus in grid.buses.index[self.demand < 0]:
             raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
         for bus in grid.buses.index[solution.slopes.singular[self.demand]]:
@@ -91,7 +91,7 @@ class Sensitivities:
                 f"a term has no derivative in demand[{bus}], so bus {bus} has no price"
             )
 
-        network = _marked(solution, self.components, "network")[0] & ~self.optimum.asleep
+        network = _marked(solution, self.components, "network")[0] & ~self.kkt.omitted_rows
         # An equation that took the place of a bus's balance is a network row too.
         unbalanced = size[:, self.demand].T @ network == 0
         network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
@@ -116,13 +116,13 @@ class Sensitivities:
     @property
     def duals(self) -> np.ndarray:
         """By row, with -1 for the objective's, so that reduced costs are -duals @ jacobian."""
-        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.optimum.y)
+        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.kkt.y)
 
     @property
     def load_only(self) -> np.ndarray:
         """The part of each price that comes from rows, other than the network's, with demand."""
-        found = -(self.optimum.jacobian.T @ (self.duals * ~self.network))[self.demand]
-        return np.where(abs(found) > self.optimum.noise, found, 0.0)
+        found = -(self.kkt.jacobian.T @ (self.duals * ~self.network))[self.demand]
+        return np.where(abs(found) > self.kkt.noise, found, 0.0)
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
         """The rows or columns that one of the package's components has.
@@ -130,7 +130,7 @@ class Sensitivities:
         With `keys`, one for each, and -1 where it has none.
         """
         component = self.components.get(name) if name in self.names else None
-        component = component or Component(False, [], np.zeros(0, dtype=int))
+        component = component or ComponentIndex(False, [], np.zeros(0, dtype=int))
         if keys is None:
             return component.positions[component.positions >= 0]
         wanted = keys.tolist()
@@ -154,7 +154,7 @@ class Sensitivities:
 
     def effects(self) -> Callable[..., np.ndarray]:
         """A function from duals of rows, and multipliers of bounds, to what they add to prices."""
-        jacobian, rows = self.optimum.jacobian, np.flatnonzero(self.network)
+        jacobian, rows = self.kkt.jacobian, np.flatnonzero(self.network)
         by_state, by_demand = jacobian[:, self.state], jacobian[:, self.demand]
         adjoint = Adjoint(self.grid, by_state[rows], by_demand[rows], self._spread)
 
@@ -166,14 +166,14 @@ class Sensitivities:
 
     def split(self) -> dict[str, np.ndarray] | None:
         """The parts by bus; None where edits leave network rows that do not explain the prices."""
-        grid, effect, duals, z = self.grid, self.effects(), self.duals, self.optimum.z
+        grid, effect, duals, z = self.grid, self.effects(), self.duals, self.kkt.z
         parts = {k: effect(duals * rows, z * columns) for k, (rows, columns) in self.limits.items()}
-        through_network = -(self.optimum.jacobian.T @ (duals * self.network))[self.demand]
+        through_network = -(self.kkt.jacobian.T @ (duals * self.network))[self.demand]
         damping = duals * (np.arange(len(duals)) == PENALTY)
-        smooth = effect(damping, 0 * z, grid.totals(self._spread * through_network))
-        parts["energy"] = grid.totals(self.weights * smooth)[grid.island]
+        smooth = effect(damping, 0 * z, grid.sum_by_island(self._spread * through_network))
+        parts["energy"] = grid.sum_by_island(self.weights * smooth)[grid.island]
         parts["loss"] = smooth - parts["energy"]
 
-        size = 1e6 * self.optimum.noise + np.abs(list(parts.values())).sum(axis=0)
+        size = 1e6 * self.kkt.noise + np.abs(list(parts.values())).sum(axis=0)
         agree = abs(sum(parts.values()) - z[self.demand]) <= 1e-5 * (size + size.mean())
         return {part: parts[part] for part in PARTS} if agree.all() else None

@@ -14,10 +14,10 @@ from lmp_pyomo.errors import listing
 from lmp_pyomo.network import Grid
 from lmp_pyomo.pricing.decomposition import PARTS, Sensitivities, role_names
 from lmp_pyomo.pricing.rents import adders, rents
-from lmp_pyomo.pricing.shadow_prices import FLOWS, lines
-from lmp_pyomo.pricing.solution_notes import remarks
+from lmp_pyomo.pricing.shadow_prices import FLOWS, shadow_prices
+from lmp_pyomo.pricing.solution_notes import solution_notes
 from lmp_pyomo.results.result import Result
-from lmp_pyomo.sensitivity.degeneracy import Freedom
+from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.solution import Solution
 
 FLOW_COLUMNS = dict(zip(FLOWS, ["flow_mw", "flow_mvar", "flow_to_mw", "flow_to_mvar"]))
@@ -42,19 +42,19 @@ class _Reader:
 
     def __init__(self, solution: Solution, grid: Grid, weights: np.ndarray) -> None:
         self.solution, self.grid, self.weights = solution, grid, weights
-        self.model = solution.program.model
-        self.notes, self.doubts = remarks(solution)
-        self.local = Sensitivities(solution, grid, weights)
-        self.lines = lines(self.local, self.values("rating", grid.branches))
-        if self.lines.unplaced:
+        self.model = solution.compiled.model
+        self.notes, self.doubts = solution_notes(solution)
+        self.sensitivities = Sensitivities(solution, grid, weights)
+        self.shadow_prices = shadow_prices(self.sensitivities, self.values("rating", grid.branches))
+        if self.shadow_prices.unplaced:
             self.doubts.append(
                 "These limits bind, but not on the flow of one branch, so shadow_price leaves "
-                f"them out and only duals has them: {listing(self.lines.unplaced)}."
+                f"them out and only duals has them: {listing(self.shadow_prices.unplaced)}."
             )
 
     def bounds(self, name: str, table: pd.DataFrame, lower: str, upper: str) -> Columns:
         """As solved, which an edit may have made other than the case's."""
-        at, arrays = self.local.positions(name, table.index), self.solution.arrays
+        at, arrays = self.sensitivities.positions(name, table.index), self.solution.arrays
         bounds = (lower, arrays.lower), (upper, arrays.upper)
         return {column: np.append(values, np.nan)[at] for column, values in bounds}
 
@@ -66,47 +66,48 @@ class _Reader:
             return None
         solution, is_row = self.solution, component.ctype is not pyo.Var
         duals = solution.merged_duals() if is_row else solution.reported_reduced_costs()
-        return np.append(duals, 0.0)[self.local.positions(name, table.index)]
+        return np.append(duals, 0.0)[self.sensitivities.positions(name, table.index)]
 
     def limits(self, name: str, table: pd.DataFrame, suffix: str, unit: float = 1.0) -> Columns:
         duals = self.duals(name, table)
         if duals is None:
             return {}
         return _multipliers(
-            duals * unit, f"mu_{suffix}min", f"mu_{suffix}max", self.local.optimum.noise
+            duals * unit, f"mu_{suffix}min", f"mu_{suffix}max", self.sensitivities.kkt.noise
         )
 
     def prices(self) -> Columns:
         grid, solution = self.grid, self.solution
-        lmp, parts = solution.z[self.local.demand], self.local.split()
+        lmp, parts = solution.z[self.sensitivities.demand], self.sensitivities.split()
         if parts is None:
             self.doubts.append(
                 "The rows that ROLES calls network do not explain the prices, so all but energy "
                 "is under other. The prices themselves hold."
             )
-            energy = grid.totals(self.weights * lmp)[grid.island]
+            energy = grid.sum_by_island(self.weights * lmp)[grid.island]
             parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
         for name in PARTS[1:]:
             parts[name] = np.where(
-                abs(parts[name]) < self.local.optimum.noise / 1e3, 0.0, parts[name]
+                abs(parts[name]) < self.sensitivities.kkt.noise / 1e3, 0.0, parts[name]
             )
         prices = {
             "lmp": lmp,
             **parts,
-            "load_only": self.local.load_only,
+            "load_only": self.sensitivities.load_only,
             "lmp_q": self.duals("demand_q", grid.buses),
         }
         priced = self._flexible()[grid.island]
-        optimum, local = self.local.optimum, self.local
+        kkt, sensitivities = self.sensitivities.kkt, self.sensitivities
         # At a simplex vertex the pattern tells all; in AC the numbers would take too long.
-        vertex = solution.solver.startswith("HiGHS") and not optimum.scaled_hessian.count_nonzero()
-        freedom = Freedom(optimum, quick=vertex or not optimum.convex)
-        self.degenerate = freedom.any_moves(local.demand[priced])
+        face = DualFace(kkt, quick=solution.at_vertex or not kkt.convex)
+        self.degenerate = face.has_price_range(sensitivities.demand[priced])
         for name in self.model.priced_rows:
             rows = (
-                local.components[name].positions if name in local.components else np.zeros(0, int)
+                sensitivities.components[name].positions
+                if name in sensitivities.components
+                else np.zeros(0, int)
             )
-            if freedom.any_duals_move(rows[rows >= 0]):
+            if face.has_dual_range(rows[rows >= 0]):
                 self.doubts.append(f"{DEGENERATE}: the price of {name} is not unique.")
         if self.degenerate:
             self.doubts.append(
@@ -119,8 +120,8 @@ class _Reader:
         """Whether anything on each island can move. If not, a solver's dual there is arbitrary."""
         solution, grid = self.solution, self.grid
         free = np.append(solution.arrays.lower < solution.arrays.upper, False)
-        moves = free[self.local.positions("p", grid.units.index)]
-        flexible = grid.totals(grid.at_buses(grid.units["bus"], moves)) > 0
+        moves = free[self.sensitivities.positions("p", grid.units.index)]
+        flexible = grid.sum_by_island(grid.at_buses(grid.units["bus"], moves)) > 0
         known = role_names(self.model.roles["state"])
         for island in np.flatnonzero(~flexible):
             for bus in grid.buses.index[grid.island == island]:
@@ -128,7 +129,7 @@ class _Reader:
                 row = balance.body if balance is not None and balance.active else 0
                 for variable in identify_variables(row + self.model.supply[bus]):
                     if variable.parent_component().name not in known:
-                        flexible[island] |= free[solution.program.columns([variable])[0]]
+                        flexible[island] |= free[solution.compiled.columns([variable])[0]]
         return flexible
 
     def buses(self) -> Columns:
@@ -187,10 +188,10 @@ class _Reader:
         return {
             **{column: self.values(name, branches) for name, column in FLOW_COLUMNS.items()},
             "loss_mw": np.zeros(len(branches)) if loss is None else loss,
-            "rating_mw": self.lines.rating,
-            "shadow_price": self.lines.shadow_price,
-            "direction": self.lines.direction,
-            "mu_other": self.lines.others,
+            "rating_mw": self.shadow_prices.rating,
+            "shadow_price": self.shadow_prices.shadow_price,
+            "direction": self.shadow_prices.direction,
+            "mu_other": self.shadow_prices.others,
             **self.limits("angle_limit", branches, "ang", np.pi / 180),
         }
 
@@ -223,7 +224,7 @@ class _Reader:
         )
         return {
             name: (found.keys, (by_row if found.is_row else by_column)[found.positions])
-            for name, found in self.local.components.items()
+            for name, found in self.sensitivities.components.items()
         }
 
 
@@ -264,27 +265,27 @@ def read_result(
         prices = columns["buses"]
         markup = -prices["energy"] * marked_up
         prices |= {"lmp": prices["lmp"] + markup, "loss": prices["loss"] + markup}
-    account, by_element = rents(reader.local, columns, reader.lines)
-    for name, found in adders(reader.local, columns, reader.model.origin.segments).items():
+    account, by_element = rents(reader.sensitivities, columns, reader.shadow_prices)
+    for name, found in adders(reader.sensitivities, columns, reader.model.origin.segments).items():
         columns[name]["mu_other"] = found
     for name, found in by_element.items():
         columns[name]["congestion_rent"] = found
     tables = {k: _table(getattr(case, k), *live[k][:2], columns[k]) for k in live}
-    buses, hubs = tables["buses"], grid.buses.index[grid.hubs]
-    islands = {"energy": buses.loc[hubs, "energy"].to_numpy()}
-    if (offset := own_values(reader.model, "loss_offset", hubs)) is not None:
+    buses, reference_buses = tables["buses"], grid.buses.index[grid.reference_buses]
+    islands = {"energy": buses.loc[reference_buses, "energy"].to_numpy()}
+    if (offset := own_values(reader.model, "loss_offset", reference_buses)) is not None:
         islands["loss_offset_mw"] = offset
     if unpriced := buses.index[buses["lmp"].isna()].tolist():
         reader.notes.append(f"{UNPRICED} {listing(unpriced)}: nothing there can change its output.")
     result = Result(
         cost=solution.cost,
         **tables,
-        islands=pd.DataFrame(islands, index=hubs.rename("island")),
+        islands=pd.DataFrame(islands, index=reference_buses.rename("island")),
         notes=reader.notes,
         degenerate=reader.degenerate,
         _duals=reader.named_duals(),
         _rents=account,
-        _local=reader.local,
+        _solved_point=reader.sensitivities,
     )
     for doubt in reader.doubts:
         result._warn(doubt)

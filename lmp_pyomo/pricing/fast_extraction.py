@@ -11,9 +11,9 @@ import pandas as pd
 from lmp_pyomo.compiler.values import values_of
 from lmp_pyomo.pricing.adjoint import Adjoint
 from lmp_pyomo.pricing.decomposition import PARTS, Sensitivities
-from lmp_pyomo.pricing.shadow_prices import lines
+from lmp_pyomo.pricing.shadow_prices import shadow_prices
 from lmp_pyomo.results.result import Result
-from lmp_pyomo.sensitivity.degeneracy import Freedom
+from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.solution import Solution
 
 BY_BUS = ["lmp", *PARTS, "load_mw"]
@@ -36,28 +36,28 @@ def numbers_of(result: Result) -> Numbers:
 class _Kept(Sensitivities):
     """Keeps the factorisation of the network rows while the optimum is replaced."""
 
-    def __init__(self, local: Sensitivities) -> None:
-        vars(self).update(vars(local))
+    def __init__(self, sensitivities: Sensitivities) -> None:
+        vars(self).update(vars(sensitivities))
         self._adjoint: Adjoint | None = None
         self._splits: dict[bytes, dict[str, np.ndarray] | None] = {}
 
     def move_to(self, solution: Solution, weights: np.ndarray) -> None:
-        if solution.jacobian is not self.optimum.jacobian:
+        if solution.jacobian is not self.kkt.jacobian:
             self._splits = {}
-        self.optimum, self._transposed = solution.optimum(), solution.slopes.transposed
+        self.kkt, self._transposed = solution.kkt(), solution.slopes.transposed
         if weights is not self.weights and abs(weights - self.weights).max() > 1e-14:
             self.weights = self._spread = weights
             self._adjoint, self._splits = None, {}
 
     def split(self) -> dict[str, np.ndarray] | None:
         """In a linear program the duals decide it, and they recur."""
-        duals = self.optimum.y.tobytes()
+        duals = self.kkt.y.tobytes()
         if duals not in self._splits:
             self._splits[duals] = super().split()
         return self._splits[duals]
 
     def effects(self) -> Callable[..., np.ndarray]:
-        jacobian = self.optimum.jacobian
+        jacobian = self.kkt.jacobian
         if self._adjoint is None:
             rows = jacobian[np.flatnonzero(self.network)]
             by_state, by_demand = rows[:, self.state], rows[:, self.demand]
@@ -71,15 +71,15 @@ class _Kept(Sensitivities):
         return effect
 
 
-class LeanReader:
+class FastReader:
     """Gives `numbers_of` a solution without making its `Result`, which takes ten times as long.
 
     It starts from one solution and its result. `binding` is left out unless asked for.
     """
 
     def __init__(self, solution: Solution, result: Result, binding: bool) -> None:
-        self.local = local = _Kept(result._sensitivities())
-        grid, self._model = local.grid, solution.program.model
+        self.sensitivities = sensitivities = _Kept(result._sensitivities())
+        grid, self._model = sensitivities.grid, solution.compiled.model
         self._rows = {
             name: (len(whole), whole.index.get_indexer(live.index))
             for name, whole, live in (
@@ -89,8 +89,8 @@ class LeanReader:
             )
         }
         self._columns = {
-            "p": local.positions("p", grid.units.index),
-            "flow": local.positions("flow", grid.branches.index),
+            "p": sensitivities.positions("p", grid.units.index),
+            "flow": sensitivities.positions("flow", grid.branches.index),
         }
         self._shunts = grid.buses["shunt_mw"].to_numpy()
         self._unit_islands = grid.island[grid.positions(grid.units["bus"])]
@@ -103,29 +103,29 @@ class LeanReader:
         """Whether this reads what the full reader did. An edit may have made it otherwise."""
         if any((columns < 0).any() for columns in self._columns.values()):
             return False
-        lean, full = self.read(solution, self.local.weights), numbers_of(result)
-        return lean is not None and all(
-            np.allclose(lean[name], full[name], 1e-9, 1e-7, equal_nan=True) for name in lean
+        fast, full = self.read(solution, self.sensitivities.weights), numbers_of(result)
+        return fast is not None and all(
+            np.allclose(fast[name], full[name], 1e-9, 1e-7, equal_nan=True) for name in fast
         )
 
     def read(self, solution: Solution, weights: np.ndarray) -> Numbers | None:
         """None where the full reader would have something to say."""
-        local, arrays = self.local, solution.arrays
-        local.move_to(solution, weights)
+        sensitivities, arrays = self.sensitivities, solution.arrays
+        sensitivities.move_to(solution, weights)
         if not self._same_buses_priced(arrays.lower < arrays.upper):
             return None
-        if (parts := local.split()) is None:
+        if (parts := sensitivities.split()) is None:
             return None
-        noise = local.optimum.noise / 1e3
+        noise = sensitivities.kkt.noise / 1e3
         prices = {name: np.where(abs(parts[name]) < noise, 0.0, parts[name]) for name in PARTS[1:]}
-        prices |= {"lmp": solution.z[local.demand], "energy": parts["energy"]}
+        prices |= {"lmp": solution.z[sensitivities.demand], "energy": parts["energy"]}
         x = np.clip(solution.x, arrays.lower, arrays.upper)
         found = {
             **{
                 name: self._whole("buses", np.where(self._priced, values, np.nan))
                 for name, values in prices.items()
             },
-            "load_mw": self._whole("buses", x[local.demand] - self._shunts),
+            "load_mw": self._whole("buses", x[sensitivities.demand] - self._shunts),
             "p_mw": self._whole("p", x[self._columns["p"]]),
             "flow_mw": self._whole("flow", x[self._columns["flow"]]),
             "cost": solution.cost,
@@ -147,28 +147,35 @@ class LeanReader:
         if (free == self._free).all():
             return True
         movable = np.bincount(
-            self._unit_islands, free[self._columns["p"]], len(self.local.grid.hubs)
+            self._unit_islands,
+            free[self._columns["p"]],
+            len(self.sensitivities.grid.reference_buses),
         )
         return bool(self._priced.all() and movable.all())
 
     def _is_degenerate(self) -> bool:
-        optimum = self.local.optimum
-        active = optimum.rows.active.tobytes() + optimum.columns.active.tobytes()
+        kkt = self.sensitivities.kkt
+        active = kkt.rows.active.tobytes() + kkt.columns.active.tobytes()
         if active in self._independent:
             return False
-        freedom = Freedom(optimum, quick=not optimum.arrays.batches)
-        if not freedom.size:
+        face = DualFace(kkt, quick=not kkt.arrays.batches)
+        if not face.size:
             self._independent.add(active)
-        return freedom.any_moves(self.local.demand[self._priced])
+        return face.has_price_range(self.sensitivities.demand[self._priced])
 
     def _lines(self, known: dict[bytes, np.ndarray | None]) -> np.ndarray | None:
         """Which branches have a shadow price; that follows from which limits have a multiplier."""
-        local = self.local
-        optimum = local.optimum
-        y, z = abs(optimum.y) * ~local.network, abs(optimum.z) * local.limits["congestion"][1]
-        key = (np.concatenate([y, y * optimum.row_magnitude, z]) > optimum.noise).tobytes()
+        sensitivities = self.sensitivities
+        kkt = sensitivities.kkt
+        y, z = (
+            abs(kkt.y) * ~sensitivities.network,
+            abs(kkt.z) * sensitivities.limits["congestion"][1],
+        )
+        key = (np.concatenate([y, y * kkt.row_magnitude, z]) > kkt.noise).tobytes()
         if key not in known:
-            ratings: Any = values_of(self._model, "rating", local.grid.branches.index.tolist())
-            found = lines(local, ratings)
+            ratings: Any = values_of(
+                self._model, "rating", sensitivities.grid.branches.index.tolist()
+            )
+            found = shadow_prices(sensitivities, ratings)
             known[key] = None if found.unplaced else self._whole("flow", found.shadow_price) > 0
         return known[key]

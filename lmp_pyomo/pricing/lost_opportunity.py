@@ -18,35 +18,35 @@ TABLE = "lost_opportunity"
 _KINDS = {"p": "generator", "served": "bid", "link_flow": "link"}
 
 
-def lost_opportunity(local: Sensitivities, solver: Solver) -> pd.DataFrame:
+def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFrame:
     """In $/h, for each participant that would choose other integer values; NaN if that is unknown.
 
     The constraints of the grid, and those that participants share, are replaced by their prices.
     What is left falls apart into one problem for each participant.
     """
-    optimum, arrays, integers = local.optimum, local.optimum.arrays, local.optimum.integers
+    kkt, arrays, integers = sensitivities.kkt, sensitivities.kkt.arrays, sensitivities.kkt.integers
     assert integers is not None
-    x, holds = optimum.x, sp.csr_array(arrays.pattern > 0, dtype=float)
+    x, holds = kkt.x, sp.csr_array(arrays.pattern > 0, dtype=float)
 
     def mask(*columns: np.ndarray) -> np.ndarray:
         return np.isin(np.arange(len(x)), np.concatenate(columns))
 
-    whole, state = mask(integers.columns), mask(local.state)
-    traded = mask(*map(local.positions, _KINDS))
+    whole, state = mask(integers.columns), mask(sensitivities.state)
+    traded = mask(*map(sensitivities.positions, _KINDS))
     shared = (holds @ traded > 1) & (holds @ whole == 0)
-    priced = local.network | (holds @ state > 0) | shared | optimum.asleep
+    priced = sensitivities.network | (holds @ state > 0) | shared | kkt.omitted_rows
     priced[:FIRST] = False
     movable = (integers.lower < integers.upper) & ~state
     private = holds[FIRST:][~priced[FIRST:]] @ sp.diags_array(movable * 1.0)
     private.eliminate_zeros()
     owner = connected_components(private.T @ private, directed=False)[1]
-    balances = holds @ mask(local.demand, local.positions("demand_q")) > 0
+    balances = holds @ mask(sensitivities.demand, sensitivities.positions("demand_q")) > 0
     trading = np.isin(owner, owner[movable & (holds.T @ (balances & priced) > 0)])
     deciding = np.isin(owner, owner[whole & movable]) & trading
 
-    charges = -(optimum.jacobian.T @ (optimum.y * priced))
+    charges = -(kkt.jacobian.T @ (kkt.y * priced))
     where = np.full(len(x), COST), np.arange(len(x))
-    reach = 1e4 * optimum.magnitude + abs(x)  # a margin of rounding must not grow without end
+    reach = 1e4 * kkt.magnitude + abs(x)  # a margin of rounding must not grow without end
     alone = replace(
         arrays,
         linear=arrays.linear + sp.csr_array((charges, where), arrays.linear.shape),
@@ -64,11 +64,11 @@ def lost_opportunity(local: Sensitivities, solver: Solver) -> pd.DataFrame:
     for group in np.unique(owner[whole & (abs(best - x) > 0.5)]):
         own = owner == group
         gain = cost - alone.values(np.where(own, best, x))[:FIRST].sum()
-        if gain > 1e-6 * abs(charges * own) @ (abs(x) + abs(best)) + optimum.noise:
+        if gain > 1e-6 * abs(charges * own) @ (abs(x) + abs(best)) + kkt.noise:
             members = own & traded if (own & traded).any() else own & whole
             names = [
                 f"{_KINDS[name]} {key}" if name in _KINDS else label(name, key)
-                for name, key in local.named(False, members).values()
+                for name, key in sensitivities.named(False, members).values()
             ]
             found[listing(names, 3)] = gain
     table = {"participant": pd.Series(list(found), dtype=str)}

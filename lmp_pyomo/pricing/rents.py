@@ -12,17 +12,19 @@ from lmp_pyomo.case import coefficients
 from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.network import unit_costs
 from lmp_pyomo.pricing.decomposition import Sensitivities
-from lmp_pyomo.pricing.shadow_prices import Lines
+from lmp_pyomo.pricing.shadow_prices import ShadowPrices
 
 Tables = dict[str, dict[str, Any]]
 
 
-def _mask(local: Sensitivities, size: int, *names: str) -> np.ndarray:
-    return np.isin(np.arange(size), np.concatenate([local.positions(name) for name in names]))
+def _mask(sensitivities: Sensitivities, size: int, *names: str) -> np.ndarray:
+    return np.isin(
+        np.arange(size), np.concatenate([sensitivities.positions(name) for name in names])
+    )
 
 
 def rents(
-    local: Sensitivities, tables: Tables, lines: Lines
+    sensitivities: Sensitivities, tables: Tables, shadow_prices: ShadowPrices
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The operator's surplus by source, in $/h; and the congestion rent of branches and links.
 
@@ -31,26 +33,35 @@ def rents(
     shares of all other rows and bounds sum to it. In AC the angles stay, and voltages grow at
     half the rate, as flows go with their square.
     """
-    optimum, grid, duals, thermal = local.optimum, local.grid, local.duals, lines.rows
-    x, z, buses, branches = optimum.x, optimum.z, tables["buses"], tables["branches"]
+    kkt, grid, duals, thermal = (
+        sensitivities.kkt,
+        sensitivities.grid,
+        sensitivities.duals,
+        shadow_prices.rows,
+    )
+    x, z, buses, branches = kkt.x, kkt.z, tables["buses"], tables["branches"]
     height, ac = len(duals), buses["load_mvar"] is not None
-    links, voltages = _mask(local, len(x), "link_flow"), _mask(local, len(x), "vm")
-    growth = x * (np.isin(np.arange(len(x)), local.state) | links | _mask(local, len(x), "link_q"))
+    links, voltages = _mask(sensitivities, len(x), "link_flow"), _mask(sensitivities, len(x), "vm")
+    growth = x * (
+        np.isin(np.arange(len(x)), sensitivities.state)
+        | links
+        | _mask(sensitivities, len(x), "link_q")
+    )
     if ac:
-        growth = np.where(voltages, x / 2, growth * ~_mask(local, len(x), "angle"))
-    by_row, by_column = -duals * (optimum.jacobian @ growth), -z * growth
+        growth = np.where(voltages, x / 2, growth * ~_mask(sensitivities, len(x), "angle"))
+    by_row, by_column = -duals * (kkt.jacobian @ growth), -z * growth
 
-    angles = _mask(local, height, "angle_limit")
+    angles = _mask(sensitivities, height, "angle_limit")
     rated = np.where(branches["shadow_price"] > 0, branches["rating_mw"], 0.0)
-    rows = local.positions("angle_limit", grid.branches.index)
-    bound = np.where(duals > 0, optimum.arrays.row_lower, optimum.arrays.row_upper)
+    rows = sensitivities.positions("angle_limit", grid.branches.index)
+    bound = np.where(duals > 0, kkt.arrays.row_lower, kkt.arrays.row_upper)
     angle_rent = np.append(-duals * np.where(np.isfinite(bound), bound, 0.0), 0.0)[rows]
     angle_rent[abs(angle_rent) < 1e-6] = 0.0
-    link_rent = np.append(by_column, 0.0)[local.positions("link_flow", grid.links.index)]
+    link_rent = np.append(by_column, 0.0)[sensitivities.positions("link_flow", grid.links.index)]
 
     # A bus without a price settles nothing.
     paid = np.nan_to_num(buses["lmp"] - buses["load_only"])
-    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[local.demand] - buses["load_only"])
+    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[sensitivities.demand] - buses["load_only"])
     sent, served = tables["links"]["flow_mw"], tables["bids"]["served_mw"]
     supply = grid.supply(tables["generators"]["p_mw"], served, sent, tables["links"]["loss_mw"])
     supply += buses["added_mw"]
@@ -58,21 +69,25 @@ def rents(
         np.zeros(len(grid.units)), 0 * served, sent, tables["links"]["loss_mw"]
     )
     fixed_loss = cleared @ grid.at_buses(grid.links["to_bus"], grid.links["loss_mw"])
-    shunts, in_demand = paid @ buses["shunt_mw"], cleared @ (x[local.demand] - buses["load_mw"])
+    shunts, in_demand = (
+        paid @ buses["shunt_mw"],
+        cleared @ (x[sensitivities.demand] - buses["load_mw"]),
+    )
 
-    balances = abs(optimum.jacobian[:, local.demand]).sum(axis=1) > 0
-    balances = (balances & local.network) | _mask(local, height, "balance_q")
-    kirchhoff = _mask(local, height, "branch_flow")
-    losses = local.network & ~balances & ~kirchhoff | (np.arange(height) == PENALTY)
-    interfaces = local.limits["congestion"][0] & ~thermal & ~angles
+    balances = abs(kkt.jacobian[:, sensitivities.demand]).sum(axis=1) > 0
+    balances = (balances & sensitivities.network) | _mask(sensitivities, height, "balance_q")
+    kirchhoff = _mask(sensitivities, height, "branch_flow")
+    losses = sensitivities.network & ~balances & ~kirchhoff | (np.arange(height) == PENALTY)
+    interfaces = sensitivities.limits["congestion"][0] & ~thermal & ~angles
     others = ~(balances | kirchhoff | losses | thermal | angles | interfaces)
-    reactive = voltages | _mask(local, len(x), "link_q")
-    bounded = local.limits["congestion"][1] & ~links & ~reactive
+    reactive = voltages | _mask(sensitivities, len(x), "link_q")
+    bounded = sensitivities.limits["congestion"][1] & ~links & ~reactive
     account = {
         "thermal limits": branches["shadow_price"] @ rated,
         "angle limits": angle_rent.sum(),
         "links": link_rent.sum(),
-        "other congestion": by_row[interfaces].sum() + by_column[bounded & ~lines.bounds].sum(),
+        "other congestion": by_row[interfaces].sum()
+        + by_column[bounded & ~shadow_prices.bounds].sum(),
         "phase shifters": by_row[kirchhoff | angles].sum() - angle_rent.sum(),
         "losses": by_row[losses].sum() + shunts - in_demand,
         "shunts": -shunts,
@@ -91,12 +106,14 @@ def rents(
     return {name: float(value) for name, value in account.items()}, by_element
 
 
-def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[str, np.ndarray]:
+def adders(
+    sensitivities: Sensitivities, tables: Tables, segments: int | None
+) -> dict[str, np.ndarray]:
     """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
-    optimum, grid, duals = local.optimum, local.grid, local.duals
-    own = ~local.network & ~_mask(local, len(duals), "curve")
-    pull = np.append(-(optimum.jacobian.T @ (duals * own)), 0.0)
-    units, table = pull[local.positions("p", grid.units.index)], coefficients(grid.units)
+    kkt, grid, duals = sensitivities.kkt, sensitivities.grid, sensitivities.duals
+    own = ~sensitivities.network & ~_mask(sensitivities, len(duals), "curve")
+    pull = np.append(-(kkt.jacobian.T @ (duals * own)), 0.0)
+    units, table = pull[sensitivities.positions("p", grid.units.index)], coefficients(grid.units)
     curves = unit_costs(grid, segments, np.inf)[1]
     table[grid.units.index.isin(list(curves))] = 0.0
     units -= polyval(tables["generators"]["p_mw"], polyder(table.T), tensor=False)
@@ -109,17 +126,15 @@ def adders(local: Sensitivities, tables: Tables, segments: int | None) -> dict[s
             )
         ]
         slopes = [curves[g].slopes[s - 1] for g, s in marginal]
-        columns = local.positions("segment", pd.Index(marginal, tupleize_cols=False))
+        columns = sensitivities.positions("segment", pd.Index(marginal, tupleize_cols=False))
         units[grid.units.index.get_indexer(list(curves))] += pull[columns] - slopes
     # The table of bids does not show a bound that an edit has moved, so its multiplier counts here.
-    served, arrays = local.positions("served", grid.bids.index), optimum.arrays
-    z = np.append(optimum.z, 0.0)[served]
+    served, arrays = sensitivities.positions("served", grid.bids.index), kkt.arrays
+    z = np.append(kkt.z, 0.0)[served]
     moved = np.where(z > 0, arrays.lower[served] != 0, arrays.upper[served] != tables["bids"]["mw"])
     found = {
         "generators": units,
         "bids": pull[served] - z * moved + tables["bids"]["price"],
-        "links": pull[local.positions("link_flow", grid.links.index)],
+        "links": pull[sensitivities.positions("link_flow", grid.links.index)],
     }
-    return {
-        name: np.where(abs(values) > optimum.noise, values, 0.0) for name, values in found.items()
-    }
+    return {name: np.where(abs(values) > kkt.noise, values, 0.0) for name, values in found.items()}

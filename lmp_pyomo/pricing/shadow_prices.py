@@ -12,7 +12,7 @@ FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")
 
 
 @dataclass
-class Lines:
+class ShadowPrices:
     """By live branch. `rows` and `bounds` mask the rows and the columns that these account for.
 
     `unplaced` names the other limits, and `others` is what they charge for a MW of forward flow.
@@ -27,11 +27,11 @@ class Lines:
     unplaced: list[str]
 
 
-def _keyed(local: Sensitivities) -> dict[int, int]:
+def _keyed(sensitivities: Sensitivities) -> dict[int, int]:
     """The position of the branch that each row of `line_limit` is indexed by."""
     limits, at = (
-        local.components.get("line_limit") if "line_limit" in local.names else None,
-        local.grid.branches.index,
+        sensitivities.components.get("line_limit") if "line_limit" in sensitivities.names else None,
+        sensitivities.grid.branches.index,
     )
     where = dict(zip(at.tolist(), range(len(at))))
     pairs = zip(limits.keys, limits.positions.tolist()) if limits else ()
@@ -39,18 +39,21 @@ def _keyed(local: Sensitivities) -> dict[int, int]:
     return {row: where[k] for k, row in firsts if k in where}
 
 
-def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
-    optimum, index = local.optimum, local.grid.branches.index
-    y, x, keyed = optimum.y, np.append(optimum.x, 0.0), _keyed(local)
-    columns = np.array([local.positions(name, index) for name in FLOWS])
+def shadow_prices(sensitivities: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
+    kkt, index = sensitivities.kkt, sensitivities.grid.branches.index
+    y, x, keyed = kkt.y, np.append(kkt.x, 0.0), _keyed(sensitivities)
+    columns = np.array([sensitivities.positions(name, index) for name in FLOWS])
     branch_of = np.full(len(x), -1)
     branch_of[columns] = np.arange(len(index))
     rating, price, push = np.full(len(index), np.inf), np.zeros(len(index)), np.zeros(len(index))
     rating[list(keyed.values())] = np.fmin(ratings, np.inf)[list(keyed.values())]
 
-    limits = local.limits["congestion"][0].copy()
-    limits[local.positions("line_limit")], limits[local.positions("angle_limit")] = True, False
-    placed, unplaced, noise = np.zeros(len(y), bool), [], optimum.noise
+    limits = sensitivities.limits["congestion"][0].copy()
+    (
+        limits[sensitivities.positions("line_limit")],
+        limits[sensitivities.positions("angle_limit")],
+    ) = True, False
+    placed, unplaced, noise = np.zeros(len(y), bool), [], kkt.noise
 
     def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
         """`room` is the limit's bound less its value."""
@@ -61,50 +64,50 @@ def lines(local: Sensitivities, ratings: np.ndarray) -> Lines:
             limit = -np.sign(dual) * (slopes @ x[columns[:, k]] + room) / size
             rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
 
-    for row, (name, key) in local.named(
-        True, limits & (abs(y) * optimum.row_magnitude > noise)
+    for row, (name, key) in sensitivities.named(
+        True, limits & (abs(y) * kkt.row_magnitude > noise)
     ).items():
-        if name in local.phrases:  # an add-on reports its own limits
+        if name in sensitivities.phrases:  # an add-on reports its own limits
             continue
-        gradient = np.append(optimum.jacobian[[row]].toarray()[0], 0.0)
-        held = set(branch_of[local.state[gradient[local.state] != 0]].tolist())
+        gradient = np.append(kkt.jacobian[[row]].toarray()[0], 0.0)
+        held = set(branch_of[sensitivities.state[gradient[sensitivities.state] != 0]].tolist())
         if len(held) == 1 and -1 not in held:
             k = held.pop()
             slopes = gradient[columns[:, k]]
-        elif name != "line_limit" and "line_limit" in local.components:
+        elif name != "line_limit" and "line_limit" in sensitivities.components:
             continue  # a limit on several branches together
         else:
             full = np.flatnonzero(abs(abs(x[columns[0]]) - ratings) < 1e-3).tolist()
             k, slope = _equivalent(
-                local, row, columns[0], [keyed[row], *full] if row in keyed else full
+                sensitivities, row, columns[0], [keyed[row], *full] if row in keyed else full
             )
             slopes = np.array([slope, 0.0, 0.0, 0.0])
         if not slopes.any():
             unplaced += [label(name, key)] * bool(
-                abs(y[row]) * optimum.row_magnitude[row] > 100 * noise
+                abs(y[row]) * kkt.row_magnitude[row] > 100 * noise
             )
             continue
         placed[row] = True
-        bound = (optimum.arrays.row_lower if y[row] > 0 else optimum.arrays.row_upper)[row]
-        place(k, y[row], slopes, bound - optimum.values[row])
-    bounds = local.limits["congestion"][1] & (branch_of[:-1] >= 0) & optimum.columns.active
+        bound = (kkt.arrays.row_lower if y[row] > 0 else kkt.arrays.row_upper)[row]
+        place(k, y[row], slopes, bound - kkt.values[row])
+    bounds = sensitivities.limits["congestion"][1] & (branch_of[:-1] >= 0) & kkt.columns.active
     for column in np.flatnonzero(bounds):
-        k, dual = branch_of[column], optimum.z[column]
-        bound = (optimum.arrays.lower if dual > 0 else optimum.arrays.upper)[column]
+        k, dual = branch_of[column], kkt.z[column]
+        bound = (kkt.arrays.lower if dual > 0 else kkt.arrays.upper)[column]
         if np.isfinite(bound):
             place(k, dual, 1.0 * (columns[:, k] == column), bound - x[column])
     price[price <= noise] = 0.0
     direction = np.where(price > 0, np.where(push >= 0, "forward", "reverse"), "")
-    others = np.append(-(optimum.jacobian.T @ (y * (limits & ~placed))), 0.0)[columns[0]]
+    others = np.append(-(kkt.jacobian.T @ (y * (limits & ~placed))), 0.0)[columns[0]]
     others = np.where(abs(others) > noise / 1e3, others, 0.0)
-    return Lines(price, direction, rating, others, placed, bounds, unplaced)
+    return ShadowPrices(price, direction, rating, others, placed, bounds, unplaced)
 
 
 def _equivalent(
-    local: Sensitivities, row: int, flows: np.ndarray, candidates: list[int]
+    sensitivities: Sensitivities, row: int, flows: np.ndarray, candidates: list[int]
 ) -> tuple[int, float]:
     """The branch whose flow a row follows, as injections change, and the ratio; 0 if none does."""
-    effect, y, z = local.effects(), 0 * local.optimum.y, 0 * local.optimum.z
+    effect, y, z = sensitivities.effects(), 0 * sensitivities.kkt.y, 0 * sensitivities.kkt.z
     of_row = effect(y + (np.arange(len(y)) == row), z)
     for k in candidates:
         of_flow = effect(y, z + (np.arange(len(z)) == flows[k]))

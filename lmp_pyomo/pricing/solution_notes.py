@@ -15,11 +15,11 @@ INTEGERS = "The prices hold with the integer variables"  # how that note opens, 
 CLOSED = 1e-6  # a gap that only the solvers' tolerances leave
 
 
-def remarks(solution: Solution) -> tuple[list[str], list[str]]:
+def solution_notes(solution: Solution) -> tuple[list[str], list[str]]:
     """Notes, and doubts that deserve a warning."""
     notes: list[str] = []
     doubts: list[str] = []
-    variables = solution.program.variables
+    variables = solution.compiled.variables
     if integers := solution.integers:
         gap, closed = integers.gap, integers.gap <= CLOSED
         values = "their optimal values" if closed and integers.proven else "the best values found"
@@ -40,7 +40,7 @@ def remarks(solution: Solution) -> tuple[list[str], list[str]]:
 
 
 def _fixed_outside_bounds(solution: Solution) -> list[str]:
-    arrays, variables = solution.arrays, solution.program.variables
+    arrays, variables = solution.arrays, solution.compiled.variables
     held = [variables[n] for n in np.flatnonzero(arrays.lower == arrays.upper).tolist()]
     limits = zip(
         held, *(pyomo_access.declared(held, field) for field in ("lower", "upper", "domain"))

@@ -51,7 +51,7 @@ class Result:
     degenerate: bool = False
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     _rents: dict[str, float] = field(default_factory=dict)
-    _local: Sensitivities | None = None
+    _solved_point: Sensitivities | None = None
     _duals: dict[str, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
 
     @property
@@ -111,9 +111,9 @@ class Result:
         return rows.sort_values("congestion_rent", ascending=False).reset_index()
 
     def _sensitivities(self) -> Sensitivities:
-        if self._local is None:
+        if self._solved_point is None:
             raise UsageError("a saved result lacks the model's derivatives; solve its case again")
-        return self._local
+        return self._solved_point
 
     def duals(self, name: str) -> Any:
         """d(cost)/d(bound) of a constraint, or of a variable's bound, by its name in the model.

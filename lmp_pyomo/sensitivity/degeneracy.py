@@ -9,14 +9,14 @@ import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.linalg import factorised, matched
-from lmp_pyomo.solvers.kkt import NOISE, Optimum, Saddle
+from lmp_pyomo.solvers.kkt import NOISE, KktPoint, KktSystem
 
 _UNBOUNDED = highspy.HighsModelStatus.kUnbounded, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
 
 def _null_space(matrix: sp.csr_array) -> sp.csr_array:
     """A sparse basis of the duals that `matrix.T` sends to zero, from random projections."""
-    saddle, random, size = Saddle(matrix), np.random.default_rng(0), 8
+    saddle, random, size = KktSystem(matrix), np.random.default_rng(0), 8
     while True:
         found = saddle.null_part(random.standard_normal((matrix.shape[0], size)))
         vectors, strengths, _ = np.linalg.svd(found, full_matrices=False)
@@ -43,14 +43,14 @@ def _independent(matrix: sp.csr_array, quick: bool) -> bool:
     return bool(np.linalg.norm(factors.solve(probes)) < 1e7)
 
 
-class Freedom:
+class DualFace:
     """Scaled duals may move by `rows @ t`, and reduced costs by `columns @ t`, while signs hold.
 
     `quick` skips the numerical work where the pattern of the binding rows shows no dependence.
     """
 
-    def __init__(self, optimum: Optimum, quick: bool = False) -> None:
-        rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
+    def __init__(self, kkt: KktPoint, quick: bool = False) -> None:
+        rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
         active = np.flatnonzero(rows.active)
         matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
         independent = not len(active) or _independent(matrix, quick)
@@ -102,11 +102,11 @@ class Freedom:
             found[n] = self.reach(-direction), self.reach(direction)
         return found
 
-    def any_moves(self, columns: np.ndarray) -> bool:
+    def has_price_range(self, columns: np.ndarray) -> bool:
         """Whether any of these reduced costs has a range: a random blend of them then has one."""
         return self._has_range(self.columns[columns])
 
-    def any_duals_move(self, rows: np.ndarray) -> bool:
+    def has_dual_range(self, rows: np.ndarray) -> bool:
         return self._has_range(sp.csr_array(self.rows)[rows])
 
     def _has_range(self, moves: sp.csr_array) -> bool:

@@ -8,37 +8,35 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
-from lmp_pyomo.sensitivity.degeneracy import Freedom
+from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.backends import clarabel
-from lmp_pyomo.solvers.kkt import NOISE, Optimum, Saddle, Side
+from lmp_pyomo.solvers.kkt import NOISE, KktPoint, KktSystem, ScaledLimits
 from lmp_pyomo.solvers.scaled_problem import Deadline, Quadratic
 
 
-def response(optimum: Optimum, push: np.ndarray) -> np.ndarray | None:
+def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
     """The change in every column per unit of `push`, a change in fixed ones; None if infeasible.
 
     It is one-sided: at a kink, limits that are just reached may hold or let go.
     """
-    rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
-    push = push / optimum.magnitude
+    rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
+    push = push / kkt.magnitude
     size = abs(push).max()
-    push, hessian, freedom = (
+    push, hessian, face = (
         push / size,
-        optimum.scaled_hessian,
-        Freedom(optimum, quick=not optimum.convex),
+        kkt.scaled_hessian,
+        DualFace(kkt, quick=not kkt.convex),
     )
-    t = freedom.furthest(push @ freedom.columns)  # the multipliers on this side of any kink
+    t = face.furthest(push @ face.columns)  # the multipliers on this side of any kink
     if t is None:
         return None
     firm_rows, firm_columns = (
         side.active & ((side.sign == 0) | (abs(side.dual + moves @ t) > 10 * NOISE))
-        for side, moves in ((rows, freedom.rows), (columns, freedom.columns))
+        for side, moves in ((rows, face.rows), (columns, face.columns))
     )
     moving, change = np.flatnonzero(~firm_columns), push.copy()
     curvature, pull = hessian[moving][:, moving], hessian[moving] @ push
-    if optimum.convex and (
-        (rows.active > firm_rows).any() or (columns.active > firm_columns).any()
-    ):
+    if kkt.convex and ((rows.active > firm_rows).any() or (columns.active > firm_columns).any()):
         held = np.flatnonzero(rows.active)
         lower, upper = (
             np.where(firm_rows | at, 0.0, far)[held] - jacobian[held] @ push
@@ -55,11 +53,11 @@ def response(optimum: Optimum, push: np.ndarray) -> np.ndarray | None:
         )[0]
     else:
         matrix = jacobian[np.flatnonzero(firm_rows)]
-        found = Saddle(matrix[:, moving], curvature).solve(-pull, -(matrix @ push))
+        found = KktSystem(matrix[:, moving], curvature).solve(-pull, -(matrix @ push))
         if found is None:
             raise SolverError("the limits that bind here do not determine a response")
         change[moving] = found[0]
-    return change * size * optimum.magnitude
+    return change * size * kkt.magnitude
 
 
 @dataclass(frozen=True)
@@ -75,15 +73,15 @@ class Region:
     z: np.ndarray
 
 
-def region(optimum: Optimum, push: np.ndarray) -> Region | None:
+def region(kkt: KktPoint, push: np.ndarray) -> Region | None:
     """For a linear or quadratic program. None where the optimum lies on the edge of a region."""
-    rows, columns, jacobian = optimum.rows, optimum.columns, optimum.scaled_jacobian
+    rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
     held, moving = np.flatnonzero(rows.active), np.flatnonzero(~columns.active)
-    hessian, matrix = optimum.scaled_hessian, jacobian[held]
-    saddle = Saddle(matrix[:, moving], hessian[moving][:, moving])
-    size = abs(push / optimum.magnitude).max()
+    hessian, matrix = kkt.scaled_hessian, jacobian[held]
+    saddle = KktSystem(matrix[:, moving], hessian[moving][:, moving])
+    size = abs(push / kkt.magnitude).max()
 
-    def gap(side: Side) -> np.ndarray:
+    def gap(side: ScaledLimits) -> np.ndarray:
         bound = np.where(side.at_lower, side.lower, np.where(side.at_upper, side.upper, side.value))
         return bound - side.value
 
@@ -92,7 +90,7 @@ def region(optimum: Optimum, push: np.ndarray) -> Region | None:
     stray = np.where(rows.active, 0.0, rows.dual)
     for dx, row_gap, dy, z in (
         (gap(columns), gap(rows), -stray, columns.dual),
-        (push / optimum.magnitude / size, 0 * stray, 0 * stray, 0 * columns.dual),
+        (push / kkt.magnitude / size, 0 * stray, 0 * stray, 0 * columns.dual),
     ):
         top = jacobian.T @ dy - z - hessian @ dx
         found = saddle.solve(top[moving], row_gap[held] - matrix @ dx)
@@ -116,6 +114,6 @@ def region(optimum: Optimum, push: np.ndarray) -> Region | None:
     room, falls, rises = room.clip(min=0), rate < -1e-9, rate > 1e-9
     after = (room[falls] / -rate[falls]).min(initial=np.inf) / size
     before = -(room[rises] / rate[rises]).min(initial=np.inf) / size
-    unit = optimum.usual / np.append(optimum.row_magnitude, optimum.magnitude)
+    unit = kkt.typical_cost / np.append(kkt.row_magnitude, kkt.magnitude)
     both = np.array([multiplier, dual_slope * size]) * unit * active
     return Region(before, after, both[:, : len(stray)], both[:, len(stray) :])

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import (
     ConvergenceError,
@@ -23,7 +23,7 @@ from lmp_pyomo.errors import (
 )
 from lmp_pyomo.solvers.kkt import Integers
 from lmp_pyomo.solvers.outer_approximation import OuterApproximation
-from lmp_pyomo.solvers.scaled_problem import Problem
+from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 from lmp_pyomo.solvers.scaling import largest_terms
 from lmp_pyomo.solvers.selection import FINAL, Routes
 from lmp_pyomo.solvers.solution import Solution
@@ -38,16 +38,19 @@ Relaxation = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, float, float]]
 
 
 def best_choice(
-    problem: Problem, relaxed: Problem, fixed: Callable[[np.ndarray], Solution], routes: Routes
+    problem: ScaledProblem,
+    relaxed: ScaledProblem,
+    fixed: Callable[[np.ndarray], Solution],
+    routes: Routes,
 ) -> Solution:
     """The best solution of `problem`. In `relaxed` its integer columns are continuous.
 
     `fixed` solves with the integer columns at the values that they have in a point.
     """
-    _refuse_huge_coefficients(problem, routes.program)
+    _refuse_huge_coefficients(problem, routes.compiled)
     search, convex = _Search(problem, fixed), routes.is_convex(problem)
 
-    def within(whole: Problem, lower: np.ndarray, upper: np.ndarray) -> Problem:
+    def within(whole: ScaledProblem, lower: np.ndarray, upper: np.ndarray) -> ScaledProblem:
         start = np.clip(whole.arrays.start, lower, upper)
         return whole.moved_to(replace(whole.arrays, lower=lower, upper=upper, start=start))
 
@@ -79,13 +82,13 @@ def best_choice(
     return search.solution(proven=convex)
 
 
-def _refuse_huge_coefficients(problem: Problem, program: Program) -> None:
+def _refuse_huge_coefficients(problem: ScaledProblem, compiled: CompiledModel) -> None:
     whole = np.isin(np.arange(len(problem.magnitude)), problem.free[problem.integer])
     ratios = largest_terms(problem.arrays.linear, whole * 1.0) / problem.row_magnitude
     for row in problem.rows[ratios[problem.rows] > HUGE]:
         raise SolverError(
-            f"the coefficient of an integer variable in {program.name(row)} is too large: rounding "
-            "would hide the other terms. Use the smallest one that keeps the meaning"
+            f"the coefficient of an integer variable in {compiled.name(row)} is too large: "
+            "rounding would hide the other terms. Use the smallest one that keeps the meaning"
         )
 
 
@@ -97,7 +100,7 @@ class _Node:
 
 
 class _Search:
-    def __init__(self, problem: Problem, fixed: Callable[[np.ndarray], Solution]) -> None:
+    def __init__(self, problem: ScaledProblem, fixed: Callable[[np.ndarray], Solution]) -> None:
         self._problem, self._fixed = problem, fixed
         self._columns = problem.free[problem.integer]
         self._tried: dict[bytes, Solution | LmpError] = {}
@@ -199,7 +202,7 @@ class _Search:
     def _gap(self, bound: float) -> float:
         if (best := self._best) is None:
             return np.inf
-        return max(best.objective - bound, 0.0) / max(abs(best.objective), best.usual)
+        return max(best.objective - bound, 0.0) / max(abs(best.objective), best.typical_cost)
 
     def _is_met(self, bound: float) -> bool:
         return self._gap(bound) <= GAP

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmp_pyomo.compiler.matrix_form import FIRST, Arrays
+from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.linalg import factorised, scaled, unpivoted
 
@@ -18,7 +18,7 @@ NOISE = 1e-7  # of the usual marginal cost
 
 
 @dataclass(frozen=True)
-class Side:
+class ScaledLimits:
     """The rows, or the columns, scaled so that values and multipliers are near one."""
 
     value: np.ndarray
@@ -64,8 +64,8 @@ class Integers:
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    arrays: Arrays
+class KktPoint:
+    arrays: MatrixForm
     x: np.ndarray
     y: np.ndarray
     z: np.ndarray
@@ -73,24 +73,29 @@ class Optimum:
     jacobian: sp.csr_array
     magnitude: np.ndarray
     row_magnitude: np.ndarray
-    asleep: np.ndarray
-    usual: float  # a marginal cost, per magnitude
+    omitted_rows: np.ndarray
+    typical_cost: float  # a marginal cost, per magnitude
     convex: bool
     noise: float  # a price that is no more than a solver's inaccuracy, in the objective's unit
     integers: Integers | None
 
     @cached_property
-    def rows(self) -> Side:
+    def rows(self) -> ScaledLimits:
         size, arrays = self.row_magnitude, self.arrays
-        lower = np.where(self.asleep, -np.inf, arrays.row_lower)
-        upper = np.where(self.asleep, np.inf, arrays.row_upper)
-        return Side(self.values / size, lower / size, upper / size, self.y * size / self.usual)
+        lower = np.where(self.omitted_rows, -np.inf, arrays.row_lower)
+        upper = np.where(self.omitted_rows, np.inf, arrays.row_upper)
+        return ScaledLimits(
+            self.values / size, lower / size, upper / size, self.y * size / self.typical_cost
+        )
 
     @cached_property
-    def columns(self) -> Side:
+    def columns(self) -> ScaledLimits:
         size, arrays = self.magnitude, self.arrays
-        return Side(
-            self.x / size, arrays.lower / size, arrays.upper / size, self.z * size / self.usual
+        return ScaledLimits(
+            self.x / size,
+            arrays.lower / size,
+            arrays.upper / size,
+            self.z * size / self.typical_cost,
         )
 
     @cached_property
@@ -100,13 +105,13 @@ class Optimum:
     @cached_property
     def scaled_hessian(self) -> sp.csr_array:
         """Of the Lagrangian."""
-        weights = np.where(np.arange(len(self.y)) < FIRST, 1.0, -self.y) / self.usual
+        weights = np.where(np.arange(len(self.y)) < FIRST, 1.0, -self.y) / self.typical_cost
         size, hessian = sp.diags_array(self.magnitude), self.arrays.hessian(self.x, weights)
         hessian.data[~np.isfinite(hessian.data)] = 0.0  # as of a root at a fixed 0
         return sp.csr_array(size @ hessian @ size)
 
 
-class Saddle:
+class KktSystem:
     """Solves `hessian @ dx - matrix.T @ dy = top` and `matrix @ dx = bottom`.
 
     Ties and redundant rows make these singular, so they are regularised and then refined.

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lmp_pyomo.compiler.matrix_form import FIRST, Arrays
-from lmp_pyomo.solvers.scaled_problem import Answer, Problem
+from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
+from lmp_pyomo.solvers.scaled_problem import ScaledProblem, SolverOutput
 
 GRID = 5  # tangents to start with, between the bounds of the columns
 
@@ -36,7 +36,9 @@ def _squares(hessian: sp.csc_array) -> tuple[np.ndarray, sp.csr_array]:
 class OuterApproximation:
     """`solve` takes a mixed-integer linear problem."""
 
-    def __init__(self, problem: Problem, solve: Callable[[Problem], Answer]) -> None:
+    def __init__(
+        self, problem: ScaledProblem, solve: Callable[[ScaledProblem], SolverOutput]
+    ) -> None:
         self._problem, self._solve = problem, solve
         self._weights, self._squared = _squares(problem.quadratic.hessian)
         self._which, self._at = np.zeros(0, dtype=int), np.zeros(0)
@@ -70,7 +72,7 @@ class OuterApproximation:
         matrix, free = sp.vstack([sp.csr_array(cost), rows], format="csr"), np.full(FIRST, np.inf)
         least = np.append(part.lower, np.zeros(count))
         most = np.append(part.upper, np.full(count, np.inf))
-        arrays = Arrays(
+        arrays = MatrixForm(
             *(matrix, np.zeros(matrix.shape[0]), []),
             np.concatenate([-free, form.row_lower, -(self._at**2)]),
             np.concatenate([free, form.row_upper, np.full(cuts, np.inf)]),
@@ -79,7 +81,7 @@ class OuterApproximation:
         )
         integer = np.append(whole.integer, np.zeros(count, bool))
         answer = self._solve(
-            Problem(arrays, np.ones(len(least)), np.zeros(matrix.shape[0], bool), integer)
+            ScaledProblem(arrays, np.ones(len(least)), np.zeros(matrix.shape[0], bool), integer)
         )
         objective = whole.arrays.values(whole.held)[:FIRST].sum()
         objective += cost[0] @ answer.x / whole.cost_scale

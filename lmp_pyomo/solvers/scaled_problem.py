@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from lmp_pyomo.compiler.matrix_form import COST, FIRST, Arrays
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, MatrixForm
 from lmp_pyomo.errors import TimeLimitError, UsageError
 from lmp_pyomo.linalg import scaled
 from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
@@ -69,7 +69,7 @@ class Deadline:
 
 
 @dataclass
-class Answer:
+class SolverOutput:
     """Values of all columns and duals of all rows, unscaled; a dual is d(objective)/d(bound).
 
     With integer columns, `gap` is how much lower the solver allows that the objective could be.
@@ -110,7 +110,7 @@ class Slopes:
     `singular` masks the held columns that have no finite derivative; their entries count as 0.
     """
 
-    def __init__(self, x: np.ndarray, problem: Problem) -> None:
+    def __init__(self, x: np.ndarray, problem: ScaledProblem) -> None:
         jacobian = problem.arrays.jacobian(x)
         self.singular = np.zeros(len(x), dtype=bool)
         if (odd := ~np.isfinite(jacobian.data)).any():
@@ -122,13 +122,15 @@ class Slopes:
         self.gradient = objective.sum(axis=0)
         costs = abs(objective[COST] * problem.magnitude)[problem.free]
         paid = costs[(abs(x) > 1e-6 * problem.magnitude)[problem.free]].max(initial=0.0)
-        usual = np.median(costs[costs > 0]) if (costs > 0).any() else 0.0
+        typical_cost = np.median(costs[costs > 0]) if (costs > 0).any() else 0.0
         # Penalties that nobody pays, however many and however high, must not loosen the check.
-        self.usual = float(max(min(usual, paid or usual), 1e-3 * problem.cost_magnitude))
+        self.typical_cost = float(
+            max(min(typical_cost, paid or typical_cost), 1e-3 * problem.cost_magnitude)
+        )
 
 
-class Problem:
-    """`magnitude` is each column's usual size; rows that are `asleep` are left out.
+class ScaledProblem:
+    """`magnitude` is each column's usual size; rows that are `omitted_rows` are left out.
 
     A solver gets columns divided by `scale`, rows times `row_scale`, and the objective times
     `cost_scale`. The user's `factors` decide those, but never the magnitudes that the check uses.
@@ -136,19 +138,19 @@ class Problem:
 
     def __init__(
         self,
-        arrays: Arrays,
+        arrays: MatrixForm,
         magnitude: np.ndarray,
-        asleep: np.ndarray,
+        omitted_rows: np.ndarray,
         integer: np.ndarray,
         factors: ScalingFactors | None = None,
     ) -> None:
-        self.arrays, self.magnitude, self.asleep = arrays, magnitude, asleep
+        self.arrays, self.magnitude, self.omitted_rows = arrays, magnitude, omitted_rows
         pattern = arrays.pattern
-        used = pattern.T @ ~asleep > 0
+        used = pattern.T @ ~omitted_rows > 0
         free = used & (arrays.lower < arrays.upper)
         bounded = np.isfinite(arrays.row_lower) | np.isfinite(arrays.row_upper)
         self.free = np.flatnonzero(free)
-        self.rows = np.flatnonzero(bounded & ~asleep & (pattern @ free > 0))
+        self.rows = np.flatnonzero(bounded & ~omitted_rows & (pattern @ free > 0))
         self.integer = integer[self.free]
         self.held = np.where(free, 0.0, arrays.start)
         typical = arrays.jacobian(magnitude)
@@ -194,7 +196,7 @@ class Problem:
             sizes = np.where(sizes > 0, sizes, largest_terms(typical, magnitude * columns))
         return np.where(sizes > 0, sizes, 1.0)
 
-    def moved_to(self, arrays: Arrays) -> Problem:
+    def moved_to(self, arrays: MatrixForm) -> ScaledProblem:
         """The same problem, with other bounds, linear costs, and values of the held columns."""
         moved = copy(self)
         moved.arrays, moved.held = arrays, arrays.start.copy()
@@ -209,7 +211,7 @@ class Problem:
             moved.quadratic = Quadratic(cost, form.hessian, form.matrix, *bounds)
         return moved
 
-    def fits(self, arrays: Arrays) -> bool:
+    def fits(self, arrays: MatrixForm) -> bool:
         """Whether other numbers of the same program differ only as `moved_to` allows."""
         mine, first = self.arrays, arrays.linear.indptr[FIRST]
         loose = (arrays.lower < arrays.upper) & (mine.lower == mine.upper)
@@ -254,9 +256,9 @@ class Problem:
             *self.row_bounds(arrays.values(self.held)),
         )
 
-    def answer(self, x: Any, y: Any, gap: float = 0.0) -> Answer:
+    def answer(self, x: Any, y: Any, gap: float = 0.0) -> SolverOutput:
         """Undo the scaling and the selection."""
-        values, duals = self.held.copy(), np.zeros(len(self.asleep))
+        values, duals = self.held.copy(), np.zeros(len(self.omitted_rows))
         values[self.free] = np.ravel(x) * self.scale
         duals[self.rows] = np.ravel(y) * self.row_scale / self.cost_scale
-        return Answer(values, duals, gap / self.cost_scale)
+        return SolverOutput(values, duals, gap / self.cost_scale)

@@ -10,8 +10,8 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.suffix import SuffixFinder
 
-from lmp_pyomo.compiler.compiled_model import Program
-from lmp_pyomo.compiler.matrix_form import FIRST, Arrays, Rows
+from lmp_pyomo.compiler.compiled_model import CompiledModel
+from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm, Rows
 from lmp_pyomo.errors import ModelError
 
 TRIALS = 10.0 ** np.array(sorted(range(-15, 16), key=abs))  # so that a tie goes to the nearest to 1
@@ -27,8 +27,8 @@ class ScalingFactors:
     objective: float
 
     @classmethod
-    def of(cls, program: Program) -> ScalingFactors | None:
-        suffixes = program.model.component_objects(pyo.Suffix, active=True)
+    def of(cls, compiled: CompiledModel) -> ScalingFactors | None:
+        suffixes = compiled.model.component_objects(pyo.Suffix, active=True)
         if not any(suffix.local_name == "scaling_factor" for suffix in suffixes):
             return None
         finder = SuffixFinder("scaling_factor")
@@ -45,9 +45,9 @@ class ScalingFactors:
                 f"the scaling_factor of {member.name} must be a number other than 0, not {given!r}"
             )
 
-        rows = [np.nan] * FIRST + [factor(row) for row in program.constraints[FIRST:]]
-        columns = [factor(variable) for variable in program.variables]
-        return cls(np.array(columns), np.array(rows), factor(program.objective))
+        rows = [np.nan] * FIRST + [factor(row) for row in compiled.constraints[FIRST:]]
+        columns = [factor(variable) for variable in compiled.variables]
+        return cls(np.array(columns), np.array(rows), factor(compiled.objective))
 
 
 def largest_terms(matrix: sp.csr_array, sizes: np.ndarray) -> np.ndarray:
@@ -59,7 +59,7 @@ def largest_terms(matrix: sp.csr_array, sizes: np.ndarray) -> np.ndarray:
 
 
 def magnitudes(
-    arrays: Arrays, declared: np.ndarray, integer: np.ndarray, factors: ScalingFactors | None
+    arrays: MatrixForm, declared: np.ndarray, integer: np.ndarray, factors: ScalingFactors | None
 ) -> np.ndarray:
     """Fill the NaNs of `declared`, so that a column weighs as much as the others in its rows.
 
@@ -88,7 +88,7 @@ def magnitudes(
 
 
 class _Search:
-    def __init__(self, arrays: Arrays, declared: np.ndarray, integer: np.ndarray) -> None:
+    def __init__(self, arrays: MatrixForm, declared: np.ndarray, integer: np.ndarray) -> None:
         self._arrays, self._integer = arrays, integer
         self._fixed = arrays.lower == arrays.upper
         # A switch, or a variable that is fixed to act as a parameter, says nothing of its row.

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -32,10 +32,10 @@ from lmp_pyomo.solvers.backends import (
     solver_factory,
 )
 from lmp_pyomo.solvers.backends.options import plain, warn_ignored
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 from lmp_pyomo.solvers.solution import Solution
 
-Route = tuple[str, Callable[[Problem, Deadline], Answer]]
+Route = tuple[str, Callable[[ScaledProblem, Deadline], SolverOutput]]
 
 SMALL = 400  # columns; beyond, HiGHS's active set is slower than Clarabel, and often stalls
 IPOPT = {"tol": 1e-9, "max_iter": 1000}
@@ -50,6 +50,11 @@ def _unbounded(verdict: LmpError) -> UnboundedError:
         f"unbounded: the objective can improve without end ({verdict}). "
         "Look for an offer or a variable that lacks a limit"
     )
+
+
+def solves_matrices(name: str | os.PathLike[str] | None) -> bool:
+    """Whether this choice of solver takes a convex model's numbers without reading the model."""
+    return name in (None, "highs", "clarabel")
 
 
 class Routes:
@@ -76,18 +81,18 @@ class Routes:
         self._ipopt: Any = None
         self._last: Solution | None = None
 
-    def take(self, program: Program, without: np.ndarray | None = None) -> None:
+    def take(self, compiled: CompiledModel, without: np.ndarray | None = None) -> None:
         """Call this again when it has new rows. `without` masks rows that are never in play."""
-        self.program, self.degree = program, program.degree(without)
+        self.compiled, self.degree = compiled, compiled.degree(without)
 
-    def is_convex(self, problem: Problem) -> bool:
+    def is_convex(self, problem: ScaledProblem) -> bool:
         return self.degree == 1 or (self.degree == 2 and problem.quadratic.is_convex)
 
-    def best(self, problem: Problem) -> Solution:
+    def best(self, problem: ScaledProblem) -> Solution:
         self._last = self._first_to_pass(problem)
         return self._last
 
-    def _first_to_pass(self, problem: Problem) -> Solution:
+    def _first_to_pass(self, problem: ScaledProblem) -> Solution:
         """The first route's answer that passes; else the most telling of their failures."""
         failures: list[LmpError] = []
         for name, route in self._routes(problem):
@@ -102,11 +107,11 @@ class Routes:
                 if isinstance(error, (InfeasibleError, UnboundedError)) and not doubtful:
                     break
                 continue
-            solution = Solution(self.program, problem, answer, name)
+            solution = Solution(self.compiled, problem, answer, name)
             if (fault := solution.fault()) is None:
                 return solution
             # Solvers differ in the sign of a dual, and only the right one passes.
-            solution = Solution(self.program, problem, Answer(answer.x, -answer.y), name)
+            solution = Solution(self.compiled, problem, SolverOutput(answer.x, -answer.y), name)
             if solution.fault() is None:
                 return solution
             failures.append(SolverError(f"the answer of {name} is not an optimum: {fault}"))
@@ -114,7 +119,7 @@ class Routes:
             raise _unbounded(failures[-1])
         raise failures[-1]
 
-    def takes_integers(self, problem: Problem) -> str | None:
+    def takes_integers(self, problem: ScaledProblem) -> str | None:
         """ "linear" if the solver is HiGHS, "any" if it is another of Pyomo's, and else None."""
         name = self._name
         if name == "clarabel":
@@ -123,18 +128,18 @@ class Routes:
             return "linear" if self.is_convex(problem) else None
         return None if name in ("newton", "ipopt", "casadi") or os.path.dirname(name) else "any"
 
-    def with_integers(self, problem: Problem) -> Answer:
+    def with_integers(self, problem: ScaledProblem) -> SolverOutput:
         """An answer that has no duals, and so no check; the search proves it."""
         try:
             if self._name in (None, "highs"):
                 return self._highs.solve(problem, self._deadline, self._options)
-            return solver_factory.Named(self._name).solve(
-                self.program, problem, self._deadline, self._options
+            return solver_factory.FactorySolver(self._name).solve(
+                self.compiled, problem, self._deadline, self._options
             )
         except UnboundedError as error:
             raise _unbounded(error) from None
 
-    def _routes(self, problem: Problem) -> Iterator[Route]:
+    def _routes(self, problem: ScaledProblem) -> Iterator[Route]:
         name, options = self._name, self._options
         if not len(problem.free):
             yield "none", lambda problem, _: problem.answer([], [])
@@ -172,14 +177,14 @@ class Routes:
         elif os.path.dirname(name):
             yield from self._ipopt_routes(problem, ipopt_executable.named(name))
         else:
-            named = solver_factory.Named(name)
-            yield named.name, partial(named.solve, self.program, options=options)
+            named = solver_factory.FactorySolver(name)
+            yield named.name, partial(named.solve, self.compiled, options=options)
 
-    def _shortcuts(self, problem: Problem) -> Iterator[Route]:
+    def _shortcuts(self, problem: ScaledProblem) -> Iterator[Route]:
         """For a large quadratic program."""
-        last = self._last if self._last and len(self._last.y) == len(problem.asleep) else None
+        last = self._last if self._last and len(self._last.y) == len(problem.omitted_rows) else None
         if last:
-            yield active_set.NAME, partial(self._active.solve, earlier=last.optimum())
+            yield active_set.NAME, partial(self._active.solve, earlier=last.kkt())
         yield clarabel.NAME, reduced_qp.solve
         if last:
             yield clarabel.NAME, partial(clarabel.solve_near, earlier=last.x)
@@ -189,11 +194,11 @@ class Routes:
         return ipopt_options.given(self._options)
 
     def _ipopt_routes(
-        self, problem: Problem, found: ipopt_executable.Executable | None, quick: bool = True
+        self, problem: ScaledProblem, found: ipopt_executable.Executable | None, quick: bool = True
     ) -> Iterator[Route]:
         options = IPOPT | (SQUARE if problem.is_square else {}) | self._ipopt_options
         if found:
-            yield found.name, partial(found.solve, self.program, options=options)
+            yield found.name, partial(found.solve, self.compiled, options=options)
             return
         from lmp_pyomo.solvers.backends import ipopt_casadi
 
@@ -204,7 +209,9 @@ class Routes:
             yield ipopt_casadi.NAME, partial(self._from_the_middle, options=first)
         yield ipopt_casadi.NAME, partial(self._ipopt.solve, options=options)
 
-    def _from_the_middle(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    def _from_the_middle(
+        self, problem: ScaledProblem, deadline: Deadline, options: Options
+    ) -> SolverOutput:
         """Start a variable that has no value midway between its bounds, unless they are far apart.
 
         That saves steps on a grid, but an edit may make it a poor start, so no failure is final.

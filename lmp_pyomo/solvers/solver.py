@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lmp_pyomo.compiler.compiled_model import Program, domains
-from lmp_pyomo.compiler.matrix_form import Arrays
+from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
+from lmp_pyomo.compiler.matrix_form import MatrixForm
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, ModelError, SolverError
 from lmp_pyomo.solvers.branch_and_bound import best_choice
-from lmp_pyomo.solvers.scaled_problem import Deadline, Options, Problem
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
 from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
 from lmp_pyomo.solvers.selection import FINAL, Routes
 from lmp_pyomo.solvers.solution import FEASIBLE, Solution, cleared_suffix
@@ -42,9 +42,9 @@ class Solver:
         # Each keeps what it compiled, so relaxed integers have their own.
         self._routes, self._relaxed = (Routes(name, options, deadline) for _ in range(2))
         self._forget(model)
-        self.program = Program(model, penalty)
+        self.compiled = CompiledModel(model, penalty)
         self._magnitude = magnitude
-        self._routes.take(self.program)
+        self._routes.take(self.compiled)
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
 
     @staticmethod
@@ -55,8 +55,8 @@ class Solver:
 
     def add(self, constraints: list[Any]) -> None:
         """Take in constraints that were made since the model was compiled."""
-        self.program.add(constraints)
-        self._routes.take(self.program)
+        self.compiled.add(constraints)
+        self._routes.take(self.compiled)
 
     def solve(self) -> Solution:
         """Solve, and store the values and the suffixes in the model."""
@@ -65,29 +65,29 @@ class Solver:
         solution.store_duals()
         return solution
 
-    def find(self, without: np.ndarray | None = None, arrays: Arrays | None = None) -> Solution:
+    def find(self, without: np.ndarray | None = None, arrays: MatrixForm | None = None) -> Solution:
         """Solve, and store nothing. Rows that hold one of the columns `without` are left out.
 
         `arrays` saves reading the model's numbers again.
         """
-        program = self.program
-        self._forget(program.model)
-        arrays = arrays or program.arrays()
+        compiled = self.compiled
+        self._forget(compiled.model)
+        arrays = arrays or compiled.arrays()
         self._size_up()
         absent = np.zeros(len(self._integer) + 1)
         absent[[] if without is None else without] = 1.0
-        asleep = arrays.pattern @ absent[:-1] > 0
-        if (factors := ScalingFactors.of(program)) is not None:
+        omitted_rows = arrays.pattern @ absent[:-1] > 0
+        if (factors := ScalingFactors.of(compiled)) is not None:
             try:
-                return self._optimum(arrays, asleep, factors)
+                return self._optimum(arrays, omitted_rows, factors)
             except FINAL:
                 raise
             except (InfeasibleError, SolverError, ConvergenceError):
                 pass  # the factors may be the cause
-        return self._optimum(arrays, asleep, None)
+        return self._optimum(arrays, omitted_rows, None)
 
     def _optimum(
-        self, arrays: Arrays, asleep: np.ndarray, factors: ScalingFactors | None
+        self, arrays: MatrixForm, omitted_rows: np.ndarray, factors: ScalingFactors | None
     ) -> Solution:
         integer = self._integer
         if integer.any():
@@ -97,12 +97,12 @@ class Solver:
         if self._routes.degree > 2:
             arrays = _off_singularities(arrays, magnitude)
 
-        def posed(arrays: Arrays) -> Problem:
-            problem = Problem(arrays, magnitude, asleep, integer, factors)
+        def posed(arrays: MatrixForm) -> ScaledProblem:
+            problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
             self._refuse_contradictions(problem)
             return problem
 
-        def checked(problem: Problem) -> Solution:
+        def checked(problem: ScaledProblem) -> Solution:
             solution = self._routes.best(problem)
             solution.convex = self._routes.is_convex(problem)
             return solution
@@ -115,25 +115,25 @@ class Solver:
         problem = posed(arrays)
         if not problem.integer.any():
             return checked(problem)
-        relaxed = Problem(arrays, sizes, asleep, np.zeros_like(integer), factors)
-        self._relaxed.take(self.program, asleep)
+        relaxed = ScaledProblem(arrays, sizes, omitted_rows, np.zeros_like(integer), factors)
+        self._relaxed.take(self.compiled, omitted_rows)
         return best_choice(problem, relaxed, fixed, self._relaxed)
 
-    def solve_variant(self, arrays: Arrays, without: np.ndarray) -> Solution:
+    def solve_variant(self, arrays: MatrixForm, without: np.ndarray) -> Solution:
         """Solve for numbers that are not the model's, without the rows in a mask."""
         variant = copy(self)
         # An executable would read the model, not these numbers.
-        name = None if self.program.degree(without) < 3 else "casadi"
+        name = None if self.compiled.degree(without) < 3 else "casadi"
         variant._routes, variant._relaxed = (Routes(name, None, self._deadline) for _ in range(2))
-        variant._routes.take(self.program, without)
+        variant._routes.take(self.compiled, without)
         return variant._optimum(arrays, without, None)
 
     def row_magnitudes(self) -> np.ndarray:
         """The usual size of each row's largest term."""
         self._size_up()
-        arrays, none = self.program.arrays(), np.zeros(len(self.program.constraints), bool)
+        arrays, none = self.compiled.arrays(), np.zeros(len(self.compiled.constraints), bool)
         sizes = magnitudes(arrays, self._declared, self._integer, None)
-        return Problem(
+        return ScaledProblem(
             arrays, np.where(self._integer, 1.0, sizes), none, self._integer
         ).row_magnitude
 
@@ -145,7 +145,7 @@ class Solver:
     def _size_up(self) -> None:
         """Note the declared magnitude of new columns, and whether they are integers."""
         known = len(self._declared)
-        variables, parents = self.program.variables[known:], self.program.parents[known:]
+        variables, parents = self.compiled.variables[known:], self.compiled.parents[known:]
         distinct = dict(zip(map(id, parents), parents))
         by_id = {key: self._magnitude(parent) for key, parent in distinct.items()}
         sizes = np.array(list(map(by_id.__getitem__, map(id, parents))), dtype=float)
@@ -182,25 +182,25 @@ class Solver:
 
         None if they changed more than bounds, fixed values and linear costs: `solve` takes those.
         """
-        arrays, problem = self.program.arrays(), solution.problem
-        sizes = magnitudes(arrays, self._declared, self._integer, ScalingFactors.of(self.program))
+        arrays, problem = self.compiled.arrays(), solution.problem
+        sizes = magnitudes(arrays, self._declared, self._integer, ScalingFactors.of(self.compiled))
         if not (
             problem.fits(arrays) and np.allclose(np.log10(sizes / problem.magnitude), 0, atol=1)
         ):
             return None
         return self._routes.best(problem.moved_to(arrays))
 
-    def _refuse_contradictions(self, problem: Problem) -> None:
+    def _refuse_contradictions(self, problem: ScaledProblem) -> None:
         """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
-        arrays, program = problem.arrays, self.program
+        arrays, compiled = problem.arrays, self.compiled
         for column in np.flatnonzero(arrays.lower > arrays.upper):
             raise Contradiction(
-                f"infeasible: {program.variables[column].name} has a lower bound of "
+                f"infeasible: {compiled.variables[column].name} has a lower bound of "
                 f"{arrays.lower[column]:g}, above its upper bound of {arrays.upper[column]:g}"
             )
         for row in np.flatnonzero(arrays.row_lower > arrays.row_upper):
-            raise Contradiction(f"infeasible: the bounds of {program.name(int(row))} are crossed")
-        idle = ~problem.asleep
+            raise Contradiction(f"infeasible: the bounds of {compiled.name(int(row))} are crossed")
+        idle = ~problem.omitted_rows
         idle[problem.rows] = False
         values = arrays.values(arrays.start)
         free = np.isin(np.arange(len(arrays.start)), problem.free)
@@ -208,15 +208,15 @@ class Solver:
             slopes = arrays.jacobian(arrays.start)[[row]]
             culprits = free[slopes.indices[~np.isfinite(slopes.data)]]
             if not (culprits if len(culprits) else free[slopes.indices]).any():
-                name = program.name(int(row))
+                name = compiled.name(int(row))
                 raise ModelError(f"{name} has no finite value at its fixed variables")
         excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
         terms = abs(arrays.linear) @ abs(arrays.start) + abs(values) + problem.row_magnitude / 1e6
         for row in np.flatnonzero(idle & (excess > FEASIBLE * terms)):
-            raise InfeasibleError(f"{program.name(int(row))}, in which nothing can move")
+            raise InfeasibleError(f"{compiled.name(int(row))}, in which nothing can move")
 
 
-def _rounded_inward(arrays: Arrays, integer: np.ndarray) -> Arrays:
+def _rounded_inward(arrays: MatrixForm, integer: np.ndarray) -> MatrixForm:
     """With whole bounds on the integer columns that are not fixed."""
     loose = integer & (arrays.lower < arrays.upper)
     lower = np.where(loose, np.ceil(arrays.lower - 1e-9) + 0.0, arrays.lower)
@@ -225,7 +225,7 @@ def _rounded_inward(arrays: Arrays, integer: np.ndarray) -> Arrays:
     return replace(arrays, lower=lower, upper=upper, start=start)
 
 
-def _off_singularities(arrays: Arrays, magnitude: np.ndarray) -> Arrays:
+def _off_singularities(arrays: MatrixForm, magnitude: np.ndarray) -> MatrixForm:
     """Nudge the start where a row has no derivative there, as a norm has none at zero."""
     singular = ~np.isfinite(abs(arrays.jacobian(arrays.start)).sum(axis=1))
     if not singular.any():

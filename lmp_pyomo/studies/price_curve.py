@@ -16,8 +16,8 @@ from lmp_pyomo.arguments import as_number
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.clearing.row_generation import make_all_rows
 from lmp_pyomo.clearing.run import Run
-from lmp_pyomo.compiler.compiled_model import Program
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.compiled_model import CompiledModel
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from lmp_pyomo.modeling.builder import SHAPING, File
 from lmp_pyomo.modeling.model_files import ModelFile, model_file
@@ -105,7 +105,7 @@ def _servable(run: Run, base: np.ndarray, shares: np.ndarray, solver: Any) -> li
     level.BUSES, level.demand = run.buses, pyo.Reference(m.demand)
     level.base_demand, level.load_share = (dict(zip(run.buses, v.tolist())) for v in (base, shares))
     ModelFile.load(model_file("load_level")).apply(level)
-    if Program(m).degree() > 2:
+    if CompiledModel(m).degree() > 2:
         raise UsageError(NOT_CONVEX)
     for objective in m.component_data_objects(pyo.Objective, active=True):
         objective.deactivate()
@@ -127,7 +127,7 @@ def _stretches(
     solver: Solver, first: Solution, base: np.ndarray, shares: np.ndarray, loads: list[float]
 ) -> list[_Stretch]:
     """Solve inside a gap, extend that solution as far as it holds, and go on with what is left."""
-    demand = first.program.columns(first.program.model.demand.values())
+    demand = first.compiled.columns(first.compiled.model.demand.values())
     push = 0 * first.x
     push[demand] = shares
     found: list[_Stretch] = []
@@ -137,8 +137,8 @@ def _stretches(
         if end - start <= 1e-7 * (1 + abs(start)):
             continue
         load = start + WITHIN * (end - start if np.isfinite(end) else 1000 + 3 * start)
-        optimum = solver.probe(first, demand, base + shares * load).optimum()
-        held = region(optimum, push)
+        kkt = solver.probe(first, demand, base + shares * load).kkt()
+        held = region(kkt, push)
         if held is None or held.after - held.before <= 1e-9 * (1 + load):
             # On an edge, or too near one for the solver to tell; the sides will cover it.
             misses += 1
@@ -150,10 +150,10 @@ def _stretches(
         binding = frozenset(
             (is_row, int(n), bool(duals[0, n] < 0))
             for is_row, side, duals in (
-                (True, optimum.rows, held.y * optimum.row_magnitude),
-                (False, optimum.columns, held.z * optimum.magnitude),
+                (True, kkt.rows, held.y * kkt.row_magnitude),
+                (False, kkt.columns, held.z * kkt.magnitude),
             )
-            for n in np.flatnonzero((side.sign != 0) & (abs(duals[0]) > 10 * optimum.noise))
+            for n in np.flatnonzero((side.sign != 0) & (abs(duals[0]) > 10 * kkt.noise))
         )
         found.append(_Stretch(below, above, load, held.z[:, demand], binding))
         gaps += [gap for gap in ((above, end), (start, below)) if gap[0] < gap[1]]
@@ -164,17 +164,17 @@ def _differ(first: np.ndarray, second: np.ndarray, noise: float) -> bool:
     return bool((abs(first - second) > noise + 1e-6 * abs(first)).any())
 
 
-def _words(local: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> str:
+def _words(sensitivities: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> str:
     phrases = []
     for is_row, position, upper in sorted(limits):
-        size = len(local.optimum.y if is_row else local.optimum.x)
-        name, key = local.named(is_row, np.arange(size) == position)[position]
+        size = len(sensitivities.kkt.y if is_row else sensitivities.kkt.x)
+        name, key = sensitivities.named(is_row, np.arange(size) == position)[position]
         side = "max" if upper else "min"
-        if name in ("line_limit", "angle_limit") and key in local.grid.branches.index:
-            i, j = local.grid.branches.loc[key, ["from_bus", "to_bus"]]
+        if name in ("line_limit", "angle_limit") and key in sensitivities.grid.branches.index:
+            i, j = sensitivities.grid.branches.loc[key, ["from_bus", "to_bus"]]
             phrases.append(f"{'angle of ' * (name == 'angle_limit')}branch {key} ({i}-{j})")
-        elif name in local.phrases:
-            phrases.append(phrase(local.phrases, name, key))
+        elif name in sensitivities.phrases:
+            phrases.append(phrase(sensitivities.phrases, name, key))
         elif name == "segment":
             phrases.append(f"generator {key[0]} segment {key[1]} {'full' if upper else 'empty'}")
         elif name in ("p", "served", "link_flow"):
@@ -210,7 +210,7 @@ def price_curve(
     make_all_rows(model)
     run = Run(model, None, solver, None, deadline)
     grid, base = run.grid, run.grid.buses["shunt_mw"].to_numpy()
-    loads = needed(model, "demand", run.buses) - base
+    loads = required_values(model, "demand", run.buses) - base
     if not loads.sum() > 0:
         raise UsageError("price_curve scales the loads, so their total must be above 0")
     shares = loads / loads.sum()
@@ -226,21 +226,25 @@ def price_curve(
     first = engine.solve()
     if not first.convex or first.integers:
         raise UsageError(NOT_CONVEX)
-    if solver is None and first.solver.startswith("HiGHS") and first.problem.quadratic.hessian.nnz:
+    if solver is None and first.is_rough:
         engine = run.solver_for(model, "clarabel")  # HiGHS's active set is too rough for this
         first = engine.solve()
-    local, found = (
+    sensitivities, found = (
         Sensitivities(first, grid, run.weights),
         _stretches(engine, first, base, shares, [least, most]),
     )
 
-    events, starts, noise = [], [found[0]], local.optimum.noise
+    events, starts, noise = [], [found[0]], sensitivities.kkt.noise
     for before, after in pairwise(found):
         steps = _differ(before.at(after.start), after.at(after.start), noise)
         if steps or _differ(before.prices[1] * loads.sum(), after.prices[1] * loads.sum(), noise):
             changes = after.binding - before.binding, before.binding - after.binding
             events.append(
-                (after.start, "step" if steps else "bend", *(_words(local, c) for c in changes))
+                (
+                    after.start,
+                    "step" if steps else "bend",
+                    *(_words(sensitivities, c) for c in changes),
+                )
             )
             starts.append(after)
     table = pd.DataFrame(events, columns=["load_mw", "prices", "starts_binding", "stops_binding"])

@@ -11,7 +11,7 @@ from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.modeling.builder import File
 from lmp_pyomo.results.result import Result
-from lmp_pyomo.sensitivity.degeneracy import Freedom
+from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.studies.quietly import solve_quietly
 
 
@@ -25,12 +25,14 @@ def price_ranges(case: Any, method: File | None = None, **options: Any) -> pd.Da
     if isinstance(case, Result) and (method or options):
         raise UsageError("price_ranges takes no method or options with a result")
     result = case if isinstance(case, Result) else solve_quietly(case, method, **options)
-    local = result._sensitivities()
-    if result.method == "tlf" or not local.optimum.convex:
+    sensitivities = result._sensitivities()
+    if result.method == "tlf" or not sensitivities.kkt.convex:
         what = "tlf, whose prices are not duals" if result.method == "tlf" else "a nonlinear model"
         raise UsageError(f"price_ranges is for the linear and quadratic DC models, not {what}")
-    optimum = local.optimum
-    moves = Freedom(optimum).ranges(local.demand) * [-1, 1]
-    moves *= (optimum.usual / optimum.magnitude[local.demand])[:, None]
-    ranges = optimum.z[local.demand][:, None] + np.where(abs(moves) > optimum.noise, moves, 0.0)
-    return pd.DataFrame(ranges, local.grid.buses.index, ["low", "high"]).reindex(result.buses.index)
+    kkt = sensitivities.kkt
+    moves = DualFace(kkt).ranges(sensitivities.demand) * [-1, 1]
+    moves *= (kkt.typical_cost / kkt.magnitude[sensitivities.demand])[:, None]
+    ranges = kkt.z[sensitivities.demand][:, None] + np.where(abs(moves) > kkt.noise, moves, 0.0)
+    return pd.DataFrame(ranges, sensitivities.grid.buses.index, ["low", "high"]).reindex(
+        result.buses.index
+    )

@@ -12,8 +12,8 @@ import pandas as pd
 
 from lmp_pyomo.arguments import is_list, is_number, is_whole, require
 from lmp_pyomo.batch.inputs import IMPEDANCES, TABLES, Input, impossible, loads
-from lmp_pyomo.batch.repeated_solves import SOLVED, Job, Solved
-from lmp_pyomo.batch.runner import Sweep
+from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults
+from lmp_pyomo.batch.runner import BatchRunner
 from lmp_pyomo.batch.sizes import check_uncertain
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.clearing.run import choice
@@ -113,7 +113,7 @@ class PriceDistribution(Report):
         return f"{self._title}: {solved}", sections, self.notes
 
 
-def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
+def _marginals(job: BatchJob, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
     require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
     for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
@@ -151,7 +151,7 @@ def _marginals(job: Job, load_std: Any, uncertain: Any) -> dict[Input, Marginal]
     return {one: found[one] for one in sorted(found)}
 
 
-def _correlation(job: Job, inputs: list[Input], given: Any) -> np.ndarray | None:
+def _correlation(job: BatchJob, inputs: list[Input], given: Any) -> np.ndarray | None:
     """Of all the inputs that vary; only loads are correlated."""
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
@@ -184,9 +184,9 @@ def _whole(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def _warn_of_range(sweep: Sweep, marginals: dict[Input, Marginal], scheme: str) -> None:
+def _warn_of_range(runner: BatchRunner, marginals: dict[Input, Marginal], scheme: str) -> None:
     """Loads that change sign, impossible equipment, and points that the input never reaches."""
-    job, rows = sweep.job, sweep.rows
+    job, rows = runner.job, runner.rows
     outside = impossible(job.inputs, job.grid)(rows)
     for n, (one, marginal) in enumerate(marginals.items()):
         if one.kind == "load_mw":
@@ -203,21 +203,21 @@ def _warn_of_range(sweep: Sweep, marginals: dict[Input, Marginal], scheme: str) 
             "2m+1": f"Use {SAMPLED}",
             SAMPLED: "Give such an input a bounded distribution",
         }
-        sweep.warn(
-            f"{sweep.share(outside.any(axis=1).sum())} leave the physical range: in {sweep.unit} "
+        runner.warn(
+            f"{runner.share(outside.any(axis=1).sum())} leave the physical range: in {runner.unit} "
             f"{row + 1}, {job.inputs[column]} is {rows[row, column]:.6g}. {advice[scheme]}."
         )
 
 
-def _warn_of_limits(sweep: Sweep, solved: Solved) -> None:
+def _warn_of_limits(runner: BatchRunner, solved: BatchResults) -> None:
     limits = [set(outcome.limits) for outcome in solved.outcomes if outcome.status == SOLVED]
     if limits and (some := set.union(*limits) - set.intersection(*limits)):
-        sweep.warn(
+        runner.warn(
             f"The binding limits differ between the points ({listing(sorted(some))}). Prices step "
             f"or bend there, so this estimate may be far off; check it with {SAMPLED}."
         )
     else:
-        sweep.notes.append(f"A few points can miss a price step; {SAMPLED} shows if they did.")
+        runner.notes.append(f"A few points can miss a price step; {SAMPLED} shows if they did.")
 
 
 def _weighted(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -278,7 +278,7 @@ def probabilistic(
         raise UsageError(f"samples and seed are for scheme={SAMPLED!r}; {scheme} draws nothing")
     if load_std is None:
         load_std = 0.05 if uncertain is None else 0.0
-    job = Job.of(case, method, options)
+    job = BatchJob.of(case, method, options)
     marginals = _marginals(job, load_std, {} if uncertain is None else uncertain)
     job.inputs, job.sampled = list(marginals), True
     job.wording = None if scheme == SAMPLED else _words
@@ -297,34 +297,36 @@ def probabilistic(
     rows[:, [one in varying for one in marginals]] = moved
 
     unit = "sample" if scheme == SAMPLED else "point"
-    sweep = Sweep(job, rows, pd.RangeIndex(1, len(rows) + 1, name=unit), unit)
-    sweep.run |= settings | {"load_std": float(load_std)}
-    _warn_of_range(sweep, marginals, scheme)
-    solved = sweep.solve(workers, out, progress, PriceDistribution._kind)
-    found = _summary(sweep, solved, None if scheme == SAMPLED else weights)
-    sweep.finish(found, out)
+    runner = BatchRunner(job, rows, pd.RangeIndex(1, len(rows) + 1, name=unit), unit)
+    runner.run |= settings | {"load_std": float(load_std)}
+    _warn_of_range(runner, marginals, scheme)
+    solved = runner.solve(workers, out, progress, PriceDistribution._kind)
+    found = _summary(runner, solved, None if scheme == SAMPLED else weights)
+    runner.finish(found, out)
     return found
 
 
-def _summary(sweep: Sweep, solved: Solved, weights: np.ndarray | None) -> PriceDistribution:
-    case, numbers, solves = sweep.job.grid.case, solved.numbers, sweep.table(solved)
+def _summary(
+    runner: BatchRunner, solved: BatchResults, weights: np.ndarray | None
+) -> PriceDistribution:
+    case, numbers, solves = runner.job.grid.case, solved.numbers, runner.table(solved)
     buses, good, names = case.buses.index, (solves["status"] == SOLVED).to_numpy(), ["lmp", *PARTS]
     mean_stderr = std_stderr = binding = None
     if weights is None:
-        sweep.tell(solved, "the statistics are of the others alone, which may understate the risk")
+        runner.tell(solved, "the statistics are of the others alone, which may understate the risk")
         moments = {name: _sampled(numbers[name][good]) for name in names}
         errors = _standard_errors(numbers["lmp"][good])
         mean_stderr, std_stderr = (pd.Series(error, buses, name="lmp") for error in errors)
         binding = pd.DataFrame(numbers["binding"][good], columns=case.branches.index).mean()
         binding = binding.rename("binding")
     else:
-        sweep.tell(solved, "the estimate, which needs every point, is NaN")
-        _warn_of_limits(sweep, solved)
+        runner.tell(solved, "the estimate, which needs every point, is NaN")
+        _warn_of_limits(runner, solved)
         solves.insert(0, "weight", weights)
         moments = {name: _weighted(numbers[name], weights) for name in names}
     mean, variance = (pd.DataFrame({k: v[n] for k, v in moments.items()}, buses) for n in (0, 1))
     if (negative := variance < -1e-10).any(axis=None):
-        sweep.warn(
+        runner.warn(
             f"The scheme's negative weight gives a negative variance at bus "
             f"{listing(buses[negative.any(axis=1)])}, so that std is NaN; use {SAMPLED}."
         )
@@ -332,10 +334,10 @@ def _summary(sweep: Sweep, solved: Solved, weights: np.ndarray | None) -> PriceD
     return PriceDistribution(
         *(mean["lmp"], std["lmp"], mean[PARTS], std[PARTS], mean_stderr, std_stderr, binding),
         solves,
-        pd.DataFrame(sweep.rows, sweep.labels, [str(one) for one in sweep.job.inputs]),
-        pd.DataFrame(numbers["lmp"], sweep.labels, buses),
-        sweep.notes,
-        sweep.run,
+        pd.DataFrame(runner.rows, runner.labels, [str(one) for one in runner.job.inputs]),
+        pd.DataFrame(numbers["lmp"], runner.labels, buses),
+        runner.notes,
+        runner.run,
         case.buses["name"].copy(),
         case.branches[["from_bus", "to_bus"]].copy(),
     )

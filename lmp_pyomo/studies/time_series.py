@@ -13,11 +13,11 @@ import pandas as pd
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.inputs import Input
-from lmp_pyomo.batch.repeated_solves import SOLVED, Job
-from lmp_pyomo.batch.runner import Sweep
+from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob
+from lmp_pyomo.batch.runner import BatchRunner
 from lmp_pyomo.batch.sizes import check_periods
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.compiler.values import needed
+from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.files import StrPath
 from lmp_pyomo.files.decimals import readings
@@ -148,7 +148,7 @@ def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
     return True
 
 
-def _columns(job: Job, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
+def _columns(job: BatchJob, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
     grid, values = job.grid, profile.table.to_numpy()
     if name == "profiles":
         if _are_factors(given, profile, grid.case.buses):
@@ -160,7 +160,7 @@ def _columns(job: Job, name: str, given: Any, profile: Profile) -> dict[Input, n
         return {Input("offer_price", g): prices for g, prices in units.items()}
     profile.refuse((values < 0) | (values > 1), "is not a fraction of capacity from 0 to 1")
     found = {}
-    for (g, shares), pmax in zip(units.items(), needed(job.model, "pmax", units)):
+    for (g, shares), pmax in zip(units.items(), required_values(job.model, "pmax", units)):
         if np.isinf(pmax):
             raise profile.error(
                 f"{profile.source}: generator {g} has no pmax_mw to take a share of"
@@ -208,7 +208,7 @@ def time_series(
     if all(table is None for table in given.values()):
         raise UsageError("time_series needs profiles, availability or offer_prices")
     check_call(time_series, locals())
-    job = Job.of(case, method, options)
+    job = BatchJob.of(case, method, options)
     grid = job.grid
     for values in given.values():  # a range or a view takes its memory only once it is read
         if isinstance(values, range | np.ndarray):
@@ -232,17 +232,17 @@ def time_series(
     check_periods(job, len(periods), len(job.inputs), out)
     rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
 
-    sweep = Sweep(job, rows, periods, "period")
+    runner = BatchRunner(job, rows, periods, "period")
     used = set(job.inputs)
     if idle := [one for one in columns if one not in used]:
-        sweep.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
+        runner.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
     if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
-        sweep.warn(
+        runner.warn(
             f"The profiles are read as factors on all loads, and reach {scale.max():g}. For MW, "
             "give a table whose columns are buses."
         )
-    solved = sweep.solve(workers, out, progress, TimeSeries._kind)
-    sweep.tell(solved, "their rows are NaN")
+    solved = runner.solve(workers, out, progress, TimeSeries._kind)
+    runner.tell(solved, "their rows are NaN")
 
     def table(name: str, elements: pd.DataFrame) -> pd.DataFrame:
         return pd.DataFrame(solved.numbers[name], periods, elements.index, copy=False)
@@ -251,10 +251,10 @@ def time_series(
         **{name: table(name, grid.case.buses) for name in BY_BUS},
         dispatch=table("p_mw", grid.case.generators),
         flows=table("flow_mw", grid.case.branches),
-        periods=sweep.table(solved),
-        notes=sweep.notes,
-        run=sweep.run,
+        periods=runner.table(solved),
+        notes=runner.notes,
+        run=runner.run,
         _buses=grid.case.buses.copy(),
     )
-    sweep.finish(found, out)
+    runner.finish(found, out)
     return found

@@ -48,16 +48,16 @@ def test_rows_of_mixed_shapes(seed):
         other = m.x[(n + 1) % 6]
         return [body <= 3, body >= m.a[1], body == 2, (-m.a[0], body, 7), other <= body][n % 5]
 
-    program = Solver(m).program
+    compiled = Solver(m).compiled
     m.a.store_values(dict(enumerate(rng.uniform(0.5, 2, 6))))  # after compiling
-    arrays, rows = program.arrays(), list(m.row.values())
+    arrays, rows = compiled.arrays(), list(m.row.values())
     x, bodies = arrays.start, [row.body for row in rows]
     values = [pyo.value(body) for body in bodies]
     close(arrays.values(x)[FIRST:], values, 1e-10)
     close(evaluate_all(objects(bodies)), values, 1e-10)
     close(arrays.row_lower[FIRST:], [-np.inf if r.lb is None else r.lb for r in rows], 0)
     close(arrays.row_upper[FIRST:], [np.inf if r.ub is None else r.ub for r in rows], 0)
-    slopes = [differentiate(body, wrt_list=program.variables) for body in bodies]
+    slopes = [differentiate(body, wrt_list=compiled.variables) for body in bodies]
     close(arrays.jacobian(x).toarray()[FIRST:], slopes, 1e-9)
     weights = rng.uniform(-1, 1, len(rows) + FIRST)
     curves = [weights @ (arrays.jacobian(x + d) - arrays.jacobian(x - d)) for d in 1e-6 * np.eye(6)]
@@ -70,7 +70,7 @@ def test_a_condition_on_a_parameter_and_one_on_a_variable(parameter_first):
     m.x, m.a = pyo.Var(initialize=0.0), pyo.Param(initialize=1.0, mutable=True)
     terms = [pyo.Expr_if(m.a <= 2, m.x, 0), pyo.Expr_if(m.x <= 2, m.x, 10 * m.x)]
     m.cost = pyo.Objective(expr=sum(terms if parameter_first else terms[::-1]))
-    arrays = Solver(m).program.arrays()
+    arrays = Solver(m).compiled.arrays()
     assert [arrays.values(np.array([x]))[0] for x in (1.0, 3.0)] == [2, 33]
 
 

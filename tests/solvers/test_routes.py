@@ -28,8 +28,8 @@ def solution_of(model):
 
 
 def assert_same(answer, wanted):
-    found = Solution(wanted.program, wanted.problem, answer, "")
-    demand = wanted.program.columns(wanted.program.model.demand.values())
+    found = Solution(wanted.compiled, wanted.problem, answer, "")
+    demand = wanted.compiled.columns(wanted.compiled.model.demand.values())
     assert found.fault() is None
     close(found.cost, wanted.cost, 1e-3)
     close(found.z[demand], wanted.z[demand])
@@ -47,7 +47,7 @@ def test_each_route_alone(seed, monkeypatch):
     for demand in model.demand.values():
         demand.fix(1.02 * demand.value)
     later = solution_of(model)
-    assert_same(active_set.ActiveSet().solve(later.problem, Deadline(), earlier.optimum()), later)
+    assert_same(active_set.ActiveSet().solve(later.problem, Deadline(), earlier.kkt()), later)
     # From a point where nothing flows, every limit that binds is first left out.
     assert_same(clarabel.solve_near(later.problem, Deadline(), 0 * earlier.x), later)
 
@@ -57,8 +57,8 @@ def test_the_active_set_follows_a_limit_that_starts_or_stops_to_bind():
     loose = solution_of(model)
     model.pmax[1] = 0.9 * model.p[1].value
     tight = solution_of(model)
-    assert_same(active_set.ActiveSet().solve(tight.problem, Deadline(), loose.optimum()), tight)
-    assert_same(active_set.ActiveSet().solve(loose.problem, Deadline(), tight.optimum()), loose)
+    assert_same(active_set.ActiveSet().solve(tight.problem, Deadline(), loose.kkt()), tight)
+    assert_same(active_set.ActiveSet().solve(loose.problem, Deadline(), tight.kkt()), loose)
 
 
 @pytest.mark.parametrize("seed", range(4))

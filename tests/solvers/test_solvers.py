@@ -8,7 +8,7 @@ from pyomo.core.expr.calculus.derivatives import differentiate
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers.backends import clarabel, highs
-from lmp_pyomo.solvers.scaled_problem import Answer
+from lmp_pyomo.solvers.scaled_problem import SolverOutput
 from lmp_pyomo.solvers.solver import Solver
 
 
@@ -50,7 +50,7 @@ def test_a_pyomo_solver_by_name(method):
 def corrupt(monkeypatch, change):
     def solve(self, problem, deadline, options, honest=highs.Highs.solve):
         answer = honest(self, problem, deadline, options)
-        return Answer(*change(answer.x, answer.y))
+        return SolverOutput(*change(answer.x, answer.y))
 
     monkeypatch.setattr(highs.Highs, "solve", solve)
 
@@ -104,14 +104,14 @@ def test_compiled_values_and_derivatives_are_pyomos(rule):
     m.a, m.b = pyo.Param(initialize=2.0, mutable=True), pyo.Param(initialize=3.0, mutable=True)
     m.named = pyo.Expression(expr=m.x + m.b * m.y)
     m.cost = pyo.Objective(expr=rule(m))
-    program = Solver(m).program
+    compiled = Solver(m).compiled
     m.a, m.b = 1.5, 2.5  # after compiling
-    arrays, step = program.arrays(), 1e-6
+    arrays, step = compiled.arrays(), 1e-6
     x = arrays.start
     close(arrays.values(x)[0], pyo.value(m.cost), 1e-12)
     close(
         arrays.jacobian(x).toarray()[0],
-        differentiate(m.cost.expr, wrt_list=program.variables),
+        differentiate(m.cost.expr, wrt_list=compiled.variables),
         1e-10,
     )
     slopes = [

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.linalg import elimination_ranks
-from lmp_pyomo.solvers.kkt import Optimum, Saddle
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Problem
+from lmp_pyomo.solvers.kkt import KktPoint, KktSystem
+from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
 NAME = "active set"
 STEPS = 4
@@ -21,21 +21,21 @@ class ActiveSet:
     def __init__(self) -> None:
         self._ranks = np.zeros(0, dtype=int)
 
-    def solve(self, problem: Problem, deadline: Deadline, earlier: Optimum) -> Answer:
+    def solve(self, problem: ScaledProblem, deadline: Deadline, earlier: KktPoint) -> SolverOutput:
         """Hold what bound before, solve the optimality conditions, and mend the set if need be.
 
         Steps start from the earlier answer, so that what is tied stays where it was.
         """
         form, rows, free = problem.quadratic, problem.rows, problem.free
-        usual = earlier.usual * problem.cost_scale
-        matrix, hessian = sp.csr_array(form.matrix), sp.csr_array(form.hessian) / usual
-        cost, height = form.cost / usual, len(rows)
+        typical_cost = earlier.typical_cost * problem.cost_scale
+        matrix, hessian = sp.csr_array(form.matrix), sp.csr_array(form.hessian) / typical_cost
+        cost, height = form.cost / typical_cost, len(rows)
         lower = np.append(form.row_lower, problem.lower)
         upper = np.append(form.row_upper, problem.upper)
         side = np.append(earlier.rows.sign[rows], earlier.columns.sign[free])
         side[np.isinf(np.where(side > 0, lower, upper))] = 0.0
         x = earlier.x[free] / problem.scale
-        y = earlier.y[rows] / problem.row_scale / earlier.usual
+        y = earlier.y[rows] / problem.row_scale / earlier.typical_cost
         if len(self._ranks) != len(free) + height:
             whole = sp.block_array([[hessian, matrix.T], [matrix, None]], format="csr")
             self._ranks = elimination_ranks(whole)
@@ -46,7 +46,7 @@ class ActiveSet:
             x, y = np.where(held[height:], bound[height:], x), y * held[:height]
             pull = cost + hessian @ x - matrix.T @ y
             ranks = self._ranks[np.append(loose, len(free) + tight)]
-            saddle = Saddle(matrix[tight][:, loose], hessian[loose][:, loose], ranks)
+            saddle = KktSystem(matrix[tight][:, loose], hessian[loose][:, loose], ranks)
             step = saddle.solve(-pull[loose], (bound[:height] - matrix @ x)[tight])
             if step is None:
                 break
@@ -56,6 +56,6 @@ class ActiveSet:
             wrong = side * np.append(y, cost + hessian @ x - matrix.T @ y) < -SLACK
             crossed = (values < lower - SLACK).astype(float) - (values > upper + SLACK)
             if not (wrong.any() or crossed.any()):
-                return problem.answer(x, y * usual)
+                return problem.answer(x, y * typical_cost)
             side = np.where(held, side * ~wrong, crossed)
         raise SolverError("other limits bind than before")

@@ -14,20 +14,26 @@ import scipy.sparse as sp
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem, Quadratic
+from lmp_pyomo.solvers.scaled_problem import (
+    Deadline,
+    Options,
+    Quadratic,
+    ScaledProblem,
+    SolverOutput,
+)
 
 NAME = f"Clarabel {version('clarabel')}"
 FAR = 0.15  # of the width of a range
 _IMPORTED_IN = os.getpid()
 
 
-def solve(problem: Problem, deadline: Deadline, options: Options) -> Answer:
+def solve(problem: ScaledProblem, deadline: Deadline, options: Options) -> SolverOutput:
     return problem.answer(
         *minimum(problem.quadratic, problem.lower, problem.upper, deadline, options)
     )
 
 
-def solve_near(problem: Problem, deadline: Deadline, earlier: np.ndarray) -> Answer:
+def solve_near(problem: ScaledProblem, deadline: Deadline, earlier: np.ndarray) -> SolverOutput:
     """Leave out each side of a range that an earlier answer was far from, until one is crossed."""
     form = problem.quadratic
     lower, upper = form.row_lower, form.row_upper

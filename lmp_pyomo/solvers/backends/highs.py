@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like, warn_ignored
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 
 NAME = f"HiGHS {version('highspy')}"
 _STATUS = highspy.HighsModelStatus
@@ -39,8 +39,8 @@ class Highs:
         self._matrix = sp.csc_array((0, 0))
 
     def solve(
-        self, problem: Problem, deadline: Deadline, options: Options, crash: bool = False
-    ) -> Answer:
+        self, problem: ScaledProblem, deadline: Deadline, options: Options, crash: bool = False
+    ) -> SolverOutput:
         form, highs = problem.quadratic, self._highs
         plain = not (form.hessian.nnz or problem.integer.any())
         same = self._matrix is form.matrix or (
@@ -64,7 +64,7 @@ class Highs:
         return answer
 
 
-def _loaded(problem: Problem, options: Options) -> Any:
+def _loaded(problem: ScaledProblem, options: Options) -> Any:
     form, highs = problem.quadratic, highspy.Highs()
     rows, columns = form.matrix.shape
     defaults = {
@@ -132,7 +132,7 @@ def _configure(highs: highspy.Highs, options: Options) -> None:
         highs.setOptionValue("output_flag", True)
 
 
-def _crash(highs: Any, problem: Problem) -> None:
+def _crash(highs: Any, problem: ScaledProblem) -> None:
     """Start with every unbounded column and the slack of every inequality in the basis.
 
     Nearly all of them end there. On a grid that takes a hundred steps in place of ten thousand.
@@ -165,7 +165,7 @@ def _start(highs: highspy.Highs, long: bool) -> None:
         highs.run()
 
 
-def _run(highs: Any, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+def _run(highs: Any, problem: ScaledProblem, deadline: Deadline, options: Options) -> SolverOutput:
     columns = len(problem.free)
     long = problem.quadratic.matrix.nnz > LARGE or bool(problem.integer.any())
     long |= not options.keys().isdisjoint(("solver", *_LOGS))

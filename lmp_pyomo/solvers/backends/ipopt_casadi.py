@@ -19,7 +19,7 @@ from lmp_pyomo.errors import ConvergenceError, InfeasibleError, SolverError, Unb
 from lmp_pyomo.solvers.backends.interrupts import interrupt_kept
 from lmp_pyomo.solvers.backends.ipopt_options import CPU, WALL, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 
 NAME = f"Ipopt in CasADi {ca.__version__}"
 
@@ -70,14 +70,17 @@ def _gather(
     return ca.MX(pattern, ca.densify(_sparse(adding) @ values))
 
 
-def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
+def _functions(problem: ScaledProblem) -> tuple[dict[str, Any], Options]:
     """The problem and its derivatives. Held columns are parameters; constants go in the bounds."""
     arrays, size, height = problem.arrays, len(problem.free), len(problem.rows)
     x, held = ca.MX.sym("x", size), ca.MX.sym("held", len(problem.held))
     cost_weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", height)
 
     # Here the objective is row 0 and the constraints follow; what is not in play has weight 0.
-    row, row_weight = np.zeros(len(problem.asleep), dtype=int), np.zeros(len(problem.asleep))
+    row, row_weight = (
+        np.zeros(len(problem.omitted_rows), dtype=int),
+        np.zeros(len(problem.omitted_rows)),
+    )
     row[problem.rows], row_weight[problem.rows] = np.arange(height) + 1, problem.row_scale
     row_weight[:FIRST] = problem.cost_scale
     column, weight = np.zeros(len(problem.held), dtype=int), np.zeros(len(problem.held))
@@ -127,7 +130,7 @@ def _functions(problem: Problem) -> tuple[dict[str, Any], Options]:
     }
 
 
-def _signature(problem: Problem) -> bytes:
+def _signature(problem: ScaledProblem) -> bytes:
     arrays = problem.arrays
     parts = [problem.free, problem.rows, problem.row_scale, arrays.linear.data]
     parts += [problem.scale, np.array(problem.cost_scale)]
@@ -165,7 +168,7 @@ class Ipopt:
     def __init__(self) -> None:
         self._signature = b""
 
-    def solve(self, problem: Problem, deadline: Deadline, options: Options) -> Answer:
+    def solve(self, problem: ScaledProblem, deadline: Deadline, options: Options) -> SolverOutput:
         signature = _signature(problem)
         if signature != self._signature:
             self._signature, self._functions = signature, _functions(problem)

@@ -19,7 +19,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -31,8 +31,8 @@ from lmp_pyomo.errors import (
 from lmp_pyomo.solvers.backends.ipopt_options import CPU, WALL, as_file, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
 from lmp_pyomo.solvers.backends.sol_file import Sol, read_sol
-from lmp_pyomo.solvers.backends.temporary_model import by_row, handed_over
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+from lmp_pyomo.solvers.backends.temporary_model import by_row, temporary_model
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 
 VARIABLE = "LMP_PYOMO_IPOPT"
 _OF_THE_DRIVER = ("halt_on_ampl_error", "wantsol")  # these are no options in a file
@@ -49,18 +49,18 @@ class Executable:
     name: str
 
     def solve(
-        self, program: Program, problem: Problem, deadline: Deadline, options: Options
-    ) -> Answer:
+        self, compiled: CompiledModel, problem: ScaledProblem, deadline: Deadline, options: Options
+    ) -> SolverOutput:
         with tempfile.TemporaryDirectory() as folder:
             stub = Path(folder, "model.nl")
             with (
-                handed_over(program, problem),
-                _scaled(program, problem) as scaling,
+                temporary_model(compiled, problem),
+                _scaled(compiled, problem) as scaling,
                 stub.open("w", newline="") as file,
             ):
                 # Presolve would take away rows, and their duals with them.
                 written = NLWriter().write(
-                    program.model, file, linear_presolve=False, scale_model=True
+                    compiled.model, file, linear_presolve=False, scale_model=True
                 )
             found = self._checked(stub, deadline, options)
 
@@ -68,13 +68,13 @@ class Executable:
         if (len(found.values), len(found.duals)) != sizes:
             raise SolverError(f"{self.name} wrote a solution that does not fit the model")
         x = problem.arrays.start.copy()
-        columns = program.columns(written.variables)
+        columns = compiled.columns(written.variables)
         x[columns] = found.values
         x[problem.free] *= np.where(np.isin(problem.free, columns), problem.scale, 1.0)
         duals = {
             id(row): found.duals[n] * scaling[row] for n, row in enumerate(written.constraints)
         }
-        return Answer(x, by_row(program, duals) / problem.cost_scale)
+        return SolverOutput(x, by_row(compiled, duals) / problem.cost_scale)
 
     def _checked(self, stub: Path, deadline: Deadline, options: Options) -> Sol:
         """What it found, if that may be an optimum."""
@@ -148,16 +148,16 @@ class Executable:
 
 
 @contextmanager
-def _scaled(program: Program, problem: Problem) -> Iterator[pyo.Suffix]:
-    model, scaling = program.model, pyo.Suffix(direction=pyo.Suffix.EXPORT)
+def _scaled(compiled: CompiledModel, problem: ScaledProblem) -> Iterator[pyo.Suffix]:
+    model, scaling = compiled.model, pyo.Suffix(direction=pyo.Suffix.EXPORT)
     own = model.component("scaling_factor")
     if own is not None:
         model.del_component(own)
     model.scaling_factor = scaling
-    factors = np.ones(len(program.variables))
+    factors = np.ones(len(compiled.variables))
     factors[problem.free] = 1 / problem.scale
-    scaling.update(zip(program.variables, factors.tolist()))
-    rows = [program.constraints[row] for row in problem.rows]
+    scaling.update(zip(compiled.variables, factors.tolist()))
+    rows = [compiled.constraints[row] for row in problem.rows]
     scaling.update(zip(rows, problem.row_scale.tolist()))
     try:
         yield scaling

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from lmp_pyomo.errors import ConvergenceError
 from lmp_pyomo.linalg import factorised, scaled
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Problem
+from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
 NAME = "Newton"
 FACTORISATIONS = 15  # full steps reach a solution in about ten, or never
@@ -17,7 +17,7 @@ TOLERANCE = 1e-10  # of a row's magnitude
 GAIN = 8  # a factorisation is used again while each step cuts the error by this much
 
 
-def _factorised(problem: Problem, jacobian: sp.csr_array) -> Any:
+def _factorised(problem: ScaledProblem, jacobian: sp.csr_array) -> Any:
     matrix = scaled(jacobian[problem.rows][:, problem.free], problem.row_scale, problem.scale)
     if (factors := factorised(matrix)) is None:
         raise ConvergenceError("not converged: the Jacobian is singular")
@@ -31,7 +31,7 @@ class Newton:
         self._factors: Any = None
         self._columns: np.ndarray | None = None
 
-    def solve(self, problem: Problem, deadline: Deadline) -> Answer:
+    def solve(self, problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
         arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
         factors: Any = self._factors if self._columns is problem.free else None
         first, last, made, fresh = np.inf, np.inf, 0, False
@@ -52,6 +52,9 @@ class Newton:
             last = error
         slopes = problem.slopes(x)
         self._factors, self._columns = _factorised(problem, slopes.jacobian), problem.free
-        y, gradient = np.zeros(len(problem.asleep)), slopes.gradient[problem.free] * problem.scale
+        y, gradient = (
+            np.zeros(len(problem.omitted_rows)),
+            slopes.gradient[problem.free] * problem.scale,
+        )
         y[rows] = self._factors.solve(gradient, trans="T") * problem.row_scale
-        return Answer(x, y)
+        return SolverOutput(x, y)

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError
 from lmp_pyomo.linalg import factorised
 from lmp_pyomo.solvers.backends import clarabel
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Problem, Quadratic
+from lmp_pyomo.solvers.scaled_problem import Deadline, Quadratic, ScaledProblem, SolverOutput
 
 BATCH, MOST = 25, 150  # dense rows: the fewest that a round adds, and the most that pay
 
@@ -33,7 +33,7 @@ def _defining(block: sp.csr_array, spare: np.ndarray) -> np.ndarray:
     return kept
 
 
-def solve(problem: Problem, deadline: Deadline) -> Answer:
+def solve(problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
     """A SolverError leaves the problem, and any verdict on it, to a route that takes it whole."""
     form = problem.quadratic
     matrix, lower, upper = sp.csr_array(form.matrix), form.row_lower, form.row_upper

@@ -12,13 +12,13 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.opt import SolverResults
 from pyomo.opt import TerminationCondition as Ended
 
-from lmp_pyomo.compiler.compiled_model import Program
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import InfeasibleError, SolverError, SolverMissingError, UnboundedError
 from lmp_pyomo.solvers.backends import highs
 from lmp_pyomo.solvers.backends.interrupts import interrupt_kept
 from lmp_pyomo.solvers.backends.options import typed_like
-from lmp_pyomo.solvers.backends.temporary_model import by_row, handed_over
-from lmp_pyomo.solvers.scaled_problem import Answer, Deadline, Options, Problem
+from lmp_pyomo.solvers.backends.temporary_model import by_row, temporary_model
+from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 from lmp_pyomo.solvers.solution import cleared_suffix
 
 # What solvers call their own time limit, and the switch of their log.
@@ -43,7 +43,7 @@ def _gap(results: SolverResults) -> float:
     return abs(bounds[1] - bounds[0]) if known else 0.0
 
 
-def _poor_scaling(problem: Problem) -> str:
+def _poor_scaling(problem: ScaledProblem) -> str:
     """A sentence on a coefficient that matters and that a solver may drop or refuse, if any."""
     entries = problem.arrays.linear[problem.rows].tocoo()
     sizes = abs(entries.data)
@@ -55,7 +55,7 @@ def _poor_scaling(problem: Problem) -> str:
     return ""
 
 
-class Named:
+class FactorySolver:
     def __init__(self, name: str) -> None:
         self._key = name
         with LoggingIntercept(module="pyomo"):
@@ -75,9 +75,9 @@ class Named:
             self.name = f"{name} {'.'.join(map(str, version or ()))}".strip()
 
     def solve(
-        self, program: Program, problem: Problem, deadline: Deadline, options: Options
-    ) -> Answer:
-        model, solver = program.model, pyo.SolverFactory(self._key)
+        self, compiled: CompiledModel, problem: ScaledProblem, deadline: Deadline, options: Options
+    ) -> SolverOutput:
+        model, solver = compiled.model, pyo.SolverFactory(self._key)
         if "highs" in self._key:
             options = highs.for_pyomo(options)
         own = _own_limits(options)
@@ -89,7 +89,7 @@ class Named:
             options = options | {name: most for name in own if own[name] > most}
         if any(options[name] not in (0, "0", "false", "off") for name in _among(options, _LOGS)):
             limit["tee"] = True
-        with handed_over(program, problem), LoggingIntercept(module="pyomo"):
+        with temporary_model(compiled, problem), LoggingIntercept(module="pyomo"):
             # Solvers refuse a suffix that they cannot fill, and have no duals for integers.
             unwanted = [cleared_suffix(model, "rc"), *([duals] if problem.integer.any() else [])]
             for suffix in unwanted:
@@ -102,9 +102,11 @@ class Named:
                 ended = results.solver.termination_condition
                 if ended in (Ended.optimal, Ended.locallyOptimal, Ended.globallyOptimal):
                     model.solutions.load_from(results)
-                    x = np.array([v.value for v in program.variables], dtype=float)
-                    y = by_row(program, {id(row): dual for row, dual in duals.items()})
-                    return Answer(x, y / problem.cost_scale, _gap(results) / problem.cost_scale)
+                    x = np.array([v.value for v in compiled.variables], dtype=float)
+                    y = by_row(compiled, {id(row): dual for row, dual in duals.items()})
+                    return SolverOutput(
+                        x, y / problem.cost_scale, _gap(results) / problem.cost_scale
+                    )
             except Exception as error:  # each interface raises its own kinds
                 deadline.left()
                 curved = problem.arrays.objective_hessian(problem.arrays.start).count_nonzero()
