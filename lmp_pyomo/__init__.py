@@ -1,11 +1,13 @@
 """Locational marginal prices from editable Pyomo models."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from lmp_pyomo._version import __version__ as __version__
 from lmp_pyomo.errors import (
     CaseError,
     ConvergenceError,
+    DegeneracyWarning,
     InfeasibleError,
     LmpError,
     LmpWarning,
@@ -19,12 +21,10 @@ from lmp_pyomo.errors import (
 
 if TYPE_CHECKING:
     from lmp_pyomo import plot
-    from lmp_pyomo.api import solve
+    from lmp_pyomo.api import build, solve
     from lmp_pyomo.case import Case, load_case
-    from lmp_pyomo.modeling.builder import build
-    from lmp_pyomo.modeling.model_files import model_file
-    from lmp_pyomo.results.result import Result
-    from lmp_pyomo.results.storage import load_result
+    from lmp_pyomo.methods.registry import model_file
+    from lmp_pyomo.results.result import Result, load_result
     from lmp_pyomo.studies.comparison import Comparison, compare
     from lmp_pyomo.studies.congestion_cost import congestion_cost
     from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
@@ -32,13 +32,12 @@ if TYPE_CHECKING:
     from lmp_pyomo.studies.probabilistic import PriceDistribution, probabilistic
     from lmp_pyomo.studies.time_series import TimeSeries, time_series
 
-__version__ = "0.1.0"
-
 __all__ = [
     "Case",
     "CaseError",
     "Comparison",
     "ConvergenceError",
+    "DegeneracyWarning",
     "InfeasibleError",
     "LmpError",
     "LmpWarning",
@@ -69,11 +68,9 @@ __all__ = [
 # Imported on first use, so that `lmp-pyomo --help` does not load the numerical stack.
 _HOMES = {
     "case": ("Case", "load_case"),
-    "modeling.builder": ("build",),
-    "modeling.model_files": ("model_file",),
-    "api": ("solve",),
-    "results.result": ("Result",),
-    "results.storage": ("load_result",),
+    "methods.registry": ("model_file",),
+    "api": ("build", "solve"),
+    "results.result": ("Result", "load_result"),
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
     "studies.price_curve": ("PriceCurve", "price_curve"),
@@ -83,7 +80,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name == "plot":
         return import_module(".plot", __name__)
     for home, names in _HOMES.items():

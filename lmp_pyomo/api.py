@@ -1,117 +1,171 @@
-"""`solve`: run a method on a case or a built model."""
+"""`build` and `solve`, the two functions at the centre of the package."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.clearing.provenance import provenance
-from lmp_pyomo.clearing.run import Run
-from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.errors import UsageError
-from lmp_pyomo.methods.dcopf_l import dcopf_l
-from lmp_pyomo.methods.fnd import fnd
-from lmp_pyomo.methods.iterative import iterative
-from lmp_pyomo.methods.tlf import tlf
-from lmp_pyomo.modeling import addons
-from lmp_pyomo.modeling.builder import File, build, check_options
-from lmp_pyomo.modeling.edit_checks import refuse_reserved_names
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.keywords import BuildKeywords, showing
+from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.network import Reference
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
+from lmp_pyomo.solving import new_model, prepare, solve_periods
 
-DRIVERS: dict[str, Callable[..., Result]] = {
-    "dcopf-l": dcopf_l,
-    "fnd": fnd,
-    "iterative": iterative,
-    "tlf": tlf,
-}
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
-def _once(run: Run) -> Result:
-    return run.result(run.clear())
+@showing(BuildKeywords)
+def build(
+    case: CaseLike,
+    method: File = "dcopf",
+    *,
+    reference: Reference = None,
+    segments: int | None = None,
+    offers: File | None = None,
+    **options: Unpack[BuildKeywords],
+) -> pyo.ConcreteModel:
+    """Build the Pyomo model of a case, to edit and then pass to `solve`.
+
+    Parameters
+    ----------
+    case : Case, str, path or dict
+        Anything that `load_case` reads.
+    method : str or path, default "dcopf"
+        A method's name, or the path of a model file.
+    reference : int, str, list or mapping, optional
+        The default of the same argument of `solve`.
+    segments : int, optional
+        Cut each nonlinear cost into this many chords.
+    offers : str or path, optional
+        An edited copy of offers.py.
+    **options
+        The add-ons and the method's options, as in `solve`. Add-ons go into the model. The
+        method's options are checked now, and become the defaults of each solve.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, with power in MW and its objective `cost` in $/h.
+
+    Raises
+    ------
+    CaseError
+        If the case cannot be read, or its data are not valid.
+    ModelError
+        If a model file has a mistake. The message gives its line.
+    UsageError
+        If an option is unknown, out of range, or not for this method.
+
+    Examples
+    --------
+    >>> model = lmp.build("pjm5")
+    >>> model.line_limit[6].deactivate()
+    >>> lmp.solve(model).buses["lmp"].round(2).tolist()
+    [30.0, 30.0, 30.0, 30.0, 30.0]
+    """
+    return new_model(case, method, check_call(build, locals(), also=()))
 
 
+@showing(BuildKeywords)
 def solve(
-    case: Any,
+    case: CaseLike | pyo.Block,
     method: File | None = None,
     *,
     reference: Reference = None,
     segments: int | None = None,
     offers: File | None = None,
     solver: File | None = None,
-    solver_options: dict[str, Any] | None = None,
+    solver_options: dict[str, object] | None = None,
     time_limit: float | None = None,
-    **options: Any,
+    **options: Unpack[BuildKeywords],
 ) -> Result:
     """Clear the market and price every bus.
 
-    `case` is anything that `load_case` takes, or a model from `build`, solved as it stands.
-    `method` is dcopf (the default), dcopf-ptdf, dcopf-l, fnd, iterative, tlf or acopf, or the path
-    of a model file. `reference` is a bus, a list of buses, "load", or a mapping of weights.
-    `solver` is highs, clarabel, ipopt, casadi, the path of an Ipopt, or a Pyomo solver's name.
-    `time_limit` is in seconds. `options` are the method's own; see docs/methods.md.
-    Add-ons are given as to `build`; with a built model they go on a copy of it.
+    Parameters
+    ----------
+    case : Case, str, path, dict or pyomo Block
+        Anything that `load_case` reads, or a model from `build`, which is solved as it stands.
+    method : str or path, optional
+        "dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "tlf", "acopf", or the path of a model
+        file. The default is a built model's own method, and otherwise "dcopf".
+    reference : int, str, list or mapping, optional
+        Where the energy part of the price is measured: a bus, a list of buses, "load", or weights
+        by bus. The default is each island's reference bus.
+    segments : int, optional
+        Cut each nonlinear cost into this many chords.
+    offers : str or path, optional
+        An edited copy of offers.py.
+    solver : str or path, optional
+        "highs", "clarabel", "ipopt", "casadi", the path of an Ipopt executable, or the name of a
+        Pyomo solver. By default it is chosen to suit the model.
+    solver_options : dict, optional
+        The options of that solver, under its own names.
+    time_limit : float, optional
+        The most seconds that the whole solve may take.
+
+    Other Parameters
+    ----------------
+    contingencies : "all" or list of int, optional
+        The branches whose loss the dispatch must withstand (N-1 security).
+    shed_price, overload_price : float, optional
+        The price in $/MWh at which load may be shed, or a limit may be exceeded.
+    addons : str, path, list or mapping, optional
+        Add-on files, or a mapping from each to its arguments. With a built model, these and the
+        three options above go on a copy of it.
+    tolerance : float, default 0.01
+        For "fnd" and "iterative": the loop stops when the dispatch moves by fewer MW than this.
+    max_iterations : int, default 100
+        For "fnd" and "iterative": the most clearings.
+    stabilize : bool, default True
+        For "fnd" and "iterative": damp the loop. False runs it as it was published.
+    power_flow, ac_solver : str or path, optional
+        For "iterative" and "tlf": an edited copy of power_flow.py, and the solver for it.
+    slack : {"distributed", "single"}, optional
+        For "iterative": whether all generators, or the reference, balance the power flow.
+    start : Result, optional
+        For "iterative": an earlier result, whose loss estimates the loop starts from.
+    loss_factors, loss_offset : mapping, optional
+        For "iterative": the first loss factors by bus, and the first offset in MW by island.
+    loss_shares : mapping, optional
+        For "dcopf-l", and the first clearing of "iterative": each bus's share of the losses.
+    reference_flows : mapping, optional
+        For "dcopf-l": the flows in MW, by branch, about which losses are linear.
+    jacobian : {"full", "decoupled"}, default "full"
+        For "tlf": the Jacobian that gives the loss factors.
+    dispatch : {"stored", "dcopf"}, optional
+        For "tlf": the dispatch of the power flow. The default is the case's, if it has one.
+
+    Returns
+    -------
+    Result
+        Prices and their parts in $/MWh, the dispatch and flows in MW, and the multipliers.
+
+    Raises
+    ------
+    InfeasibleError
+        If no dispatch meets the constraints. The message says where, and by how much.
+    ConvergenceError
+        If a loop or a nonlinear solve does not settle.
+    SolverError
+        If a solver fails, runs out of time, or returns a point that is not optimal.
+    CaseError, ModelError, UsageError
+        If the case, an edit of the model, or an argument is not valid.
+
+    Examples
+    --------
+    >>> result = lmp.solve("pjm5")
+    >>> result.buses["lmp"].round(2).tolist()
+    [16.98, 26.38, 30.0, 39.94, 10.0]
     """
-    check_call(solve, locals())
+    arguments = check_call(solve, locals())
     started, deadline = time.perf_counter(), Deadline(time_limit)
-    options = {k: v for k, v in (options | {"reference": reference}).items() if v is not None}
-    added = {key: options.pop(key) for key in addons.OPTIONS if key in options}
-    from_model = isinstance(case, pyo.Block)
     with PauseGC():  # each pass of the collector would visit the whole model
-        if not from_model:
-            model = build(
-                case, method or "dcopf", segments=segments, offers=offers, **added, **options
-            )
-        elif added:
-            model = own_model(case, method, segments, offers, **added)
-        else:
-            model = _built(case, method, segments, offers)
-        name, options = model.origin.method, model.origin.options | options
-        check_options(name, options)
-        own = {k: value for k, value in options.items() if k != "reference" and value is not None}
-        try:
-            with np.errstate(invalid="ignore", divide="ignore"):  # results are checked
-                run = Run(model, options["reference"], solver, solver_options, deadline, from_model)
-                result = DRIVERS.get(name, _once)(run, **own)
-                run.add_lost_opportunity(result)
-        except BaseException:
-            for suffix in (model.component("dual"), model.component("rc")):
-                if isinstance(suffix, pyo.Suffix):  # a loop's last clearing is no result
-                    suffix.clear()
-            raise
-        given = {"segments": model.origin.segments, "solver": solver}
-        given |= {"solver_options": solver_options, "time_limit": time_limit}
-        result.run = provenance(run, options | given | model.addon_options, from_model)
-    result.run["seconds"] = time.perf_counter() - started
-    return result
-
-
-def _built(model: Any, method: Any, segments: Any, offers: Any) -> Any:
-    if hasattr(model, "roles") and hasattr(model, "origin"):
-        refuse_reserved_names(model)
-        pyomo_access.make_copyable(model)
-    else:
-        raise UsageError("solve takes only a model that came from build")
-    origin = model.origin
-    if method not in (None, origin.method):
-        raise UsageError(f"the model was built for {origin.method}; build it again for {method}")
-    if segments not in (None, origin.segments) or offers is not None:
-        raise UsageError("segments and offers shape the model, so give them to build")
-    return model
-
-
-def own_model(case: Any, method: Any, segments: Any, offers: Any, **added: Any) -> Any:
-    """A model that a study may change: a new one for a case, and a clone of a built one."""
-    if not isinstance(case, pyo.Block):
-        return build(case, method or "dcopf", segments=segments, offers=offers, **added)
-    model = _built(case, method, segments, offers).clone()
-    addons.add_addons(model, **added)
-    pyomo_access.make_copyable(model)
-    return model
+        model, settings = prepare(case, method, arguments)
+        return solve_periods([model], settings, deadline, started)[0]

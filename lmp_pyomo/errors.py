@@ -9,10 +9,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def listing(values: Iterable[object], most: int = 8) -> str:
-    """The first few, for a message."""
+def listing(values: Iterable[object], most: int = 8, noun: str = "", separator: str = ", ") -> str:
+    """Join the first `most` values for a message, and count the rest: "1, 2 and 7 more buses"."""
     names = [str(value) for value in values]
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    rest = f"{separator.strip(', ')} and {len(names) - most:,} more {noun}".rstrip()
+    return separator.join(names[:most]) + rest * (len(names) > most)
 
 
 class LmpError(Exception):
@@ -61,3 +62,13 @@ class SolverMissingError(SolverError):
 
 class LmpWarning(UserWarning):
     """Something that the reader of a case or a result should know."""
+
+
+class DegeneracyWarning(LmpWarning):
+    """The prices are valid, but they are not the only valid ones.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", lmp.DegeneracyWarning)
+    """

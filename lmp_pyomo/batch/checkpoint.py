@@ -23,8 +23,8 @@ FORMAT, VERSION = "lmp-pyomo checkpoint", 1
 _HEAD = "run.json"
 
 
-def _model_hash(model: Any) -> str:
-    """Of the model as Pyomo prints it, so that edits count; what a solve leaves in it does not."""
+def _model_hash(model: pyo.Block) -> str:
+    """Hash the model as Pyomo prints it, so that edits count, but not what a solve leaves."""
     text = io.StringIO()
     for component in model.component_objects(active=True):
         if component.ctype is pyo.Var:
@@ -63,7 +63,7 @@ class Checkpoint:
                 raise CaseError(f"{self.folder}: holds files that are no checkpoint; move it")
         write_text(self.folder / _HEAD, json.dumps(self._head))
 
-    def _refuse_another(self, found: Any) -> None:
+    def _refuse_another(self, found: object) -> None:
         mine = json.loads(json.dumps(self._head))
         found = found if isinstance(found, dict) else {}
         if differing := [name for name in mine if found.get(name) != mine[name]]:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Sequence
 from copy import copy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 from pyomo.core.expr import identify_mutable_parameters
 
 from lmp_pyomo.case import Case, curves
-from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import CaseError
+from lmp_pyomo.modeling.model_info import loads, model_info
 from lmp_pyomo.network import Grid
 
 # The case's table that each kind of input belongs to. "load_scale" is one factor on all loads.
@@ -27,30 +27,11 @@ TABLES = {
     "x_pu": "branches",
 }
 IMPEDANCES = ("r_pu", "x_pu")  # not parameters of a built model
-# The components and the case's columns from which a model file can read each kind of input.
-SOURCES = {
-    "load_mw": ("demand", "demand_q", "buses.load_mw", "buses.load_mvar"),
-    "offer_price": (
-        "coefficient",
-        "slope",
-        "generators.cost_c1",
-        "offers.price",
-        "cost_points.cost",
-    ),
-    "pmax_mw": ("pmax", "pmin", "generators.pmax_mw", "generators.pmin_mw"),
-    "rating_mw": ("rating", "branches.rating_mw"),
-}
-
-
-def watching_inputs(model: pyo.Block) -> AbstractContextManager[None]:
-    """Within, `model.read_as_numbers` gains the inputs whose values a file asks for."""
-    components = (model.component(name) for names in SOURCES.values() for name in names)
-    watched = [c for c in components if c is not None and c.is_indexed()]
-    watched = [c for c in watched if c.ctype is pyo.Var or getattr(c, "mutable", False)]
-    return pyomo_access.watching(watched, model.read_as_numbers)
 
 
 class Input(NamedTuple):
+    """One number that a study varies, such as load_mw[3]."""
+
     kind: str
     element: int
 
@@ -58,25 +39,14 @@ class Input(NamedTuple):
         return f"{self.kind}[{self.element}]"
 
 
-def shunts(model: Any) -> Any:
-    """What `demand` holds besides the load."""
-    drawn = model.origin.grid.buses["shunt_mw"].to_numpy()
-    return drawn * (model.origin.own(model, "shunt_draw") is None)
-
-
-def loads(model: Any) -> np.ndarray:
-    """In MW by live bus, with any edits."""
-    return required_values(model, "demand", model.BUSES) - shunts(model)
-
-
-def _parameter(model: Any, kind: str, element: int) -> Any:
+def _parameter(model: pyo.Block, kind: str, element: int) -> ParamData:
     if kind == "offer_price":
         return (model.slope if element in model.CURVED else model.coefficient)[element, 1]
     return (model.pmax if kind == "pmax_mw" else model.rating)[element]
 
 
-def without_effect(model: Any, inputs: Sequence[Input]) -> list[Input]:
-    """Those whose parameter an edit has left in no bound, active row or objective."""
+def without_effect(model: pyo.Block, inputs: Sequence[Input]) -> list[Input]:
+    """Return the inputs whose parameter an edit has left in no bound, constraint or objective."""
     sought = [i for i in inputs if i.kind in ("offer_price", "pmax_mw", "rating_mw")]
     if not sought:
         return []
@@ -87,8 +57,8 @@ def without_effect(model: Any, inputs: Sequence[Input]) -> list[Input]:
     return [i for i in sought if id(_parameter(model, *i)) not in used]
 
 
-def impossible(inputs: Sequence[Input], grid: Grid) -> Any:
-    """A test of values, a column for each input, for those that no equipment can have."""
+def impossible(inputs: Sequence[Input], grid: Grid) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function that masks the values, one for each input, that no equipment can have."""
 
     def sign(kind: str, element: int) -> float:
         if kind in IMPEDANCES:  # a series capacitor's reactance is negative
@@ -104,8 +74,9 @@ def impossible(inputs: Sequence[Input], grid: Grid) -> Any:
 class Setter:
     """Writes values of the inputs into a model. What is not an input stays as the model had it."""
 
-    def __init__(self, model: Any, inputs: Sequence[Input]) -> None:
-        self._model, self._grid, self.inputs = model, model.origin.grid, inputs
+    def __init__(self, model: pyo.Block, inputs: Sequence[Input]) -> None:
+        info = model_info(model)
+        self._model, self._grid, self.inputs = model, info.grid, inputs
         grid, kinds = self._grid, np.array([one.kind for one in inputs])
         self._at = {kind: np.flatnonzero(kinds == kind) for kind in ("load_scale", *TABLES)}
         self._ids = {
@@ -113,8 +84,8 @@ class Setter:
         }
         self.loads_only = set(kinds) <= {"load_scale", "load_mw", *IMPEDANCES}
         self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
-        self._loads, self._shunts = loads(model), shunts(model)
-        self._is_ac = model.origin.reactive
+        self._loads, self._shunts = loads(model), info.shunts_in_demand
+        self._is_ac = info.reactive
         mvar = (
             required_values(model, "demand_q", model.BUSES)
             if self._is_ac
@@ -129,7 +100,7 @@ class Setter:
         self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
         self._offers = [self._offer(g) for g in self._ids["offer_price"]]
 
-    def _offer(self, g: int) -> tuple[float, list[tuple[Any, float, float]]]:
+    def _offer(self, g: int) -> tuple[float, list[tuple[ParamData, float, float]]]:
         """The unit's price; and each parameter that follows it, with its value and its rate."""
         m = self._model
         price = _parameter(m, "offer_price", g).value
@@ -176,7 +147,7 @@ class Setter:
                 parameter.set_value(value + rate * (price - base))
 
     def grid(self, values: np.ndarray) -> Grid:
-        """With these inputs in its tables, which load weights and the power flow read."""
+        """Return the grid with these inputs in its tables, which the power flow reads."""
         grid, (mw, mvar) = copy(self._grid), self.load(values)
         grid.buses = grid.buses.assign(load_mw=mw, load_mvar=mvar)
         if self._ids["pmax_mw"] or self._ids["offer_price"]:
@@ -202,11 +173,8 @@ class Setter:
         case.buses.loc[grid.buses.index[grid.reference_buses], "type"] = "reference"
         for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
             if g in self._curves:
-                rise, blocks, points = (
-                    price - self._curves[g].slopes[0],
-                    case.offers,
-                    case.cost_points,
-                )
+                rise = price - self._curves[g].slopes[0]
+                blocks, points = case.offers, case.cost_points
                 blocks["price"] += rise * (blocks["generator"] == g)
                 points["cost"] += rise * points["mw"] * (points["generator"] == g)
         return case

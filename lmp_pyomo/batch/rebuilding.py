@@ -6,17 +6,17 @@ That is so when a model file or an add-on turns a load, a capacity or a price in
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
 
-from lmp_pyomo.batch.inputs import SOURCES, Input, Setter
+from lmp_pyomo.batch.inputs import Input, Setter
 from lmp_pyomo.modeling.addons import add_addons
-from lmp_pyomo.modeling.builder import File, build
-from lmp_pyomo.modeling.parameters import case_column
+from lmp_pyomo.modeling.frozen_inputs import SOURCES
+from lmp_pyomo.modeling.model_files import File
+from lmp_pyomo.modeling.model_info import model_info
+from lmp_pyomo.solving import new_model
 
 
 @dataclass(frozen=True)
@@ -24,22 +24,22 @@ class Recipe:
     """The arguments of `build`; or, with `model` a built one, the add-ons that go on a copy."""
 
     method: File | None
-    options: dict[str, Any]
+    options: dict[str, object]
     model: pyo.Block | None = None
 
     def made(self, setter: Setter, values: np.ndarray) -> pyo.Block:
         """The model that a fresh solve would have at these values of the setter's inputs."""
         if self.model is None:
-            return build(setter.case(values), self.method or "dcopf", **self.options)
+            return new_model(setter.case(values), self.method, self.options)
         model = self.model.clone()
         Setter(model, setter.inputs).write(values)
-        model.origin = replace(model.origin, grid=setter.grid(values))
-        model.case_column = partial(case_column, model.origin.grid, model.read_as_numbers)
-        add_addons(model, **self.options)
+        model_info(model).grid = setter.grid(values)
+        add_addons(model, self.options)
         return model
 
 
 def frozen(model: pyo.Block, inputs: Sequence[Input]) -> list[str]:
     """The kinds of input that the model may hold as plain numbers, which no parameter changes."""
     kinds = dict.fromkeys("load_mw" if one.kind == "load_scale" else one.kind for one in inputs)
-    return [kind for kind in kinds if model.read_as_numbers.intersection(SOURCES.get(kind, ()))]
+    read = model_info(model).read_as_numbers
+    return [kind for kind in kinds if read.intersection(SOURCES.get(kind, ()))]

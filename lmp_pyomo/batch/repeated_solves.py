@@ -7,29 +7,31 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from lmp_pyomo import errors
-from lmp_pyomo.api import DRIVERS, own_model
 from lmp_pyomo.batch.inputs import IMPEDANCES, Input, Setter
 from lmp_pyomo.batch.rebuilding import Recipe
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.clearing.options import Settings
 from lmp_pyomo.clearing.row_generation import is_lazy
-from lmp_pyomo.clearing.run import Run
+from lmp_pyomo.clearing.run import Run, clear_once
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.modeling import addons
-from lmp_pyomo.modeling.builder import SHAPING, File, build, check_options
 from lmp_pyomo.modeling.edit_checks import refuse_misleading_edits
+from lmp_pyomo.modeling.model_files import File
+from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.network import Grid, reference_weights
-from lmp_pyomo.pricing.decomposition import Sensitivities
-from lmp_pyomo.pricing.extraction import DEGENERATE, UNPRICED
+from lmp_pyomo.pricing.extraction import unpriced_notes
 from lmp_pyomo.pricing.fast_extraction import BY_BUS, FastReader, Numbers, numbers_of
+from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.selection import solves_matrices
 from lmp_pyomo.solvers.solution import Solution
+from lmp_pyomo.solving import SOLVING, Arguments, method_of, prepare
 
 SOLVED = "optimal"
 # What fails one row and no other; any other error would fail them all, and is raised.
@@ -43,66 +45,60 @@ STATUSES: dict[type[Exception], str] = {
 }
 
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the warning filters are not safe across threads
-Limit = tuple[bool, int, bool]  # is it a row; its position; at its upper bound
 
 
 @dataclass
 class BatchJob:
     """A model of its own, and how to solve it. Solving leaves `model` as it is."""
 
-    model: Any
-    options: dict[str, Any]
-    solver: File | None
-    solver_options: dict[str, Any] | None
-    time_limit: float | None
+    model: pyo.ConcreteModel
+    settings: Settings
     recipe: Recipe
     inputs: list[Input] = field(default_factory=list)
     rebuilds: bool = False  # whether each row needs a model of its own
     sampled: bool = False  # if so, note which lines bind, and diagnose one failure of a batch
-    wording: Callable[[Sensitivities, frozenset[Limit]], str] | None = None  # of binding limits
+    names_limits: bool = False  # whether each row's report lists its binding limits
 
     @classmethod
-    def of(cls, case: Any, method: File | None, options: dict[str, Any]) -> BatchJob:
-        """From the arguments of `solve`."""
-        options = {name: value for name, value in options.items() if value is not None}
-        solving = [options.pop(name, None) for name in ("solver", "solver_options", "time_limit")]
+    def of(cls, case: CaseLike | pyo.Block, method: File | None, arguments: Arguments) -> BatchJob:
+        """Make the job for the arguments of `solve`, and refuse those that would fail every row."""
+        model, settings = prepare(case, method, arguments, copy=True)
         if isinstance(case, pyo.Block):
-            added = {key: options[key] for key in addons.OPTIONS if key in options}
-            model = own_model(case, method, **{key: options.pop(key, None) for key in SHAPING})
+            added = {name: arguments[name] for name in addons.OPTIONS if name in arguments}
             recipe = Recipe(method, added, case.clone() if added else model)
         else:
-            model = build(case, method or "dcopf", **options)
-            recipe, options = Recipe(method, options), {}
-        options = model.origin.options | options
-        check_options(model.origin.method, options)
-        reference_weights(model.origin.grid, options["reference"])
+            recipe = Recipe(method, {k: v for k, v in arguments.items() if k not in SOLVING})
+        reference_weights(model_info(model).grid, settings.reference)
+        settings.options.check(model_info(model).grid)
         refuse_misleading_edits(model)
-        Deadline(solving[2])
-        return cls(model, options, solving[0], solving[1], solving[2], recipe)
+        Deadline(settings.time_limit)
+        return cls(model, settings, recipe)
 
     @property
     def grid(self) -> Grid:
-        return self.model.origin.grid
+        return model_info(self.model).grid
 
     @property
     def came_built(self) -> bool:
-        return self.recipe.model is not None
+        return self.settings.from_built_model
 
     @property
     def may_be_fast(self) -> bool:
-        """Whether one clearing of rows that are all there is the whole method."""
+        """Whether the whole method is one lossless clearing of constraints that are all there."""
+        method = method_of(self.model)
         return (
-            self.model.origin.method in ("dcopf", "dcopf-ptdf")
+            method.lossless
+            and method.driver is clear_once
             and not (self.rebuilds or is_lazy(self.model))
-            and not self.model.addon_files  # whose notes only a whole result has
-            and solves_matrices(self.solver)
+            and not model_info(self.model).addons  # whose notes only a whole result has
+            and solves_matrices(self.settings.solver)
             and not any(one.kind in IMPEDANCES for one in self.inputs)
         )
 
 
 @dataclass
 class SolveReport:
-    """Of one row. `warnings` is part of `notes`; a failure's message is its only note."""
+    """How the solve of one row went. `warnings` is part of `notes`; a failure's message is its note."""
 
     status: str
     notes: list[str] = field(default_factory=list)
@@ -126,7 +122,7 @@ class BatchResults:
         else:
             shapes["p_mw"] = count, len(case.generators)
             shapes["flow_mw"] = count, len(case.branches)
-        numbers: Numbers = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        numbers = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
         numbers |= {"cost": np.full(count, np.nan), "degenerate": np.zeros(count, bool)}
         return cls(numbers, [outcome] * count)
 
@@ -138,11 +134,12 @@ class BatchResults:
 
 
 def solve_rows(
-    job: BatchJob, rows: np.ndarray, tick: Callable[[], Any] = lambda: None
+    job: BatchJob, rows: np.ndarray, tick: Callable[[], object] = lambda: None
 ) -> BatchResults:
-    """Each row starts from the one before, and the first from the job's model.
+    """Solve the job for each row of inputs, and call `tick` after each.
 
-    So the numbers depend on nothing but the job and the rows, wherever this runs.
+    Each row starts from the one before, and the first from the job's model. So the numbers depend
+    on nothing but the job and the rows, wherever this runs.
     """
     solved = BatchResults.blank(job, len(rows), SolveReport(""))
     with (
@@ -164,18 +161,16 @@ def solve_rows(
             else:
                 for name, array in solved.numbers.items():
                     array[n] = numbers[name]
-                said = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
-                notes, said = _not_degenerate([*notes, *said]), _not_degenerate(said)
-                solved.outcomes[n] = SolveReport(
-                    SOLVED, notes, said, repeater.limits(sensitivities)
-                )
+                said = {str(w.message): w.category for w in caught}
+                said = {text: kind for text, kind in said.items() if issubclass(kind, UserWarning)}
+                # Degeneracy has a column of its own.
+                kinds = dict.fromkeys(notes) | said
+                notes = [text for text in kinds if kinds[text] is not errors.DegeneracyWarning]
+                warned = [text for text in notes if text in said]
+                limits = repeater.limits(sensitivities)
+                solved.outcomes[n] = SolveReport(SOLVED, notes, warned, limits)
             tick()
     return solved
-
-
-def _not_degenerate(notes: list[str]) -> list[str]:
-    """Degeneracy has a column of its own."""
-    return [note for note in dict.fromkeys(notes) if not note.startswith(DEGENERATE)]
 
 
 @dataclass
@@ -186,10 +181,11 @@ class _FastPath:
 
 
 class _Repeater:
+    """Solves one copy of a job's model again and again."""
+
     def __init__(self, job: BatchJob) -> None:
-        self._job, self._deadline = job, Deadline(job.time_limit)
-        self._own = {k: v for k, v in job.options.items() if k != "reference" and v is not None}
-        reference = job.options["reference"]
+        self._job, self._deadline = job, Deadline(job.settings.time_limit)
+        reference = job.settings.reference
         self._by_load = isinstance(reference, str) and reference == "load"
         self._impedances = np.array([one.kind in IMPEDANCES for one in job.inputs], dtype=bool)
         self._built_with: list[float] = []
@@ -197,10 +193,8 @@ class _Repeater:
         self._base = Setter(job.model, job.inputs)
         self._take(job.model.clone(), job.inputs)
 
-    def _take(self, model: Any, inputs: list[Input]) -> None:
-        job = self._job
-        reference = job.options["reference"]
-        self._run = Run(model, reference, job.solver, job.solver_options, self._deadline)
+    def _take(self, model: pyo.Block, inputs: list[Input]) -> None:
+        self._run = Run([model], self._job.settings, self._deadline)
         self._setter = Setter(model, inputs)
         self._fast: _FastPath | None = None
         self._words: dict[Limit, str] = {}
@@ -221,8 +215,8 @@ class _Repeater:
         return numbers_of(result), result.notes, result._sensitivities()
 
     def _solve_fast(self, fast: _FastPath, values: np.ndarray) -> Numbers | None:
-        """None for a row that needs the full path, which also gives the cause of a failure."""
-        run, setter, solver = self._run, self._setter, self._run._solver
+        """Return None for a row that needs the full path, which also gives a failure's cause."""
+        period, setter, solver = self._run.periods[0], self._setter, self._run.solver
         assert solver is not None
         solution: Solution | None
         try:
@@ -242,40 +236,37 @@ class _Repeater:
             return None
         if solution is None:
             return None
-        weights = run.weights
+        weights = period.weights
         if self._by_load:
-            weights = run.grid.shares(setter.load(values)[0].clip(min=0))
+            weights = period.grid.shares(setter.load(values)[0].clip(min=0))
         return fast.reader.read(solution, weights)
 
     def _solve_in_full(self, values: np.ndarray) -> Result:
-        run = self._run
+        run, (period,) = self._run, self._run.periods
         self._setter.write(values)
         run.follow_loads()
-        run.grid, run.clearings = self._setter.grid(values), []
-        run.power_flow = None if run.read_by_power_flow else run.power_flow
-        run.weights = reference_weights(run.grid, self._job.options["reference"])
-        if driver := DRIVERS.get(run.model.origin.method):
-            return driver(run, **self._own)
-        solution = run.clear()
-        result = run.result(solution)
-        self._fast = self._fast_path_from(solution, result) if self._may_be_fast else None
+        period.info.grid, run.clearings = self._setter.grid(values), []
+        period.weights = reference_weights(period.grid, run.settings.reference)
+        cleared = method_of(period.block).driver(run, run.settings.options)
+        (result,) = run.results(cleared)
+        self._fast = self._fast_path_from(cleared.solution, result) if self._may_be_fast else None
         return result
 
     def _fast_path_from(self, solution: Solution, result: Result) -> _FastPath | None:
-        # The lean reader writes no notes, so it takes over only from a result that needed none.
-        notes = _not_degenerate(result.notes)
+        # The fast reader flags degeneracy and keeps the unpriced buses, but writes no other note.
+        notes = [note.text for note in unpriced_notes(result.buses["lmp"])]
         if (
             not solution.convex
-            or not all(note.startswith(UNPRICED) for note in notes)
+            or len(result.notes) > len(notes) + result.degenerate
             or any((batch.rows >= FIRST).any() for batch in solution.arrays.batches)
         ):
             return None
-        reader = FastReader(solution, result, binding=self._job.sampled)
+        reader = FastReader(solution, self._run.model, result, binding=self._job.sampled)
         return _FastPath(reader, solution, notes) if reader.agrees(solution, result) else None
 
     def limits(self, sensitivities: Sensitivities) -> list[str]:
-        """Those that have a multiplier, in words."""
-        if (wording := self._job.wording) is None:
+        """Name the limits that have a multiplier, if the job asks for them."""
+        if not self._job.names_limits:
             return []
         found = [
             (is_row, int(n), bool(side.dual[n] < 0))
@@ -283,5 +274,5 @@ class _Repeater:
             for n in np.flatnonzero((side.sign != 0) & (abs(side.dual) > 1e-6))
         ]
         for limit in set(found) - self._words.keys():
-            self._words[limit] = wording(sensitivities, frozenset([limit]))
+            self._words[limit] = sensitivities.describe([limit])
         return [self._words[limit] for limit in found]

@@ -7,7 +7,8 @@ import sys
 import time
 import warnings
 from collections import defaultdict
-from typing import Any
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,24 +20,26 @@ from lmp_pyomo.batch.rebuilding import frozen
 from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.batch.sizes import check_workers
 from lmp_pyomo.batch.workers import checked_workers, spread
-from lmp_pyomo.case import fingerprint
-from lmp_pyomo.clearing.provenance import plain, versions
-from lmp_pyomo.errors import LmpWarning, listing
+from lmp_pyomo.clearing.provenance import provenance
+from lmp_pyomo.errors import DegeneracyWarning, LmpWarning, listing
 from lmp_pyomo.files import StrPath
 from lmp_pyomo.files.export import check_output
-from lmp_pyomo.modeling.model_files import ModelFile
+from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.report import Report
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 DELAY = 2.0  # seconds before a progress bar appears unasked
 
 
 def _batch_size(job: BatchJob, count: int) -> int:
-    """Never from the number of workers: where a batch starts can settle a tie."""
+    """Return the rows in a batch. Where one starts can settle a tie, so workers do not count."""
     least, most = (25, 250) if job.may_be_fast else (2, 20)
     return int(np.clip(-(-count // 8), least, most))
 
 
-def _bar(total: int, unit: str, progress: bool | None) -> Any:
+def _bar(total: int, unit: str, progress: bool | None) -> tqdm:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets a bar of text
         from tqdm.auto import tqdm
@@ -55,24 +58,7 @@ class BatchRunner:
         self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
         self.notes: list[str] = []
         self._checkpoint: Checkpoint | None = None
-        origin = job.model.origin
-        files = [origin.offers, origin.file, *job.model.addon_files]
-        if job.options.get("power_flow"):
-            files.append(ModelFile.load(job.options["power_flow"]))
-        options = (
-            {"segments": origin.segments} if job.came_built else job.recipe.options
-        ) | job.options
-        options |= job.model.addon_options
-        options |= {name: getattr(job, name) for name in ("solver", "solver_options", "time_limit")}
-        self.run = {
-            "method": origin.method,
-            "case": job.grid.case.name,
-            "case_sha256": fingerprint(job.grid.case),
-            "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
-            "from_built_model": job.came_built,
-            "options": {k: plain(value) for k, value in options.items() if value is not None},
-            "versions": dict(versions()),
-        }
+        self.run = provenance(model_info(job.model), job.settings)
         stale = frozen(job.recipe.model, job.inputs) if job.came_built else []
         if stale:
             self.warn(
@@ -91,14 +77,14 @@ class BatchRunner:
                 f"No effect from {listing(idle)}: no active row or bound holds the parameter."
             )
 
-    def warn(self, note: str) -> None:
+    def warn(self, note: str, category: type[LmpWarning] = LmpWarning) -> None:
         self.notes.append(note)
-        warnings.warn(note, LmpWarning, stacklevel=3)
+        warnings.warn(note, category, stacklevel=3)
 
     def solve(
-        self, workers: Any, out: StrPath | None, progress: bool | None, kind: str
+        self, workers: int | Executor, out: StrPath | None, progress: bool | None, kind: str
     ) -> BatchResults:
-        """`kind` is that of the report that will be saved at `out`."""
+        """Solve every row. `kind` is that of the report that will be saved at `out`."""
         job, rows, workers = self.job, self.rows, checked_workers(workers)
         started, size = time.perf_counter(), _batch_size(job, len(rows))
         batches = [range(len(rows))[n : n + size] for n in range(0, len(rows), size)]
@@ -173,8 +159,10 @@ class BatchRunner:
             self.warn(
                 f"The solution is degenerate in {self.share(len(degenerate))}, first in "
                 f"{self.unit} {self.labels[degenerate[0]]}: their prices are valid, but not the "
-                "only valid ones."
+                "only valid ones.",
+                DegeneracyWarning,
             )
+        # An add-on's notes are free text, so those that differ only in their figures are one kind.
         kinds: dict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
         for n, outcome in enumerate(solved.outcomes):
             for note in outcome.notes if outcome.status == SOLVED else ():

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lmp_pyomo import __version__
+from lmp_pyomo._version import __version__
 from lmp_pyomo.batch import repeated_solves
 from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.errors import LmpWarning, ModelError, SolverError, UsageError

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 import numpy as np
 
-from lmp_pyomo.clearing.run import Run, choice
-from lmp_pyomo.compiler.values import required_values
-from lmp_pyomo.errors import ConvergenceError, UsageError
+from lmp_pyomo.arguments import is_flag, is_number, is_whole
+from lmp_pyomo.clearing.options import Options, option
+from lmp_pyomo.clearing.period import Period
+from lmp_pyomo.clearing.run import Run
+from lmp_pyomo.errors import ConvergenceError
+from lmp_pyomo.modeling.model_info import place
 from lmp_pyomo.solvers.solution import Solution
 
 STEPS = (1.0, 0.5, 0.25, 0.125)
 INERTIA = (1e-8, 1e-5)  # per MW, as a share of the price: 0.01 MW then shifts it by 2e-7 at most
+DAMPING = ("stiffness", "last_flow", "inertia", "last_p")  # the Params that the loop sets
+
+
+@dataclass(frozen=True)
+class LoopOptions(Options):
+    tolerance: float = option(
+        (lambda v: is_number(v) and 0 < v < np.inf, "a positive number of MW"), 0.01
+    )
+    max_iterations: int = option((lambda v: is_whole(v) and v > 1, "a whole number above 1"), 100)
+    stabilize: bool = option((is_flag, "True or False"), True)
 
 
 @dataclass(frozen=True)
 class Point:
-    """An operating point of the clearing model, in MW and radians."""
+    """An operating point of one period of the clearing model, in MW and radians."""
 
     output: np.ndarray
     injection: np.ndarray
@@ -45,121 +57,135 @@ class Estimate:
     mismatch_mw: float
 
 
-class Damping:
-    """Sets the model's `damping` term, which is zero at a fixed point and so does not move it."""
+Estimator = Callable[[Point], Estimate]
 
-    def __init__(self, run: Run) -> None:
-        self._run, self.on = run, False
-        self._last_change, self._least_change, self._inertia = np.inf, np.inf, 0.0
-        required_values(run.model, "damping", [])
-        run.estimate(stiffness=np.zeros(len(run.branches)), inertia=np.zeros(1))
 
-    def adapt(
-        self, solution: Solution, point: Point, change: float, step: float, balanced: bool
-    ) -> None:
-        run, grid = self._run, self._run.grid
-        if self.on:
+class _Iterates:
+    """The points of one period, and its `damping` term, which is zero at a fixed point."""
+
+    def __init__(self, period: Period, estimate_at: Estimator) -> None:
+        self.period, self._estimate_at = period, estimate_at
+        self.points: list[Point] = []
+        self._anchor: Point | None = None  # where the last estimate was made
+        self.damped, self._inertia = False, 0.0
+        self.change = np.nan  # in MW, from the anchor to the last point
+        self._last_change = self._least_change = np.inf
+        period.values("damping", [])
+        period.estimate(stiffness=np.zeros(len(period.branches)), inertia=np.zeros(1))
+
+    def advance(self, steps: tuple[float, ...]) -> None:
+        """Estimate at the new point or, if that fails, at the first of `steps` toward it."""
+        period, anchor = self.period, self._anchor
+        point = Point(
+            period.values("p", period.units),
+            period.values("injection", period.buses),
+            period.values("flow", period.branches),
+            np.nan_to_num(period.values("angle", period.buses)),
+        )
+        self.points.append(point)
+        self.change = point.distance(anchor) if anchor else np.nan
+        origin = anchor or Point(*(0 * values for values in vars(point).values()))
+        for step in steps:
+            self.step, self._anchor = step, origin.toward(point, step)
+            try:
+                self.estimate = self._estimate_at(self._anchor)
+                return
+            except ConvergenceError:
+                if step == steps[-1]:
+                    raise
+
+    def damp(self, solution: Solution, tolerance: float) -> None:
+        """Switch the damping on once the dispatch stops settling, and keep it up to date."""
+        period, grid, change = self.period, self.period.grid, self.change
+        balanced = self.estimate.mismatch_mw < tolerance
+        if self.damped:
             # With losses settled, what still moves is tied in cost, and a light touch holds it.
             if balanced and change > 0.9 * self._least_change:
                 self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
             self._least_change = min(change, self._least_change)
         # Damping makes an LP quadratic, and so slower; a clearing that already is loses nothing.
         gain = 4 if solution.arrays.objective_hessian(solution.x).count_nonzero() else 2
-        self.on = self.on or step < 1 or change > self._last_change / gain
+        self.damped = self.damped or self.step < 1 or change > self._last_change / gain
         self._last_change = change
-        if self.on:
+        if self.damped and self._anchor:
             # Losses are bought where the shares put them, so that price gives Newton's step.
-            prices = solution.reduced_costs(list(run.model.demand.values()))
-            price = abs(
-                grid.sum_by_island(prices * run.model.estimates.get("loss_share", run.weights))
-            )
+            prices = solution.reduced_costs(list(period.block.demand.values()))
+            shares = period.info.estimates.get("loss_share", period.weights)
+            price = abs(grid.sum_by_island(prices * shares))
             mean = grid.sum_by_island(abs(prices)) / grid.sum_by_island(np.ones(len(prices)))
             price = np.maximum(price, mean / (1e4 if balanced else 10))  # a floor, while far off
-            run.estimate(
+            period.estimate(
                 stiffness=price[grid.island[grid.starts]] * grid.resistance.clip(min=0),
-                last_flow=point.flow,
+                last_flow=self._anchor.flow,
                 inertia=np.array([self._inertia * price.max()]),
-                last_p=point.output,
+                last_p=self._anchor.output,
             )
 
+    def swings(self, count: int) -> list[str]:
+        """Name the generators that moved most over the last `count` clearings."""
+        outputs = np.array([point.output for point in self.points[-count:]])
+        low, high, units = outputs.min(axis=0), outputs.max(axis=0), self.period.grid.units
+        names = units["name"].where(units["name"] != "", "bus " + units["bus"].astype(str))
+        return [
+            f"{place(self.period.block)}generator {units.index[n]} ({names.iloc[n]}) "
+            f"swings between {low[n]:.2f} and {high[n]:.2f} MW"
+            for n in np.argsort(low - high, kind="stable")[:4]
+            if high[n] - low[n] > max(1e-6, (high - low).max() / 100)
+        ]
 
-def iterate_to_fixed_point(
-    run: Run,
-    estimate_at: Callable[[Point], Estimate],
-    tolerance: float = 0.01,
-    max_iterations: int = 100,
-    stabilize: bool = True,
-) -> Solution:
-    """The last clearing. The last estimate is at its dispatch, and the one before priced it."""
-    if not (isinstance(tolerance, Real) and 0 < tolerance < np.inf):
-        raise UsageError(f"tolerance must be a positive number of MW, not {tolerance!r}")
-    if not (isinstance(max_iterations, Integral) and max_iterations >= 2):
-        raise UsageError(f"max_iterations must be a whole number above 1, not {max_iterations!r}")
-    choice("stabilize", stabilize, True, False)
-    model, units = run.model, run.grid.units.index.tolist()
-    damping = Damping(run)
-    points: list[Point] = []
-    anchor = None
-    for _ in range(max_iterations):
-        solution = run.clear(model.damping)
-        point = Point(
-            required_values(model, "p", units),
-            required_values(model, "injection", run.buses),
-            required_values(model, "flow", run.branches),
-            np.nan_to_num(required_values(model, "angle", run.buses)),
-        )
-        change = point.distance(anchor) if anchor else np.nan
-        points.append(point)
-        record = run.clearings[-1]
-        record |= {"change_mw": change, "damped": damping.on}
-        step, anchor, estimate = _reach(run, estimate_at, anchor, point, stabilize)
-        record |= {"step": step, "losses_mw": estimate.losses_mw}
-        record["mismatch_mw"] = estimate.mismatch_mw
-        if step == 1 and change < tolerance and estimate.mismatch_mw < tolerance:
+
+def iterate_to_fixed_point(run: Run, estimators: Sequence[Estimator], options: LoopOptions) -> Solution:
+    """Clear the market until no period's dispatch moves, with one estimator for each period.
+
+    Return the last clearing. The last estimates are at its dispatch, and those before priced it.
+    """
+    periods = [_Iterates(*pair) for pair in zip(run.periods, estimators, strict=True)]
+    damping = sum(period.block.damping for period in run.periods)
+    for count in range(1, options.max_iterations + 1):
+        solution = run.clear(damping)
+        record = _advance(run, periods, STEPS if options.stabilize else STEPS[:1])
+        change, tolerance = record["change_mw"], options.tolerance
+        if record["step"] == 1 and change < tolerance and record["mismatch_mw"] < tolerance:
             return solution
-        if not stabilize:
-            for back, earlier in enumerate(reversed(points[:-2]), start=2):
-                if point.distance(earlier) < min(tolerance, change / 1000):
-                    why = f"the published loop cycles every {back} clearings"
-                    raise _unsettled(run, why, points[-back:], "; stabilize=True damps this")
-        run.estimate(**estimate.parameters)
-        if stabilize:
-            damping.adapt(solution, anchor, change, step, estimate.mismatch_mw < tolerance)
-    raise _unsettled(run, f"dispatch still moves after {max_iterations} clearings", points[-3:])
+        for back in () if options.stabilize else range(2, count):
+            distance = max(one.points[-1].distance(one.points[-1 - back]) for one in periods)
+            if distance < min(tolerance, change / 1000):
+                why = f"the published loop cycles every {back} clearings"
+                raise _not_converged(run, periods, back, why, "; stabilize=True damps this")
+        for one in periods:
+            one.period.estimate(**one.estimate.parameters)
+            if options.stabilize:
+                one.damp(solution, tolerance)
+    why = f"dispatch still moves after {options.max_iterations} clearings"
+    raise _not_converged(run, periods, 3, why)
 
 
-def _reach(
-    run: Run,
-    estimate_at: Callable[[Point], Estimate],
-    anchor: Point | None,
-    point: Point,
-    stabilize: bool,
-) -> tuple[float, Point, Estimate]:
-    """Estimate at a point or, if that fails, part of the way to it from the last one that did."""
-    origin = anchor or Point(*(0 * values for values in vars(point).values()))
-    for step in STEPS if stabilize else STEPS[:1]:
-        reached = origin.toward(point, step)
+def _advance(run: Run, periods: list[_Iterates], steps: tuple[float, ...]) -> dict[str, float]:
+    """Estimate each period at the last clearing, and return that clearing's row of the history."""
+    record = run.clearings[-1]
+    record |= {"change_mw": np.nan, "damped": any(one.damped for one in periods)}
+    for one in periods:
         try:
-            return step, reached, estimate_at(reached)
+            one.advance(steps)
         except ConvergenceError as error:
-            failure = error
-    raise ConvergenceError(
-        f"{failure}, at clearing {len(run.clearings)}; higher set points in vg_pu may help",
-        run.history(),
-    )
+            raise ConvergenceError(
+                f"{error}, {place(one.period.block)}at clearing {len(run.clearings)}; higher set points "
+                "in vg_pu may help",
+                run.history(),
+            ) from None
+        finally:
+            record["change_mw"] = float(np.fmax(record["change_mw"], one.change))
+    record["step"] = min(one.step for one in periods)
+    record["losses_mw"] = sum(one.estimate.losses_mw for one in periods)
+    record["mismatch_mw"] = max(one.estimate.mismatch_mw for one in periods)
+    return record
 
 
-def _unsettled(run: Run, why: str, points: list[Point], advice: str = "") -> ConvergenceError:
+def _not_converged(
+    run: Run, periods: list[_Iterates], count: int, why: str, advice: str = ""
+) -> ConvergenceError:
     history = run.history()
     if (history["step"].iloc[-3:] < 1).any():
         why = "the AC power flow has no solution at the dispatch that the market clears, and " + why
-    outputs, units = np.array([point.output for point in points]), run.grid.units
-    low, high = outputs.min(axis=0), outputs.max(axis=0)
-    names = units["name"].where(units["name"] != "", "bus " + units["bus"].astype(str))
-    swings = [
-        f"generator {units.index[n]} ({names.iloc[n]}) "
-        f"swings between {low[n]:.2f} and {high[n]:.2f} MW"
-        for n in np.argsort(low - high, kind="stable")[:4]
-        if high[n] - low[n] > max(1e-6, (high - low).max() / 100)
-    ]
+    swings = max(periods, key=lambda one: one.change).swings(count)
     return ConvergenceError(f"not converged: {'; '.join([why, *swings])}{advice}", history)

@@ -13,21 +13,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo import __version__
+from lmp_pyomo._version import __version__
 from lmp_pyomo.case.tables.fingerprint import fingerprint_of_checked
-from lmp_pyomo.clearing.run import Run
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.clearing.options import Settings
+from lmp_pyomo.modeling.model_info import ModelInfo
+from lmp_pyomo.pricing.result_data import ResultData
 
 
 @cache
-def versions() -> dict[str, str]:
+def _versions() -> dict[str, str]:
     libraries = {name: version(name) for name in ("pyomo", "numpy", "scipy", "pandas")}
     return {"lmp-pyomo": __version__, "python": platform.python_version(), **libraries}
 
 
-def plain(value: Any) -> Any:
-    """In the types that JSON has."""
-    if isinstance(value, Result):
+def plain(value: object) -> object:
+    """Return a value in the types that JSON has. A result stands for its loss estimates."""
+    if isinstance(value, ResultData):
         known = value.buses[["loss_factor", "loss_share"]].dropna().to_dict()
         value = known | {"loss_offset": value.islands["loss_offset_mw"]}
     if isinstance(value, (Mapping, pd.Series)):
@@ -40,15 +41,15 @@ def plain(value: Any) -> Any:
     return value if value is None or isinstance(value, (str, int, float)) else repr(value)
 
 
-def provenance(run: Run, options: dict[str, Any], from_model: bool) -> dict[str, Any]:
-    origin, integers = run.model.origin, run.integers
+def provenance(info: ModelInfo, settings: Settings) -> dict[str, Any]:
+    """Return the record of a solve, or of a study's solves, in the types that JSON has."""
+    files, options = info.files + settings.options.model_files(), info.arguments | settings.given
     return {
-        "method": origin.method,
-        "case": origin.grid.case.name,
-        "case_sha256": fingerprint_of_checked(origin.grid.case),
-        "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in run.files],
-        "from_built_model": from_model,  # if so, the hashes miss any edits of it
-        "options": {name: plain(value) for name, value in options.items() if value is not None},
-        "solvers": list(run.solvers),
-        "versions": dict(versions()),
-    } | ({} if integers is None else {"mip_gap": plain(integers.gap)})
+        "method": info.formulation.name,
+        "case": info.grid.case.name,
+        "case_sha256": fingerprint_of_checked(info.grid.case),
+        "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
+        "from_built_model": settings.from_built_model,  # if so, the hashes miss any edits of it
+        "options": {name: plain(value) for name, value in options.items()},
+        "versions": dict(_versions()),
+    }

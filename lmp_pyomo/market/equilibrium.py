@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from lmp_pyomo.case import checked, coefficients, fingerprint, load_case
+from lmp_pyomo.case import CaseLike, checked, coefficients, fingerprint, load_case
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network import Grid, ShiftFactors, unit_costs
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.lost_opportunity import TABLE
-from lmp_pyomo.pricing.solution_notes import INTEGERS
+from lmp_pyomo.market.settlement import settle
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.pricing.result_data import ResultData
 
 MW, PRICE = 1e-3, 1e-3  # tolerances; that on prices grows by 1e-5 of the largest
 Check = tuple[str, str, pd.Index, np.ndarray]  # what must hold, unit, elements, their errors
@@ -25,10 +24,25 @@ Check = tuple[str, str, pd.Index, np.ndarray]  # what must hold, unit, elements,
 
 @dataclass(eq=False, repr=False)
 class Verification(Report):
-    """True if every one of `checks` holds. Each has its worst error, and where that is.
+    """The checks that a result is a competitive equilibrium. `Result.verify` returns it.
 
-    `hub_price` is the price of energy on each island. `rights` has the price of a transmission
-    right on each branch, `forward` and in `reverse`.
+    It is true if every check holds.
+
+    Attributes
+    ----------
+    checks : DataFrame
+        Whether each check `holds`, with its worst `error`, the `unit` of that, and `where` it is.
+    hub_price : Series
+        The price of energy on each island, in $/MWh.
+    rights : DataFrame
+        The price of a transmission right on each branch, `forward` and in `reverse`, in $/MWh.
+    notes : list of str
+        Where the result's own account of an edit was taken in place of the case.
+
+    Examples
+    --------
+    >>> bool(lmp.solve("pjm5").verify())
+    True
     """
 
     _kind = "verification"
@@ -36,16 +50,17 @@ class Verification(Report):
     hub_price: pd.Series
     rights: pd.DataFrame
     notes: list[str]
-    _result: Result
+    _result: ResultData
 
     @property
     def ok(self) -> bool:
+        """Whether every check holds."""
         return bool(self.checks["holds"].all())
 
     def __bool__(self) -> bool:
         return self.ok
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         tables = {k: getattr(self, k).reset_index() for k in ("checks", "hub_price", "rights")}
         return {"ok": self.ok, "notes": self.notes, "run": self._result.run}, tables
 
@@ -62,7 +77,7 @@ class Verification(Report):
         return f"{self._result._title}: {verdict}", sections, self.notes
 
 
-def _regret(margin: Any, amount: Any, lower: Any, upper: Any, margin_below: Any = None) -> Any:
+def _regret(margin: pd.Series, amount: pd.Series, lower: pd.Series | float, upper: pd.Series, margin_below: pd.Series | None = None) -> np.ndarray:
     """What one MW more, or one less, would gain, where the limits allow it."""
     more = np.where(amount < upper - MW, margin, 0.0)
     less = np.where(amount > lower + MW, -(margin if margin_below is None else margin_below), 0.0)
@@ -72,7 +87,7 @@ def _regret(margin: Any, amount: Any, lower: Any, upper: Any, margin_below: Any 
 class _Market:
     """The live rows of a result's tables."""
 
-    def __init__(self, result: Result, grid: Grid) -> None:
+    def __init__(self, result: ResultData, grid: Grid) -> None:
         self.grid, self.result = grid, result
         self.buses = result.buses.loc[grid.buses.index]
         self.units = result.generators.loc[grid.units.index]
@@ -86,9 +101,8 @@ class _Market:
         grid, units, bids, links = self.grid, self.units, self.bids, self.links
         output, slopes = units["p_mw"].to_numpy(), polyder(coefficients(grid.units).T)
         above, below = (polyval(output + step, slopes, tensor=False) for step in (MW, -MW))
-        for g, curve in unit_costs(grid, self.result.run["options"].get("segments"), np.inf)[
-            1
-        ].items():
+        segments = self.result.run["options"].get("segments")
+        for g, curve in unit_costs(grid, segments, np.inf)[1].items():
             n = units.index.get_loc(g)
             above[n], below[n] = curve.slopes[
                 np.searchsorted(curve.mw[1:-1], output[n] + [MW, -MW])
@@ -116,10 +130,10 @@ class _Market:
         table = self.result.tables.get(TABLE, pd.DataFrame())
         if "mip_gap" in self.result.run and {"participant", "amount"} <= set(table):
             who, gains = table["participant"].tolist(), table["amount"].tolist()
-        elif any(note.startswith(INTEGERS) for note in self.result.notes):
+        elif self.result._has_integers:
             # Without the table, only a plain loss shows. Any unit that may stand at 0 could stop.
             units = self.units[self.units["pmin_mw"] <= 0]
-            profit = self.result.settlement().generators.loc[units.index, "profit"]
+            profit = settle(self.result, None).generators.loc[units.index, "profit"]
             profit += self.grid.units.loc[units.index, "cost_c0"].fillna(0.0)
             who, gains = [f"generator {g}" for g in units.index], (-profit).clip(lower=0).tolist()
         else:
@@ -193,7 +207,7 @@ class _Market:
         yield "prices follow from the hub and the lines", "$/MWh", buses.index, gap
 
 
-def _grid(result: Result, case: Any) -> Grid:
+def _grid(result: ResultData, case: CaseLike | None) -> Grid:
     if case is None:
         if result._solved_point is None:
             raise UsageError("a saved result does not hold its case; call verify(case)")
@@ -204,7 +218,7 @@ def _grid(result: Result, case: Any) -> Grid:
     return Grid(case)
 
 
-def verify(result: Result, case: Any) -> Verification:
+def verify(result: ResultData, case: CaseLike | None) -> Verification:
     market = _Market(result, _grid(result, case))
     tolerance = {
         "MW": MW,

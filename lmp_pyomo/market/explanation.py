@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +11,43 @@ import pandas as pd
 from lmp_pyomo.compiler.matrix_form import COST
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network import bus_id
-from lmp_pyomo.pricing.decomposition import PARTS, Sensitivities, label, phrase
+from lmp_pyomo.modeling.component_names import label, phrase
+from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
+from lmp_pyomo.pricing.sensitivities import PARTICIPANTS, Sensitivities
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.sensitivity.parametric import response
 
 SMALL = 1e-6  # MW per MW, or $/MWh
-_KINDS = {"p": "generator", "segment": "generator", "q": "generator", "q_cost": "generator"}
-_KINDS |= {"served": "bid", "link_flow": "link"}
+_KINDS = PARTICIPANTS | dict.fromkeys(["segment", "q", "q_cost"], "generator")
 
 
 @dataclass(eq=False, repr=False)
 class Explanation(Report):
-    """`moves` has what changes per MW of demand; its `cost` sums to `marginal_cost`.
+    """Why the price at one bus is what it is. `Result.explain` returns it.
 
-    That is `lmp`, unless the price is not unique or `tlf` has marked it up. `limits` has what each
-    binding limit `adds`; with `parts["energy"]` and `parts["loss"]` they sum to `lmp`.
+    Attributes
+    ----------
+    bus : int
+        The bus's number.
+    lmp : float
+        Its price in $/MWh.
+    marginal_cost : float
+        What one more MW there costs. It equals `lmp`, unless the price is not unique or "tlf" has
+        marked it up.
+    moves : DataFrame
+        What changes for each MW of demand. Its column `cost` sums to `marginal_cost`.
+    parts : Series
+        The five parts of the price.
+    limits : DataFrame
+        What each binding limit `adds`. With the parts "energy" and "loss", these sum to `lmp`.
+    notes : list of str
+        Why `marginal_cost` differs from `lmp`, if it does.
+
+    Examples
+    --------
+    >>> lmp.solve("pjm5").explain(2).limits["what"].tolist()
+    ['rating of branch 6 (4-5)']
     """
 
     _kind = "explanation"
@@ -37,9 +58,9 @@ class Explanation(Report):
     moves: pd.DataFrame
     limits: pd.DataFrame
     notes: list[str]
-    _result: Result
+    _result: ResultData
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         values = {name: getattr(self, name) for name in ("bus", "lmp", "marginal_cost", "notes")}
         tables = {"parts": self.parts.reset_index(), "moves": self.moves}
         return values | {"run": self._result.run}, tables | {"limits": self.limits.reset_index()}
@@ -67,72 +88,72 @@ class Explanation(Report):
         return headline, sections, self.notes
 
 
-def _describe(sensitivities: Sensitivities, name: str, key: Any) -> str:
-    first, branches = key[0] if isinstance(key, tuple) else key, sensitivities.grid.branches
-    if name not in sensitivities.names:
-        return phrase(sensitivities.phrases, name, key)
+def _describe(point: Sensitivities, name: str, key: Hashable) -> str:
+    first, branches = key[0] if isinstance(key, tuple) else key, point.grid.branches
+    if name not in point.names:
+        return phrase(point.phrases, name, key)
     if name == "flow":
         name = "line_limit"
     if name in ("line_limit", "angle_limit") and first in branches.index:
         ends = f"{branches.at[first, 'from_bus']}-{branches.at[first, 'to_bus']}"
         return f"{'rating' if name == 'line_limit' else 'angle'} of branch {first} ({ends})"
     return {"vm": f"voltage at bus {key}", "balance_q": f"reactive power at bus {key}"}.get(
-        name, phrase(sensitivities.phrases, name, key)
+        name, phrase(point.phrases, name, key)
     )
 
 
-def _effects(sensitivities: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
+def _effects(point: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     """A column of effects by live bus for each limit that has any, and a row about that limit."""
-    kkt, duals, effect = sensitivities.kkt, sensitivities.duals, sensitivities.effects()
+    kkt, duals, effect = point.kkt, point.duals, Decomposition(point).effect
     reaches = (
-        abs(kkt.jacobian[:, np.append(sensitivities.state, sensitivities.demand)]).sum(axis=1) > 0
+        abs(kkt.jacobian[:, np.append(point.state, point.demand)]).sum(axis=1) > 0
     )
     strong = abs(duals) * kkt.row_magnitude > kkt.noise
-    bounded = np.isin(np.arange(len(kkt.z)), sensitivities.state) & kkt.columns.active
+    bounded = np.isin(np.arange(len(kkt.z)), point.state) & kkt.columns.active
     columns: dict[str, np.ndarray] = {}
     about = {}
-    for part, (rows, variables) in sensitivities.limits.items():
+    for part, (rows, variables) in point.limits.items():
         for is_row, wanted in ((True, rows & reaches & strong), (False, variables & bounded)):
-            for position, (name, key) in sensitivities.named(is_row, wanted).items():
+            for position, (name, key) in point.named(is_row, wanted).items():
                 y, z = 0 * duals, 0 * kkt.z
                 (y if is_row else z)[position] = (duals if is_row else kkt.z)[position]
                 adds = effect(y, z)
                 if abs(adds).max() > kkt.noise:
                     columns[label(name, key)] = columns.get(label(name, key), 0) + adds
-                    about[label(name, key)] = _describe(sensitivities, name, key), part
+                    about[label(name, key)] = _describe(point, name, key), part
     table = pd.DataFrame(
         list(about.values()), pd.Index(list(about), name="constraint"), ["what", "part"]
     )
-    return np.reshape(list(columns.values()), (len(columns), len(sensitivities.demand))).T, table
+    return np.reshape(list(columns.values()), (len(columns), len(point.demand))).T, table
 
 
-def attribution(result: Result) -> pd.DataFrame:
-    sensitivities = result._sensitivities()
-    effects, about = _effects(sensitivities)
-    table = pd.DataFrame(effects, sensitivities.grid.buses.index, about.index).reindex(
+def attribution(result: ResultData) -> pd.DataFrame:
+    point = result._sensitivities()
+    effects, about = _effects(point)
+    table = pd.DataFrame(effects, point.grid.buses.index, about.index).reindex(
         result.buses.index
     )
     table.loc[result.buses["lmp"].isna()] = np.nan
     return table
 
 
-def _moves(result: Result, sensitivities: Sensitivities, change: np.ndarray) -> pd.DataFrame:
+def _moves(result: ResultData, point: Sensitivities, change: np.ndarray) -> pd.DataFrame:
     """A row for each unit, bid, link or variable of the user's that moves or adds to cost."""
-    kkt = sensitivities.kkt
+    kkt = point.kkt
     costs = kkt.jacobian[[COST]].toarray()[0] * change
     controls = ~np.isin(
-        np.arange(len(change)), np.append(sensitivities.state, sensitivities.demand)
+        np.arange(len(change)), np.append(point.state, point.demand)
     )
-    moves = abs(change) * kkt.magnitude[sensitivities.demand[0]] / kkt.magnitude > SMALL
+    moves = abs(change) * kkt.magnitude[point.demand[0]] / kkt.magnitude > SMALL
     wanted = (abs(costs) > kkt.noise / 100) | (controls & moves)
-    kinds = {name: kind for name, kind in _KINDS.items() if name in sensitivities.names}
-    rows: dict[tuple[str, Any], list[float]] = {}
-    for column, (name, key) in sensitivities.named(False, wanted).items():
-        stock = name if name in sensitivities.names else ""
+    kinds = {name: kind for name, kind in _KINDS.items() if name in point.names}
+    rows: dict[tuple[str, Hashable], list[float]] = {}
+    for column, (name, key) in point.named(False, wanted).items():
+        stock = name if name in point.names else ""
         if stock in ("vm", "link_q", "flow") and abs(costs[column]) <= kkt.noise / 100:
             continue
         owner = (
-            (kinds[name], key[0] if name == "segment" else key)
+            (kinds[name], key[0] if isinstance(key, tuple) else key)
             if name in kinds
             else ("", label(name, key))
         )
@@ -159,21 +180,18 @@ def _moves(result: Result, sensitivities: Sensitivities, change: np.ndarray) -> 
     )
 
 
-def explain(result: Result, bus: int | str) -> Explanation:
-    sensitivities = result._sensitivities()
-    number = bus_id(sensitivities.grid, bus, "explain")
+def explain(result: ResultData, bus: int | str) -> Explanation:
+    point = result._sensitivities()
+    number = bus_id(point.grid, bus, "explain")
     if not pd.api.types.is_scalar(number) or number not in result.buses.index:
         raise UsageError(f"explain: {bus!r} is not among the case's buses")
     row = result.buses.loc[number]
     if np.isnan(row["lmp"]):
         raise UsageError(f"explain: bus {number} has no price")
-    position, push = sensitivities.grid.buses.index.get_loc(number), 0 * sensitivities.kkt.x
-    push[sensitivities.demand[position]] = 1.0
-    change, cleared = (
-        response(sensitivities.kkt, push),
-        sensitivities.kkt.z[sensitivities.demand[position]],
-    )
-    moves = _moves(result, sensitivities, 0 * push if change is None else change)
+    position, push = point.grid.buses.index.get_loc(number), 0 * point.kkt.x
+    push[point.demand[position]] = 1.0
+    change, cleared = response(point.kkt, push), point.kkt.z[point.demand[position]]
+    moves = _moves(result, point, 0 * push if change is None else change)
     cost, notes = np.inf if change is None else float(moves["cost"].sum()), []
     if change is None:
         notes.append("One more MW cannot be served there, so any higher price is valid too.")
@@ -181,9 +199,9 @@ def explain(result: Result, bus: int | str) -> Explanation:
         notes.append(f"The price is not unique: any up to {cost:,.4f} $/MWh is valid too.")
     if abs(row["lmp"] - cleared) > SMALL:
         notes.append("The loss part is added after the clearing, so no unit moves to cover it.")
-    effects, limits = _effects(sensitivities)
+    effects, limits = _effects(point)
     limits["adds"] = effects[position]
-    limits = limits[limits["adds"].abs() > sensitivities.kkt.noise].sort_values(
+    limits = limits[limits["adds"].abs() > point.kkt.noise].sort_values(
         "adds", key=abs, ascending=False
     )
     parts = row[PARTS].astype(float).rename("adds").rename_axis("part")

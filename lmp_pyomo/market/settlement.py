@@ -4,22 +4,40 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.pricing.result_data import ResultData
 
 
 @dataclass(eq=False, repr=False)
 class Settlement(Report):
-    """In MW, $/MWh and $/h. Generators and `added` supply are paid; loads and bids pay.
+    """Who pays and who is paid, in MW, $/MWh and $/h. `Result.settlement` returns it.
 
-    `operator` splits `operator_surplus`, which is payments in less payments out, by its sources.
-    Those come from the multipliers, so their sum is a check; any gap shows as "unexplained".
+    Attributes
+    ----------
+    generators, added : DataFrame
+        What generators are paid, with their cost and profit; and what shed load and the supply
+        that edits add are paid.
+    loads, bids : DataFrame
+        What each pays, with its value and surplus.
+    operator_surplus : float
+        The payments in less the payments out.
+    operator : Series
+        That surplus by source. The sources come from the multipliers, so their sum is a check, and
+        any gap shows as "unexplained".
+    congestion_rent, loss_surplus : float
+        The parts of the surplus that come from congestion and from losses.
+    welfare : float
+        The value of what is served less its cost.
+
+    Examples
+    --------
+    >>> lmp.solve("pjm5").settlement().generators["profit"].round().tolist()
+    [119.0, 336.0, 0.0, 0.0, 0.0]
     """
 
     _kind = "settlement"
@@ -32,9 +50,9 @@ class Settlement(Report):
     congestion_rent: float
     loss_surplus: float
     welfare: float
-    _result: Result
+    _result: ResultData
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         values = ("operator_surplus", "congestion_rent", "loss_surplus", "welfare")
         tables = ("generators", "loads", "bids", "added", "operator")
         return (
@@ -61,17 +79,14 @@ class Settlement(Report):
         return headline, sections, [welfare, *self._result.notes]
 
 
-def settle(result: Result, value_of_load: float | None) -> Settlement:
-    if value_of_load is not None and not (
-        isinstance(value_of_load, Real) and np.isfinite(value_of_load)
-    ):
-        raise UsageError(f"value_of_load must be a number of $/MWh, not {value_of_load!r}")
+def settle(result: ResultData, value_of_load: float | None) -> Settlement:
+    """Settle a result. `value_of_load`, in $/MWh, gives fixed loads a surplus."""
     buses = result.buses
     supply_price = buses["lmp"] - buses["load_only"]
 
     def trade(
         who: pd.DataFrame,
-        at: Any,
+        at: pd.Series | pd.Index,
         mw: pd.Series,
         mvar: pd.Series | None,
         price: pd.Series = supply_price,

@@ -2,34 +2,78 @@
 
 from __future__ import annotations
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from lmp_pyomo.clearing.run import Run
-from lmp_pyomo.compiler.values import required_values
-from lmp_pyomo.network import ShiftFactors, aligned
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.clearing.options import BY_BUS, ByElement, Options, is_numbers, option
+from lmp_pyomo.clearing.period import Period
+from lmp_pyomo.clearing.run import Cleared, Run
+from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.network import Grid, ShiftFactors, aligned
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing.extraction import Findings
 
 
-def dcopf_l(run: Run, reference_flows: Any = None, loss_shares: Any = None) -> Result:
-    grid, none = run.grid, np.zeros(len(run.branches))
-    shares = None if loss_shares is None else run.loss_shares(loss_shares)
-    if reference_flows is None:
-        run.estimate(reference_flow=none, loss_share=run.weights, share_flow=none)
-        run.clear()
-        flows = required_values(run.model, "flow", run.branches)
-    else:
-        flows = aligned(grid, "branches", reference_flows, "reference_flows")
-    if shares is None:
-        shares = grid.shares(grid.split_to_ends(grid.resistance * flows**2), run.weights)
-    share_flow = ShiftFactors(grid).flows(shares, run.weights)
-    run.estimate(reference_flow=flows, loss_share=shares, share_flow=share_flow)
-    result = run.result(run.clear())
-    for island, loss in zip(run.islands, required_values(run.model, "loss", run.islands)):
-        if loss < -1e-6:
-            result._warn(
-                f"Losses are negative ({loss:.4g} MW) on the island of bus {island}: the flows "
-                "are far from the reference flows."
+@dataclass(frozen=True)
+class LinearLossOptions(Options):
+    reference_flows: ByElement | None = option(
+        (is_numbers, "a mapping, or one number for each of the branches")
+    )
+    loss_shares: ByElement | None = option(BY_BUS)
+
+    def check(self, grid: Grid) -> None:
+        if self.reference_flows is not None:
+            aligned(grid, "branches", self.reference_flows, "reference_flows")
+        if self.loss_shares is not None:
+            checked_shares(grid, self.loss_shares)
+
+
+def checked_shares(grid: Grid, loss_shares: ByElement) -> np.ndarray:
+    """Return a user's loss shares by live bus; they must sum to 1 on each island."""
+    shares = aligned(grid, "buses", loss_shares, "loss_shares")
+    for island, total in zip(grid.buses.index[grid.reference_buses], grid.sum_by_island(shares)):
+        if abs(total - 1) > 1e-3:
+            raise UsageError(
+                f"loss_shares must sum to 1 on each island; around bus {island} they sum to "
+                f"{total:g}"
             )
-    return result
+    return grid.shares(shares)
+
+
+def dcopf_l(run: Run, options: LinearLossOptions) -> Cleared:
+    if options.reference_flows is None:
+        for period in run.periods:
+            none = np.zeros(len(period.branches))
+            period.estimate(reference_flow=none, loss_share=period.weights, share_flow=none)
+        run.clear()
+    for period in run.periods:
+        _linearise(period, options)
+    solution = run.clear()
+    return Cleared(solution, [Findings(notes=_negative_losses(period)) for period in run.periods])
+
+
+def _linearise(period: Period, options: LinearLossOptions) -> None:
+    grid = period.grid
+    if options.reference_flows is None:
+        flows = period.values("flow", period.branches)
+    else:
+        flows = aligned(grid, "branches", options.reference_flows, "reference_flows")
+    if options.loss_shares is None:
+        shares = grid.shares(grid.split_to_ends(grid.resistance * flows**2), period.weights)
+    else:
+        shares = checked_shares(grid, options.loss_shares)
+    share_flow = ShiftFactors(grid).flows(shares, period.weights)
+    period.estimate(reference_flow=flows, loss_share=shares, share_flow=share_flow)
+
+
+def _negative_losses(period: Period) -> list[Note]:
+    return [
+        Note(
+            f"Losses are negative ({loss:.4g} MW) on the island of bus {island}: the flows are far "
+            "from the reference flows.",
+            LmpWarning,
+        )
+        for island, loss in zip(period.islands, period.values("loss", period.islands))
+        if loss < -1e-6
+    ]

@@ -2,39 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from lmp_pyomo.clearing.fixed_point import Estimate, Point, iterate_to_fixed_point
-from lmp_pyomo.clearing.run import Run
-from lmp_pyomo.compiler.values import required_values
+from lmp_pyomo.clearing.fixed_point import (
+    Estimate,
+    Estimator,
+    LoopOptions,
+    Point,
+    iterate_to_fixed_point,
+)
+from lmp_pyomo.clearing.period import Period
+from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.network import ShiftFactors
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.pricing.extraction import Findings
 
 
-def fnd(run: Run, **loop: Any) -> Result:
-    grid, factors, weights = run.grid, ShiftFactors(run.grid), run.weights
+def fnd(run: Run, options: LoopOptions) -> Cleared:
+    solution = iterate_to_fixed_point(run, list(map(_estimator, run.periods)), options)
+    return Cleared(solution, [Findings() for _ in run.periods])
 
-    def by_island(by_branch: np.ndarray) -> np.ndarray:
-        return grid.sum_by_island(grid.split_to_ends(by_branch))
+
+def _estimator(period: Period) -> Estimator:
+    """Start the period without losses, and return the function that estimates them."""
+    grid, factors, weights = period.grid, ShiftFactors(period.grid), period.weights
+    none = np.zeros(len(period.buses))
+    period.estimate(loss_factor=none, loss_offset=grid.sum_by_island(none), fnd=none, weight=weights)
 
     def estimate_at(point: Point) -> Estimate:
-        losses = required_values(run.model, "branch_loss", run.branches)
+        losses = period.values("branch_loss", period.branches)
         # The source's equation 6 takes the injections without the fictitious demand.
         slopes = 2 * grid.resistance * (factors.flows(point.injection, weights) + factors.loop_flow)
-        parameters = {
-            "loss_factor": factors.weighted(slopes, weights),
-            # The source has no phase shifters; no injection accounts for their flow.
-            "loss_offset": by_island(slopes * factors.loop_flow - losses),
-            "fnd": grid.split_to_ends(losses),
-        }
-        delivered = grid.sum_by_island((1 - parameters["loss_factor"]) * point.injection)
-        mismatch = np.append(
-            delivered - parameters["loss_offset"], parameters["fnd"] - run.model.estimates["fnd"]
-        )
+        loss_factor, demand = factors.weighted(slopes, weights), grid.split_to_ends(losses)
+        # The source has no phase shifters; no injection accounts for their flow.
+        offset = grid.sum_by_island(grid.split_to_ends(slopes * factors.loop_flow - losses))
+        delivered = grid.sum_by_island((1 - loss_factor) * point.injection)
+        mismatch = np.append(delivered - offset, demand - period.info.estimates["fnd"])
+        parameters = {"loss_factor": loss_factor, "loss_offset": offset, "fnd": demand}
         return Estimate(parameters, float(losses.sum()), float(abs(mismatch).max()))
 
-    none = np.zeros(len(run.buses))
-    run.estimate(loss_factor=none, loss_offset=grid.sum_by_island(none), fnd=none, weight=weights)
-    return run.result(iterate_to_fixed_point(run, estimate_at, **loop))
+    return estimate_at

@@ -1,4 +1,4 @@
-"""Add-on files: the user's own, and those that options and a case's tables call for."""
+"""Apply add-on files to a Block: the stock ones that are called for, and the user's own."""
 
 from __future__ import annotations
 
@@ -6,204 +6,141 @@ import inspect
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from numbers import Real
-from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
-from lmp_pyomo.batch.inputs import SOURCES, watching_inputs
-from lmp_pyomo.errors import ModelError, UsageError
+from lmp_pyomo.arguments import is_list, is_number
+from lmp_pyomo.errors import UsageError
 from lmp_pyomo.modeling import parameters
-from lmp_pyomo.modeling.edit_checks import checked_roles
-from lmp_pyomo.modeling.model_files import ModelFile, errors_located_in, model_file
-from lmp_pyomo.modeling.shedding import add_shedding, newly_loaded
-from lmp_pyomo.modeling.soft_limits import bounds_as_constraints, is_limited, softened
+from lmp_pyomo.modeling.frozen_inputs import SOURCES, watching_inputs
+from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_info import Addon, model_info
+from lmp_pyomo.modeling.roles import checked_roles
+from lmp_pyomo.modeling.scarcity import Scarcity
 from lmp_pyomo.network import Outages
 from lmp_pyomo.paths import bundled
-from lmp_pyomo.pricing.decomposition import ROLES, role_members, role_names
-from lmp_pyomo.results.result import Result
-from lmp_pyomo.results.storage import RESERVED
-from lmp_pyomo.solvers.solution import Solution
 
-OPTIONS = ("addons", "contingencies", "shed_price", "overload_price")
+Arguments = dict[str, object]
+Addons = File | Iterable[File] | Mapping[File, Mapping[str, object]]
 
 
-def apply(m: Any, file: ModelFile, **arguments: Any) -> None:
-    """The one door through which every add-on passes."""
-    method, supported = m.origin.method, file.names.get("METHODS")
+class Interfaces(Addon):
+    NAME, TABLE = "interfaces", "interfaces"
+
+    def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
+        parameters.add_interfaces(block, model_info(block).grid)
+        return {}
+
+
+class Reserves(Addon):
+    NAME, TABLE = "reserves", "reserve_requirements"
+
+    def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
+        parameters.add_reserves(block, model_info(block).grid)
+        return {}
+
+
+class Security(Addon):
+    NAME, OPTIONS, WHOLE_GRID = "security", ("contingencies",), True
+
+    def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
+        grid, given = model_info(block).grid, options["contingencies"]
+        if isinstance(given, str) and given == "all":
+            lost = list(block.BRANCHES)
+        elif is_list(given) or isinstance(given, Mapping):
+            listed = []
+            for k in given:
+                if not is_number(k) or k not in block.BRANCHES:
+                    raise UsageError(f"contingencies: {k!r} is not a branch in service")
+                listed.append(int(k))
+            lost = options["contingencies"] = list(dict.fromkeys(listed))
+        else:
+            raise UsageError(f"contingencies must be 'all' or a list of branches, not {given!r}")
+        parameters.add_security(block, grid, Outages(grid, lost))
+        return {}
+
+
+STOCK: tuple[type[Addon], ...] = (Interfaces, Reserves, Security, Scarcity)
+OPTIONS = ("addons", *(option for kind in STOCK for option in kind.OPTIONS))
+
+
+def add_addons(block: pyo.Block, options: Mapping[str, object]) -> None:
+    """Apply what the add-on `options` and the case's tables call for, if it is not there yet.
+
+    The user's own files come after the stock ones, but before any that must be last.
+    """
+    info = model_info(block)
+    given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
+    block.roles = checked_roles(block.roles, "roles")
+    listed = _listed(given.get("addons", ()))
+    copies = {file.names["ADDON"]: (file, own) for file, own in listed if "ADDON" in file.names}
+    wanted = [(Addon(file), own) for file, own in listed if "ADDON" not in file.names]
+    for kind in STOCK:
+        asked, present = given.keys() & kind.OPTIONS, kind in map(type, info.addons)
+        if asked and present:
+            raise UsageError(f"the model already has the {kind.NAME} add-on; build it again")
+        if asked or (kind.TABLE and len(getattr(info.grid.case, kind.TABLE)) and not present):
+            file, own = copies.pop(kind.NAME, None) or (ModelFile.load(stock_file(kind.NAME)), {})
+            wanted.append((kind(file), own))
+    for name, (file, _) in copies.items():
+        raise UsageError(
+            f"{file.path.name} stands in for the {name} add-on, which no option or table calls for"
+        )
+    for addon, own in sorted(wanted, key=lambda pair: (pair[0].LAST, not pair[0].NAME)):
+        _apply(block, addon, addon.prepare(block, given) | own)
+    info.arguments |= given
+
+
+def _listed(addons: object) -> list[tuple[ModelFile, Arguments]]:
+    """Load each file of the option `addons`, and pair it with its arguments."""
+    if isinstance(addons, str | os.PathLike) or not isinstance(addons, Iterable):
+        addons = [addons]
+    files = []
+    for name, own in addons.items() if isinstance(addons, Mapping) else [(n, {}) for n in addons]:
+        if not isinstance(own, Mapping):
+            raise UsageError(f"addons: give {name} its arguments as a dict, not {own!r}")
+        stock = isinstance(name, str) and not name.endswith(".py")
+        files.append((ModelFile.load(stock_file(name) if stock else name), dict(own)))
+    return files
+
+
+def _apply(block: pyo.Block, addon: Addon, arguments: Arguments) -> None:
+    info, file = model_info(block), addon.file
+    method, supported = info.formulation.name, file.names.get("METHODS")
     if supported is not None and method not in supported:
         raise UsageError(
             f"{file.path.name} does not work with {method}; it is for {', '.join(supported)}"
         )
     try:
-        inspect.signature(file.names["equations"]).bind(m, **arguments)
+        inspect.signature(file.names["equations"]).bind(block, **arguments)
     except TypeError as error:
         raise UsageError(f"{file.path.name}: equations(): {error}") from None
-    if any(earlier.names.get("ADDON") == "scarcity" for earlier in m.addon_files):
+    for last in (earlier for earlier in info.addons if earlier.LAST):
         raise UsageError(
-            f"{file.path.name} would come after scarcity.py, which could then not soften it; "
+            f"{file.path.name} would come after {last.NAME}.py, which could then not soften it; "
             "give both to one call"
         )
-    cost = m.offer_cost.expr
-    stock = "ADDON" in file.names or file.path.parent == bundled("models")
-    with _keeping_names(m) if stock else nullcontext(), watching_inputs(m):
-        file.apply(m, **arguments)
-    if "candidates" in file.names and not stock:  # its rules run later, unwatched
-        m.read_as_numbers |= {names[0] for names in SOURCES.values()}
-    m.costly_addons += [file.path.name] * (m.offer_cost.expr is not cost)
-    m.priced_rows += file.names.get("PRICES", [])
+    cost, stock = block.offer_cost.expr, addon.NAME or file.path.parent == bundled("models")
+    with _keeping_names(block, addon) if stock else nullcontext(), watching_inputs(block):
+        file.apply(block, **arguments)
+    if addon.is_lazy and not stock:  # its rules run later, unwatched
+        info.read_as_numbers |= {names[0] for names in SOURCES.values()}
+    addon.adds_cost = block.offer_cost.expr is not cost
     for role, entries in checked_roles(file.names.get("ROLES", {}), f"{file.path}: ROLES").items():
-        m.roles[role] += entries
-    m.phrases |= file.names.get("PHRASES", {})
-    m.addon_files.append(file)
-
-
-def _listed(addons: Any) -> list[tuple[ModelFile, dict[str, Any]]]:
-    if isinstance(addons, (str, os.PathLike)) or not isinstance(addons, Iterable):
-        addons = [] if addons is None else [addons]
-    given: Any = addons.items() if isinstance(addons, Mapping) else [(name, {}) for name in addons]
-    files = []
-    for name, arguments in given:
-        if not isinstance(arguments, Mapping):
-            raise UsageError(f"addons: give {name} its arguments as a dict, not {arguments!r}")
-        stock = isinstance(name, str) and not name.endswith(".py")
-        files.append((ModelFile.load(model_file(name) if stock else name), dict(arguments)))
-    return files
-
-
-def add_addons(
-    m: Any,
-    addons: Any = None,
-    contingencies: Any = None,
-    shed_price: float | None = None,
-    overload_price: float | None = None,
-) -> None:
-    """Stock add-ons, then the user's, then scarcity, so that it can soften all their limits."""
-    grid, listed = m.origin.grid, _listed(addons)
-    m.roles = {role: [] for role in ROLES} | checked_roles(m.roles, "roles")
-    copies = {file.names["ADDON"]: (file, given) for file, given in listed if "ADDON" in file.names}
-    present = {file.names.get("ADDON") for file in m.addon_files}
-    scarce = shed_price is not None or overload_price is not None
-    for name, wanted in (("security", contingencies is not None), ("scarcity", scarce)):
-        if wanted and name in present:
-            raise UsageError(f"the model already has the {name} add-on; build it again")
-
-    def stock(name: str, **arguments: Any) -> None:
-        file, own = copies.pop(name, (ModelFile.load(model_file(name)), {}))
-        if "let_shed" in file.names:  # a scarcity.py without it reports the buses that gain load
-            del arguments["firm"]
-        elif arguments.get("shed_price"):
-            m.read_as_numbers.add("demand")
-        apply(m, file, **arguments | own)
-
-    if len(grid.case.interfaces) and "interfaces" not in present:
-        parameters.add_interfaces(m, grid)
-        stock("interfaces")
-    if len(grid.case.reserve_requirements) and "reserves" not in present:
-        parameters.add_reserves(m, grid)
-        stock("reserves")
-    if contingencies is not None:
-        lost = _lost(m, contingencies)
-        contingencies = contingencies if isinstance(contingencies, str) else lost
-        parameters.add_security(m, grid, Outages(grid, lost))
-        stock("security")
-    for file, arguments in listed:
-        if "ADDON" not in file.names:
-            apply(m, file, **arguments)
-    if scarce:
-        stock("scarcity", **_scarcity(m, shed_price, overload_price))
-    given = zip(OPTIONS, (addons, contingencies, shed_price, overload_price))
-    m.addon_options |= {name: value for name, value in given if value is not None}
-    for name, (file, _) in copies.items():
-        raise UsageError(
-            f"{file.path.name} stands in for the {name} add-on, which no option or table calls for"
-        )
-
-
-def _lost(m: Any, contingencies: Any) -> list[int]:
-    if isinstance(contingencies, str) and contingencies == "all":
-        return list(m.BRANCHES)
-    if isinstance(contingencies, str) or not isinstance(contingencies, Iterable):
-        raise UsageError(
-            f"contingencies must be 'all' or a list of branches, not {contingencies!r}"
-        )
-    lost = list(contingencies)
-    for k in lost:
-        if isinstance(k, bool) or not isinstance(k, Real) or k not in m.BRANCHES:
-            raise UsageError(f"contingencies: {k!r} is not a branch in service")
-    return list(dict.fromkeys(map(int, lost)))
+        block.roles[role] += entries
+    info.addons.append(addon)
 
 
 @contextmanager
-def _keeping_names(m: Any) -> Iterator[None]:
+def _keeping_names(block: pyo.Block, addon: Addon) -> Iterator[None]:
     """Refuse, rather than replace, a component of the user's whose name a stock add-on needs."""
-    before = dict(m.component_map())
+    before = dict(block.component_map())
     try:
         with LoggingIntercept(module="pyomo.core"):  # it logs each replacement
             yield
     finally:
         for name, component in before.items():
-            if m.component(name) is not component:
+            if block.component(name) is not component:
                 raise parameters.name_taken(name)
-    m.addon_names |= m.component_map().keys() - before.keys()
-
-
-def _scarcity(m: Any, shed_price: Any, overload_price: Any) -> dict[str, Any]:
-    for name, price in (("shed_price", shed_price), ("overload_price", overload_price)):
-        if price is True or (
-            price is not None and not (isinstance(price, Real) and 0 < float(price) < np.inf)
-        ):
-            raise UsageError(f"{name} must be a positive number of $/MWh, not {price!r}")
-    shedding: dict[str, dict[int, Any]] = {"sheddable": {}, "q_per_mw": {}, "firm": {}}
-    if shed_price:
-        add_shedding(m)
-        shedding |= newly_loaded(m)
-        m.shedding.buses |= shedding["sheddable"].keys()
-        shedding["firm"] = {i: m.demand[i].value for i in m.BUSES if i not in m.shedding.buses}
-    congestion = m.roles["congestion"]
-    for component, members in list(role_members(m, congestion * bool(overload_price))):
-        if component.ctype is pyo.Var and (limited := list(filter(is_limited, members))):
-            congestion.append(bounds_as_constraints(limited).name)
-    entries = [entry for entry in congestion if overload_price and entry != "angle_limit"]
-    limits = softened(m, entries)
-    m.soft_limits, m.unmeasured_limits = sorted(role_names(entries)), limits.unmeasured
-    return {
-        "shed_price": float(shed_price or 0),
-        "overload_price": float(overload_price or 0),
-        "spillable": {},
-        "reactive": [],
-        "soft": limits.soft,
-        "allowances": limits.allowances,
-        **shedding,
-    }
-
-
-def add_reports(result: Result, solution: Solution) -> None:
-    """Give a result the tables and notes of each add-on's `report`."""
-    compiled, duals = solution.compiled, solution.merged_duals()
-    real = abs(duals) * solution.problem.row_magnitude > 10 * solution.kkt().noise
-
-    def dual(row: Any) -> float:
-        """d(cost)/d(bound), without the solver's noise."""
-        if row.ctype is not pyo.Constraint or row.is_indexed():
-            raise TypeError(f"dual takes one row of a constraint, not {row.name}")
-        at = compiled.row_of.get(id(row))
-        return float(duals[at]) if at is not None and real[at] else 0.0
-
-    for file in compiled.model.addon_files:
-        with errors_located_in(file.path):
-            found = (
-                dict(file.names["report"](compiled.model, dual)) if "report" in file.names else {}
-            )
-            result.notes += map(str, found.pop("notes", []))
-            for name, columns in found.items():
-                if name in (*RESERVED, *result.tables) or not (
-                    name.isidentifier() and len(name) < 32
-                ):
-                    raise ModelError(f"{file.path}: {name!r} is taken, or cannot name a table")
-                table = pd.DataFrame(columns).reset_index(drop=True)
-                floats = table.select_dtypes(float).columns
-                result.tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
+    addon.names = block.component_map().keys() - before.keys()

@@ -5,9 +5,11 @@ A name has its meaning only if the model's own files gave it, so no later edit i
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 
 import pyomo.environ as pyo
+
+from lmp_pyomo.errors import ModelError
 
 # Those that a model file may leave out, each with the set that it must be indexed by.
 _OPTIONAL = {
@@ -20,12 +22,13 @@ _REACTIVE = {
     *("demand_q", "supply_q", "q", "q_cost", "unit_cost_q", "link_q", "vm", "shunt_draw"),
     *("flow_q", "flow_to", "flow_q_to", "balance_q", "q_curve", "power_factor"),
 }
+FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")  # into each end of a branch
 _PER_UNIT = {"angle", "vm"}
 _POWERS = {"p", "served", "link_flow", "segment", "demand", "demand_q", "q", "link_q"}
 
 
 def meaningful_names(model: pyo.Block) -> frozenset[str]:
-    """Of a model to which only its own files have been applied."""
+    """Return the names that have the package's meaning, given a Block that has no edit yet."""
     names = set(model.component_map())
     for name in names & _OPTIONAL.keys():
         component, index = model.component(name), model.component(_OPTIONAL[name])
@@ -43,3 +46,17 @@ def declared_sizes(
     """The usual size of each variable whose unit is documented. `state` lists the method's own."""
     known = names & {*_POWERS, *state}
     return {name: 1.0 if name in _PER_UNIT else base_mva for name in known}
+
+
+def label(name: str, key: Hashable) -> str:
+    """Return a member's name as Pyomo writes it, so that it can be looked up in the model."""
+    keys = key if isinstance(key, tuple) else (key,)
+    return name if key is None else f"{name}[{','.join(map(str, keys))}]"
+
+
+def phrase(phrases: dict[str, str], name: str, key: Hashable) -> str:
+    """Return an add-on's own words for one of its constraints, or "" if it has none."""
+    try:
+        return phrases.get(name, "").format(*(key if isinstance(key, tuple) else (key,)))
+    except (IndexError, KeyError, ValueError) as error:
+        raise ModelError(f"PHRASES[{name!r}] does not fit the index {key!r}") from error

@@ -12,17 +12,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
-from lmp_pyomo.arguments import is_path, require
+import pyomo.environ as pyo
+
 from lmp_pyomo.errors import LmpError, ModelError, UsageError
 from lmp_pyomo.paths import bundled
 
 
-def model_file(name: str) -> Path:
-    """The path of a file in models/, to read or copy: by method, or as "offers", "power_flow"."""
-    require("name", name, is_path(name), "that of a method or a model file, such as 'dcopf'")
-    stem = {"tlf": "dcopf"}.get(name, str(name)).removesuffix(".py").replace("-", "_")
+File = str | os.PathLike[str]
+
+
+def stock_file(name: str) -> Path:
+    """Return the path of a file in models/, given its name with or without .py."""
+    stem = name.removesuffix(".py").replace("-", "_")
     files = {path.stem: path for path in sorted(bundled("models").glob("*.py"))}
     if stem not in files:
         raise UsageError(f"there is no model file {name!r}; there are {', '.join(files)}")
@@ -30,20 +34,20 @@ def model_file(name: str) -> Path:
 
 
 @lru_cache(maxsize=32)
-def _compiled(source: bytes, path: str) -> Any:
+def _compiled(source: bytes, path: str) -> CodeType:
     return compile(source, path, "exec", dont_inherit=True)
 
 
 @dataclass(frozen=True)
 class ModelFile:
-    """Read anew for every build, so that an edit is never missed."""
+    """A model file and the `names` that it defines. Each build reads it anew, to see any edit."""
 
     path: Path
     sha256: str
     names: dict[str, Any]
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> ModelFile:
+    def load(cls, path: File) -> ModelFile:
         if not isinstance(path, (str, os.PathLike)):
             raise UsageError(f"a model file is given by its path, not as {path!r}")
         file = Path(os.path.expanduser(path)).absolute()
@@ -62,9 +66,10 @@ class ModelFile:
     def __deepcopy__(self, _: object) -> ModelFile:
         return self
 
-    def apply(self, model: Any, **arguments: Any) -> None:
+    def apply(self, block: pyo.Block, **arguments: object) -> None:
+        """Add the file's equations to a Block."""
         with errors_located_in(self.path):
-            self.names["equations"](model, **arguments)
+            self.names["equations"](block, **arguments)
 
 
 @contextmanager

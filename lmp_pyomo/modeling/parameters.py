@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.case import coefficients, reactive_curves
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import CaseError, ModelError, listing
 from lmp_pyomo.network import Grid, Outages, unit_costs
 
+T = TypeVar("T")
 
-def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int, Any]:
+
+def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int, object]:
     """A column of the case by id, for the rows that take part; `m.case_column` in a model file.
 
     `read` gains the column's name.
@@ -35,18 +38,19 @@ def name_taken(name: str) -> ModelError:
 
 
 def claim(m: pyo.Block, *names: str) -> None:
+    """Raise ModelError if a component of the user's has one of these names."""
     for name in names:
         if m.component(name) is not None:
             raise name_taken(name)
 
 
-def _set(m: Any, name: str, members: Iterable[Any], dimen: int = 1) -> None:
+def _set(m: pyo.Block, name: str, members: Iterable[object], dimen: int = 1) -> None:
     claim(m, name)
     members = members.tolist() if isinstance(members, pd.Index) else list(members)
     m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
 
 
-def _params(m: Any, index: Any, *, mutable: bool = False, **columns: Any) -> None:
+def _params(m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: ArrayLike) -> None:
     claim(m, *columns)
     for name, values in columns.items():
         pyomo_access.add_parameter(
@@ -54,7 +58,7 @@ def _params(m: Any, index: Any, *, mutable: bool = False, **columns: Any) -> Non
         )
 
 
-def _fixed(m: Any, name: str, values: Any) -> None:
+def _fixed(m: pyo.Block, name: str, values: pd.Series) -> None:
     """Demand is a fixed variable, whose reduced cost is the price."""
     m.add_component(name, pyo.Var(m.BUSES))
     demands = pyomo_access.members(m.component(name)).values()
@@ -63,18 +67,18 @@ def _fixed(m: Any, name: str, values: Any) -> None:
         demand.fixed = True
 
 
-def _grouped(keys: Iterable[Any], pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:
-    groups: dict[Any, list[Any]] = {key: [] for key in keys}
+def _grouped(keys: Iterable[int], pairs: Iterable[tuple[int, T]]) -> dict[int, list[T]]:
+    groups: dict[int, list[T]] = {key: [] for key in keys}
     for key, member in pairs:
         groups[key].append(member)
     return groups
 
 
-def _by_bus(m: Any, buses: pd.Series) -> dict[int, list[int]]:
+def _by_bus(m: pyo.Block, buses: pd.Series) -> dict[int, list[int]]:
     return _grouped(m.BUSES, zip(buses.tolist(), buses.index.tolist()))
 
 
-def add_network(m: Any, grid: Grid) -> None:
+def add_network(m: pyo.Block, grid: Grid) -> None:
     buses, branches = grid.buses, grid.branches
     reference_buses = buses.index[grid.reference_buses]
     _set(m, "BUSES", buses.index)
@@ -89,7 +93,7 @@ def add_network(m: Any, grid: Grid) -> None:
     _params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.reference_buses]))
 
 
-def add_limits(m: Any, grid: Grid) -> None:
+def add_limits(m: pyo.Block, grid: Grid) -> None:
     branches = grid.branches
     rated = branches["rating_mw"][np.isfinite(branches["rating_mw"])]
     angles = np.radians(branches[["angle_min_deg", "angle_max_deg"]])
@@ -100,12 +104,12 @@ def add_limits(m: Any, grid: Grid) -> None:
     _params(m, m.ANGLE_LIMITED, angle_min=angles.iloc[:, 0], angle_max=angles.iloc[:, 1])
 
 
-def add_dc(m: Any, grid: Grid) -> None:
+def add_dc(m: pyo.Block, grid: Grid) -> None:
     _params(m, m.BRANCHES, reactance=grid.reactance, resistance=grid.resistance)
     _fixed(m, "demand", grid.buses["load_mw"] + grid.buses["shunt_mw"])
 
 
-def add_ac(m: Any, grid: Grid) -> None:
+def add_ac(m: pyo.Block, grid: Grid) -> None:
     buses, branches, held = grid.buses, grid.branches, grid.voltage_set_points
     impedance = branches["r_pu"].to_numpy() + 1j * branches["x_pu"].to_numpy()
     if not impedance.all():
@@ -122,7 +126,7 @@ def add_ac(m: Any, grid: Grid) -> None:
     _fixed(m, "demand_q", buses["load_mvar"])
 
 
-def add_offers(m: Any, grid: Grid, segments: int | None, highest_power: float) -> None:
+def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: float) -> None:
     units, bids, links = grid.units, grid.bids, grid.links
     terms, curves = unit_costs(grid, segments, highest_power)
     caps = [curves[g].cap if g in curves else np.inf for g in units.index]
@@ -155,7 +159,7 @@ def add_offers(m: Any, grid: Grid, segments: int | None, highest_power: float) -
     _params(m, m.LINKS, link_loss_fixed=links["loss_mw"], link_loss_rate=links["loss_rate"])
 
 
-def add_reactive_offers(m: Any, grid: Grid) -> None:
+def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
     buses, units, links = grid.buses, grid.units, grid.links
     _set(m, "ENDS", ["from", "to"])
     _params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
@@ -196,7 +200,7 @@ def add_reactive_offers(m: Any, grid: Grid) -> None:
     _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
 
 
-def add_security(m: Any, grid: Grid, outages: Outages) -> None:
+def add_security(m: pyo.Block, grid: Grid, outages: Outages) -> None:
     emergency = grid.emergency_ratings.dropna()
     claim(m, "outages")
     m.outages = outages
@@ -205,7 +209,7 @@ def add_security(m: Any, grid: Grid, outages: Outages) -> None:
     _params(m, m.EMERGENCY_RATED, mutable=True, emergency_rating=emergency)
 
 
-def add_interfaces(m: Any, grid: Grid) -> None:
+def add_interfaces(m: pyo.Block, grid: Grid) -> None:
     limits, members = grid.case.interfaces, grid.case.interface_branches
     members = members[members["branch"].isin(grid.branches.index)]
     _set(m, "INTERFACES", limits.index)
@@ -222,7 +226,7 @@ def add_interfaces(m: Any, grid: Grid) -> None:
     m.interface_name = limits["name"].to_dict()
 
 
-def add_reserves(m: Any, grid: Grid) -> None:
+def add_reserves(m: pyo.Block, grid: Grid) -> None:
     required, offers = grid.case.reserve_requirements, grid.case.reserve_offers
     offers = offers[offers["generator"].isin(grid.units.index)]
     zones = grid.buses.loc[grid.units.loc[offers["generator"], "bus"], "zone"].to_numpy()

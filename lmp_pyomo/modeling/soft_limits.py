@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from math import isclose
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
@@ -16,11 +16,14 @@ from pyomo.core.expr import NumericValue
 from pyomo.repn import generate_standard_repn
 
 from lmp_pyomo.errors import ModelError
-from lmp_pyomo.pricing.decomposition import role_members
-from lmp_pyomo.pricing.shadow_prices import FLOWS
+from lmp_pyomo.modeling.component_names import FLOWS
+from lmp_pyomo.modeling.model_info import find_info, stock_name
+from lmp_pyomo.modeling.roles import Members
 
 Number: TypeAlias = float | NumericValue  # an expression of parameters, which follows them
+Sides: TypeAlias = tuple[Number | None, NumericValue, Number | None]  # lower, body, upper
 _TRADED = ("p", "served", "link_flow", "q", "link_q")
+_AS_WRITTEN = ("interface_limit", "angle_limit")  # weights define the MW of one; the other is in rad
 
 
 def is_limited(variable: VarData) -> bool:
@@ -28,7 +31,7 @@ def is_limited(variable: VarData) -> bool:
     return not variable.is_binary() and (variable.fixed or variable.has_lb() or variable.has_ub())
 
 
-def lift_limits(variable: VarData) -> tuple[Number | None, VarData, Number | None]:
+def lift_limits(variable: VarData) -> Sides:
     """Free a variable of its bounds, and return them as the sides of a constraint."""
     sides = (variable.value,) * 2 if variable.fixed else (variable.lower, variable.upper)
     variable.domain = pyo.Reals if variable.is_continuous() else pyo.Integers
@@ -36,7 +39,7 @@ def lift_limits(variable: VarData) -> tuple[Number | None, VarData, Number | Non
     return sides[0], variable, sides[1]
 
 
-def _beside(component: pyo.Component, suffix: str, sides: dict[Any, Any]) -> pyo.Constraint:
+def _beside(component: pyo.Component, suffix: str, sides: dict[Hashable, Sides]) -> pyo.Constraint:
     block = component.parent_block()
     rows = (
         pyo.Constraint(expr=sides[None])
@@ -59,34 +62,35 @@ class InMegawatts:
     def __init__(self, row: ConstraintData, unit: Number) -> None:
         self.row, self.unit = row, unit
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(vars(self).get("row"), name)
 
-    def to_bounded_expression(self) -> list[Any]:
+    def to_bounded_expression(self) -> list[Number | None]:
         sides = [s if s is None else s / self.unit for s in self.row.to_bounded_expression()]
         return sides if pyo.value(self.unit) > 0 else sides[::-1]
 
-    def set_value(self, sides: tuple[Any, Any, Any]) -> None:
+    def set_value(self, sides: Sides) -> None:
         lower, _, upper = self.row.to_bounded_expression()
         self.row.set_value((lower, self.unit * sides[1], upper))
 
 
 @dataclass
 class SoftLimits:
-    """`soft` and `allowances` are arguments of scarcity.py. `unmeasured` names the constraints that
-    hold no power whose MW could measure an overload."""
+    """The arguments `soft` and `allowances` of scarcity.py.
 
-    soft: dict[str, tuple[list[Any], Number | None]] = field(default_factory=dict)
+    `unmeasured` names the constraints that hold no power whose MW could measure an overload.
+    """
+
+    soft: dict[str, tuple[list[ConstraintData | InMegawatts], Number | None]] = field(default_factory=dict)
     allowances: list[pyo.Expression] = field(default_factory=list)
     unmeasured: list[str] = field(default_factory=list)
 
 
-def _measure(m: pyo.Block, row: ConstraintData) -> tuple[Number, Number | None] | None:
+def _measure(row: ConstraintData) -> tuple[Number, Number | None] | None:
     """The row's change for each MW and None; or, for a circle, for each MW**2 and its radius."""
 
-    def is_one_of(variable: VarData, names: Iterable[str]) -> bool:
-        owner = variable.parent_component()
-        return any(m.origin.own(m, name) is owner for name in names)
+    def is_one_of(variable: VarData, names: tuple[str, ...]) -> bool:
+        return stock_name(variable.parent_component()) in names
 
     lower, body, upper = row.to_bounded_expression()
     if body.is_variable_type():
@@ -111,17 +115,17 @@ def _measure(m: pyo.Block, row: ConstraintData) -> tuple[Number, Number | None] 
 
 
 def softened(
-    m: pyo.Block, entries: list[Any], guess: Callable[[ConstraintData], float] = lambda _: 1.0
+    limits: Iterable[Members], guess: Callable[[ConstraintData], float] = lambda _: 1.0
 ) -> SoftLimits:
-    """For the constraints among a role's entries. `guess` gives the unit of an unmeasured one."""
+    """Prepare the active constraints among `limits`. `guess` gives an unmeasured one's unit."""
     found = SoftLimits()
-    # An interface's weights define its MW, and an angle is in radians.
-    as_written = {"angle_limit", "interface_limit"} & (m.origin.names | m.addon_names)
-    for rows, members in role_members(m, entries):
-        name = rows.name
+    for rows, members in limits:
+        name, info = rows.name, find_info(rows.parent_block())
         if rows.ctype is not pyo.Constraint or not rows.active:
             continue
-        allowance = m.find_component(f"{name}_allowance")
+        stock = info is not None and rows.local_name in info.names | info.addon_names
+        as_written = stock and rows.local_name in _AS_WRITTEN
+        allowance = rows.parent_block().component(f"{rows.local_name}_allowance")
         if allowance is not None and allowance.ctype is pyo.Expression:
             found.allowances += allowance.values()
             continue
@@ -129,10 +133,11 @@ def softened(
         if not listed:
             raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
         for row in _editable([row for row in members if row.active]):
-            measure = (1.0, None) if name in as_written else _measure(m, row)
+            measure = (1.0, None) if as_written else _measure(row)
             unit, radius = measure or (guess(row), None)
             key = row.name
-            if radius is not None and name == "line_limit" and isinstance(row.index(), tuple):
+            by_end = stock_name(rows) == "line_limit" and isinstance(row.index(), tuple)
+            if radius is not None and by_end:
                 both = f"{name}[{row.index()[0]}]"  # one overload for the two ends of a branch
                 if isclose(pyo.value(found.soft.get(both, ([], radius))[1]), pyo.value(radius)):
                     key = both

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from copy import copy
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from lmp_pyomo.compiler.values import values_of
-from lmp_pyomo.pricing.adjoint import Adjoint
-from lmp_pyomo.pricing.decomposition import PARTS, Sensitivities
+from lmp_pyomo.compiler.values import required_values
+from lmp_pyomo.modeling.model_info import model_info
+from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
+from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.pricing.shadow_prices import shadow_prices
-from lmp_pyomo.results.result import Result
 from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.solution import Solution
 
 BY_BUS = ["lmp", *PARTS, "load_mw"]
-Numbers = dict[str, Any]
+Numbers = dict[str, np.ndarray | float]
 
 
-def numbers_of(result: Result) -> Numbers:
-    """What a study keeps of a result, for every row of the case."""
+def numbers_of(result: ResultData) -> Numbers:
+    """Return what a study keeps of a result, for every row of the case."""
     branches = result.branches.reindex(columns=["flow_mw", "shadow_price"])
     return {
         **{name: result.buses[name].to_numpy() for name in BY_BUS},
@@ -33,53 +33,19 @@ def numbers_of(result: Result) -> Numbers:
     }
 
 
-class _Kept(Sensitivities):
-    """Keeps the factorisation of the network rows while the optimum is replaced."""
-
-    def __init__(self, sensitivities: Sensitivities) -> None:
-        vars(self).update(vars(sensitivities))
-        self._adjoint: Adjoint | None = None
-        self._splits: dict[bytes, dict[str, np.ndarray] | None] = {}
-
-    def move_to(self, solution: Solution, weights: np.ndarray) -> None:
-        if solution.jacobian is not self.kkt.jacobian:
-            self._splits = {}
-        self.kkt, self._transposed = solution.kkt(), solution.slopes.transposed
-        if weights is not self.weights and abs(weights - self.weights).max() > 1e-14:
-            self.weights = self._spread = weights
-            self._adjoint, self._splits = None, {}
-
-    def split(self) -> dict[str, np.ndarray] | None:
-        """In a linear program the duals decide it, and they recur."""
-        duals = self.kkt.y.tobytes()
-        if duals not in self._splits:
-            self._splits[duals] = super().split()
-        return self._splits[duals]
-
-    def effects(self) -> Callable[..., np.ndarray]:
-        jacobian = self.kkt.jacobian
-        if self._adjoint is None:
-            rows = jacobian[np.flatnonzero(self.network)]
-            by_state, by_demand = rows[:, self.state], rows[:, self.demand]
-            self._adjoint = Adjoint(self.grid, by_state, by_demand, self._spread)
-        adjoint, transposed = self._adjoint, self._transposed
-
-        def effect(duals: np.ndarray, bounds: np.ndarray, level: Any = 0.0) -> np.ndarray:
-            pull = -(transposed @ duals)
-            return adjoint.prices((pull - bounds)[self.state], level) + pull[self.demand]
-
-        return effect
-
-
 class FastReader:
     """Gives `numbers_of` a solution without making its `Result`, which takes ten times as long.
 
     It starts from one solution and its result. `binding` is left out unless asked for.
     """
 
-    def __init__(self, solution: Solution, result: Result, binding: bool) -> None:
-        self.sensitivities = sensitivities = _Kept(result._sensitivities())
-        grid, self._model = sensitivities.grid, solution.compiled.model
+    def __init__(
+        self, solution: Solution, block: pyo.Block, result: ResultData, binding: bool
+    ) -> None:
+        self.sensitivities = sensitivities = copy(result._sensitivities())
+        grid, self._block = sensitivities.grid, block
+        self._decomposition = Decomposition(sensitivities)
+        self._parts: dict[bytes, dict[str, np.ndarray] | None] = {}  # by the duals, which recur
         self._rows = {
             name: (len(whole), whole.index.get_indexer(live.index))
             for name, whole, live in (
@@ -92,14 +58,14 @@ class FastReader:
             "p": sensitivities.positions("p", grid.units.index),
             "flow": sensitivities.positions("flow", grid.branches.index),
         }
-        self._shunts = grid.buses["shunt_mw"].to_numpy()
+        self._shunts = model_info(block).shunts_in_demand
         self._unit_islands = grid.island[grid.positions(grid.units["bus"])]
         self._priced = pd.notna(result.buses["lmp"].to_numpy()[self._rows["buses"][1]])
         self._free = solution.arrays.lower < solution.arrays.upper
         self._independent: set[bytes] = set()
         self._binding: dict[bytes, np.ndarray | None] | None = {} if binding else None
 
-    def agrees(self, solution: Solution, result: Result) -> bool:
+    def agrees(self, solution: Solution, result: ResultData) -> bool:
         """Whether this reads what the full reader did. An edit may have made it otherwise."""
         if any((columns < 0).any() for columns in self._columns.values()):
             return False
@@ -109,18 +75,23 @@ class FastReader:
         )
 
     def read(self, solution: Solution, weights: np.ndarray) -> Numbers | None:
-        """None where the full reader would have something to say."""
+        """Return a solution's numbers, or None if its full result would have a note."""
         sensitivities, arrays = self.sensitivities, solution.arrays
-        sensitivities.move_to(solution, weights)
+        if solution.jacobian is not sensitivities.kkt.jacobian:
+            self._parts = {}
+        sensitivities.kkt, earlier = solution.kkt(), sensitivities.weights
+        if weights is not earlier and abs(weights - earlier).max() > 1e-14:
+            sensitivities.weights = weights
+            self._decomposition, self._parts = Decomposition(sensitivities), {}
         if not self._same_buses_priced(arrays.lower < arrays.upper):
             return None
-        if (parts := sensitivities.split()) is None:
+        if (duals := solution.y.tobytes()) not in self._parts:
+            self._parts[duals] = self._decomposition.parts()
+        if (parts := self._parts[duals]) is None:
             return None
-        noise = sensitivities.kkt.noise / 1e3
-        prices = {name: np.where(abs(parts[name]) < noise, 0.0, parts[name]) for name in PARTS[1:]}
-        prices |= {"lmp": solution.z[sensitivities.demand], "energy": parts["energy"]}
+        prices = parts | {"lmp": solution.z[sensitivities.demand]}
         x = np.clip(solution.x, arrays.lower, arrays.upper)
-        found = {
+        found: Numbers = {
             **{
                 name: self._whole("buses", np.where(self._priced, values, np.nan))
                 for name, values in prices.items()
@@ -146,11 +117,8 @@ class FastReader:
     def _same_buses_priced(self, free: np.ndarray) -> bool:
         if (free == self._free).all():
             return True
-        movable = np.bincount(
-            self._unit_islands,
-            free[self._columns["p"]],
-            len(self.sensitivities.grid.reference_buses),
-        )
+        islands = len(self.sensitivities.grid.reference_buses)
+        movable = np.bincount(self._unit_islands, free[self._columns["p"]], islands)
         return bool(self._priced.all() and movable.all())
 
     def _is_degenerate(self) -> bool:
@@ -167,15 +135,11 @@ class FastReader:
         """Which branches have a shadow price; that follows from which limits have a multiplier."""
         sensitivities = self.sensitivities
         kkt = sensitivities.kkt
-        y, z = (
-            abs(kkt.y) * ~sensitivities.network,
-            abs(kkt.z) * sensitivities.limits["congestion"][1],
-        )
+        y = abs(kkt.y) * ~sensitivities.network
+        z = abs(kkt.z) * sensitivities.limits["congestion"][1]
         key = (np.concatenate([y, y * kkt.row_magnitude, z]) > kkt.noise).tobytes()
         if key not in known:
-            ratings: Any = values_of(
-                self._model, "rating", sensitivities.grid.branches.index.tolist()
-            )
-            found = shadow_prices(sensitivities, ratings)
+            branches = sensitivities.grid.branches.index.tolist()
+            found = shadow_prices(sensitivities, required_values(self._block, "rating", branches))
             known[key] = None if found.unplaced else self._whole("flow", found.shadow_price) > 0
         return known[key]

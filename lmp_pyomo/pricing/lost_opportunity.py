@@ -11,18 +11,18 @@ from scipy.sparse.csgraph import connected_components
 
 from lmp_pyomo.compiler.matrix_form import COST, FIRST
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, SolverError, listing
-from lmp_pyomo.pricing.decomposition import Sensitivities, label
+from lmp_pyomo.modeling.component_names import label
+from lmp_pyomo.pricing.sensitivities import PARTICIPANTS, Sensitivities
 from lmp_pyomo.solvers.solver import Solver
 
 TABLE = "lost_opportunity"
-_KINDS = {"p": "generator", "served": "bid", "link_flow": "link"}
 
 
 def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFrame:
-    """In $/h, for each participant that would choose other integer values; NaN if that is unknown.
+    """Return the gain, in $/h, of each participant that would choose other integer values.
 
     The constraints of the grid, and those that participants share, are replaced by their prices.
-    What is left falls apart into one problem for each participant.
+    What is left falls apart into one problem for each participant. A gain of NaN is unknown.
     """
     kkt, arrays, integers = sensitivities.kkt, sensitivities.kkt.arrays, sensitivities.kkt.integers
     assert integers is not None
@@ -32,7 +32,7 @@ def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFra
         return np.isin(np.arange(len(x)), np.concatenate(columns))
 
     whole, state = mask(integers.columns), mask(sensitivities.state)
-    traded = mask(*map(sensitivities.positions, _KINDS))
+    traded = mask(*map(sensitivities.positions, PARTICIPANTS))
     shared = (holds @ traded > 1) & (holds @ whole == 0)
     priced = sensitivities.network | (holds @ state > 0) | shared | kkt.omitted_rows
     priced[:FIRST] = False
@@ -67,7 +67,7 @@ def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFra
         if gain > 1e-6 * abs(charges * own) @ (abs(x) + abs(best)) + kkt.noise:
             members = own & traded if (own & traded).any() else own & whole
             names = [
-                f"{_KINDS[name]} {key}" if name in _KINDS else label(name, key)
+                f"{PARTICIPANTS[name]} {key}" if name in PARTICIPANTS else label(name, key)
                 for name, key in sensitivities.named(False, members).values()
             ]
             found[listing(names, 3)] = gain

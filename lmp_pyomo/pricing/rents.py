@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
@@ -11,20 +9,22 @@ from numpy.polynomial.polynomial import polyder, polyval
 from lmp_pyomo.case import coefficients
 from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.network import unit_costs
-from lmp_pyomo.pricing.decomposition import Sensitivities
+from lmp_pyomo.pricing.sensitivities import Sensitivities
 from lmp_pyomo.pricing.shadow_prices import ShadowPrices
 
-Tables = dict[str, dict[str, Any]]
+Columns = dict[str, np.ndarray]  # of a result's table, for its live rows
+Tables = dict[str, Columns]
 
 
-def _mask(sensitivities: Sensitivities, size: int, *names: str) -> np.ndarray:
+def _mask(point: Sensitivities, size: int, *names: str) -> np.ndarray:
+    """Return the mask, of length `size`, of the rows or the columns of some stock components."""
     return np.isin(
-        np.arange(size), np.concatenate([sensitivities.positions(name) for name in names])
+        np.arange(size), np.concatenate([point.positions(name) for name in names])
     )
 
 
 def rents(
-    sensitivities: Sensitivities, tables: Tables, shadow_prices: ShadowPrices
+    point: Sensitivities, tables: Tables, shadow_prices: ShadowPrices
 ) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """The operator's surplus by source, in $/h; and the congestion rent of branches and links.
 
@@ -33,35 +33,27 @@ def rents(
     shares of all other rows and bounds sum to it. In AC the angles stay, and voltages grow at
     half the rate, as flows go with their square.
     """
-    kkt, grid, duals, thermal = (
-        sensitivities.kkt,
-        sensitivities.grid,
-        sensitivities.duals,
-        shadow_prices.rows,
-    )
+    kkt, grid, duals, thermal = point.kkt, point.grid, point.duals, shadow_prices.rows
     x, z, buses, branches = kkt.x, kkt.z, tables["buses"], tables["branches"]
-    height, ac = len(duals), buses["load_mvar"] is not None
-    links, voltages = _mask(sensitivities, len(x), "link_flow"), _mask(sensitivities, len(x), "vm")
-    growth = x * (
-        np.isin(np.arange(len(x)), sensitivities.state)
-        | links
-        | _mask(sensitivities, len(x), "link_q")
-    )
+    height, ac = len(duals), point.reactive
+    links, voltages = _mask(point, len(x), "link_flow"), _mask(point, len(x), "vm")
+    state = np.isin(np.arange(len(x)), point.state)
+    growth = x * (state | links | _mask(point, len(x), "link_q"))
     if ac:
-        growth = np.where(voltages, x / 2, growth * ~_mask(sensitivities, len(x), "angle"))
+        growth = np.where(voltages, x / 2, growth * ~_mask(point, len(x), "angle"))
     by_row, by_column = -duals * (kkt.jacobian @ growth), -z * growth
 
-    angles = _mask(sensitivities, height, "angle_limit")
+    angles = _mask(point, height, "angle_limit")
     rated = np.where(branches["shadow_price"] > 0, branches["rating_mw"], 0.0)
-    rows = sensitivities.positions("angle_limit", grid.branches.index)
+    rows = point.positions("angle_limit", grid.branches.index)
     bound = np.where(duals > 0, kkt.arrays.row_lower, kkt.arrays.row_upper)
     angle_rent = np.append(-duals * np.where(np.isfinite(bound), bound, 0.0), 0.0)[rows]
     angle_rent[abs(angle_rent) < 1e-6] = 0.0
-    link_rent = np.append(by_column, 0.0)[sensitivities.positions("link_flow", grid.links.index)]
+    link_rent = np.append(by_column, 0.0)[point.positions("link_flow", grid.links.index)]
 
     # A bus without a price settles nothing.
     paid = np.nan_to_num(buses["lmp"] - buses["load_only"])
-    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[sensitivities.demand] - buses["load_only"])
+    cleared = np.where(np.isnan(buses["lmp"]), 0.0, z[point.demand] - buses["load_only"])
     sent, served = tables["links"]["flow_mw"], tables["bids"]["served_mw"]
     supply = grid.supply(tables["generators"]["p_mw"], served, sent, tables["links"]["loss_mw"])
     supply += buses["added_mw"]
@@ -71,17 +63,17 @@ def rents(
     fixed_loss = cleared @ grid.at_buses(grid.links["to_bus"], grid.links["loss_mw"])
     shunts, in_demand = (
         paid @ buses["shunt_mw"],
-        cleared @ (x[sensitivities.demand] - buses["load_mw"]),
+        cleared @ (x[point.demand] - buses["load_mw"]),
     )
 
-    balances = abs(kkt.jacobian[:, sensitivities.demand]).sum(axis=1) > 0
-    balances = (balances & sensitivities.network) | _mask(sensitivities, height, "balance_q")
-    kirchhoff = _mask(sensitivities, height, "branch_flow")
-    losses = sensitivities.network & ~balances & ~kirchhoff | (np.arange(height) == PENALTY)
-    interfaces = sensitivities.limits["congestion"][0] & ~thermal & ~angles
+    balances = abs(kkt.jacobian[:, point.demand]).sum(axis=1) > 0
+    balances = (balances & point.network) | _mask(point, height, "balance_q")
+    kirchhoff = _mask(point, height, "branch_flow")
+    losses = point.network & ~balances & ~kirchhoff | (np.arange(height) == PENALTY)
+    interfaces = point.limits["congestion"][0] & ~thermal & ~angles
     others = ~(balances | kirchhoff | losses | thermal | angles | interfaces)
-    reactive = voltages | _mask(sensitivities, len(x), "link_q")
-    bounded = sensitivities.limits["congestion"][1] & ~links & ~reactive
+    reactive = voltages | _mask(point, len(x), "link_q")
+    bounded = point.limits["congestion"][1] & ~links & ~reactive
     account = {
         "thermal limits": branches["shadow_price"] @ rated,
         "angle limits": angle_rent.sum(),
@@ -107,13 +99,13 @@ def rents(
 
 
 def adders(
-    sensitivities: Sensitivities, tables: Tables, segments: int | None
+    point: Sensitivities, tables: Tables, segments: int | None
 ) -> dict[str, np.ndarray]:
     """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
-    kkt, grid, duals = sensitivities.kkt, sensitivities.grid, sensitivities.duals
-    own = ~sensitivities.network & ~_mask(sensitivities, len(duals), "curve")
+    kkt, grid, duals = point.kkt, point.grid, point.duals
+    own = ~point.network & ~_mask(point, len(duals), "curve")
     pull = np.append(-(kkt.jacobian.T @ (duals * own)), 0.0)
-    units, table = pull[sensitivities.positions("p", grid.units.index)], coefficients(grid.units)
+    units, table = pull[point.positions("p", grid.units.index)], coefficients(grid.units)
     curves = unit_costs(grid, segments, np.inf)[1]
     table[grid.units.index.isin(list(curves))] = 0.0
     units -= polyval(tables["generators"]["p_mw"], polyder(table.T), tensor=False)
@@ -126,15 +118,15 @@ def adders(
             )
         ]
         slopes = [curves[g].slopes[s - 1] for g, s in marginal]
-        columns = sensitivities.positions("segment", pd.Index(marginal, tupleize_cols=False))
+        columns = point.positions("segment", pd.Index(marginal, tupleize_cols=False))
         units[grid.units.index.get_indexer(list(curves))] += pull[columns] - slopes
     # The table of bids does not show a bound that an edit has moved, so its multiplier counts here.
-    served, arrays = sensitivities.positions("served", grid.bids.index), kkt.arrays
+    served, arrays = point.positions("served", grid.bids.index), kkt.arrays
     z = np.append(kkt.z, 0.0)[served]
     moved = np.where(z > 0, arrays.lower[served] != 0, arrays.upper[served] != tables["bids"]["mw"])
     found = {
         "generators": units,
         "bids": pull[served] - z * moved + tables["bids"]["price"],
-        "links": pull[sensitivities.positions("link_flow", grid.links.index)],
+        "links": pull[point.positions("link_flow", grid.links.index)],
     }
     return {name: np.where(abs(values) > kkt.noise, values, 0.0) for name, values in found.items()}

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmp_pyomo.pricing.decomposition import Sensitivities, label
-
-FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")
+from lmp_pyomo.modeling.component_names import FLOWS, label
+from lmp_pyomo.pricing.decomposition import Decomposition
+from lmp_pyomo.pricing.sensitivities import Sensitivities
 
 
 @dataclass
 class ShadowPrices:
-    """By live branch. `rows` and `bounds` mask the rows and the columns that these account for.
+    """Arrays by live branch. `rows` and `bounds` mask the rows and the columns that these account for.
 
     `unplaced` names the other limits, and `others` is what they charge for a MW of forward flow.
     """
@@ -27,32 +27,28 @@ class ShadowPrices:
     unplaced: list[str]
 
 
-def _keyed(sensitivities: Sensitivities) -> dict[int, int]:
+def _keyed(point: Sensitivities) -> dict[int, int]:
     """The position of the branch that each row of `line_limit` is indexed by."""
-    limits, at = (
-        sensitivities.components.get("line_limit") if "line_limit" in sensitivities.names else None,
-        sensitivities.grid.branches.index,
-    )
+    limits = point.components.get("line_limit") if "line_limit" in point.names else None
+    at = point.grid.branches.index
     where = dict(zip(at.tolist(), range(len(at))))
     pairs = zip(limits.keys, limits.positions.tolist()) if limits else ()
     firsts = ((key[0] if isinstance(key, tuple) else key, row) for key, row in pairs if row >= 0)
     return {row: where[k] for k, row in firsts if k in where}
 
 
-def shadow_prices(sensitivities: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
-    kkt, index = sensitivities.kkt, sensitivities.grid.branches.index
-    y, x, keyed = kkt.y, np.append(kkt.x, 0.0), _keyed(sensitivities)
-    columns = np.array([sensitivities.positions(name, index) for name in FLOWS])
+def shadow_prices(point: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
+    """Give each branch the multipliers of the congestion limits that hold its flow alone."""
+    kkt, index = point.kkt, point.grid.branches.index
+    y, x, keyed = kkt.y, np.append(kkt.x, 0.0), _keyed(point)
+    columns = np.array([point.positions(name, index) for name in FLOWS])
     branch_of = np.full(len(x), -1)
     branch_of[columns] = np.arange(len(index))
     rating, price, push = np.full(len(index), np.inf), np.zeros(len(index)), np.zeros(len(index))
     rating[list(keyed.values())] = np.fmin(ratings, np.inf)[list(keyed.values())]
 
-    limits = sensitivities.limits["congestion"][0].copy()
-    (
-        limits[sensitivities.positions("line_limit")],
-        limits[sensitivities.positions("angle_limit")],
-    ) = True, False
+    limits = point.limits["congestion"][0].copy()
+    limits[point.positions("line_limit")], limits[point.positions("angle_limit")] = True, False
     placed, unplaced, noise = np.zeros(len(y), bool), [], kkt.noise
 
     def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
@@ -64,22 +60,21 @@ def shadow_prices(sensitivities: Sensitivities, ratings: np.ndarray) -> ShadowPr
             limit = -np.sign(dual) * (slopes @ x[columns[:, k]] + room) / size
             rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
 
-    for row, (name, key) in sensitivities.named(
-        True, limits & (abs(y) * kkt.row_magnitude > noise)
-    ).items():
-        if name in sensitivities.phrases:  # an add-on reports its own limits
+    binding = limits & (abs(y) * kkt.row_magnitude > noise)
+    for row, (name, key) in point.named(True, binding).items():
+        if name in point.phrases:  # an add-on reports its own limits
             continue
         gradient = np.append(kkt.jacobian[[row]].toarray()[0], 0.0)
-        held = set(branch_of[sensitivities.state[gradient[sensitivities.state] != 0]].tolist())
+        held = set(branch_of[point.state[gradient[point.state] != 0]].tolist())
         if len(held) == 1 and -1 not in held:
             k = held.pop()
             slopes = gradient[columns[:, k]]
-        elif name != "line_limit" and "line_limit" in sensitivities.components:
+        elif name != "line_limit" and "line_limit" in point.components:
             continue  # a limit on several branches together
         else:
             full = np.flatnonzero(abs(abs(x[columns[0]]) - ratings) < 1e-3).tolist()
             k, slope = _equivalent(
-                sensitivities, row, columns[0], [keyed[row], *full] if row in keyed else full
+                point, row, columns[0], [keyed[row], *full] if row in keyed else full
             )
             slopes = np.array([slope, 0.0, 0.0, 0.0])
         if not slopes.any():
@@ -90,7 +85,7 @@ def shadow_prices(sensitivities: Sensitivities, ratings: np.ndarray) -> ShadowPr
         placed[row] = True
         bound = (kkt.arrays.row_lower if y[row] > 0 else kkt.arrays.row_upper)[row]
         place(k, y[row], slopes, bound - kkt.values[row])
-    bounds = sensitivities.limits["congestion"][1] & (branch_of[:-1] >= 0) & kkt.columns.active
+    bounds = point.limits["congestion"][1] & (branch_of[:-1] >= 0) & kkt.columns.active
     for column in np.flatnonzero(bounds):
         k, dual = branch_of[column], kkt.z[column]
         bound = (kkt.arrays.lower if dual > 0 else kkt.arrays.upper)[column]
@@ -104,10 +99,10 @@ def shadow_prices(sensitivities: Sensitivities, ratings: np.ndarray) -> ShadowPr
 
 
 def _equivalent(
-    sensitivities: Sensitivities, row: int, flows: np.ndarray, candidates: list[int]
+    point: Sensitivities, row: int, flows: np.ndarray, candidates: list[int]
 ) -> tuple[int, float]:
     """The branch whose flow a row follows, as injections change, and the ratio; 0 if none does."""
-    effect, y, z = sensitivities.effects(), 0 * sensitivities.kkt.y, 0 * sensitivities.kkt.z
+    effect, y, z = Decomposition(point).effect, 0 * point.kkt.y, 0 * point.kkt.z
     of_row = effect(y + (np.arange(len(y)) == row), z)
     for k in candidates:
         of_flow = effect(y, z + (np.arange(len(z)) == flows[k]))

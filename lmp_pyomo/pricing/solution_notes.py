@@ -8,35 +8,33 @@ import numpy as np
 from pyomo.environ import Reals
 
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.errors import listing
+from lmp_pyomo.errors import LmpWarning, listing
+from lmp_pyomo.notes import Note
 from lmp_pyomo.solvers.solution import Solution
 
-INTEGERS = "The prices hold with the integer variables"  # how that note opens, in saved results too
 CLOSED = 1e-6  # a gap that only the solvers' tolerances leave
 
 
-def solution_notes(solution: Solution) -> tuple[list[str], list[str]]:
-    """Notes, and doubts that deserve a warning."""
-    notes: list[str] = []
-    doubts: list[str] = []
-    variables = solution.compiled.variables
+def solution_notes(solution: Solution) -> list[Note]:
+    """Return the notes on integer variables, missing derivatives and odd fixed values."""
+    notes, variables = [], solution.compiled.variables
     if integers := solution.integers:
         gap, closed = integers.gap, integers.gap <= CLOSED
         values = "their optimal values" if closed and integers.proven else "the best values found"
-        note = f"{INTEGERS} ({len(integers.columns):,}) fixed at {values}. The optimality gap is "
+        note = f"The prices hold with the integer variables ({len(integers.columns):,}) fixed at "
+        note += f"{values}. The optimality gap is "
         if np.isinf(gap):
             note += "unknown, as the solver failed for some of their values."
         else:
             note += f"{gap:.4%}" + ("." if integers.proven else ", between local optima.")
-        (notes if closed else doubts).append(note)
+        notes.append(Note(note, None if closed else LmpWarning))
     if len(singular := np.flatnonzero(solution.slopes.singular)):
-        notes.append(
-            f"A term has no finite derivative where {listing(variables[n].name for n in singular)} "
-            "is held, so that multiplier is NaN."
-        )
+        held = listing(variables[n].name for n in singular)
+        note = f"A term has no finite derivative where {held} is held, so that multiplier is NaN."
+        notes.append(Note(note))
     if outside := _fixed_outside_bounds(solution):
-        notes.append(f"These are fixed outside their bounds or domain: {listing(outside)}.")
-    return notes, doubts
+        notes.append(Note(f"These are fixed outside their bounds or domain: {listing(outside)}."))
+    return notes
 
 
 def _fixed_outside_bounds(solution: Solution) -> list[str]:

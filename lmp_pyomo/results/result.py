@@ -4,121 +4,181 @@ from __future__ import annotations
 
 import difflib
 import os
-import warnings
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from math import isfinite
 
-import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import as_number, is_key, require
-from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.market.equilibrium import Verification, verify
+from lmp_pyomo.market.explanation import Explanation, attribution, explain
+from lmp_pyomo.market.settlement import Settlement, settle
 from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.report import Section, as_html
+from lmp_pyomo.results.storage import read_result, save_result
 
-if TYPE_CHECKING:
-    from lmp_pyomo.market.equilibrium import Verification
-    from lmp_pyomo.market.explanation import Explanation
-    from lmp_pyomo.market.settlement import Settlement
-    from lmp_pyomo.pricing.decomposition import Sensitivities
+_PRICE = "a number of $/MWh"
 
 
-def _no_violations() -> pd.DataFrame:
-    kinds = {"kind": str, "element": "int64", "value": float, "limit": float}
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+class Result(ResultData):
+    """The prices, dispatch and multipliers that `solve` found.
 
+    It holds copies, so later solves do not change it. Each table has every row of the case.
 
-@dataclass(eq=False, repr=False)
-class Result:
-    """Prices, dispatch and multipliers. It holds copies, so later solves do not change it.
+    Attributes
+    ----------
+    cost : float
+        The value of the objective, in $/h.
+    buses : DataFrame
+        `lmp` and its parts `energy`, `loss`, `congestion`, `voltage` and `other`, in $/MWh, with
+        each bus's load, angle and voltage.
+    generators, branches, bids, links : DataFrame
+        The dispatch and the flows in MW, and the multipliers of their limits in $/MWh.
+    islands : DataFrame
+        The price of energy on each island, by its reference bus.
+    history : DataFrame
+        A row for each clearing.
+    violations : DataFrame
+        The voltage and MVA limits that the method's last power flow breaks.
+    tables : dict of DataFrame
+        What add-ons report.
+    notes : list of str
+        What the reader should know, including the text of each warning.
+    run : dict
+        The method, options, hashes and versions that are needed to repeat the solve.
+    degenerate : bool
+        Whether other prices would be valid too.
 
-    `cost` is in $/h. `history` has a row for each clearing. `violations` lists the voltage and
-    MVA limits that a method's last power flow breaks. `run` says how to repeat the solve.
-    `degenerate` is true if other prices would be valid too. `tables` holds what add-ons report.
+    Examples
+    --------
+    >>> lmp.solve("pjm5")
+    <Result of dcopf on pjm5: cost 17,479.90 $/h, losses 0.00 MW, prices 10.00 to 39.94 $/MWh ...>
     """
 
-    cost: float
-    buses: pd.DataFrame
-    generators: pd.DataFrame
-    branches: pd.DataFrame
-    bids: pd.DataFrame
-    links: pd.DataFrame
-    islands: pd.DataFrame
-    history: pd.DataFrame = field(default_factory=pd.DataFrame)
-    violations: pd.DataFrame = field(default_factory=_no_violations)
-    notes: list[str] = field(default_factory=list)
-    run: dict[str, Any] = field(default_factory=dict)
-    degenerate: bool = False
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    _rents: dict[str, float] = field(default_factory=dict)
-    _solved_point: Sensitivities | None = None
-    _duals: dict[str, tuple[list[Any], np.ndarray]] = field(default_factory=dict)
-
-    @property
-    def method(self) -> str:
-        return self.run["method"]
-
-    @property
-    def iterations(self) -> int:
-        """How many times the market was cleared."""
-        return len(self.history)
-
-    @property
-    def losses_mw(self) -> float:
-        """Lost in branches and links. What shunts draw is in `buses.shunt_mw`."""
-        return float(self.branches["loss_mw"].sum() + self.links["loss_mw"].sum())
-
-    @property
-    def congestion_rent(self) -> float:
-        """In $/h: that in `branches` and `links`, and that of interfaces and contingencies."""
-        listed = self.branches["congestion_rent"].sum() + self.links["congestion_rent"].sum()
-        return listed + self._rents["other congestion"]
-
     def settlement(self, value_of_load: float | None = None) -> Settlement:
-        """Who pays and is paid what. `value_of_load`, in $/MWh, gives fixed loads a surplus."""
-        from lmp_pyomo.market.settlement import settle
+        """Work out who pays and who is paid at these prices.
 
+        Parameters
+        ----------
+        value_of_load : float, optional
+            What fixed loads would be willing to pay, in $/MWh. With it they have a surplus.
+
+        Returns
+        -------
+        Settlement
+            Payments, costs and profits in $/h, and the sources of the operator's surplus.
+
+        Raises
+        ------
+        UsageError
+            If `value_of_load` is not a finite number.
+
+        Examples
+        --------
+        >>> round(lmp.solve("pjm5").settlement().operator_surplus, 2)
+        14957.29
+        """
         if value_of_load is not None:
-            value_of_load = as_number("value_of_load", value_of_load, "a number of $/MWh")
+            value_of_load = as_number("value_of_load", value_of_load, _PRICE)
+            require("value_of_load", value_of_load, isfinite(value_of_load), _PRICE)
         return settle(self, value_of_load)
 
     def explain(self, bus: int | str) -> Explanation:
-        """What moves to serve one more MW at a bus, and what each binding limit adds there."""
-        from lmp_pyomo.market.explanation import explain
+        """Show what moves to serve one more MW at a bus, and what each binding limit adds there.
 
+        Parameters
+        ----------
+        bus : int or str
+            The bus's number or name.
+
+        Returns
+        -------
+        Explanation
+            The change of each generator in MW per MW, and each limit's share of the price in $/MWh.
+
+        Raises
+        ------
+        UsageError
+            If the bus is unknown or has no price, or if the result was loaded from a file.
+
+        Examples
+        --------
+        >>> lmp.solve("pjm5").explain(2).moves["mover"].tolist()
+        ['generator 3', 'generator 5']
+        """
         require("bus", bus, is_key(bus), "the number or the name of one of the case's buses")
         return explain(self, bus)
 
     def attribution(self) -> pd.DataFrame:
-        """Buses by binding constraints: what each adds to each price, in $/MWh."""
-        from lmp_pyomo.market.explanation import attribution
+        """Find what each binding constraint adds to the price at each bus.
 
+        Returns
+        -------
+        DataFrame
+            Buses by constraints, in $/MWh.
+
+        Raises
+        ------
+        UsageError
+            If the result was loaded from a file.
+
+        Examples
+        --------
+        >>> lmp.solve("pjm5").attribution()["line_limit[6]"].round(2).tolist()
+        [-22.97, -13.56, -9.94, 0.0, -29.94]
+        """
         return attribution(self)
 
-    def verify(self, case: Any = None) -> Verification:
-        """Check that this is a competitive equilibrium. A loaded result needs its `case`."""
-        from lmp_pyomo.market.equilibrium import verify
+    def verify(self, case: CaseLike | None = None) -> Verification:
+        """Check, from the tables alone, that the prices and the dispatch are an equilibrium.
 
+        Parameters
+        ----------
+        case : Case, str, path or dict, optional
+            The case that was solved. Only a result that was loaded from a file needs it.
+
+        Returns
+        -------
+        Verification
+            Each check with its worst error. It is true if they all hold.
+
+        Raises
+        ------
+        UsageError
+            If the case is needed and missing, or is not the one that was solved.
+
+        Examples
+        --------
+        >>> lmp.solve("pjm5").verify().ok
+        True
+        """
         return verify(self, case)
 
-    def _warn(self, note: str) -> None:
-        self.notes.append(note)
-        warnings.warn(note, LmpWarning, stacklevel=2)
+    def duals(self, name: str) -> pd.Series | float:
+        """Look up the multipliers of a constraint, or of a variable's bounds.
 
-    def _branch_rents(self) -> pd.DataFrame:
-        columns = ["from_bus", "to_bus", "flow_mw", "shadow_price", "congestion_rent"]
-        rows = self.branches.loc[self.branches["congestion_rent"] != 0, columns]
-        return rows.sort_values("congestion_rent", ascending=False).reset_index()
+        Parameters
+        ----------
+        name : str
+            The component's name in the model.
 
-    def _sensitivities(self) -> Sensitivities:
-        if self._solved_point is None:
-            raise UsageError("a saved result lacks the model's derivatives; solve its case again")
-        return self._solved_point
+        Returns
+        -------
+        Series or float
+            d(cost)/d(bound) by index, in $/h for each unit of the bound; a float if the component
+            has no index. A deactivated constraint has 0.
 
-    def duals(self, name: str) -> Any:
-        """d(cost)/d(bound) of a constraint, or of a variable's bound, by its name in the model.
+        Raises
+        ------
+        UsageError
+            If the model had no such component.
 
-        A float for a single one, else a Series by index. A deactivated row has 0.
+        Examples
+        --------
+        >>> float(lmp.solve("pjm5").duals("line_limit")[6].round(2))
+        62.32
         """
         require("name", name, isinstance(name, str), "that of a constraint or a variable, as text")
         if name not in self._duals:
@@ -130,9 +190,22 @@ class Result:
         return pd.Series(values, index=pd.Index(keys), name=name, copy=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .json file, an .xlsx workbook, or else a folder of CSV tables."""
-        from lmp_pyomo.results.storage import save_result
+        """Write the result, so that `load_result` or another program can read it.
 
+        Parameters
+        ----------
+        path : str or path
+            A .json file, an .xlsx workbook, or else a folder for CSV tables.
+
+        Raises
+        ------
+        CaseError
+            If it cannot be written. What was saved there before is then left as it was.
+
+        Examples
+        --------
+        >>> lmp.solve("pjm5").save("prices.xlsx")
+        """
         save_result(self, path)
 
     def __repr__(self) -> str:
@@ -172,6 +245,29 @@ class Result:
         totals = f"cost {self.cost:,.2f} $/h, losses {self.losses_mw:,.2f} MW{clearings}"
         return f"{self._title}: {totals}", sections, self.notes
 
-    @property
-    def _title(self) -> str:
-        return f"{self.run['case'] or 'The case'} by {self.method}"
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read what `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        A .json file, an .xlsx workbook, or a folder of CSV tables.
+
+    Returns
+    -------
+    Result
+        The whole result, but without the derivatives that `explain` and `attribution` need.
+
+    Raises
+    ------
+    CaseError
+        If the file cannot be read, is damaged, or comes from a later release.
+
+    Examples
+    --------
+    >>> lmp.solve("pjm5").save("prices.json")
+    >>> round(lmp.load_result("prices.json").cost, 2)
+    17479.9
+    """
+    return read_result(path, Result)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-from typing import Any
+from collections.abc import Hashable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,22 +15,12 @@ from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files import read_bytes, read_tables, write_text
 from lmp_pyomo.files.export import is_json, records, save_tables
 from lmp_pyomo.pricing.decomposition import PARTS
-from lmp_pyomo.results.result import Result
+from lmp_pyomo.pricing.result_data import TABLES, Duals, ResultData
 
 FORMAT, VERSION = "lmp-pyomo result", 1
-# Each table, with the column that holds its index.
-TABLES = {
-    "buses": "bus",
-    "generators": "generator",
-    "branches": "branch",
-    "bids": "bid",
-    "links": "link",
-    "islands": "island",
-    "history": "clearing",
-    "violations": None,
-}
-_HEAD = ("format", "format_version", "cost", "losses_mw", "notes", "run", "degenerate", "rents")
-RESERVED = (*TABLES, *_HEAD, "duals", "result", "components", "columns", "tables")
+R = TypeVar("R", bound=ResultData)
+# A result that was saved before `run` had "mip_gap" tells of its integer variables only thus.
+_INTEGERS_NOTE = "The prices hold with the integer variables"
 _TEXTS = ("name", "direction", "kind", "component", "index")
 _IDS = ("from_bus", "to_bus", "element", *filter(None, TABLES.values()))
 _UNITS = ("_mw", "_mvar", "_pu", "_deg")
@@ -39,7 +30,7 @@ _NUMBERS = (
 )
 
 
-def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+def _parts(result: ResultData) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
     tables = {
         name: getattr(result, name).rename_axis(index).reset_index(drop=index is None)
         for name, index in TABLES.items()
@@ -59,13 +50,13 @@ def _parts(result: Result) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
     return head | {"components": list(result._duals), "tables": kinds}, tables | result.tables
 
 
-def as_json(result: Result) -> dict[str, Any]:
+def as_json(result: ResultData) -> dict[str, object]:
     head, tables = _parts(result)
     columns = {name: list(map(str, table.columns)) for name, table in tables.items()}
     return head | {"columns": columns} | {name: records(table) for name, table in tables.items()}
 
 
-def save_result(result: Result, path: str | os.PathLike[str]) -> None:
+def save_result(result: ResultData, path: str | os.PathLike[str]) -> None:
     path = as_path("path", path)
     if is_json(path):
         write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
@@ -92,12 +83,12 @@ def _as_saved(table: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
     return table
 
 
-def _key(index: Any) -> Any:
+def _key(index: object) -> Hashable:
     return tuple(map(_key, index)) if isinstance(index, list) else index
 
 
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read what `Result.save` wrote."""
+def read_result(path: str | os.PathLike[str], kind: type[R]) -> R:
+    """Read a saved result into a new object of the class `kind`."""
     path = as_path("path", path, CaseError)
     try:
         if is_json(path):
@@ -116,10 +107,10 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             )
         if tables is None:
             tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
-        duals = dict.fromkeys(head["components"], (list[Any](), np.zeros(0)))
+        duals: Duals = dict.fromkeys(head["components"], ([], np.zeros(0)))
         for name, rows in _typed(tables["duals"], None).groupby("component"):
             duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
-        return Result(
+        return kind(
             cost=float(head["cost"]),
             **{name: _typed(tables[name], index) for name, index in TABLES.items()},
             notes=head["notes"],
@@ -128,6 +119,8 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             tables={name: _as_saved(tables[name], kinds) for name, kinds in head["tables"].items()},
             _rents=head["rents"],
             _duals=duals,
+            _has_integers="mip_gap" in head["run"]
+            or any(note.startswith(_INTEGERS_NOTE) for note in head["notes"]),
         )
     except KeyError as error:
         raise CaseError(f"{path}: the saved result lacks {error}") from error

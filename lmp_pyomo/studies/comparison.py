@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,18 @@ import pyomo.environ as pyo
 from lmp_pyomo.api import solve
 from lmp_pyomo.arguments import is_file, require
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.case import checked, load_case
+from lmp_pyomo.case import CaseLike, checked, load_case
 from lmp_pyomo.errors import LmpError, LmpWarning, UsageError
-from lmp_pyomo.modeling.builder import METHODS, SHAPING, File, check_options, resolve
+from lmp_pyomo.keywords import CompareKeywords, showing
+from lmp_pyomo.methods.registry import METHODS, resolve
+from lmp_pyomo.modeling.model_files import File
+from lmp_pyomo.solving import SHAPING, checked_options
 from lmp_pyomo.network import Reference
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.results.result import Result
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 DEFAULT = ("dcopf", "dcopf-l", "iterative", "acopf")
 _HEADINGS = {
@@ -38,9 +44,24 @@ _HEADINGS = {
 
 @dataclass(eq=False, repr=False)
 class Comparison(Report):
-    """`prices` has buses by methods, and `summary` a row for each method.
+    """The prices of several methods on one case. `compare` returns it.
 
-    A method that failed has NaN in both, and its error in `errors`; the others are in `results`.
+    Attributes
+    ----------
+    prices : DataFrame
+        Buses by methods, in $/MWh. A method that failed has NaN.
+    summary : DataFrame
+        For each method: its cost in $/h, losses in MW, clearings, seconds, status, and its price
+        errors against "acopf" in $/MWh and in percent.
+    results : dict of Result
+        The result of each method that succeeded.
+    errors : dict of LmpError
+        The error of each method that failed.
+
+    Examples
+    --------
+    >>> lmp.compare("pjm5", ["dcopf", "fnd"]).summary["status"].tolist()
+    ['ok', 'ok']
     """
 
     _kind = "comparison"
@@ -49,8 +70,8 @@ class Comparison(Report):
     results: dict[str, Result]
     errors: dict[str, LmpError]
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        values = {
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+        values: dict[str, object] = {
             "errors": {name: str(error) for name, error in self.errors.items()},
             "notes": {name: result.notes for name, result in self.results.items()},
             "runs": {name: result.run for name, result in self.results.items()},
@@ -73,48 +94,68 @@ class Comparison(Report):
         return "", sections, [f"{k}: {note}" for k, r in self.results.items() for note in r.notes]
 
 
+@showing(CompareKeywords)
 def compare(
-    case: Any,
-    methods: Iterable[File] | Mapping[str, File] | None = None,
+    case: CaseLike,
+    methods: File | Iterable[File] | Mapping[str, File] | None = None,
     *,
     reference: Reference = None,
     segments: int | None = None,
     time_limit: float | None = None,
-    **options: Any,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
-    """Solve a case by each method or model file, and measure its prices against those of acopf.
+    """Solve a case by several methods, and measure their prices against those of "acopf".
 
-    `methods` may map your own labels to methods. `time_limit` is for each solve, and each option
-    goes to the methods that take it. A method that fails gives a warning; if all do, an error.
+    Parameters
+    ----------
+    case : Case, str, path or dict
+        Anything that `load_case` reads.
+    methods : list or mapping, optional
+        Methods' names and model files, or a mapping from your own labels to them. The default is
+        "dcopf", "dcopf-l", "iterative" and "acopf".
+    reference, segments
+        As in `solve`.
+    time_limit : float, optional
+        The most seconds for each solve.
+    **options
+        The add-ons and the methods' options of `solve`. Each goes to the methods that take it.
+
+    Returns
+    -------
+    Comparison
+        The prices side by side. A method that fails is reported in it, and with a warning.
+
+    Raises
+    ------
+    UsageError
+        If none of the methods takes an option.
+    LmpError
+        The first method's error, if they all fail.
+
+    Examples
+    --------
+    >>> lmp.compare("pjm5", ["dcopf", "acopf"]).prices.loc[4].round(2).tolist()
+    [39.94, 39.71]
     """
     if isinstance(case, pyo.Block):
         raise UsageError(
             "compare needs a case, as a built model has one method. Put your edit in an add-on, or "
             "in a copy of a model file"
         )
-    check_call(compare, locals())
-    if isinstance(reference, Iterator):  # each method reads it
-        reference = list(reference)
+    arguments = check_call(compare, locals())
     labelled = _labelled(DEFAULT if methods is None else methods)
-    kinds = {label: resolve(method)[0] for label, method in labelled.items()}
-    shaping = {name: options.pop(name) for name in SHAPING if name in options}
-    for name in options.keys() - {name for kind in kinds.values() for name in METHODS[kind]}:
-        check_options(next(iter(kinds.values())), {name: options[name]})
+    records = {label: resolve(method)[0] for label, method in labelled.items()}
+    shared = {"reference", "time_limit", *SHAPING}
+    takes = {label: shared.union(record.options.names()) for label, record in records.items()}
+    for name in arguments.keys() - set().union(*takes.values()):
+        checked_options(next(iter(records.values())), {name: arguments[name]})
     case = load_case(case)
     buses = checked(case).buses.index
     results, errors = {}, {}
     for label, method in labelled.items():
-        own = {name: value for name, value in options.items() if name in METHODS[kinds[label]]}
+        own = {name: value for name, value in arguments.items() if name in takes[label]}
         try:
-            results[label] = solve(
-                case,
-                method,
-                reference=reference,
-                segments=segments,
-                time_limit=time_limit,
-                **own,
-                **shaping,
-            )
+            results[label] = solve(case, method, **own)
         except UsageError:
             raise
         except LmpError as error:
@@ -131,8 +172,8 @@ def compare(
         index=list(results),
         columns=["cost", "losses_mw", "iterations", "seconds"],
     ).reindex(pd.Index(list(labelled), name="method"))
-    exact = [label for label, kind in kinds.items() if kind == "acopf"]
-    exact.sort(key=lambda label: labelled[label] != "acopf")  # the stock file before an edited one
+    exact = [label for label, record in records.items() if record.exact]
+    exact.sort(key=lambda label: labelled[label] not in METHODS)  # a stock file before a copy
     truth = prices[exact[0]] if exact else pd.Series(np.nan, buses)
     gaps = prices.sub(truth, axis=0).abs()
     summary["mean_error"], summary["max_error"] = gaps.mean(), gaps.max()
@@ -141,7 +182,7 @@ def compare(
     return Comparison(prices, summary, results, errors)
 
 
-def _labelled(methods: Any) -> dict[str, File]:
+def _labelled(methods: File | Iterable[File] | Mapping[str, File]) -> dict[str, File]:
     if isinstance(methods, Mapping):
         labelled = dict(methods)
     else:

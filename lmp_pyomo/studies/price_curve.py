@@ -2,31 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from lmp_pyomo.api import own_model
 from lmp_pyomo.arguments import as_number
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.clearing.row_generation import make_all_rows
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.clearing.row_generation import define_all_flows
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler.compiled_model import CompiledModel
-from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
-from lmp_pyomo.modeling.builder import SHAPING, File
-from lmp_pyomo.modeling.model_files import ModelFile, model_file
-from lmp_pyomo.pricing.decomposition import Sensitivities, label, phrase
+from lmp_pyomo.keywords import AddonKeywords, showing
+from lmp_pyomo.methods.registry import METHODS
+from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_info import loads, model_info
+from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
+from lmp_pyomo.solving import SHAPING, method_of, prepare
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.sensitivity.parametric import region
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 NOT_CONVEX = (
     "price_curve needs a linear or convex quadratic model without integers, and its constraints "
@@ -37,10 +42,24 @@ WITHIN = 0.4142  # where a gap is probed; no round share, as breakpoints tend to
 
 @dataclass(eq=False, repr=False)
 class PriceCurve(Report):
-    """`prices` has two rows, by total load, for the ends of each stretch; between, it is linear.
+    """Prices against total load. `price_curve` returns it.
 
-    `events` says, for each of `breakpoints_mw`, whether prices step or bend there, and which
-    limits start and stop binding. Loads from `min_load_mw` to `max_load_mw` can be served.
+    Attributes
+    ----------
+    breakpoints_mw : numpy.ndarray
+        The total loads at which prices step or bend.
+    min_load_mw, max_load_mw : float
+        The least and the most total load that can be served.
+    prices : DataFrame
+        Prices in $/MWh by total load and bus. Each stretch between breakpoints has a row for each
+        of its ends, and is linear between them.
+    events : DataFrame
+        For each breakpoint: whether prices step or bend, and which limits start and stop binding.
+
+    Examples
+    --------
+    >>> lmp.price_curve("pjm5").breakpoints_mw[:2].round().tolist()
+    [600.0, 640.0]
     """
 
     _kind = "price curve"
@@ -53,7 +72,28 @@ class PriceCurve(Report):
     _names: pd.Series = field(default_factory=lambda: pd.Series(dtype=str))
 
     def at(self, load_mw: float) -> pd.Series:
-        """The prices at a total load; at a breakpoint, those just above it."""
+        """Read the prices off the curve. At a breakpoint they are those just above it.
+
+        Parameters
+        ----------
+        load_mw : float
+            The total load, in MW.
+
+        Returns
+        -------
+        Series
+            The price at each bus, in $/MWh.
+
+        Raises
+        ------
+        UsageError
+            If that load cannot be served.
+
+        Examples
+        --------
+        >>> lmp.price_curve("pjm5").at(1000).round(2).tolist()
+        [16.98, 26.38, 30.0, 39.94, 10.0]
+        """
         load_mw = as_number("load_mw", load_mw, "one number of MW")
         if not (np.isfinite(load_mw) and self.min_load_mw <= load_mw <= self.max_load_mw):
             raise UsageError(
@@ -65,10 +105,10 @@ class PriceCurve(Report):
         share = (load_mw - start) / (end - start)
         return (ends.iloc[0] + share * (ends.iloc[1] - ends.iloc[0])).rename("lmp")
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        values = {"min_load_mw": self.min_load_mw, "max_load_mw": self.max_load_mw}
-        values_and_list = values | {"breakpoints_mw": self.breakpoints_mw.tolist()}
-        return values_and_list, {"events": self.events, "prices": self.prices.reset_index()}
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+        values: dict[str, object] = {k: getattr(self, k) for k in ("min_load_mw", "max_load_mw")}
+        values["breakpoints_mw"] = self.breakpoints_mw.tolist()
+        return values, {"events": self.events, "prices": self.prices.reset_index()}
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         prices, unit = self.prices, "Prices in $/MWh at the ends of each stretch"
@@ -93,18 +133,19 @@ class _Stretch:
     end: float
     probed: float
     prices: np.ndarray  # at the probed load, and their slopes
-    binding: frozenset[tuple[bool, int, bool]]  # is it a row; its position; at its upper bound
+    binding: frozenset[Limit]
 
     def at(self, load: float) -> np.ndarray:
         return self.prices[0] + self.prices[1] * (load - self.probed)
 
 
-def _servable(run: Run, base: np.ndarray, shares: np.ndarray, solver: Any) -> list[float]:
-    m = run.model.clone()
+def _servable(run: Run, base: np.ndarray, shares: np.ndarray) -> list[float]:
+    """Return the least and the most total load that can be served, in MW."""
+    m, buses = run.model.clone(), run.periods[0].buses
     m.add_component(unique_component_name(m, "load_level"), level := pyo.Block())
-    level.BUSES, level.demand = run.buses, pyo.Reference(m.demand)
-    level.base_demand, level.load_share = (dict(zip(run.buses, v.tolist())) for v in (base, shares))
-    ModelFile.load(model_file("load_level")).apply(level)
+    level.BUSES, level.demand = buses, pyo.Reference(m.demand)
+    level.base_demand, level.load_share = (dict(zip(buses, v.tolist())) for v in (base, shares))
+    ModelFile.load(stock_file("load_level")).apply(level)
     if CompiledModel(m).degree() > 2:
         raise UsageError(NOT_CONVEX)
     for objective in m.component_data_objects(pyo.Objective, active=True):
@@ -113,7 +154,7 @@ def _servable(run: Run, base: np.ndarray, shares: np.ndarray, solver: Any) -> li
     for sense in (pyo.minimize, pyo.maximize):
         level.extreme.set_sense(sense)
         try:
-            run.solver_for(m, solver).solve()
+            run.solver_for(m).solve()
             found.append(level.total_load.value + 0.0)
         except UnboundedError:
             found.append(np.inf)
@@ -124,14 +165,14 @@ def _servable(run: Run, base: np.ndarray, shares: np.ndarray, solver: Any) -> li
 
 
 def _stretches(
-    solver: Solver, first: Solution, base: np.ndarray, shares: np.ndarray, loads: list[float]
+    solver: Solver, first: Solution, base: np.ndarray, shares: np.ndarray, span: tuple[float, float]
 ) -> list[_Stretch]:
     """Solve inside a gap, extend that solution as far as it holds, and go on with what is left."""
     demand = first.compiled.columns(first.compiled.model.demand.values())
     push = 0 * first.x
     push[demand] = shares
     found: list[_Stretch] = []
-    gaps, misses = [tuple(loads)], 0
+    gaps, misses = [span], 0
     while gaps:
         start, end = gaps.pop()
         if end - start <= 1e-7 * (1 + abs(start)):
@@ -164,95 +205,98 @@ def _differ(first: np.ndarray, second: np.ndarray, noise: float) -> bool:
     return bool((abs(first - second) > noise + 1e-6 * abs(first)).any())
 
 
-def _words(sensitivities: Sensitivities, limits: frozenset[tuple[bool, int, bool]]) -> str:
-    phrases = []
-    for is_row, position, upper in sorted(limits):
-        size = len(sensitivities.kkt.y if is_row else sensitivities.kkt.x)
-        name, key = sensitivities.named(is_row, np.arange(size) == position)[position]
-        side = "max" if upper else "min"
-        if name in ("line_limit", "angle_limit") and key in sensitivities.grid.branches.index:
-            i, j = sensitivities.grid.branches.loc[key, ["from_bus", "to_bus"]]
-            phrases.append(f"{'angle of ' * (name == 'angle_limit')}branch {key} ({i}-{j})")
-        elif name in sensitivities.phrases:
-            phrases.append(phrase(sensitivities.phrases, name, key))
-        elif name == "segment":
-            phrases.append(f"generator {key[0]} segment {key[1]} {'full' if upper else 'empty'}")
-        elif name in ("p", "served", "link_flow"):
-            kind = {"p": "generator", "served": "bid", "link_flow": "link"}[name]
-            phrases.append(f"{kind} {key} at {side}")
-        else:
-            phrases.append(label(name, key) if is_row else f"{label(name, key)} at {side}")
-    return ", ".join(phrases)
-
-
+@showing(AddonKeywords)
 def price_curve(
-    case: Any,
+    case: CaseLike | pyo.Block,
     method: File | None = None,
     *,
     segments: int | None = None,
     offers: File | None = None,
     solver: File | None = None,
     time_limit: float | None = None,
-    **addons: Any,
+    **addons: Unpack[AddonKeywords],
 ) -> PriceCurve:
-    """Prices as all loads are scaled together, for a case or a built lossless model."""
-    check_call(price_curve, locals())
-    deadline = Deadline(time_limit)
+    """Trace the prices exactly as all loads are scaled together.
+
+    Parameters
+    ----------
+    case : Case, str, path, dict or pyomo Block
+        Anything that `load_case` reads, or a lossless model from `build`, which is left unchanged.
+    method : str or path, optional
+        "dcopf", which is the default, "dcopf-ptdf", or a model file of either.
+    segments, offers, solver
+        As in `solve`.
+    time_limit : float, optional
+        The most seconds for the whole curve.
+    **addons
+        The add-ons of `solve`, but for those that make constraints on demand, as N-1 security does.
+
+    Returns
+    -------
+    PriceCurve
+        The prices in $/MWh at every total load in MW that can be served.
+
+    Raises
+    ------
+    UsageError
+        If the model has losses or integer variables, or is not linear or convex quadratic.
+    InfeasibleError
+        If no total load can be served.
+
+    Examples
+    --------
+    >>> lmp.price_curve("pjm5").at(500).round(2).tolist()
+    [10.0, 10.0, 10.0, 10.0, 10.0]
+    """
+    arguments, deadline = check_call(price_curve, locals()), Deadline(time_limit)
     for name in sorted(addons.keys() - set(SHAPING)):
         raise UsageError(f"price_curve takes no option {name!r}")
-    # The two forms have the same prices, and all the rows of this one are sparse.
-    ptdf = method == "dcopf-ptdf" and not isinstance(case, pyo.Block)
-    model = own_model(case, "dcopf" if ptdf else method, segments, offers, **addons)
-    if model.origin.method not in ("dcopf", "dcopf-ptdf"):
-        raise UsageError(f"price_curve is for dcopf and dcopf-ptdf, not {model.origin.method}")
-    for file in (file for file in model.addon_files if "candidates" in file.names):
+    if isinstance(method, str) and method in METHODS and not isinstance(case, pyo.Block):
+        method = METHODS[method].sparse_form or method
+    model, settings = prepare(case, method, arguments, copy=True)
+    if not (record := method_of(model)).lossless:
+        lossless = " and ".join(name for name, other in METHODS.items() if other.lossless)
+        raise UsageError(f"price_curve is for {lossless}, not {record.name}")
+    for file in (addon.file for addon in model_info(model).addons if addon.is_lazy):
         raise UsageError(f"price_curve does not work with {file.path.name}, whose rows are lazy")
-    make_all_rows(model)
-    run = Run(model, None, solver, None, deadline)
-    grid, base = run.grid, run.grid.buses["shunt_mw"].to_numpy()
-    loads = required_values(model, "demand", run.buses) - base
-    if not loads.sum() > 0:
+    define_all_flows(model)
+    run = Run([model], settings, deadline)
+    grid, base, load = model_info(model).grid, model_info(model).shunts_in_demand, loads(model)
+    if not (total := load.sum()) > 0:
         raise UsageError("price_curve scales the loads, so their total must be above 0")
-    shares = loads / loads.sum()
-    least, most = _servable(run, base, shares, solver)
+    shares = load / total
+    least, most = _servable(run, base, shares)
     if not most - least > 1e-6 * (1 + least):
         raise UsageError(f"there is no curve: only a total load of {least:,.4f} MW can be served")
 
-    for demand, value in zip(
-        model.demand.values(), base + shares * min((least + most) / 2, least + 1000)
-    ):
+    inside = min((least + most) / 2, least + 1000)
+    for demand, value in zip(model.demand.values(), base + shares * inside):
         demand.fix(float(value))
-    engine = run.solver_for(model, solver)
+    engine = run.solver_for(model)
     first = engine.solve()
     if not first.convex or first.integers:
         raise UsageError(NOT_CONVEX)
     if solver is None and first.is_rough:
-        engine = run.solver_for(model, "clarabel")  # HiGHS's active set is too rough for this
+        run.settings = replace(settings, solver="clarabel")  # HiGHS's active set is too rough
+        engine = run.solver_for(model)
         first = engine.solve()
-    sensitivities, found = (
-        Sensitivities(first, grid, run.weights),
-        _stretches(engine, first, base, shares, [least, most]),
-    )
+    sensitivities = Sensitivities(first, model, run.periods[0].weights)
+    found = _stretches(engine, first, base, shares, (least, most))
 
     events, starts, noise = [], [found[0]], sensitivities.kkt.noise
     for before, after in pairwise(found):
         steps = _differ(before.at(after.start), after.at(after.start), noise)
-        if steps or _differ(before.prices[1] * loads.sum(), after.prices[1] * loads.sum(), noise):
+        if steps or _differ(before.prices[1] * total, after.prices[1] * total, noise):
             changes = after.binding - before.binding, before.binding - after.binding
-            events.append(
-                (
-                    after.start,
-                    "step" if steps else "bend",
-                    *(_words(sensitivities, c) for c in changes),
-                )
-            )
+            kind = "step" if steps else "bend"
+            events.append((after.start, kind, *map(sensitivities.describe, changes)))
             starts.append(after)
     table = pd.DataFrame(events, columns=["load_mw", "prices", "starts_binding", "stops_binding"])
     breakpoints = table["load_mw"].to_numpy(float)
-    last = most if np.isfinite(most) else max(1.5 * found[-1].start, loads.sum())
+    last = most if np.isfinite(most) else max(1.5 * found[-1].start, total)
     ends = np.repeat([least, *breakpoints, last], 2)[1:-1]
     prices = pd.DataFrame(
-        [starts[n // 2].at(load) for n, load in enumerate(ends)],
+        [starts[n // 2].at(mw) for n, mw in enumerate(ends)],
         pd.Index(ends, name="load_mw"),
         grid.buses.index,
     ).reindex(columns=grid.case.buses.index)

@@ -5,26 +5,32 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from lmp_pyomo.arguments import is_list, is_number, is_whole, require
-from lmp_pyomo.batch.inputs import IMPEDANCES, TABLES, Input, impossible, loads
+from lmp_pyomo.batch.inputs import IMPEDANCES, TABLES, Input, impossible
 from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults
 from lmp_pyomo.batch.runner import BatchRunner
 from lmp_pyomo.batch.sizes import check_uncertain
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.clearing.run import choice
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.clearing.options import check_choice
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.files import StrPath
-from lmp_pyomo.modeling.builder import File
+from lmp_pyomo.keywords import SolveKeywords, showing
+from lmp_pyomo.modeling.model_files import File
+from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.studies.price_curve import _words
 from lmp_pyomo.studies.profiles import element
 from lmp_pyomo.studies.sampling import Marginal, draws, points
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 SAMPLED = "monte-carlo"
 QUANTILES = (0.05, 0.5, 0.95)
@@ -32,10 +38,29 @@ QUANTILES = (0.05, 0.5, 0.95)
 
 @dataclass(eq=False, repr=False)
 class PriceDistribution(Report):
-    """`mean` and `std` of the LMP by bus, and `parts_mean` and `parts_std` of its parts, in $/MWh.
+    """The statistics of prices under uncertain inputs, in $/MWh. `probabilistic` returns it.
 
-    `solves`, `inputs` and `lmp` have a row for each point or sample. Only Monte Carlo gives
-    `mean_stderr`, `std_stderr` and `binding`, each branch's chance of having a shadow price.
+    Attributes
+    ----------
+    mean, std : Series
+        The mean and the standard deviation of the price at each bus.
+    parts_mean, parts_std : DataFrame
+        The same for each of its five parts.
+    mean_stderr, std_stderr : Series or None
+        The standard errors of `mean` and `std`. Only Monte Carlo gives them.
+    binding : Series or None
+        Each branch's chance of having a shadow price. Only Monte Carlo gives it.
+    solves, inputs, lmp : DataFrame
+        The status, the inputs and the prices of each point or sample.
+    notes : list of str
+        What the reader should know, including the text of each warning.
+    run : dict
+        The scheme, seed, options, hashes and versions that are needed to repeat the run.
+
+    Examples
+    --------
+    >>> lmp.probabilistic("pjm5", load_std=0.01).failed
+    0
     """
 
     _kind = "price distribution"
@@ -60,7 +85,29 @@ class PriceDistribution(Report):
         return int((self.solves["status"] != SOLVED).sum())
 
     def quantiles(self, levels: float | Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Buses by levels: the price that this share of the solved samples does not exceed."""
+        """Find the price that a given share of the solved samples does not exceed.
+
+        Parameters
+        ----------
+        levels : float or list of float, default (0.05, 0.5, 0.95)
+            The shares, from 0 to 1.
+
+        Returns
+        -------
+        DataFrame
+            Buses by levels, in $/MWh.
+
+        Raises
+        ------
+        UsageError
+            If the scheme was a point estimate, which has no quantiles.
+
+        Examples
+        --------
+        >>> prices = lmp.probabilistic("pjm5", scheme="monte-carlo", samples=20)
+        >>> prices.quantiles(0.5)[0.5].round(2).tolist()
+        [16.98, 26.38, 30.0, 39.94, 10.0]
+        """
         if self.binding is None:
             raise UsageError(f"a point estimate has no quantiles; use scheme={SAMPLED!r}")
         listed = list(levels) if is_list(levels) else [levels]
@@ -90,7 +137,7 @@ class PriceDistribution(Report):
         columns = {f"{part}_{k}": table[part] for part in names for k, table in tables.items()}
         return pd.DataFrame(columns).reset_index()
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         tables = {"buses": self._buses(), "parts": self._parts(PARTS)}
         if self.binding is not None:
             tables["branches"] = self._ends.assign(binding=self.binding).reset_index()
@@ -113,7 +160,7 @@ class PriceDistribution(Report):
         return f"{self._title}: {solved}", sections, self.notes
 
 
-def _marginals(job: BatchJob, load_std: Any, uncertain: Any) -> dict[Input, Marginal]:
+def _marginals(job: BatchJob, load_std: float, uncertain: object) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
     require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
     for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
@@ -151,8 +198,8 @@ def _marginals(job: BatchJob, load_std: Any, uncertain: Any) -> dict[Input, Marg
     return {one: found[one] for one in sorted(found)}
 
 
-def _correlation(job: BatchJob, inputs: list[Input], given: Any) -> np.ndarray | None:
-    """Of all the inputs that vary; only loads are correlated."""
+def _correlation(job: BatchJob, inputs: list[Input], given: object) -> np.ndarray | None:
+    """Return the correlation matrix of the inputs that vary, or None if they are independent."""
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
         buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
@@ -179,13 +226,13 @@ def _correlation(job: BatchJob, inputs: list[Input], given: Any) -> np.ndarray |
     return matrix if np.count_nonzero(matrix) > len(matrix) else None
 
 
-def _whole(name: str, value: Any, least: int) -> int:
+def _whole(name: str, value: int, least: int) -> int:
     require(name, value, is_whole(value) and value >= least, f"a whole number from {least} up")
     return int(value)
 
 
 def _warn_of_range(runner: BatchRunner, marginals: dict[Input, Marginal], scheme: str) -> None:
-    """Loads that change sign, impossible equipment, and points that the input never reaches."""
+    """Warn of loads that change sign, impossible equipment, and points an input never reaches."""
     job, rows = runner.job, runner.rows
     outside = impossible(job.inputs, job.grid)(rows)
     for n, (one, marginal) in enumerate(marginals.items()):
@@ -236,7 +283,7 @@ def _sampled(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _standard_errors(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the mean and of the standard deviation; the second does not assume normal prices."""
+    """Return the standard errors of the mean and the std, without assuming normal prices."""
     count, (mean, variance) = len(prices), _sampled(prices)
     if count < 2:
         return mean, mean
@@ -245,31 +292,65 @@ def _standard_errors(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(variance / count), spread / (2 * np.sqrt(variance)).clip(min=1e-12)
 
 
+@showing(SolveKeywords)
 def probabilistic(
-    case: Any,
+    case: CaseLike | pyo.Block,
     method: File | None = None,
     load_std: float | None = None,
-    scheme: str = "2m",
+    scheme: Literal["2m", "2m+1", "monte-carlo"] = "2m",
     *,
-    uncertain: Mapping[str, Mapping[Any, Any]] | None = None,
+    uncertain: Mapping[str, Mapping[Any, object]] | None = None,
     correlation: float | pd.DataFrame | None = None,
     samples: int | None = None,
     seed: int | None = None,
     workers: int | Executor = 1,
     out: StrPath | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[SolveKeywords],
 ) -> PriceDistribution:
-    """The mean and standard deviation of prices, for a case or a built model.
+    """Estimate the mean and the standard deviation of prices when inputs are uncertain.
 
-    `load_std` makes each load normal, with that fraction of it as standard deviation; it is 0.05
-    unless `uncertain` is given. `uncertain` maps load_mw, offer_price, pmax_mw, rating_mw, r_pu or
-    x_pu to scipy.stats distributions by bus, generator or branch. `correlation` is between loads.
-    `scheme` is "2m", "2m+1" or "monte-carlo", which takes `samples` (1,000) and `seed` (0).
-    `workers`, `out` and `progress` are as in `time_series`, and `options` as in `solve`.
+    Parameters
+    ----------
+    case : Case, str, path, dict or pyomo Block
+        Anything that `load_case` reads, or a model from `build`, which is left unchanged.
+    method : str or path, optional
+        A method's name or a model file. The default is the model's own, or "dcopf".
+    load_std : float, optional
+        Makes each load normal, with this fraction of it as the standard deviation. The default is
+        0.05, or 0 if `uncertain` is given.
+    scheme : {"2m", "2m+1", "monte-carlo"}, default "2m"
+        A point estimate with two solves for each input, the same with one more at the means, or
+        random samples.
+    uncertain : mapping, optional
+        Maps "load_mw", "offer_price", "pmax_mw", "rating_mw", "r_pu" or "x_pu" to scipy.stats
+        distributions by bus, generator or branch.
+    correlation : float or DataFrame, optional
+        The correlation between all loads, or a matrix of buses by buses.
+    samples, seed : int, optional
+        For "monte-carlo": the number of samples, 1,000 by default, and their seed, 0 by default.
+    workers, out, progress
+        As in `time_series`.
+    **options
+        Those of `solve`. `time_limit` is for each solve.
+
+    Returns
+    -------
+    PriceDistribution
+        The statistics of each price and its parts, in $/MWh. A failed solve gives a warning.
+
+    Raises
+    ------
+    UsageError
+        If an argument is not valid, or the run would not fit in memory.
+
+    Examples
+    --------
+    >>> lmp.probabilistic("pjm5", load_std=0.01).mean.round(2).tolist()
+    [16.98, 26.38, 30.0, 39.94, 10.0]
     """
-    check_call(probabilistic, locals())
-    choice("scheme", scheme, "2m", "2m+1", SAMPLED)
+    arguments = check_call(probabilistic, locals())
+    check_choice("scheme", scheme, ("2m", "2m+1", SAMPLED))
     settings: dict[str, Any] = {"scheme": scheme}
     if scheme == SAMPLED:
         settings["samples"] = _whole("samples", 1000 if samples is None else samples, 2)
@@ -278,10 +359,10 @@ def probabilistic(
         raise UsageError(f"samples and seed are for scheme={SAMPLED!r}; {scheme} draws nothing")
     if load_std is None:
         load_std = 0.05 if uncertain is None else 0.0
-    job = BatchJob.of(case, method, options)
+    job = BatchJob.of(case, method, arguments)
     marginals = _marginals(job, load_std, {} if uncertain is None else uncertain)
     job.inputs, job.sampled = list(marginals), True
-    job.wording = None if scheme == SAMPLED else _words
+    job.names_limits = scheme != SAMPLED
 
     varying = {one: marginal for one, marginal in marginals.items() if marginal.std > 0}
     independent = correlation is None or (is_number(correlation) and correlation == 0)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.inputs import Input
@@ -21,19 +22,43 @@ from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.files import StrPath
 from lmp_pyomo.files.decimals import readings
-from lmp_pyomo.modeling.builder import File
+from lmp_pyomo.case import CaseLike
+from lmp_pyomo.keywords import SolveKeywords, showing
+from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.studies.profiles import _NUMBERED, Profile, element, read_profile
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Table: TypeAlias = pd.Series | pd.DataFrame | Iterable[object] | StrPath
+
 
 @dataclass(eq=False, repr=False)
 class TimeSeries(Report):
-    """Tables with a row for each period; one that could not be solved has NaN.
+    """Prices and dispatch with a row for each period. `time_series` returns it.
 
-    `lmp` and its parts are by bus in $/MWh, `load_mw` by bus, `dispatch` by generator and `flows`
-    by branch in MW. `periods` has each one's `status`, `cost`, `degenerate` and `message`.
+    A period that could not be solved has NaN.
+
+    Attributes
+    ----------
+    lmp, energy, loss, congestion, voltage, other : DataFrame
+        The price and its parts by bus, in $/MWh.
+    load_mw, dispatch, flows : DataFrame
+        MW by bus, by generator and by branch.
+    periods : DataFrame
+        Each period's `status`, its `cost` in $/h, whether it is `degenerate`, and its `message`.
+    notes : list of str
+        What the reader should know, including the text of each warning.
+    run : dict
+        The method, options, hashes and versions that are needed to repeat the run.
+
+    Examples
+    --------
+    >>> lmp.time_series("pjm5", [0.5, 1.0]).status.tolist()
+    ['optimal', 'optimal']
     """
 
     _kind = "time series"
@@ -53,13 +78,32 @@ class TimeSeries(Report):
 
     @property
     def status(self) -> pd.Series:
-        """Of each period: "optimal", or the kind of its failure."""
+        """The status of each period: "optimal", or the kind of its failure."""
         return self.periods["status"]
 
     def by_zone(self, zones: str | Mapping[Any, Any] | pd.Series = "zone") -> pd.DataFrame:
-        """Periods by zones: prices weighted by each period's loads; NaN for a zone without load.
+        """Average the prices over each zone, weighted by each period's loads.
 
-        `zones` is a column of the case's buses, or maps buses to zones.
+        Parameters
+        ----------
+        zones : str, mapping or Series, default "zone"
+            A column of the case's buses, or a mapping from buses to zones.
+
+        Returns
+        -------
+        DataFrame
+            Periods by zones, in $/MWh. A zone without load has NaN.
+
+        Raises
+        ------
+        UsageError
+            If the column or a bus is not in the case.
+
+        Examples
+        --------
+        >>> series = lmp.time_series("pjm5", [0.5, 1.0])
+        >>> series.by_zone({2: "west", 3: "west"})["west"].round(2).tolist()
+        [10.0, 28.19]
         """
         if isinstance(zones, str):
             if zones not in self._buses:
@@ -89,14 +133,14 @@ class TimeSeries(Report):
         return f"{self.run['case'] or 'The case'} by {self.run['method']}"
 
     def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
-        """With the periods as a first column of numbers or texts, which every format can hold."""
+        """Move the periods to a first column of numbers or texts, which every format can hold."""
         index = table.index
         plain = index.dtype.kind in "if"
         table = table.reset_index(drop=True).rename(columns=str)
         table.insert(0, "period", index if plain else [str(label) for label in index])
         return table
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         names = ["periods", "lmp", *PARTS, "load_mw", "dispatch", "flows"]
         tables = {name: getattr(self, name) for name in names} | {"zones": self.by_zone()}
         return {"notes": self.notes, "run": self.run}, {
@@ -131,8 +175,8 @@ class TimeSeries(Report):
         )
 
 
-def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
-    """A Series is, whatever its name, and so is one column that does not stand for a bus."""
+def _are_factors(given: Table, profile: Profile, buses: pd.DataFrame) -> bool:
+    """Whether a profile scales all loads: a Series does, and so does one column that is no bus."""
     if not isinstance(given, Mapping) and np.ndim(given) == 1:
         return True
     name, *more = profile.table.columns
@@ -148,7 +192,7 @@ def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
     return True
 
 
-def _columns(job: BatchJob, name: str, given: Any, profile: Profile) -> dict[Input, np.ndarray]:
+def _columns(job: BatchJob, name: str, given: Table, profile: Profile) -> dict[Input, np.ndarray]:
     grid, values = job.grid, profile.table.to_numpy()
     if name == "profiles":
         if _are_factors(given, profile, grid.case.buses):
@@ -184,31 +228,64 @@ def _in_order(profile: Profile, first: Profile) -> None:
     profile.table, profile.place = profile.table.iloc[order], lambda n: place(order[n])
 
 
+@showing(SolveKeywords)
 def time_series(
-    case: Any,
-    profiles: Any = None,
+    case: CaseLike | pyo.Block,
+    profiles: Table | None = None,
     method: File | None = None,
     *,
-    availability: Any = None,
-    offer_prices: Any = None,
+    availability: Table | None = None,
+    offer_prices: Table | None = None,
     workers: int | Executor = 1,
     out: StrPath | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: Unpack[SolveKeywords],
 ) -> TimeSeries:
-    """Clear each period, for a case or a built model.
+    """Clear the market in each of many periods, each on its own.
 
-    `profiles` is a Series of factors on all loads, or a table of periods by buses in MW.
-    `availability`, in fractions of capacity, and `offer_prices`, in $/MWh, are periods by
-    generators. Each may be the path of a CSV or xlsx file. `workers` is a number of processes, an
-    executor or a Dask client. `out` is where to save; a run that is interrupted resumes from there.
-    `options` are those of `solve`.
+    Parameters
+    ----------
+    case : Case, str, path, dict or pyomo Block
+        Anything that `load_case` reads, or a model from `build`, which is left unchanged.
+    profiles : Series, DataFrame, list or path, optional
+        A factor on all loads for each period, or a table of periods by buses in MW. A path is that
+        of a CSV or xlsx file.
+    method : str or path, optional
+        A method's name or a model file. The default is the model's own, or "dcopf".
+    availability : DataFrame or path, optional
+        Periods by generators, as fractions of capacity.
+    offer_prices : DataFrame or path, optional
+        Periods by generators, in $/MWh.
+    workers : int, Executor or Dask client, default 1
+        How many processes to use, or where to send the work. The prices do not depend on it.
+    out : str or path, optional
+        Where to save the result. A run that is interrupted resumes from there.
+    progress : bool, optional
+        Whether to show a progress bar. By default a long run shows one in a terminal or notebook.
+    **options
+        Those of `solve`. `time_limit` is for each period.
+
+    Returns
+    -------
+    TimeSeries
+        Tables by period. One that cannot be solved has NaN and gives a warning, not an error.
+
+    Raises
+    ------
+    CaseError
+        If a file cannot be read or holds a bad value, or if `out` cannot be written.
+    UsageError
+        If an argument is not valid, or the run would not fit in memory.
+
+    Examples
+    --------
+    >>> lmp.time_series("pjm5", [0.5, 1.0]).lmp[4].round(2).tolist()
+    [10.0, 39.94]
     """
     given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
     if all(table is None for table in given.values()):
         raise UsageError("time_series needs profiles, availability or offer_prices")
-    check_call(time_series, locals())
-    job = BatchJob.of(case, method, options)
+    job = BatchJob.of(case, method, check_call(time_series, locals()))
     grid = job.grid
     for values in given.values():  # a range or a view takes its memory only once it is read
         if isinstance(values, range | np.ndarray):

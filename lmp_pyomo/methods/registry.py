@@ -1,0 +1,109 @@
+"""The record of each pricing method. Nothing else in the package tests a method's name."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from lmp_pyomo.arguments import is_path, require
+from lmp_pyomo.clearing.fixed_point import DAMPING, LoopOptions
+from lmp_pyomo.clearing.options import Options
+from lmp_pyomo.clearing.run import Driver, clear_once
+from lmp_pyomo.errors import ModelError, UsageError
+from lmp_pyomo.methods.dcopf_l import LinearLossOptions, dcopf_l
+from lmp_pyomo.methods.fnd import fnd
+from lmp_pyomo.methods.iterative import IterativeOptions, iterative
+from lmp_pyomo.methods.tlf import LossFactorOptions, tlf
+from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_info import Formulation
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(Formulation):
+    """A formulation, with the driver that clears it and the options of that driver."""
+
+    driver: Driver = clear_once
+    options: type[Options] = Options
+    marks_up: bool = False  # its prices are adjusted after the clearing, so they are not duals
+    sparse_form: str = ""  # a method with the same prices and no dense constraints
+
+    @property
+    def iterates(self) -> bool:
+        return issubclass(self.options, LoopOptions)
+
+
+_RECORDS = (
+    Method(name="dcopf", file="dcopf", lossless=True),
+    Method(
+        name="dcopf-ptdf", file="dcopf_ptdf", lossless=True, shift_factors=True, sparse_form="dcopf"
+    ),
+    Method(
+        name="dcopf-l",
+        file="dcopf_l",
+        driver=dcopf_l,
+        options=LinearLossOptions,
+        estimates=("reference_flow", "loss_share", "share_flow"),
+    ),
+    Method(
+        name="fnd",
+        file="fnd",
+        driver=fnd,
+        options=LoopOptions,
+        estimates=("loss_factor", "loss_offset", "fnd", "weight", *DAMPING),
+    ),
+    Method(
+        name="iterative",
+        file="iterative",
+        driver=iterative,
+        options=IterativeOptions,
+        estimates=("loss_factor", "loss_offset", "loss_share", *DAMPING),
+    ),
+    Method(name="tlf", file="dcopf", driver=tlf, options=LossFactorOptions, marks_up=True),
+    Method(name="acopf", file="acopf", reactive=True, exact=True),
+)
+METHODS = {method.name: method for method in _RECORDS}
+DEFAULT = "dcopf"
+
+
+def resolve(method: File) -> tuple[Method, ModelFile]:
+    """Return a method's record and its model file, given its name or the path of a copy."""
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method], ModelFile.load(stock_file(METHODS[method].file))
+    if not isinstance(method, str | os.PathLike) or not os.fspath(method).endswith(".py"):
+        raise UsageError(
+            f"unknown method {method!r}; choose from {', '.join(METHODS)}, or give a .py model file"
+        )
+    file = ModelFile.load(method)
+    name = file.names.get("METHOD", DEFAULT)
+    if not isinstance(name, str) or name not in METHODS:
+        raise ModelError(f"{file.path}: METHOD is {name!r}, not one of {', '.join(METHODS)}")
+    return METHODS[name], file
+
+
+def model_file(name: str) -> Path:
+    """Find one of the package's model files, to read it or to copy and edit it.
+
+    Parameters
+    ----------
+    name : str
+        A method, such as "dcopf", or the name of another file, such as "offers", "power_flow" or
+        "security".
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the file.
+
+    Raises
+    ------
+    UsageError
+        If there is no such file. The message lists those that there are.
+
+    Examples
+    --------
+    >>> lmp.model_file("dcopf-ptdf").name
+    'dcopf_ptdf.py'
+    """
+    require("name", name, is_path(name), "that of a method or a model file, such as 'dcopf'")
+    return stock_file(METHODS[name].file if name in METHODS else str(name))

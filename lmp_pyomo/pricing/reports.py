@@ -1,0 +1,43 @@
+"""The tables and notes that a Block's add-ons give a result."""
+
+from __future__ import annotations
+
+import pandas as pd
+import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+
+from lmp_pyomo.errors import ModelError
+from lmp_pyomo.modeling.model_files import errors_located_in
+from lmp_pyomo.modeling.model_info import model_info
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing.result_data import RESERVED
+from lmp_pyomo.solvers.solution import Solution
+
+
+def addon_reports(
+    solution: Solution, block: pyo.Block
+) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    """Call each add-on's `report`, and return its tables by name, and its notes."""
+    addons, duals = model_info(block).addons, solution.merged_duals()
+    real = abs(duals) * solution.problem.row_magnitude > 10 * solution.kkt().noise
+
+    def dual(row: ConstraintData) -> float:
+        """Return d(cost)/d(bound), without the solver's noise."""
+        if row.ctype is not pyo.Constraint or row.is_indexed():
+            raise TypeError(f"dual takes one row of a constraint, not {row.name}")
+        at = solution.compiled.row_of.get(id(row))
+        return float(duals[at]) if at is not None and real[at] else 0.0
+
+    tables: dict[str, pd.DataFrame] = {}
+    notes: list[Note] = []
+    for file in (addon.file for addon in addons if "report" in addon.file.names):
+        with errors_located_in(file.path):
+            found = dict(file.names["report"](block, dual))
+            notes += [Note(str(text)) for text in found.pop("notes", [])]
+            for name, columns in found.items():
+                if name in (*RESERVED, *tables) or not (name.isidentifier() and len(name) < 32):
+                    raise ModelError(f"{file.path}: {name!r} is taken, or cannot name a table")
+                table = pd.DataFrame(columns).reset_index(drop=True)
+                floats = table.select_dtypes(float).columns
+                tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
+    return tables, notes + [note for addon in addons for note in addon.notes(block, tables)]

@@ -1,0 +1,129 @@
+"""An optimum as one period sees it: the role and the name of each row and column."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.compiled_model import ComponentIndex
+from lmp_pyomo.compiler.matrix_form import FIRST, PENALTY
+from lmp_pyomo.errors import ModelError
+from lmp_pyomo.modeling.component_names import label, phrase
+from lmp_pyomo.modeling.model_info import model_info, name_within, stock_values
+from lmp_pyomo.modeling.roles import role_members
+from lmp_pyomo.solvers.solution import Solution
+
+Limit = tuple[bool, int, bool]  # whether it is a row; its position; whether at its upper bound
+Masks = tuple[np.ndarray, np.ndarray]  # of rows, and of columns
+PARTICIPANTS = {"p": "generator", "served": "bid", "link_flow": "link"}  # by what each trades
+
+
+class Sensitivities:
+    """The optimality conditions of a solved model, with the roles that one Block gives them.
+
+    It holds nothing of the Pyomo model. `weights` are the reference's, by live bus.
+    """
+
+    def __init__(self, solution: Solution, block: pyo.Block, weights: np.ndarray) -> None:
+        info, arrays, size = model_info(block), solution.arrays, abs(solution.jacobian)
+        self.kkt, self.grid, self.weights = solution.kkt(), info.grid, weights
+        self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
+        every = solution.compiled.components()
+        self.components = {name_within(block, name): index for name, index in every.items()}
+        self.demand = solution.compiled.columns(pyomo_access.members(block.demand).values())
+        buses = self.grid.buses.index
+        for bus in buses[self.demand < 0]:
+            raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
+        for bus in buses[solution.slopes.singular[self.demand]]:
+            raise ModelError(
+                f"a term has no derivative in demand[{bus}], so bus {bus} has no price"
+            )
+
+        network = self._with_role(solution, block, "network")[0] & ~self.kkt.omitted_rows
+        # An equation that took the place of a bus's balance is a network row too.
+        unbalanced = size[:, self.demand].T @ network == 0
+        network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        self.network = network
+        state = self._with_role(solution, block, "state")[1]
+        self.state = np.flatnonzero(state & (size.T @ network > 0))
+
+        # The rows and the columns whose multipliers go in each part that comes from limits.
+        self.limits: dict[str, Masks] = {}
+        rows, columns = network, np.zeros(len(solution.x), bool)
+        for part in ("congestion", "voltage"):
+            marked, bounded = self._with_role(solution, block, part)
+            self.limits[part] = marked & ~rows, bounded & ~columns
+            rows, columns = rows | marked, columns | bounded
+        self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
+        self.loss_shares = stock_values(block, "loss_share", buses.tolist())
+
+    def _with_role(self, solution: Solution, block: pyo.Block, role: str) -> Masks:
+        compiled, entries = solution.compiled, block.roles[role]
+        rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
+        for whole in filter(None, map(self.components.get, entries)):
+            (rows if whole.is_row else columns)[whole.positions] = True
+        others = [entry for entry in entries if entry not in self.components]
+        for component, members in role_members(block, others):
+            if component.ctype is pyo.Var:
+                columns[compiled.columns(members)] = True
+            elif component.ctype is pyo.Constraint:
+                rows[compiled.rows(members)] = True
+        return rows[compiled.first_rows()], columns[:-1]
+
+    @property
+    def duals(self) -> np.ndarray:
+        """The dual of each row, with -1 for the objective: reduced costs are -duals @ jacobian."""
+        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.kkt.y)
+
+    def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
+        """Return the rows or the columns of a stock component.
+
+        With `keys` there is one for each key, and -1 where the component has none.
+        """
+        component = self.components.get(name) if name in self.names else None
+        component = component or ComponentIndex(False, [], np.zeros(0, dtype=int))
+        if keys is None:
+            return component.positions[component.positions >= 0]
+        wanted = keys.tolist()
+        if wanted == component.keys:
+            return component.positions
+        found = dict(zip(component.keys, component.positions.tolist()))
+        return np.fromiter(map(found.get, wanted, repeat(-1)), int)
+
+    def named(self, is_row: bool, wanted: np.ndarray) -> dict[int, tuple[str, Hashable]]:
+        """Return the component's name and the key of each row, or column, in the mask `wanted`."""
+        found: dict[int, tuple[str, Hashable]] = {}
+        for name, component in self.components.items():
+            if component.is_row == is_row:
+                for n in np.flatnonzero(np.append(wanted, False)[component.positions]):
+                    found.setdefault(int(component.positions[n]), (name, component.keys[n]))
+        for row in sorted(set(np.flatnonzero(wanted).tolist()) - found.keys()):
+            # The objective, or the second half of a range that was split in two.
+            first = np.arange(len(wanted)) == row - 1
+            found[row] = ("objective", None) if row < FIRST else self.named(True, first)[row - 1]
+        return found
+
+    def describe(self, limits: Iterable[Limit]) -> str:
+        """Name binding limits in words, such as "branch 6 (4-5), generator 2 at max"."""
+        found, branches = [], self.grid.branches
+        for is_row, position, upper in sorted(limits):
+            size = len(self.kkt.y if is_row else self.kkt.x)
+            name, key = self.named(is_row, np.arange(size) == position)[position]
+            stock, side = name if name in self.names else "", "max" if upper else "min"
+            if stock in ("line_limit", "angle_limit") and key in branches.index:
+                i, j = branches.loc[key, ["from_bus", "to_bus"]]
+                found.append(f"{'angle of ' * (stock == 'angle_limit')}branch {key} ({i}-{j})")
+            elif name in self.phrases:
+                found.append(phrase(self.phrases, name, key))
+            elif stock == "segment" and isinstance(key, tuple):
+                found.append(f"generator {key[0]} segment {key[1]} {'full' if upper else 'empty'}")
+            elif stock in PARTICIPANTS:
+                found.append(f"{PARTICIPANTS[stock]} {key} at {side}")
+            else:
+                found.append(label(name, key) if is_row else f"{label(name, key)} at {side}")
+        return ", ".join(found)
