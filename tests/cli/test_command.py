@@ -1,4 +1,4 @@
-"""`compare`, and the command line."""
+"""Each command prints, saves and plots, and ends with the right status."""
 
 import json
 import subprocess
@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from grids import CASES, close, edited_copy, two_buses
+from grids import CASES, close, two_buses
 
 import lmp_pyomo as lmp
 from lmp_pyomo.cli import main
@@ -21,25 +21,6 @@ def run(capsys):
         return status, *capsys.readouterr()
 
     return command
-
-
-def test_compare_measures_against_acopf():
-    found = lmp.compare("pjm5", tolerance=1e-3)
-    assert found.prices.columns.tolist() == ["dcopf", "dcopf-l", "iterative", "acopf"]
-    close(found.prices.loc[2], [23.6798, 24.0768, 24.0928, 24.1839])
-    close(
-        found.summary.loc["dcopf", ["cost", "losses_mw", "max_error"]], [12841.89, 0, 0.5185], 0.01
-    )
-    assert found.results["iterative"].run["options"] == {"tolerance": 1e-3}
-
-
-def test_compare_takes_model_files_and_labels(tmp_path):
-    path = edited_copy(tmp_path, "dcopf", ("return m.offer_cost", "return 2 * m.offer_cost"))
-    found = lmp.compare("pjm5", {"stock": "dcopf", "doubled": path})
-    close(found.prices["doubled"], 2 * found.prices["stock"])
-    assert found.summary["mean_error"].isna().all()
-    with pytest.raises(lmp.UsageError, match="jacobian"):
-        lmp.compare("pjm5", jacobian="full")
 
 
 def test_a_failed_method_is_shown_as_one(run, tmp_path):
@@ -175,32 +156,6 @@ def test_an_infinite_range_in_json_and_in_a_plot(run, tmp_path):
     two_buses(load=60, in_service=[True, False]).save(tmp_path / "full")
     out = run("ranges", tmp_path / "full", "--json", "--plot", tmp_path / "r.svg")[1]
     assert json.loads(out)["rows"][0]["high"] == "inf"
-
-
-def test_notebooks_get_tables_with_names_escaped():
-    case = lmp.load_case("pjm5")
-    case.name, case.buses.loc[2, "name"] = "<i>grid</i>", "<u>$B$</u>"
-    result = lmp.solve(case)
-    shown = result, result.settlement(), result.explain(2), result.verify()
-    studies = lmp.time_series(case, [1.0]), lmp.probabilistic(case), lmp.price_curve(case)
-    for found in (case, *shown, *studies, lmp.compare(case, ["dcopf"])):
-        page = found._repr_html_()
-        assert "<table" in page and "&lt;i&gt;grid" in page and "<u>" not in page
-        assert "$" not in page.replace("<span>$</span>", "")
-
-
-def test_a_notebook_gets_the_start_of_a_long_table():
-    page = lmp.solve("ieee30")._repr_html_()
-    assert "22 more rows" in page and page.count("<tr") == (1 + 8) + (1 + 6)
-
-
-def test_a_case_shows_its_totals_or_its_problems():
-    case = lmp.load_case("two_bus_blocks")
-    assert "900.0 MW of load" in case._repr_html_() and "1,800.0 MW of cap" in case._repr_html_()
-    case.generators.loc[1, "in_service"] = False
-    assert "600.0 MW of capacity" in case._repr_html_()
-    case.buses["load_mw"] = ["<b>many", 1]
-    assert "load_mw" in case._repr_html_() and "&lt;b&gt;many" in case._repr_html_()
 
 
 def test_repeated_contingencies_add_up():

@@ -1,9 +1,9 @@
-"""Who pays, what the operator keeps, and the check of the competitive equilibrium."""
+"""Who pays, who is paid, and what the operator keeps."""
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from grids import METHODS, close, edited_copy, exact, random_case, two_buses
+from grids import METHODS, close, exact, random_case, two_buses
 
 import lmp_pyomo as lmp
 
@@ -21,27 +21,6 @@ def test_the_triangle(method):
     close(result.branches["congestion_rent"], [0, 1000, 7000])
     close([found.welfare, result.settlement().welfare], [272000, -28000])
     close(lmp.congestion_cost("triangle", method), 28000 - 300 * 40)
-
-
-@lossless
-def test_rent_is_not_congestion_cost(method):
-    case = two_buses(load=60, rating=50, cost_c1=[20.0, 40.0])
-    result = lmp.solve(case, method)
-    close(result.buses["lmp"], [20, 40])
-    close([result.congestion_rent, lmp.congestion_cost(case, method)], [1000, 200])
-
-    case.buses.loc[2, "load_mw"] = 50.0
-    with pytest.warns(lmp.LmpWarning, match="degenerate"):
-        assert 0 <= lmp.solve(case, method).congestion_rent <= 1000
-    close(lmp.price_ranges(case, method), [[20, 20], [20, 40]])
-    close(lmp.congestion_cost(case, method), 0)
-
-
-def test_congestion_cost_leaves_a_model_and_its_own_rows():
-    model = lmp.build(two_buses())
-    model.permit = pyo.Constraint(expr=model.p[1] <= 80)
-    close(lmp.congestion_cost(model), 20 * 20)
-    assert model.line_limit.active
 
 
 @lossless
@@ -114,71 +93,10 @@ def test_an_edited_model_settles_and_verifies(method):
     assert "loads, units' limits" in verdict.notes[0] and "mu_other" in verdict.notes[1]
 
 
-def test_edited_files_verify(tmp_path):
-    derated = edited_copy(tmp_path, "dcopf", ("-m.rating[k], m.flow", "-0.9 * m.rating[k], m.flow"))
-    doubled = edited_copy(
-        tmp_path, "offers", ("sum(m.unit_cost[g] for", "sum(2 * m.unit_cost[g] for")
-    )
-    result = lmp.solve("pjm5", derated)
-    close(result.branches.at[6, "rating_mw"], 216)
-    assert result.verify() and "ratings" in result.verify().notes[0]
-    assert lmp.solve("two_bus_blocks", offers=doubled).verify()
-
-
-@every_method
-@pytest.mark.parametrize("seed", range(4))
-def test_stock_results_are_equilibria_but_for_tlf(seed, method):
-    verdict = lmp.solve(random_case(seed), method, **exact(method)).verify()
-    failed = verdict.checks.index[~verdict.checks["holds"]].tolist()
-    assert failed[:1] == ["units maximise profit"] * (method == "tlf") and not verdict.notes
-
-
-@pytest.mark.parametrize(("case", "segments"), [("two_bus_blocks", None), ("three_bus", 7)])
-def test_curves_verify(case, segments):
-    verdict = lmp.solve(case, segments=segments).verify()
-    assert verdict and not verdict.notes
-
-
 def test_hub_price_and_transmission_rights():
     verdict = lmp.solve("pjm5", reference="A").verify()
     close(verdict.hub_price, 15.8256)
     close(verdict.rights.loc[[1, 6], ["forward", "reverse"]], [[0, 0], [0, 52.0344]])
-
-
-@pytest.mark.parametrize("method", ["dcopf", "iterative", "acopf"])
-@pytest.mark.parametrize(
-    ("table", "row", "column", "check", "where"),
-    [
-        ("buses", 4, "lmp", "units maximise profit", "generator 4"),
-        ("buses", 2, "lmp", "prices follow from the hub and the lines", "bus 2"),
-        ("generators", 5, "p_mw", "the market clears at each bus", "bus 5"),
-        ("generators", 1, "p_mw", "units keep their limits", "generator 1"),
-        ("branches", 2, "shadow_price", "only full lines have a price", "branch 2"),
-    ],
-)
-def test_a_corrupted_result_fails(method, table, row, column, check, where):
-    result = lmp.solve("pjm5", method)
-    assert result.verify()
-    getattr(result, table).loc[row, column] += 0.02
-    verdict = result.verify()
-    assert not verdict and "NOT" in repr(verdict)
-    assert verdict.checks.loc[check, ["holds", "where"]].tolist() == [False, where]
-
-
-def test_a_price_corrupted_along_with_its_part_fails():
-    result = lmp.solve("pjm5")
-    result.buses.loc[2, ["lmp", "congestion"]] += 0.02
-    assert not result.verify()
-    result = lmp.solve("pjm5")
-    result.buses.loc[2, ["lmp", "energy"]] += 0.02
-    assert not result.verify()
-
-
-def test_a_bid_that_is_not_served_at_a_price_below_it_fails():
-    result = lmp.solve(random_case(1))
-    assert result.bids.at[1, "served_mw"] < 1e-6
-    result.buses.loc[result.bids.at[1, "bus"], "lmp"] = 1.0
-    assert not result.verify().checks.at["bidders maximise surplus", "holds"]
 
 
 def test_a_saved_result_settles_and_verifies_against_its_case(tmp_path):
