@@ -1,13 +1,12 @@
-"""The verbs and flags of the command."""
+"""The commands and their flags. Nothing numerical is imported, so that the help comes at once."""
 
 from __future__ import annotations
 
-from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, ArgumentTypeError
+from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from typing import Any
 
 from lmp_pyomo import __version__
-from lmp_pyomo.cli import study_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"
@@ -21,7 +20,7 @@ OPTIONS = (
 )
 
 
-def _reference(text: str) -> Any:
+def _parse_reference(text: str) -> str | list[str] | dict[str, float]:
     if "=" not in text:
         return text.split(",") if "," in text else text
     try:
@@ -33,17 +32,17 @@ def _reference(text: str) -> Any:
     return weights
 
 
-def _contingencies(text: str) -> Any:
+def _parse_contingencies(text: str) -> str | list[int]:
     try:
         return text if text == "all" else [int(branch) for branch in text.split(",")]
     except ValueError:
         raise ArgumentTypeError("give 'all', or branches such as 1,4,7") from None
 
 
-class _Outages(Action):
-    """A repeated flag adds to the list."""
+class _AddContingencies(Action):
+    """Add the branches of each --contingencies to those of the earlier ones."""
 
-    def __call__(self, _: Any, namespace: Any, given: Any, __: Any = None) -> None:
+    def __call__(self, _: object, namespace: Namespace, given: Any, __: object = None) -> None:
         earlier = namespace.contingencies or []
         every = "all" in (earlier, given)
         namespace.contingencies = (
@@ -51,11 +50,11 @@ class _Outages(Action):
         )
 
 
-class _Addon(Action):
-    """FILE, then its arguments as NAME=VALUE."""
+class _AddAddon(Action):
+    """Read --addon: a file, and then its arguments as NAME=VALUE."""
 
-    def __call__(self, _: Any, namespace: Any, words: Any, __: Any = None) -> None:
-        arguments: dict[str, Any] = {}
+    def __call__(self, _: object, namespace: Namespace, words: Any, __: object = None) -> None:
+        arguments: dict[str, float | str] = {}
         for word in words[1:]:
             name, equals, value = word.partition("=")
             if not equals:
@@ -67,8 +66,14 @@ class _Addon(Action):
         namespace.addons = (namespace.addons or {}) | {words[0]: arguments}
 
 
-def _case_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()) -> None:
-    """`methods` is the help of --method; a verb without any lacks that flag."""
+def _add_case_flags(
+    verb: ArgumentParser, methods: str, plots: Sequence[str] = (), security: bool = True
+) -> None:
+    """Add the flags of every command that solves a case.
+
+    `methods` is the help of --method; if it is empty, that flag is left out. `plots` lists the
+    choices of --plot-kind. Without `security`, the help does not offer --contingencies.
+    """
     add = verb.add_argument
     add("case", metavar="CASE", help=CASE)
     if methods:
@@ -78,14 +83,20 @@ def _case_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
 
     add = verb.add_argument_group("add-ons").add_argument
-    outages = SUPPRESS if methods == _LOSSLESS else "N-1: 'all', or branches: 1,4,7"
-    add("--contingencies", type=_contingencies, action=_Outages, metavar="C", help=outages)
+    outages = "N-1: 'all', or branches: 1,4,7" if security else SUPPRESS
+    add(
+        "--contingencies",
+        type=_parse_contingencies,
+        action=_AddContingencies,
+        metavar="C",
+        help=outages,
+    )
     add("--shed-price", type=float, metavar="PRICE", help="load may be shed at this many $/MWh")
     add("--overload-price", type=float, metavar="PRICE", help="limits may be passed at this price")
     add(
         "--addon",
         dest="addons",
-        action=_Addon,
+        action=_AddAddon,
         nargs="+",
         metavar=("FILE", "NAME=VALUE"),
         help="an add-on file and its arguments; may be repeated",
@@ -101,10 +112,16 @@ def _case_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str
         add("--plot-kind", choices=plots, help=f"what --plot draws; default {plots[0]}")
 
 
-def _clearing_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()) -> None:
-    _case_flags(verb, methods, plots)
+def _add_clearing_flags(
+    verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()
+) -> None:
+    """Add the flags of a case, the reference, and the options of the loss methods."""
+    _add_case_flags(verb, methods, plots)
     verb.add_argument(
-        "--reference", type=_reference, metavar="R", help="a bus, 'load', or weights: 1=0.4,2=0.6"
+        "--reference",
+        type=_parse_reference,
+        metavar="R",
+        help="a bus, 'load', or weights: 1=0.4,2=0.6",
     )
     add = verb.add_argument_group("loss methods").add_argument
     add("--tolerance", type=float, metavar="MW", help="fnd, iterative: default 0.01")
@@ -123,18 +140,27 @@ def _clearing_flags(verb: ArgumentParser, methods: str = METHOD, plots: Sequence
     add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
 
 
+def _add_worker_flags(verb: ArgumentParser) -> None:
+    verb.epilog = "With --out, the same command resumes a run that was interrupted."
+    add = verb.add_argument_group("workers").add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, metavar="N", help="local processes; default 1")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as tcp://HOST:PORT")
+
+
 def parser() -> ArgumentParser:
+    """Build the parser. `commands.COMMANDS` has the function that runs each of its commands."""
     top = ArgumentParser(
         prog="lmp-pyomo", description="Locational marginal prices from editable Pyomo models."
     )
     top.add_argument("--version", action="version", version=f"lmp-pyomo {__version__}")
+    top.set_defaults(prints=True)
     verbs = top.add_subparsers(dest="verb", required=True, metavar="VERB")
 
     def verb(name: str, purpose: str) -> ArgumentParser:
         return verbs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
     solve = verb("solve", "price every bus by one method")
-    _clearing_flags(solve, plots=["prices", "network", "convergence", "offers"])
+    _add_clearing_flags(solve, plots=["prices", "network", "convergence", "offers"])
 
     compare = verb("compare", "set the prices of several methods side by side")
     compare.add_argument(
@@ -143,24 +169,47 @@ def parser() -> ArgumentParser:
         metavar="M",
         help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
     )
-    _clearing_flags(compare, methods="")
+    _add_clearing_flags(compare, methods="")
 
     settle = verb("settle", "show who pays, who is paid, and what the operator keeps")
-    _clearing_flags(settle)
+    _add_clearing_flags(settle)
     settle.add_argument("--value-of-load", type=float, metavar="PRICE", help="in $/MWh")
 
-    _clearing_flags(verb("congestion", "show the congestion rent and the congestion cost"))
+    _add_clearing_flags(verb("congestion", "show the congestion rent and the congestion cost"))
 
     explain = verb("explain", "show why a price is what it is")
-    _clearing_flags(explain)
+    _add_clearing_flags(explain)
     explain.add_argument("bus", nargs="?", metavar="BUS", help="without it, a table of all buses")
 
-    _clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
-    _clearing_flags(verb("ranges", "show the interval of valid prices at each bus"), _DC)
-    _case_flags(verb("curve", "trace prices against total load"), _LOSSLESS)
-    study_flags.add_verbs(verb, _clearing_flags)
+    _add_clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
+    _add_clearing_flags(verb("ranges", "show the interval of valid prices at each bus"), _DC)
+    _add_case_flags(verb("curve", "trace prices against total load"), _LOSSLESS, security=False)
+
+    series = verb("time-series", "price every period of a table of loads")
+    _add_clearing_flags(series, plots=["series", "heat-map"])
+    series.add_argument(
+        "profiles",
+        nargs="?",
+        metavar="PROFILES",
+        help="a .csv or .xlsx file: time stamps, then load scale factors or MW for each bus",
+    )
+    add = series.add_argument_group("periods by generators").add_argument
+    add("--availability", metavar="FILE", help="in fractions of capacity")
+    add("--offer-prices", metavar="FILE", help="in $/MWh")
+    _add_worker_flags(series)
+
+    uncertain = verb("probabilistic", "find the mean and spread of prices under uncertain loads")
+    _add_clearing_flags(uncertain)
+    add = uncertain.add_argument_group("uncertainty").add_argument
+    add("--load-std", type=float, metavar="FRACTION", help="of each load; default 0.05")
+    add("--correlation", type=float, metavar="RHO", help="between any two loads; default 0")
+    add("--scheme", choices=["2m", "2m+1", "monte-carlo"], default="2m", help="default 2m")
+    add("--samples", type=int, metavar="N", help="monte-carlo: default 1000")
+    add("--seed", type=int, metavar="N", help="monte-carlo: default 0")
+    _add_worker_flags(uncertain)
 
     convert = verb("convert", "write a case in another format")
+    convert.set_defaults(prints=False)
     convert.add_argument("case", metavar="CASE", help=CASE)
     convert.add_argument("out", metavar="PATH", help="a .m or .xlsx file, or a folder for CSV")
 

@@ -1,81 +1,79 @@
-"""What each verb does. Results go to stdout; progress and warnings to stderr."""
+"""What each command does. Results go to stdout; progress and warnings to stderr.
+
+A command takes the parsed arguments and returns the exit status.
+"""
 
 from __future__ import annotations
 
 import json
 import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 import lmp_pyomo as lmp
+from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
+from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.cli import plots
 from lmp_pyomo.cli.arguments import OPTIONS
+from lmp_pyomo.errors import SolverError, UsageError
 from lmp_pyomo.files.export import check_output, records
+from lmp_pyomo.plot import bars, buses
+from lmp_pyomo.plot.convergence_history import loop_history
 from lmp_pyomo.report import Report, Section, as_text, table
 from lmp_pyomo.results.storage import as_json
 from lmp_pyomo.solvers.availability import survey
 from lmp_pyomo.studies.quietly import solve_quietly
 
-_KINDS = {
-    "solve": "result",
-    "compare": "comparison",
-    "settle": "settlement",
-    "congestion": "congestion",
-    "verify": "verification",
-    "ranges": "price ranges",
-    "curve": "price curve",
-    "time-series": "time series",
-    "probabilistic": "price distribution",
-}
+if TYPE_CHECKING:
+    from distributed import Client
+
+Study = TypeVar("Study", bound=Report)
 
 
 @dataclass(repr=False)
 class _Table(Report):
-    """For what Python users get as a plain DataFrame or number."""
+    """A report of one table, for what the Python interface gives as a DataFrame or a number."""
 
     _kind: str
     headline: str
     section: Section
-    values: dict[str, Any]
+    values: dict[str, object]
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         return self.headline, [self.section], []
 
-    def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         return self.values, {"rows": self.section.table}
 
 
-def warn(warned: set[str], message: object, *_: object, **__: object) -> None:
-    warned.add(str(message))
-    print(f"warning: {message}", file=sys.stderr)
+def _prepare(arguments: Namespace, saves: str) -> dict[str, Any]:
+    """Refuse a bad output before a long solve, and return the options that were given.
 
-
-def _kind(arguments: Namespace) -> str:
-    """Of what the verb saves."""
-    if arguments.verb == "explain":
-        return "attribution" if arguments.bus is None else "explanation"
-    return _KINDS[arguments.verb]
-
-
-def _options(arguments: Namespace) -> dict[str, Any]:
-    """Refuse a bad output before a long solve, and return the options that were given."""
+    `saves` is the kind of report that --out gets, and so the kind that it may replace.
+    """
     if arguments.out is not None:
-        check_output(as_path("--out", arguments.out), _kind(arguments))
+        check_output(as_path("--out", arguments.out), saves)
     plots.check(arguments)
     if sys.stderr.isatty():
         print(f"working on {arguments.case} ...", file=sys.stderr)
     return {k: v for k, v in vars(arguments).items() if k in OPTIONS and v is not None}
 
 
-def _solved(arguments: Namespace) -> lmp.Result:
-    return lmp.solve(arguments.case, arguments.method, **_options(arguments))
+def _solve_case(arguments: Namespace, saves: str) -> lmp.Result:
+    return lmp.solve(arguments.case, arguments.method, **_prepare(arguments, saves))
 
 
-def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None:
+def _output(
+    arguments: Namespace, found: Report | lmp.Result, picture: plots.Picture, *drawn: object
+) -> None:
+    """Save, draw and print a report. `picture` is called with `drawn`, or else with the report."""
     if arguments.out:
         found.save(arguments.out)
     plots.draw(arguments, picture, *(drawn or [found]))
@@ -89,53 +87,51 @@ def _output(arguments: Namespace, found: Any, picture: str, *drawn: Any) -> None
 
 def solve(arguments: Namespace) -> int:
     try:
-        result = _solved(arguments)
+        result = _solve_case(arguments, "result")
     except lmp.ConvergenceError as error:
-        if arguments.plot_kind == "convergence" and "change_mw" in getattr(
-            error.history, "columns", ()
-        ):
-            plots.draw(arguments, "convergence", error)
+        if arguments.plot_kind == "convergence" and loop_history(error) is not None:
+            plots.draw(arguments, plot.convergence, error)
         raise
     drawn = [result, arguments.case] if arguments.plot_kind == "offers" else [result]
-    _output(arguments, result, "prices", *drawn)
+    _output(arguments, result, plot.prices, *drawn)
     return 0
 
 
 def compare(arguments: Namespace) -> int:
     methods = arguments.methods and [m for word in arguments.methods for m in word.split(",")]
-    found = lmp.compare(arguments.case, methods, **_options(arguments))
-    _output(arguments, found, "comparison")
+    found = lmp.compare(arguments.case, methods, **_prepare(arguments, "comparison"))
+    _output(arguments, found, plot.comparison)
     return 1 if found.errors else 0
 
 
 def settle(arguments: Namespace) -> int:
-    _output(arguments, _solved(arguments).settlement(arguments.value_of_load), "settlement")
+    found = _solve_case(arguments, "settlement").settlement(arguments.value_of_load)
+    _output(arguments, found, bars.settlement)
     return 0
 
 
 def congestion(arguments: Namespace) -> int:
-    options = _options(arguments)
+    options = _prepare(arguments, "congestion")
     result = lmp.solve(arguments.case, arguments.method, **options)
-    rent, cost = (
-        result.congestion_rent,
-        lmp.congestion_cost(arguments.case, arguments.method, **options),
-    )
+    rent = result.congestion_rent
+    cost = lmp.congestion_cost(arguments.case, arguments.method, **options)
     found = _Table(
         "congestion",
         f"{result._title}: congestion rent {rent:,.2f} $/h, congestion cost {cost:,.2f} $/h",
         Section("Rent by branch, in MW, $/MWh and $/h", result._branch_rents(), 2),
         {"congestion_rent": float(rent), "congestion_cost": cost, "run": result.run},
     )
-    _output(arguments, found, "rents", result)
+    _output(arguments, found, bars.rents, result)
     return 0
 
 
 def explain(arguments: Namespace) -> int:
-    result = _solved(arguments)
     if arguments.bus is not None:
-        _output(arguments, result.explain(arguments.bus), "explanation")
+        found = _solve_case(arguments, "explanation").explain(arguments.bus)
+        _output(arguments, found, bars.explanation)
         return 0
-    limits, values = result.attribution(), {"run": result.run}
+    result = _solve_case(arguments, "attribution")
+    limits = result.attribution()
     rows = pd.concat([result.buses[["name", "lmp", "energy", "loss"]], limits], axis=1)
     if limits.shape[1] > 5 and not (arguments.all or arguments.json or arguments.out):
         rest = limits.abs().sum().sort_values(ascending=False).index[4:]
@@ -143,19 +139,20 @@ def explain(arguments: Namespace) -> int:
             **{f"{len(rest)} more": limits[rest].sum(axis=1, min_count=1)}
         )
     section = Section("What each binding limit adds, in $/MWh", rows.reset_index())
-    _output(arguments, _Table("attribution", result._title, section, values), "prices", result)
+    report = _Table("attribution", result._title, section, {"run": result.run})
+    _output(arguments, report, plot.prices, result)
     return 0
 
 
 def verify(arguments: Namespace) -> int:
-    result = _solved(arguments)
+    result = _solve_case(arguments, "verification")
     found = result.verify()
-    _output(arguments, found, "prices", result)
+    _output(arguments, found, plot.prices, result)
     return 0 if found else 1
 
 
 def ranges(arguments: Namespace) -> int:
-    result = solve_quietly(arguments.case, arguments.method, **_options(arguments))
+    result = solve_quietly(arguments.case, arguments.method, **_prepare(arguments, "price ranges"))
     rows = result.buses[["name", "lmp"]].join(lmp.price_ranges(result))
     wide = rows["low"] < rows["high"]
     headline = f"{result._title}: the price is not unique at {wide.sum()} of {len(rows)} buses"
@@ -167,14 +164,63 @@ def ranges(arguments: Namespace) -> int:
         section,
         {"run": result.run},
     )
-    _output(arguments, found, "ranges", rows, result._title)
+    _output(arguments, found, buses.ranges, rows, result._title)
     return 0
 
 
 def curve(arguments: Namespace) -> int:
-    found = lmp.price_curve(arguments.case, arguments.method, **_options(arguments))
-    _output(arguments, found, "curve")
+    found = lmp.price_curve(arguments.case, arguments.method, **_prepare(arguments, "price curve"))
+    _output(arguments, found, plot.curve)
     return 0
+
+
+@contextmanager
+def _workers(arguments: Namespace) -> Iterator[int | Client]:
+    """Yield the number of local processes, or a client of the Dask scheduler that was named."""
+    if arguments.scheduler is None:
+        yield 1 if arguments.workers is None else arguments.workers
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("--scheduler needs Dask: pip install 'lmp-pyomo[dask]'") from None
+    try:
+        client = Client(arguments.scheduler, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SolverError(f"no Dask scheduler at {arguments.scheduler}: {error}") from error
+    with client:
+        yield client
+
+
+def _run_study(
+    arguments: Namespace,
+    study: Callable[..., Study],
+    saves: str,
+    picture: plots.Picture,
+    *flags: str,
+) -> Study:
+    """Run a study of many solves. It saves to --out itself, so that it can be resumed."""
+    options = _prepare(arguments, saves) | {name: getattr(arguments, name) for name in flags}
+    with _workers(arguments) as workers:
+        found = study(
+            arguments.case, method=arguments.method, workers=workers, out=arguments.out, **options
+        )
+    _output(Namespace(**vars(arguments) | {"out": None}), found, picture)
+    return found
+
+
+def time_series(arguments: Namespace) -> int:
+    flags = "profiles", "availability", "offer_prices"
+    found = _run_study(arguments, lmp.time_series, "time series", plot.series, *flags)
+    return int((found.status != SOLVED).any())
+
+
+def probabilistic(arguments: Namespace) -> int:
+    flags = "load_std", "correlation", "scheme", "samples", "seed"
+    found = _run_study(
+        arguments, lmp.probabilistic, "price distribution", plot.distribution, *flags
+    )
+    return int(found.failed > 0)
 
 
 def convert(arguments: Namespace) -> int:
@@ -187,3 +233,33 @@ def solvers(arguments: Namespace) -> int:
     found = survey(arguments.names).reset_index()
     print(json.dumps(records(found)) if arguments.json else table(found))
     return 1 if (found["status"] == "failed").any() else 0
+
+
+COMMANDS = {
+    "solve": solve,
+    "compare": compare,
+    "settle": settle,
+    "congestion": congestion,
+    "explain": explain,
+    "verify": verify,
+    "ranges": ranges,
+    "curve": curve,
+    "time-series": time_series,
+    "probabilistic": probabilistic,
+    "convert": convert,
+    "solvers": solvers,
+}
+
+
+def run_command(arguments: Namespace) -> int:
+    """Run the command that was named, and print its warnings on stderr as they come."""
+
+    def warn(message: object, *_: object, **__: object) -> None:
+        arguments.warned.add(str(message))
+        print(f"warning: {message}", file=sys.stderr)
+
+    arguments.warned = set()
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = warn
+        return COMMANDS[arguments.verb](arguments)

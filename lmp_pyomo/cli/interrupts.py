@@ -14,15 +14,17 @@ GRACE = 5.0  # seconds for stopping workers and undoing a half-written output
 
 
 def is_interrupt(error: BaseException | None) -> bool:
+    """Whether the error is a KeyboardInterrupt, or was raised while one was being handled."""
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__context__
     return error is not None
 
 
 class Interrupts:
-    """After Ctrl-C, `seen` is true and the block ends quietly, by whichever error that became.
+    """A `with` block that Ctrl-C ends quietly, whichever error a library turns the interrupt into.
 
-    A handler of the caller's own, or an order to ignore the signal, is left in charge.
+    Afterwards `seen` says whether that happened. A signal handler of the caller's own, or an order
+    to ignore the signal, is left in charge.
     """
 
     def __init__(self, whole_process: bool) -> None:
@@ -68,7 +70,11 @@ class Interrupts:
             raise KeyboardInterrupt
 
     def _is_delicate(self, frame: FrameType | None) -> bool:
-        """In an import, which a compiled library may not survive, or at the edge of the block."""
+        """Whether an interrupt must wait.
+
+        It must during an import, which a compiled library may not survive, and while the block is
+        being entered or left.
+        """
         if frame is self._caller or (frame is not None and frame.f_globals is globals()):
             return True
         while frame is not None and frame is not self._caller:

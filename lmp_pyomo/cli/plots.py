@@ -5,25 +5,29 @@ from __future__ import annotations
 import io
 import os
 from argparse import Namespace
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.files import check_writable, replace_file, reporting
 from lmp_pyomo.modeling.builder import resolve
-from lmp_pyomo.plot import bars, buses
 from lmp_pyomo.plot.convergence_history import NO_LOOP
 from lmp_pyomo.plot.style import need_matplotlib
 
-_PICTURES: dict[str, Any] = {
-    name.replace("_", "-"): getattr(plot, name) for name in plot.__all__
-} | {
-    "settlement": bars.settlement,
-    "rents": bars.rents,
-    "explanation": bars.explanation,
-    "ranges": buses.ranges,
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Picture = Callable[..., "Figure"]
+# The choices of --plot-kind. Each takes the command's report; "offers" takes the case too.
+_KINDS: dict[str, Picture] = {
+    "prices": plot.prices,
+    "network": plot.network,
+    "convergence": plot.convergence,
     "offers": lambda result, case: plot.offers(case, result=result),
+    "series": plot.series,
+    "heat-map": plot.heat_map,
 }
 
 
@@ -48,11 +52,11 @@ def check(arguments: Namespace) -> None:
             raise UsageError(f"{NO_LOOP}, not {method}")
 
 
-def draw(arguments: Namespace, usual: str, *drawn: Any) -> None:
-    """Save the verb's usual picture, or the kind that was asked for."""
+def draw(arguments: Namespace, usual: Picture, *drawn: object) -> None:
+    """Save the command's usual picture, or the kind that was asked for."""
     if not arguments.plot:
         return
-    figure = _PICTURES[arguments.plot_kind or usual](*drawn)
+    figure = _KINDS.get(arguments.plot_kind, usual)(*drawn)
     path, picture = as_path("--plot", arguments.plot), io.BytesIO()
     with reporting(path, "written"):
         try:

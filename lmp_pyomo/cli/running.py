@@ -1,11 +1,9 @@
-"""Run a verb, and turn each way in which it can fail into one line and an exit status."""
+"""Run a command, and turn each way in which it can fail into one line and an exit status."""
 
 from __future__ import annotations
 
 import sys
-import warnings
 from argparse import Namespace
-from functools import partial
 
 from lmp_pyomo.cli.arguments import parser
 from lmp_pyomo.cli.interrupts import Interrupts, is_interrupt
@@ -14,57 +12,53 @@ from lmp_pyomo.errors import LmpError, UsageError
 
 
 def run(argv: list[str] | None, interrupts: Interrupts) -> int:
+    """Parse the arguments, run the command, and return the exit status."""
     closed = sys.stdout is None
     with watching(muted=lambda: interrupts.seen) as (out, err):
         try:
             arguments = parser().parse_args(argv)
         except SystemExit as leaving:  # after the help, the version, or a wrong flag
-            if (status := _lost(out, err)) and not leaving.code:
+            if (status := _flush(out, err)) and not leaving.code:
                 return status
             raise
-        if closed and arguments.verb != "convert":
-            return _failed("stdout: cannot be written: it is closed")
-        status = _verb(arguments, interrupts)
-        lost = _lost(out, err)
+        if closed and arguments.prints:
+            return _fail("stdout: cannot be written: it is closed")
+        status = _run_guarded(arguments, interrupts)
+        lost = _flush(out, err)
         return status or lost
 
 
-def _failed(message: object, status: int = 1) -> int:
+def _fail(message: object, status: int = 1) -> int:
     print(f"lmp-pyomo: {message}", file=sys.stderr)
     return status
 
 
-def _lost(out: Watched, err: Watched) -> int:
-    """The exit status for output that did not arrive, or 0."""
+def _flush(out: Watched, err: Watched) -> int:
+    """Flush both streams, and return the exit status for output that did not arrive, or 0."""
     out.flush()
     err.flush()
     failure = out.failure or err.failure
     if isinstance(failure, BrokenPipeError):  # the reader, such as `head`, has had enough
         return 141
     if out.failure:
-        _failed(f"stdout: cannot be written: {getattr(failure, 'strerror', None) or failure}")
+        _fail(f"stdout: cannot be written: {getattr(failure, 'strerror', None) or failure}")
     return int(failure is not None)
 
 
-def _verb(arguments: Namespace, interrupts: Interrupts) -> int:
+def _run_guarded(arguments: Namespace, interrupts: Interrupts) -> int:
+    """Run the command, and report an expected error in one line."""
     try:
-        from lmp_pyomo.cli import commands, study_commands
+        from lmp_pyomo.cli.commands import run_command  # slow, and not needed for the help
 
         interrupts.start()
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            arguments.warned = set()
-            warnings.showwarning = partial(commands.warn, arguments.warned)
-            return (study_commands.VERBS.get(arguments.verb) or getattr(commands, arguments.verb))(
-                arguments
-            )
+        return run_command(arguments)
     except (LmpError, MemoryError, ImportError, OSError) as error:
         if is_interrupt(error):
             raise
-        return _failed(_words(error), 2 if isinstance(error, UsageError) else 1)
+        return _fail(_describe(error), 2 if isinstance(error, UsageError) else 1)
 
 
-def _words(error: Exception) -> str:
+def _describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory; try a smaller case, or fewer periods, samples, segments or workers"
     if isinstance(error, ImportError):  # as when too little memory is left to load it

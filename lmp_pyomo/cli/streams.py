@@ -10,7 +10,10 @@ from typing import TextIO
 
 
 class Watched:
-    """After a failure, or while `muted` says so, what is written is dropped."""
+    """A stream that keeps its first error in `failure`, in place of raising it.
+
+    What is written after a failure, or while `muted()` is true, is dropped.
+    """
 
     def __init__(self, stream: TextIO, muted: Callable[[], bool]) -> None:
         self._stream, self._muted = stream, muted
@@ -54,6 +57,7 @@ class Watched:
 
 @contextmanager
 def watching(muted: Callable[[], bool]) -> Iterator[tuple[Watched, Watched]]:
+    """Replace sys.stdout and sys.stderr with watched streams, and yield those two."""
     with ExitStack() as stack:
         watched = []
         for name in ("stdout", "stderr"):

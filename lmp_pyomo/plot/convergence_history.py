@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from lmp_pyomo.errors import ConvergenceError, UsageError
 from lmp_pyomo.plot.style import BLACK, BLUE, GREY, ORANGE, blank, finish
@@ -16,10 +17,15 @@ if TYPE_CHECKING:
 NO_LOOP = "a plot of convergence is for the loops, fnd and iterative"
 
 
+def loop_history(run: object) -> pd.DataFrame | None:
+    """Return the clearings of a result or an error, if a loop made them, and otherwise None."""
+    history = run.history if isinstance(run, (Result, ConvergenceError)) else None
+    return history if history is not None and "change_mw" in history else None
+
+
 def convergence(run: Result | ConvergenceError, *, figure: Any = None) -> Figure:
     """What must fall to 0 at each clearing, and the cost; of a result, or of a loop's error."""
-    history = run.history if isinstance(run, (Result, ConvergenceError)) else None
-    if history is None or "change_mw" not in history:
+    if (history := loop_history(run)) is None:
         raise UsageError(f"{NO_LOOP}; pass their result or their ConvergenceError")
     outcome = f"{run._title}: settled in" if isinstance(run, Result) else "Not settled after"
     count = len(history)

@@ -1,6 +1,7 @@
 """Each command prints, saves and plots, and ends with the right status."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from grids import CASES, close, two_buses
 import lmp_pyomo as lmp
 from lmp_pyomo.cli import main
 from lmp_pyomo.cli.arguments import parser
+from lmp_pyomo.cli.commands import COMMANDS
 
 
 @pytest.fixture
@@ -168,3 +170,7 @@ def test_a_comparison_names_the_limits_that_a_power_flow_breaks(capsys):
     assert main(["compare", "ieee30", "--methods", "iterative", "--json"]) == 0
     (note,) = json.loads(capsys.readouterr().out)["notes"]["iterative"]
     assert "branch 10 at 34.4 MVA (rating 32)" in note
+
+
+def test_the_help_lists_the_commands_that_can_be_run():
+    assert re.findall(r"^    (\S+)", parser().format_help(), re.MULTILINE) == list(COMMANDS)
