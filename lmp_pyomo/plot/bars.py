@@ -1,4 +1,4 @@
-"""Bar charts for the verbs that explain a market."""
+"""Bar charts for the commands that explain a market."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def _bars(
     title: str, values: pd.Series, label: str, form: str, empty: str = "All are zero"
 ) -> Figure:
-    """The twenty largest, in the order given."""
+    """Draw the twenty largest values in the order given, or the text `empty` if there is none."""
     values = values[values.abs().rank(ascending=False, method="first") <= 20]
     figure = blank(title, None, 1.5 + 0.3 * len(values))
     axes = figure.subplots()
@@ -37,6 +37,7 @@ def _bars(
 
 
 def settlement(found: Settlement) -> Figure:
+    """Draw what loads pay, and where that money goes, in $/h."""
     paid = found.loads["payment"].sum() + found.bids["payment"].sum()
     shares = {
         "loads and bids pay": paid,
@@ -50,6 +51,7 @@ def settlement(found: Settlement) -> Figure:
 
 
 def rents(result: Result) -> Figure:
+    """Draw the congestion rent of each branch that earns one, in $/h."""
     rows = result._branch_rents()
     names = [f"branch {r.branch} ({r.from_bus}-{r.to_bus})" for r in rows.itertuples()]
     values = rows["congestion_rent"].set_axis(names)
@@ -57,6 +59,7 @@ def rents(result: Result) -> Figure:
 
 
 def explanation(found: Explanation) -> Figure:
+    """Draw what each source adds to the price at one bus, in $/MWh."""
     rows = found._sources()
     values = rows["adds"].set_axis(rows["what"].where(rows["what"] != "", rows["source"]))
     title = f"{found._result._title}: bus {found.bus}"

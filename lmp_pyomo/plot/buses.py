@@ -27,11 +27,16 @@ from lmp_pyomo.studies.comparison import Comparison
 from lmp_pyomo.studies.probabilistic import PriceDistribution
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
 
 
 class _BusAxis:
-    """A few buses keep the case's order and get ticks. Many would be a cloud unless sorted."""
+    """The horizontal axis, with one place for each bus.
+
+    A few buses keep the case's order and get ticks. Many are sorted by `price`, as their points
+    would otherwise form a cloud.
+    """
 
     def __init__(self, names: pd.Series, price: pd.Series, by: str = "price") -> None:
         self.few, self._names, self._by = len(names) <= FEW, names, by
@@ -42,12 +47,13 @@ class _BusAxis:
     def values(self, column: pd.Series) -> np.ndarray:
         return column[self.order].round(6).to_numpy(float)  # so that noise sets no scale
 
-    def mark(self, axes: Any, column: pd.Series, label: str, n: int, **style: Any) -> None:
-        style = {"color": COLOURS[n % 7], "marker": MARKERS[n % 7], "markersize": self.size} | style
+    def mark(self, axes: Axes, column: pd.Series, label: str, n: int, **style: Any) -> None:
+        """Draw a point for each bus, in the colour and marker numbered `n`."""
+        style = {"color": COLOURS[n % 7], "marker": MARKERS[n % 7], "ms": self.size, **style}
         face = "none" if self.few else None
         axes.plot(self.at, self.values(column), linestyle="none", mfc=face, label=label, **style)
 
-    def finish(self, axes: Any, label: str) -> None:
+    def finish(self, axes: Axes, label: str) -> None:
         if self.few:
             step = 1 + (len(self.at) > 30)
             names = self._names.where(np.full(len(self.at), len(self.at) <= 8), "")
@@ -61,14 +67,40 @@ class _BusAxis:
         finish(axes, f"{label} {PER_MWH}", markerscale=7 / self.size)
 
 
-def prices(result: Result, *, figure: Any = None) -> Figure:
-    """Each bus's price and its energy part, and below them its other parts."""
+def prices(result: Result, *, figure: FigureBase | None = None) -> Figure:
+    """Draw each bus's price and its parts, in $/MWh.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `load_result` returns.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The upper panel has the price and its energy part, and the lower one the other parts.
+
+    Raises
+    ------
+    UsageError
+        If `result` is not a Result, `figure` is not an empty figure, or matplotlib is not
+        installed.
+
+    Examples
+    --------
+    >>> figure = lmp.plot.prices(lmp.solve("pjm5"))
+    >>> figure.get_suptitle()
+    'pjm5 by dcopf'
+    >>> figure.savefig("prices.png")
+    """
     expect("prices", result, Result, "solve")
     figure, buses = blank(result._title, figure, 5.5), result.buses
     above, below = figure.subplots(2, sharex=True)
     axis = _BusAxis(buses["name"], buses["lmp"])
     axis.mark(above, buses["lmp"], "lmp", 0, zorder=3)
-    width = {"markersize": 2 * axis.size, "markeredgewidth": 1.5}
+    width = {"ms": 2 * axis.size, "markeredgewidth": 1.5}
     axis.mark(above, buses["energy"], "energy", 6, marker="_", **width)
     tops, bottoms = np.zeros((2, len(buses)))
     for part, n in zip(PARTS[1:], (1, 2, 4, 5)):
@@ -88,11 +120,37 @@ def prices(result: Result, *, figure: Any = None) -> Figure:
     return figure
 
 
-def comparison(found: Comparison, *, figure: Any = None) -> Figure:
-    """Each method's prices, and their difference from those of acopf, or else of the last."""
+def comparison(found: Comparison, *, figure: FigureBase | None = None) -> Figure:
+    """Draw the prices of several methods, in $/MWh.
+
+    Parameters
+    ----------
+    found : Comparison
+        What `compare` returns. A method that failed is left out.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The upper panel has the prices. The lower one has their differences from the prices of
+        acopf, or from those of the last method if acopf is not among them.
+
+    Raises
+    ------
+    UsageError
+        If `found` is not a Comparison, `figure` is not an empty figure, or matplotlib is not
+        installed.
+
+    Examples
+    --------
+    >>> figure = lmp.plot.comparison(lmp.compare("pjm5", ["dcopf-l", "dcopf"]))
+    >>> figure.axes[1].get_ylabel().splitlines()[0]
+    'Difference from dcopf'
+    """
     expect("comparison", found, Comparison, "compare")
     methods, first = list(found.results), next(iter(found.results.values()))
-    exact = [m for m in methods if found.results[m].method == "acopf"]
+    exact = [m for m in methods if "lmp_q" in found.results[m].buses]  # AC prices
     base = min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
     figure = blank(first.run["case"] or "The case", figure, 5.5)
     above, below = figure.subplots(2, sharex=True)
@@ -110,13 +168,36 @@ def comparison(found: Comparison, *, figure: Any = None) -> Figure:
     return figure
 
 
-def distribution(found: PriceDistribution, *, figure: Any = None) -> Figure:
-    """Each bus's mean price and its spread, and below them its standard deviation."""
+def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) -> Figure:
+    """Draw the mean and the spread of each bus's price, in $/MWh.
+
+    Parameters
+    ----------
+    found : PriceDistribution
+        What `probabilistic` returns.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The upper panel has the mean, with the 5% to 95% range of samples, or else one standard
+        deviation each way. The lower panel has the standard deviation.
+
+    Raises
+    ------
+    UsageError
+        If `found` is not a PriceDistribution, `figure` is not an empty figure, or matplotlib is
+        not installed.
+
+    Examples
+    --------
+    >>> found = lmp.probabilistic("pjm5", load_std=0.01)
+    >>> lmp.plot.distribution(found).savefig("spread.png")
+    """
     expect("distribution", found, PriceDistribution, "probabilistic")
-    figure, axis = (
-        blank(found._title, figure, 5.5),
-        _BusAxis(found._names, found.mean, "mean price"),
-    )
+    figure = blank(found._title, figure, 5.5)
+    axis = _BusAxis(found._names, found.mean, "mean price")
     above, below = figure.subplots(2, sharex=True)
     if found.binding is None:
         low, high, label = found.mean - found.std, found.mean + found.std, "mean ± std"
@@ -135,7 +216,7 @@ def distribution(found: PriceDistribution, *, figure: Any = None) -> Figure:
 
 
 def ranges(table: pd.DataFrame, title: str) -> Figure:
-    """Valid prices by bus. A line that runs off the panel is an infinite range."""
+    """Draw the valid prices at each bus. A line that runs off the panel is an infinite range."""
     figure, axis = blank(title, None), _BusAxis(table["name"], table["lmp"])
     axes = figure.subplots()
     finite = table[["lmp", "low", "high"]].replace([np.inf, -np.inf], np.nan)

@@ -12,7 +12,7 @@ from lmp_pyomo.plot.style import BLACK, BLUE, GREY, ORANGE, blank, finish
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, FigureBase
 
 NO_LOOP = "a plot of convergence is for the loops, fnd and iterative"
 
@@ -23,8 +23,33 @@ def loop_history(run: object) -> pd.DataFrame | None:
     return history if history is not None and "change_mw" in history else None
 
 
-def convergence(run: Result | ConvergenceError, *, figure: Any = None) -> Figure:
-    """What must fall to 0 at each clearing, and the cost; of a result, or of a loop's error."""
+def convergence(run: Result | ConvergenceError, *, figure: FigureBase | None = None) -> Figure:
+    """Draw how the loop of `fnd` or `iterative` converges, or fails to.
+
+    Parameters
+    ----------
+    run : Result or ConvergenceError
+        The result of such a loop, or the error that it raised.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The upper panel has the change in dispatch and the error in losses at each clearing, in MW.
+        Both must fall to 0. The lower panel has the cost, in $/h.
+
+    Raises
+    ------
+    UsageError
+        If `run` does not come from a loop, `figure` is not an empty figure, or matplotlib is
+        not installed.
+
+    Examples
+    --------
+    >>> lmp.plot.convergence(lmp.solve("pjm5", "fnd")).get_suptitle()
+    'pjm5 by fnd: settled in ... clearings'
+    """
     if (history := loop_history(run)) is None:
         raise UsageError(f"{NO_LOOP}; pass their result or their ConvergenceError")
     outcome = f"{run._title}: settled in" if isinstance(run, Result) else "Not settled after"
@@ -33,7 +58,7 @@ def convergence(run: Result | ConvergenceError, *, figure: Any = None) -> Figure
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     at, size = np.arange(1, count + 1), 6 if count <= 30 else 3
     moves = history.reindex(columns=["change_mw", "mismatch_mw"]).astype(float)
-    style = {"markersize": size, "clip_on": False}
+    style: dict[str, Any] = {"markersize": size, "clip_on": False}
     above.plot(at, moves["change_mw"], "o-", color=BLUE, label="change in dispatch", **style)
     above.plot(at, moves["mismatch_mw"], "s--", color=ORANGE, label="error in losses", **style)
     if (damped := at[history["damped"].to_numpy(bool)]).size:

@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 
 class NotebookFigure(Figure):
+    """A Figure that a notebook shows as a picture."""
+
     def _repr_png_(self) -> bytes:
         # A notebook learns to show a plain Figure only once pyplot has made one.
         picture = BytesIO()

@@ -15,7 +15,10 @@ PIVOTS, SWEEPS = 60, 150
 
 
 def layout(count: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """A point for each of `count` buses, joined at these positions; islands lie side by side."""
+    """Return a point for each of `count` buses. Islands lie side by side.
+
+    `starts` and `ends` hold the positions of the buses that each branch joins.
+    """
     joined = sp.csr_matrix((np.ones(len(starts)), (starts, ends)), shape=(count, count))
     joined = ((joined + joined.T) > 0).astype(float)
     island = connected_components(joined, directed=False)[1]
@@ -35,7 +38,7 @@ def layout(count: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
 
 
 def _pivots(joined: sp.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
-    """Buses that lie far apart, and the distance from each of them to every bus."""
+    """Choose buses that lie far apart, and return them with their distances to every bus."""
     pivots, rows, nearest = [], [], np.full(joined.shape[0], np.inf)
     for _ in range(min(PIVOTS, len(nearest))):
         pivots.append(int(nearest.argmax()))
@@ -45,6 +48,7 @@ def _pivots(joined: sp.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _island(joined: sp.csr_matrix) -> np.ndarray:
+    """Lay out one island from its adjacency matrix, with its lower left corner at 0."""
     count = joined.shape[0]
     if count <= 2:
         return np.arange(count, dtype=complex)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.errors import UsageError
+from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.plot.layout import layout
 from lmp_pyomo.plot.style import (
     BLACK,
@@ -20,29 +20,32 @@ from lmp_pyomo.plot.style import (
     chosen,
     colour_range,
     expect,
+    legend_below,
     tag,
 )
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
 
 DETAILED = 8  # up to so many buses, every price and flow is written out
 _COLUMNS = (["longitude", "latitude"], ["x", "y"])
 _LABEL = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 
 
-def _columns(table: pd.DataFrame) -> list[str] | None:
+def _coordinate_columns(table: pd.DataFrame) -> list[str] | None:
     return next((pair for pair in _COLUMNS if set(pair) <= set(table.columns)), None)
 
 
-def _given(coordinates: Any, names: pd.Series) -> np.ndarray:
-    """A point for each bus, as a complex number."""
+def _read_coordinates(coordinates: object, names: pd.Series) -> np.ndarray:
+    """Return each bus's point as a complex number, from the user's mapping or table."""
     form = (
         "coordinates must map buses to (x, y), or have columns x and y, or longitude and latitude"
     )
     columns = None
-    if isinstance(coordinates, pd.DataFrame) and (columns := _columns(coordinates)):
+    if isinstance(coordinates, pd.DataFrame) and (columns := _coordinate_columns(coordinates)):
         table = coordinates.set_index("bus") if "bus" in coordinates else coordinates
         pairs = table[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
         coordinates = dict(zip(table.index, pairs))
@@ -55,15 +58,14 @@ def _given(coordinates: Any, names: pd.Series) -> np.ndarray:
     ids = [key if key in names.index else chosen(names, key, "buses")[0] for key in coordinates]
     places = pd.Series(dict(zip(ids, points)), dtype=complex).reindex(names.index).to_numpy()
     if len(missing := names.index[~np.isfinite(places)]):
-        more = f" and {len(missing) - 1} more" * (len(missing) > 1)
-        raise UsageError(f"no coordinates for bus {missing[0]}{more}; try coordinates='auto'")
+        raise UsageError(f"no coordinates for bus {listing(missing, 1)}; try coordinates='auto'")
     if columns == _COLUMNS[0]:  # meridians close in toward the poles
         return places.real * np.cos(np.radians(places.imag.mean())) + 1j * places.imag
     return places
 
 
 def _corridors(result: Result) -> pd.DataFrame:
-    """Branches and links by the positions of their ends. Parallel ones are added up."""
+    """Tabulate branches and links by the positions of their ends, adding up parallel ones."""
     branches, links = result.branches, result.links
     limits = branches.filter(["shadow_price", "mu_angmin", "mu_angmax"]).max(axis=1)
     rows = pd.concat([branches[["from_bus", "to_bus", "flow_mw"]], links], ignore_index=True)
@@ -81,12 +83,13 @@ def _corridors(result: Result) -> pd.DataFrame:
     return table.reset_index().astype({"binds": bool})
 
 
-def _xy(points: np.ndarray) -> np.ndarray:
-    return np.stack([points.real, points.imag], axis=-1)
+def _xy(points: np.ndarray) -> tuple[Any, Any]:
+    """Split one complex point, or an array of them, into x and y."""
+    return points.real, points.imag
 
 
-def _draw_flows(axes: Any, corridors: pd.DataFrame, places: np.ndarray) -> list[Any]:
-    """Returns the legend's entries."""
+def _draw_flows(axes: Axes, corridors: pd.DataFrame, places: np.ndarray) -> list[Artist]:
+    """Draw the branches and links with their flows, and return the entries for the legend."""
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
@@ -95,7 +98,8 @@ def _draw_flows(axes: Any, corridors: pd.DataFrame, places: np.ndarray) -> list[
     ends[flow < 0] = ends[flow < 0, ::-1]
     few, most = len(places) <= FEW, max(abs(flow).max(initial=0), 1e-6)
     thin, thick = (0.8, 4.5) if few else (0.3, 3.0)
-    widths, entries = thin + (thick - thin) * abs(flow) / most, []
+    widths = thin + (thick - thin) * abs(flow) / most
+    entries: list[Artist] = []
     for label, rows, colour, dashes in (
         (f"flow; the widest is {most:,.0f} MW", ~binds & ~link, GREY, "-"),
         ("at its limit", binds & ~link, RED, "-"),
@@ -106,14 +110,12 @@ def _draw_flows(axes: Any, corridors: pd.DataFrame, places: np.ndarray) -> list[
             style: dict[str, Any] = {"color": colour, "linestyle": dashes, "label": label}
             width = widths[rows].clip(min=2.5 if colour == RED else 0)
             layer = 4 if colour == RED and not few else 1
-            axes.add_collection(
-                LineCollection(list(_xy(ends[rows])), lw=width, zorder=layer, **style)
-            )
+            lines = list(np.stack(_xy(ends[rows]), axis=-1))
+            axes.add_collection(LineCollection(lines, lw=width, zorder=layer, **style))
             entries.append(Line2D([], [], linewidth=3, **style))
     middles = ends.mean(axis=1)
     if not few:  # a short branch is lost in the crowd without a ring around it
-        ring = {"marker": "o", "markersize": 13, "mfc": "none", "color": RED, "linestyle": "none"}
-        axes.plot(*_xy(middles[binds]).T, zorder=4, **ring)
+        axes.plot(*_xy(middles[binds]), "o", markersize=13, mfc="none", color=RED, zorder=4)
         return entries
     for (start, end), middle, mw, full in zip(ends, middles, abs(flow), binds):
         if mw >= 0.005:
@@ -128,13 +130,14 @@ def _draw_flows(axes: Any, corridors: pd.DataFrame, places: np.ndarray) -> list[
     return entries
 
 
-def _draw_buses(axes: Any, buses: pd.DataFrame, places: np.ndarray) -> list[Any]:
+def _draw_buses(axes: Axes, buses: pd.DataFrame, places: np.ndarray) -> list[Artist]:
+    """Draw the buses and the colour bar, and return the entries for the legend."""
     lmp, count = buses["lmp"].to_numpy(float), len(buses)
     few, priced = count <= FEW, np.isfinite(lmp)
     size = 420 if count <= DETAILED else 170 if few else float(np.clip(18_000 / count, 2, 80))
     low, high, extend = colour_range(lmp, not few)
-    style = {"s": size, "zorder": 3, "linewidths": 0.8 * few, "edgecolors": BLACK}
-    dots = axes.scatter(*_xy(places[priced]).T, c=lmp[priced], cmap="viridis", **style)
+    style: dict[str, Any] = {"s": size, "zorder": 3, "linewidths": 0.8 * few, "edgecolors": BLACK}
+    dots = axes.scatter(*_xy(places[priced]), c=lmp[priced], cmap="viridis", **style)
     dots.set_clim(low, high)
     axes.figure.colorbar(dots, ax=axes, extend=extend, shrink=0.8, label=f"Price {PER_MWH}")
     for (bus, name), price, place in zip(buses["name"].items(), lmp, places if few else []):
@@ -155,39 +158,65 @@ def _draw_buses(axes: Any, buses: pd.DataFrame, places: np.ndarray) -> list[Any]
     if priced.all():
         return []
     style |= {"linewidths": 0.8, "s": min(size, 170)}
-    return [axes.scatter(*_xy(places[~priced]).T, c="white", label="no price", **style)]
+    return [axes.scatter(*_xy(places[~priced]), c="white", label="no price", **style)]
 
 
-def network(result: Result, coordinates: Any = None, *, figure: Any = None) -> Figure:
-    """Buses coloured by price, and branches as wide as their flows, with those that bind marked.
+def network(
+    result: Result,
+    coordinates: Mapping[Any, Sequence[float]] | pd.DataFrame | Literal["auto"] | None = None,
+    *,
+    figure: FigureBase | None = None,
+) -> Figure:
+    """Draw the grid, with buses coloured by price and branches as wide as their flows.
 
-    `coordinates` maps buses to (x, y), or is a table by bus with columns `x` and `y`, or
-    `longitude` and `latitude`. The default is those columns of the case's buses, if it has them,
-    and otherwise "auto", a layout from the branches alone.
+    Parameters
+    ----------
+    result : Result
+        What `solve` or `load_result` returns.
+    coordinates : mapping, DataFrame or "auto", optional
+        A mapping of bus numbers or names to (x, y), or a table by bus with the columns `x` and
+        `y`, or `longitude` and `latitude` in degrees. "auto" lays the grid out from its branches
+        alone. The default is those columns of the case's buses if it has them, and else "auto".
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The map. Branches and links at their limits are red, and parallel ones are drawn as one.
+
+    Raises
+    ------
+    UsageError
+        If `result` is not a Result, a bus has no coordinates, `figure` is not an empty figure,
+        or matplotlib is not installed.
+
+    Examples
+    --------
+    >>> places = {"A": (0, 0), "B": (1, 0), "C": (2, 0), "D": (2, 1), "E": (0, 1)}
+    >>> figure = lmp.plot.network(lmp.solve("pjm5"), places)
+    >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    ['flow; the widest is 380 MW', 'at its limit']
     """
     expect("network", result, Result, "solve")
     buses, corridors = result.buses, _corridors(result)
-    if (
-        coordinates is None
-        and result._solved_point
-        and _columns(result._solved_point.grid.case.buses)
-    ):
-        coordinates = result._solved_point.grid.case.buses
+    solved = result._solved_point  # a loaded result has none, and so no case
+    if coordinates is None and solved and _coordinate_columns(solved.grid.case.buses):
+        coordinates = solved.grid.case.buses
     if coordinates is None or (isinstance(coordinates, str) and coordinates == "auto"):
         places = layout(len(buses), corridors["start"].to_numpy(), corridors["end"].to_numpy())
     else:
-        places = _given(coordinates, buses["name"])
+        places = _read_coordinates(coordinates, buses["name"])
     figure = blank(result._title, figure, 5.0 if len(buses) <= DETAILED else 6.5)
     axes = figure.subplots()
     entries = _draw_flows(axes, corridors, places) + _draw_buses(axes, buses, places)
     if entries:
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
-        axes.legend(handles=entries, frameon=False, **place)
+        legend_below(axes, 0, handles=entries, ncols=3)
     # Room for the labels. Margins would not do: the equal aspect takes them away.
-    room = max(np.ptp(places.real), np.ptp(places.imag)) * (
-        0.12 if len(buses) <= DETAILED else 0.03
-    )
-    axes.update_datalim(_xy(np.append(places + room * (1 + 1j), places - room * (1 + 1j))))
+    extent = max(np.ptp(places.real), np.ptp(places.imag))
+    room = extent * (0.12 if len(buses) <= DETAILED else 0.03)
+    corners = np.append(places + room * (1 + 1j), places - room * (1 + 1j))
+    axes.update_datalim(np.column_stack(_xy(corners)))
     axes.margins(0.01)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_whole, require
-from lmp_pyomo.case import checked, load_case
+from lmp_pyomo.case import Case, checked, load_case
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files import StrPath
 from lmp_pyomo.network import Grid
 from lmp_pyomo.network.costs import unit_costs
 from lmp_pyomo.plot.style import (
@@ -18,22 +20,24 @@ from lmp_pyomo.plot.style import (
     COLOURS,
     PER_MWH,
     RED,
+    Keys,
     blank,
     chosen,
     finish,
+    legend_below,
     line_style,
     tag,
 )
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, FigureBase
 
 
-def _offers(grid: Grid, segments: int | None, reach: float) -> dict[int, np.ndarray]:
-    """By unit, the points (MW, $/MWh) of its marginal cost, as the models get it.
+def _marginal_costs(grid: Grid, segments: int | None, reach: float) -> dict[int, np.ndarray]:
+    """Return, by generator, the points (MW, $/MWh) of its marginal cost, as the models get it.
 
-    A unit without a limit is drawn as far as `reach`.
+    A generator without a limit is drawn over `reach` MW.
     """
     terms, curves = unit_costs(grid, segments, np.inf)
     polynomials: dict[int, dict[int, float]] = {}
@@ -58,7 +62,7 @@ def _offers(grid: Grid, segments: int | None, reach: float) -> dict[int, np.ndar
 
 
 def _merit_order(units: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """What all units together offer, just below and just above each price at which that changes."""
+    """Return the total MW and the price, just below and above each price where supply changes."""
     widths = np.concatenate([np.diff(points[:, 0]) for points in units])
     prices = np.concatenate([np.column_stack([p[:-1, 1], p[1:, 1]]) for p in units]).round(9)
     if widths.any():
@@ -75,17 +79,47 @@ def _merit_order(units: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def offers(
-    case: Any,
-    generators: Any = None,
+    case: Case | StrPath | Mapping[str, object],
+    generators: Keys | None = None,
     *,
     segments: int | None = None,
     result: Result | None = None,
-    figure: Any = None,
+    figure: FigureBase | None = None,
 ) -> Figure:
-    """The offer of each unit in service, or of the `generators` given, and all in merit order.
+    """Draw the offer curves of a case's generators, in $/MWh against MW.
 
-    `segments` cuts nonlinear costs as in `solve`. A `result` of the case adds each unit's output
-    and the price at its bus, and gives the default for `segments`.
+    Parameters
+    ----------
+    case : Case, str, path or dict
+        Anything that `load_case` reads.
+    generators : int, str or a list of them, optional
+        The numbers or names of the generators to draw one by one. By default, all in service.
+    segments : int, optional
+        Cut each nonlinear cost into so many chords, as `solve` does. By default, as in `result`.
+    result : Result, optional
+        A result of this case. Each generator's output is then marked, at the price of its bus.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The left panel has each offer, and the right one all in merit order, against the load.
+
+    Raises
+    ------
+    UsageError
+        If a generator is unknown or out of service, `result` is of another case, `segments` is
+        not a whole number from 1 to 10,000, `figure` is not an empty figure, or matplotlib is
+        not installed.
+    CaseError
+        If the case cannot be read or is not valid.
+
+    Examples
+    --------
+    >>> figure = lmp.plot.offers("pjm5", [1, 5], result=lmp.solve("pjm5"))
+    >>> figure.axes[1].get_legend_handles_labels()[1]
+    ['all generators', 'load, 900 MW']
     """
     if isinstance(case, Result):
         raise UsageError("plot.offers takes a case; pass its result as result=")
@@ -99,7 +133,7 @@ def offers(
             raise UsageError("result must be what lmp.solve returns for this case")
         segments = result.run["options"].get("segments") if segments is None else segments
     load, names = grid.buses["load_mw"].sum(), grid.units["name"]
-    units = _offers(grid, segments, max(1.2 * (load + grid.bids["mw"].sum()), 1.0))
+    units = _marginal_costs(grid, segments, max(1.2 * (load + grid.bids["mw"].sum()), 1.0))
     if not units:
         raise UsageError("the case has no generator in service, and so no offers")
     shown = list(units) if generators is None else chosen(names, generators, "generators")
@@ -128,6 +162,5 @@ def offers(
         finish(axes, f"Offer {PER_MWH}")
         axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=6)
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 2}
-        axes.legend(frameon=False, fontsize="small", **place)
+        legend_below(axes, 0.16, ncols=2, fontsize="small")
     return figure

@@ -16,6 +16,7 @@ from lmp_pyomo.plot.style import (
     GREY,
     PER_MWH,
     SKY,
+    Keys,
     blank,
     chosen,
     colour_range,
@@ -30,11 +31,12 @@ from lmp_pyomo.studies.price_curve import PriceCurve
 from lmp_pyomo.studies.time_series import TimeSeries
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
 
 
-def _lines(table: pd.DataFrame, names: pd.Series, buses: Any) -> pd.DataFrame | None:
-    """The buses to draw one by one, under their labels; None if they are too many."""
+def _bus_lines(table: pd.DataFrame, names: pd.Series, buses: Keys | None) -> pd.DataFrame | None:
+    """Return the columns of the buses to draw one by one, labelled; None if they are too many."""
     if buses is None and table.shape[1] > len(COLOURS):
         return None
     names = names.reindex(table.columns, fill_value="")
@@ -42,7 +44,8 @@ def _lines(table: pd.DataFrame, names: pd.Series, buses: Any) -> pd.DataFrame | 
     return table[ids].round(6).rename(columns=lambda bus: f"bus {tag(bus, names[bus])}")
 
 
-def _band(axes: Any, at: Any, table: pd.DataFrame, **style: Any) -> None:
+def _draw_band(axes: Axes, at: np.ndarray | pd.Index, table: pd.DataFrame, **style: Any) -> None:
+    """Shade the range from the lowest to the highest price in each row of the table."""
     low, high = table.min(axis=1).round(6), table.max(axis=1).round(6)
     axes.fill_between(at, low, high, color=SKY, alpha=0.45, lw=0, label="all buses", **style)
     if np.isfinite(high.max()):
@@ -53,14 +56,44 @@ def _band(axes: Any, at: Any, table: pd.DataFrame, **style: Any) -> None:
             axes.yaxis.set_major_formatter("{x:,.0f}")
 
 
-def curve(found: PriceCurve, buses: Any = None, *, figure: Any = None) -> Figure:
-    """Prices against total load: of the `buses` given, of all if few, or else their range."""
+def curve(
+    found: PriceCurve, buses: Keys | None = None, *, figure: FigureBase | None = None
+) -> Figure:
+    """Draw prices, in $/MWh, against total load, in MW.
+
+    Parameters
+    ----------
+    found : PriceCurve
+        What `price_curve` returns.
+    buses : int, str or a list of them, optional
+        The numbers or names of the buses to draw. By default all are drawn if they are at most
+        seven, and otherwise their range and their median.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel, with a line for each bus.
+
+    Raises
+    ------
+    UsageError
+        If `found` is not a PriceCurve, a bus is unknown, `figure` is not an empty figure, or
+        matplotlib is not installed.
+
+    Examples
+    --------
+    >>> figure = lmp.plot.curve(lmp.price_curve("pjm5"), ["B", 5])
+    >>> figure.axes[0].get_legend_handles_labels()[1]
+    ['bus 2 (B)', 'bus 5 (E)']
+    """
     expect("curve", found, PriceCurve, "price_curve")
-    lines = _lines(found.prices, found._names, buses)
+    lines = _bus_lines(found.prices, found._names, buses)
     figure = blank(found._title, figure)
     axes, loads = figure.subplots(), found.prices.index
     if lines is None:
-        _band(axes, loads, found.prices)
+        _draw_band(axes, loads, found.prices)
         lines = found.prices.median(axis=1).round(6).to_frame("median")
     for n, (label, values) in enumerate(lines.items()):
         axes.plot(loads, values, label=label, **line_style(n))
@@ -69,7 +102,7 @@ def curve(found: PriceCurve, buses: Any = None, *, figure: Any = None) -> Figure
     return figure
 
 
-def _time_axis(axes: Any, periods: pd.Index, even: bool = False) -> np.ndarray:
+def _time_axis(axes: Axes, periods: pd.Index, even: bool = False) -> np.ndarray:
     """Label the axis, and give each period's place on it; equally spaced, if `even`."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
@@ -87,10 +120,41 @@ def _time_axis(axes: Any, periods: pd.Index, even: bool = False) -> np.ndarray:
     return at
 
 
-def series(found: TimeSeries, buses: Any = None, *, figure: Any = None) -> Figure:
-    """Prices over time, with buses as in `curve`, and below them the total load."""
+def series(
+    found: TimeSeries, buses: Keys | None = None, *, figure: FigureBase | None = None
+) -> Figure:
+    """Draw prices over time, in $/MWh.
+
+    Parameters
+    ----------
+    found : TimeSeries
+        What `time_series` returns.
+    buses : int, str or a list of them, optional
+        The numbers or names of the buses to draw. By default all are drawn if they are at most
+        seven, and otherwise their range and the load-weighted price.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The upper panel has the prices, with a cross at each period that was not solved. The lower
+        panel has the total load, in MW.
+
+    Raises
+    ------
+    UsageError
+        If `found` is not a TimeSeries, a bus is unknown, `figure` is not an empty figure, or
+        matplotlib is not installed.
+
+    Examples
+    --------
+    >>> found = lmp.time_series("pjm5", [0.6, 1.0, 1.1])
+    >>> lmp.plot.series(found, "D").axes[0].get_legend_handles_labels()[1]
+    ['bus 4 (D)']
+    """
     expect("series", found, TimeSeries, "time_series")
-    lines = _lines(found.lmp, found._buses["name"], buses)
+    lines = _bus_lines(found.lmp, found._buses["name"], buses)
     figure = blank(found._title, figure, 5.0)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
     at = _time_axis(below, found.lmp.index)
@@ -99,7 +163,7 @@ def series(found: TimeSeries, buses: Any = None, *, figure: Any = None) -> Figur
     dots = few and (failed.any() or len(at) == 1)  # a period without neighbours has no line
     style = {"drawstyle": "steps-mid", "linewidth": 1.4 if few else 0.6, "marker": "." * int(dots)}
     if lines is None:
-        _band(above, at, found.lmp, step="mid")
+        _draw_band(above, at, found.lmp, step="mid")
         lines = found._load_weighted().round(6).to_frame("load-weighted")
     for n, (label, values) in enumerate(lines.items()):
         above.plot(at, values.to_numpy(), label=label, **line_style(n), **style)
@@ -112,8 +176,34 @@ def series(found: TimeSeries, buses: Any = None, *, figure: Any = None) -> Figur
     return figure
 
 
-def heat_map(found: TimeSeries, part: str = "lmp", *, figure: Any = None) -> Figure:
-    """Buses by periods, coloured by the price or by one `part` of it. Grey is no price."""
+def heat_map(found: TimeSeries, part: str = "lmp", *, figure: FigureBase | None = None) -> Figure:
+    """Draw a table of buses by periods, coloured by the price or by one part of it, in $/MWh.
+
+    Parameters
+    ----------
+    found : TimeSeries
+        What `time_series` returns.
+    part : {"lmp", "energy", "loss", "congestion", "voltage", "other"}, default "lmp"
+        What the colours show.
+    figure : matplotlib Figure or SubFigure, optional
+        An empty figure to draw in. By default a new one is made, without pyplot.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The map and its colour bar. A grey cell has no price.
+
+    Raises
+    ------
+    UsageError
+        If `found` is not a TimeSeries, `part` is unknown, `figure` is not an empty figure, or
+        matplotlib is not installed.
+
+    Examples
+    --------
+    >>> found = lmp.time_series("pjm5", [0.6, 1.0, 1.1])
+    >>> lmp.plot.heat_map(found, "congestion").savefig("congestion.png")
+    """
     expect("heat_map", found, TimeSeries, "time_series")
     known = ["lmp", *PARTS]
     require("part", part, isinstance(part, str) and part in known, f"one of {', '.join(known)}")

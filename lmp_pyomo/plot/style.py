@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,12 @@ import pandas as pd
 from lmp_pyomo.arguments import is_list, shown
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.studies.profiles import element
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, FigureBase
+
+Keys = int | str | Iterable[int | str]  # buses or generators, by number or by name
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
@@ -29,24 +35,26 @@ def need_matplotlib() -> None:
         raise UsageError("a plot needs matplotlib: pip install matplotlib") from None
 
 
-def expect(plot: str, given: Any, kind: type, maker: str) -> None:
+def expect(plot: str, given: object, kind: type, maker: str) -> None:
+    """Refuse an argument of `plot` that is not of the class that `lmp.<maker>` returns."""
     if not isinstance(given, kind):
         raise UsageError(f"plot.{plot} takes what lmp.{maker} returns, not {type(given).__name__}")
 
 
-def plain(name: Any) -> str:
-    """A user's words: to matplotlib `$` opens a formula, and a leading `_` hides a label."""
+def plain(name: object) -> str:
+    """Escape a user's text: to matplotlib `$` opens a formula, and a leading `_` hides a label."""
     text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 
-def short(name: Any, length: int = 18) -> str:
+def short(name: object, length: int = 18) -> str:
+    """Escape a user's text, and cut it to `length` characters."""
     text = str(name)
     return plain(text if len(text) <= length else text[: length - 1] + "…")
 
 
-def blank(title: str, figure: Any, height: float = 4.0) -> Any:
-    """The user's figure, or else a new one."""
+def blank(title: str, figure: FigureBase | None, height: float = 4.0) -> Figure:
+    """Give the title to the user's empty figure, or to a new one that is `height` inches tall."""
     need_matplotlib()
     from matplotlib.figure import FigureBase
 
@@ -57,10 +65,10 @@ def blank(title: str, figure: Any, height: float = 4.0) -> Any:
     elif not isinstance(figure, FigureBase) or figure.axes:
         raise UsageError("figure must be an empty matplotlib Figure or SubFigure")
     figure.suptitle(plain(title))
-    return figure
+    return cast("Figure", figure)  # a SubFigure comes back only to a caller who passed one
 
 
-def finish(axes: Any, label: str, **legend: Any) -> None:
+def finish(axes: Axes, label: str, **legend: Any) -> None:
     """Name the vertical axis, and put the legend, if there is one, beside the panel."""
     axes.set_ylabel(label)
     axes.grid(alpha=0.25)
@@ -71,13 +79,18 @@ def finish(axes: Any, label: str, **legend: Any) -> None:
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **legend)
 
 
+def legend_below(axes: Axes, gap: float, **legend: Any) -> None:
+    """Put the legend under the panel, at a distance of `gap` times its height."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -gap), frameon=False, **legend)
+
+
 def line_style(n: int) -> dict[str, Any]:
     return {"color": COLOURS[n % len(COLOURS)], "linestyle": DASHES[n % len(DASHES)]}
 
 
-def chosen(names: pd.Series, keys: Any, option: str) -> list[int]:
-    """The ids of the rows that `keys` gives by id or by name."""
-    listed = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
+def chosen(names: pd.Series, keys: Keys, option: str) -> list[int]:
+    """Return the ids of the rows that `keys` gives by id or by name; refuse an unknown key."""
+    listed: list[object] = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
     table, ids = names.to_frame("name"), []
     for key in listed:
         if (found := element(table, key)) is None:
@@ -89,13 +102,14 @@ def chosen(names: pd.Series, keys: Any, option: str) -> list[int]:
 
 
 def tag(number: int, name: str) -> str:
+    """Label a bus or a generator by its number and any name, as in "2 (B)"."""
     return f"{number} ({short(name)})" if name else str(number)
 
 
 def colour_range(values: np.ndarray, crowded: bool) -> tuple[float, float, str]:
-    """The ends of a colour scale, and which of them some values pass.
+    """Return the ends of a colour scale, and matplotlib's word for the ends that some values pass.
 
-    In a crowd a few extreme prices would leave all the others one colour.
+    If `crowded`, outliers are left off the scale, as they would leave all other values one colour.
     """
     known = values[np.isfinite(values)]
     if not known.size:
