@@ -17,7 +17,10 @@ _PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
 
 
 class Limit(NamedTuple):
-    """In bytes. `used` is what this process has taken of it."""
+    """One limit on memory: its `size` and what this process has `used` of it, both in bytes.
+
+    `name` ends a message's phrase, as in "the 8 GB that this machine has".
+    """
 
     size: int
     used: int
@@ -28,7 +31,7 @@ class Limit(NamedTuple):
         return max(self.size - self.used, 0)
 
 
-def _physical() -> int | None:
+def _physical_memory() -> int | None:
     if sys.platform == "win32":
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX: its length first, the total second
         return status[1] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else None
@@ -37,8 +40,8 @@ def _physical() -> int | None:
     return None
 
 
-def _of_cgroups() -> Iterator[int]:
-    """Of this process's control group and those above it, in either version of the interface."""
+def _cgroup_limits() -> Iterator[int]:
+    """Yield the limits, in bytes, of this process's control group and its parents (v1 or v2)."""
     with suppress(OSError, ValueError):
         for line in (_PROC / "cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
@@ -52,7 +55,7 @@ def _of_cgroups() -> Iterator[int]:
 
 
 def _used() -> tuple[int, int, int]:
-    """Address space, resident memory and data, in bytes; 0 where the system does not tell."""
+    """Return this process's address space, resident memory and data in bytes; 0 if unknown."""
     try:
         pages = (_PROC / "statm").read_text().split()
     except OSError:
@@ -62,11 +65,11 @@ def _used() -> tuple[int, int, int]:
 
 
 def limits(shared: bool = False) -> Iterator[Limit]:
-    """With `shared`, only those that worker processes count against too."""
+    """Yield each limit on memory; with `shared`, only those that workers count against too."""
     mapped, resident, data = _used()
-    if physical := _physical():
+    if physical := _physical_memory():
         yield Limit(physical, resident, "this machine has")
-    for size in _of_cgroups():
+    for size in _cgroup_limits():
         yield Limit(size, resident, "the container or control group allows")
     if sys.platform != "win32" and not shared:
         import resource
@@ -80,6 +83,7 @@ def limits(shared: bool = False) -> Iterator[Limit]:
 
 
 def _bytes(count: int) -> str:
+    """Write a number of bytes in MB, GB or TB."""
     if count >= 10**18:
         return "over 1,000,000 TB"
     unit, scale = ("TB", 1e12) if count >= 1e12 else ("GB", 1e9) if count >= 1e9 else ("MB", 1e6)
@@ -89,7 +93,11 @@ def _bytes(count: int) -> str:
 def check_fits(
     count: int, what: str, need: Callable[[int], int], advice: str = "", shared: bool = False
 ) -> None:
-    """Refuse `count` of `what`, a plural, if they do not fit. `need` gives a count's bytes."""
+    """Raise a UsageError if `count` things do not fit in memory, and say how many would.
+
+    `what` names the things in the plural, and `need(n)` gives the bytes that n of them take.
+    `advice` ends the message. With `shared`, only limits that workers share are looked at.
+    """
     if need(count) < SMALL:
         return
     limit = min(limits(shared), key=lambda limit: limit.free, default=None)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import html
 import json
-import os
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.arguments import as_path
-from lmp_pyomo.files import write_text
+from lmp_pyomo.files import StrPath, write_text
 from lmp_pyomo.files.export import JSON_BYTES, is_json, records, save_tables
 from lmp_pyomo.memory import check_fits
 
@@ -20,14 +19,19 @@ ROWS = 40  # of a table, unless all are asked for
 NOTEBOOK_ROWS = 16
 
 
-def _cell(value: Any, decimals: int) -> str:
+def _cell(value: object, decimals: int) -> str:
     if isinstance(value, float):
         return "-" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
     return "".join(c if c.isprintable() else " " for c in str(value))
 
 
-def _cells(frame: pd.DataFrame, decimals: Any, most: int) -> list[tuple[list[str], bool]]:
-    """Each column that is not blank, headed by its name, and whether it holds numbers."""
+def _cells(
+    frame: pd.DataFrame, decimals: int | list[int], most: int
+) -> list[tuple[list[str], bool]]:
+    """Return each column that is not blank, as texts under its name, and whether it holds numbers.
+
+    A table of over `most` rows is cut to half that many.
+    """
     shown = frame if len(frame) <= most else frame.iloc[: most // 2]
     places = [decimals] * frame.shape[1] if isinstance(decimals, int) else decimals
     columns = [
@@ -37,8 +41,11 @@ def _cells(frame: pd.DataFrame, decimals: Any, most: int) -> list[tuple[list[str
     return [column for column in columns if any(column[0][1:])]
 
 
-def table(frame: pd.DataFrame, whole: bool = True, decimals: Any = 4) -> str:
-    """Numbers to the right, texts to the left. `decimals` is one number, or one for each column."""
+def table(frame: pd.DataFrame, whole: bool = True, decimals: int | list[int] = 4) -> str:
+    """Lay a table out for a terminal, with numbers aligned right and texts left.
+
+    `decimals` is one number, or one for each column. Unless `whole`, a long table is cut short.
+    """
     columns = []
     for cells, numeric in _cells(frame, decimals, len(frame) if whole else ROWS):
         width = max(map(len, cells))
@@ -51,19 +58,23 @@ def table(frame: pd.DataFrame, whole: bool = True, decimals: Any = 4) -> str:
 
 @dataclass(frozen=True)
 class Section:
+    """One titled table of a report. `decimals` is one number, or one for each column."""
+
     title: str
     table: pd.DataFrame
     decimals: int | list[int] = 4
 
 
 def as_text(headline: str, sections: list[Section], notes: list[str], whole: bool) -> str:
-    """Sections without rows are left out."""
+    """Lay a report out for a terminal. Sections without rows are left out."""
     tables = [f"{s.title}\n{table(s.table, whole, s.decimals)}" for s in sections if len(s.table)]
     closing = "\n".join(textwrap.fill(note, 100, subsequent_indent="  ") for note in notes)
     return "\n\n".join(filter(None, [headline, *tables, closing]))
 
 
 def as_html(headline: str, sections: list[Section], notes: list[str]) -> str:
+    """Lay a report out for a notebook, with all text escaped and long tables cut short."""
+
     def text(words: str) -> str:
         return html.escape(words).replace("\n", "<br>")
 
@@ -80,14 +91,19 @@ def as_html(headline: str, sections: list[Section], notes: list[str]) -> str:
 
 
 class Report:
-    """A subclass gives what is shown, and the values and tables that are exported."""
+    """The base of what a study returns: it prints itself, shows in a notebook, and can be saved.
+
+    A subclass defines `_shown` and `_exported`, and `_kind`, which names its saved format.
+    """
 
     _kind: str
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
+        """Return the headline, the sections and the notes that a reader sees."""
         raise NotImplementedError
 
     def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """Return the single values and the tables that are saved, each by name."""
         raise NotImplementedError
 
     def _head(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -101,8 +117,28 @@ class Report:
         rows = {name: records(frame) for name, frame in tables.items()}
         return json.dumps(self._head(values) | rows, allow_nan=False)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Export as a .json file, an .xlsx workbook, or else a folder of CSV tables."""
+    def save(self, path: StrPath) -> None:
+        """Write the values and tables to a file or a folder.
+
+        Parameters
+        ----------
+        path : str or path
+            A `.json` file, an `.xlsx` workbook, or else a folder, which gets CSV tables.
+
+        Raises
+        ------
+        CaseError
+            If the path cannot be written.
+        UsageError
+            If `path` is not a path, or the JSON would not fit in memory.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> lmp.compare("pjm5", ["dcopf"]).save("comparison")
+        >>> pd.read_csv("comparison/prices.csv")["dcopf"].round(2).tolist()
+        [15.83, 23.68, 26.7, 35.0, 10.0]
+        """
         path = as_path("path", path)
         if is_json(path):
             write_text(path, self._json() + "\n")

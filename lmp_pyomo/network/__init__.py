@@ -1,4 +1,4 @@
-"""Islands, references and shift factors, in sparse numpy. Knows no Pyomo."""
+"""The grid as arrays: islands, references, costs, PTDFs and LODFs. Nothing here knows Pyomo."""
 
 from lmp_pyomo.network.costs import unit_costs
 from lmp_pyomo.network.grid import Grid

@@ -1,4 +1,4 @@
-"""Each unit's cost as the offers file takes it: polynomial terms, and a curve."""
+"""Each generator's cost as `offers.py` takes it: polynomial terms, and a piecewise curve."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from lmp_pyomo.memory import check_fits
 from lmp_pyomo.network.grid import Grid
 
 MOST_SEGMENTS = 10_000
-SEGMENT = 1900  # bytes in a model and its solver
+SEGMENT_BYTES = 1900  # in a model and its solver
 
 
 def check_segments(grid: Grid, segments: int | None) -> None:
@@ -22,13 +22,17 @@ def check_segments(grid: Grid, segments: int | None) -> None:
     if segments is not None and segments <= MOST_SEGMENTS:
         cut = int(coefficients(grid.units)[:, 2:].any(axis=1).sum())
         what = f"segments for each of {cut:,} generators"
-        check_fits(int(segments), what, lambda n: n * cut * SEGMENT)
+        check_fits(int(segments), what, lambda n: n * cut * SEGMENT_BYTES)
 
 
 def unit_costs(
     grid: Grid, segments: int | None, highest_power: float
 ) -> tuple[dict[tuple[int, int], float], dict[int, Curve]]:
-    """Coefficients by (unit, power), and curves by unit, whose first cost is in the constant."""
+    """Return the polynomial coefficients by (generator, power), and the curves by generator.
+
+    The cost at a curve's first point is part of the constant term. With `segments`, each nonlinear
+    polynomial becomes a curve of so many chords. A term above `highest_power` raises a CaseError.
+    """
     if segments is not None and not (
         isinstance(segments, Integral) and 1 <= segments <= MOST_SEGMENTS
     ):
@@ -39,9 +43,9 @@ def unit_costs(
         units.index.tolist(), coefficients(units).tolist(), units["pmin_mw"], units["pmax_mw"]
     ):
         if g in given:
-            found[g], row = _merged(given[g]), [row[0] + given[g].cost]
+            found[g], row = _merge_segments(given[g]), [row[0] + given[g].cost]
         elif segments is not None and any(row[2:]):
-            found[g] = _merged(_chords(g, Polynomial(row), pmin, pmax, segments))
+            found[g] = _merge_segments(_chords(g, Polynomial(row), pmin, pmax, segments))
             row = [found[g].cost]
         for power, coefficient in enumerate(row):
             if coefficient and power > highest_power:
@@ -55,6 +59,7 @@ def unit_costs(
 
 
 def _chords(g: int, cost: Polynomial, pmin: float, pmax: float, segments: int) -> Curve:
+    """Cut the cost of generator `g` into chords of equal width between its limits."""
     if not np.isfinite(pmax - pmin):
         raise CaseError(f"generators, row {g}: segments= needs a finite pmin_mw and pmax_mw")
     mw = np.linspace(pmin, pmax, segments + 1) if pmax > pmin else np.array([pmin, pmin + 1])
@@ -64,7 +69,7 @@ def _chords(g: int, cost: Polynomial, pmin: float, pmax: float, segments: int) -
     return Curve(mw, slopes, float(cost(pmin)), np.inf)
 
 
-def _merged(curve: Curve) -> Curve:
+def _merge_segments(curve: Curve) -> Curve:
     """Join segments of one price: two that are open-ended could trade output without limit."""
     steps = np.append(True, np.diff(curve.slopes) > 0)
     return replace(curve, mw=curve.mw[np.append(steps, True)], slopes=curve.slopes[steps])

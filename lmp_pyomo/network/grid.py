@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,29 @@ from lmp_pyomo.case import Case
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import CaseError
 
+Values: TypeAlias = pd.Series | np.ndarray  # one for each row of a table, in its order
+
 
 class Grid:
-    """The live rows of a checked case. Arrays follow the order of these tables.
+    """The rows of a checked case that take part in the market.
 
-    `island` numbers each bus's island, and `reference_buses` holds the position of each island's
-    reference bus. An island with neither a unit nor a link is left out, as it can have no price.
+    An island with neither a generator nor a link is left out, as it can have no price. Every array
+    follows the order of these tables, and a position is a row's place in its table, from 0.
+
+    Attributes
+    ----------
+    case : Case
+        The whole case, with the rows that are left out here.
+    base_mva : float
+        The base of per-unit values.
+    buses, units, bids, branches, links : DataFrame
+        The rows in service. `units` holds those of `case.generators`.
+    island : ndarray of int
+        The island of each bus, numbered from 0.
+    starts, ends : ndarray of int
+        The positions of each branch's from bus and to bus.
+    reference_buses : ndarray of int
+        The position of each island's reference bus.
     """
 
     def __init__(self, case: Case) -> None:
@@ -54,25 +71,30 @@ class Grid:
         return self  # never changed, so the clones of a model share it
 
     def positions(self, buses: pd.Series) -> np.ndarray:
+        """Return the position of each of these bus numbers, or -1 for a bus that is left out."""
         return self.buses.index.get_indexer(buses)
 
-    def at_buses(self, buses: pd.Series, values: pd.Series | np.ndarray) -> np.ndarray:
-        """Sum values by bus."""
+    def at_buses(self, buses: pd.Series, values: Values) -> np.ndarray:
+        """Sum values by bus. `buses` holds the bus number of each value."""
         return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses)) + 0.0
 
-    def supply(self, output: Any, served: Any, sent: Any, lost: Any) -> np.ndarray:
-        """By bus, from the output of units, the bids served, and what links send and lose."""
+    def supply(self, output: Values, served: Values, sent: Values, lost: Values) -> np.ndarray:
+        """Return the net supply at each bus, in MW.
+
+        It is made of the generators' `output`, the bids `served`, and what the links have `sent`
+        from their from buses and `lost` on the way.
+        """
         local = self.at_buses(self.units["bus"], output) - self.at_buses(self.bids["bus"], served)
         received = self.at_buses(self.links["to_bus"], sent - lost)
         return local + received - self.at_buses(self.links["from_bus"], sent)
 
     def export(self, into_from_end: np.ndarray, into_to_end: np.ndarray) -> np.ndarray:
-        """By bus, what goes into the branches."""
+        """Return what each bus sends into its branches, given what enters each end of each."""
         ends, flows = np.append(self.starts, self.ends), np.append(into_from_end, into_to_end)
         return np.bincount(ends, flows, len(self.buses)) + 0.0
 
     def split_to_ends(self, by_branch: np.ndarray) -> np.ndarray:
-        """Give half of each branch's value to each of its ends."""
+        """Give half of each branch's value to each of its ends, and sum by bus."""
         return self.export(by_branch / 2, by_branch / 2)
 
     def sum_by_island(self, by_bus: np.ndarray) -> np.ndarray:
@@ -80,7 +102,10 @@ class Grid:
         return np.bincount(self.island, by_bus, len(self.reference_buses))
 
     def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
-        """Scale values to sum to 1 by island; where they sum to 0, use the fallback or hub."""
+        """Scale values by bus so that they sum to 1 on each island.
+
+        An island whose values sum to 0 takes those of `fallback`, or else 1 at its reference bus.
+        """
         if fallback is None:
             fallback = np.isin(np.arange(len(self.buses)), self.reference_buses).astype(float)
         total = self.sum_by_island(by_bus)[self.island]
@@ -88,17 +113,17 @@ class Grid:
 
     @property
     def reactance(self) -> np.ndarray:
-        """In radians per MW."""
+        """Each branch's reactance times its tap ratio, in radians per MW."""
         return (self.branches["x_pu"] * self.branches["tap"]).to_numpy() / self.base_mva
 
     @property
     def resistance(self) -> np.ndarray:
-        """Loss in MW per MW**2 of flow."""
+        """Each branch's resistance, as MW of loss per MW**2 of flow."""
         return self.branches["r_pu"].to_numpy() / self.base_mva
 
     @property
     def emergency_ratings(self) -> pd.Series:
-        """Rating C where there is one, else rating B, else NaN."""
+        """Each branch's rating C where it has one, else its rating B, else NaN, in MW."""
         ratings = self.branches[["rating_c_mw", "rating_b_mw"]].replace(np.inf, np.nan)
         return ratings["rating_c_mw"].fillna(ratings["rating_b_mw"])
 
@@ -111,14 +136,17 @@ class Grid:
 
     @property
     def q_per_p(self) -> pd.Series:
-        """MVAr per MW of each dispatchable load with a constant power factor."""
+        """The MVAr per MW of each dispatchable load that has a constant power factor."""
         loads = self.units[self.is_load]
         ratio = (loads["qmin_mvar"] + loads["qmax_mvar"]) / loads["pmin_mw"]
         return ratio[np.isfinite(ratio) & (ratio != 0)]
 
     @property
     def voltage_set_points(self) -> pd.Series:
-        """Where a unit or a link holds the voltage; in an island with none, at its hub."""
+        """The voltage, in per unit, of each bus at which a generator or a link holds it.
+
+        An island without such a bus holds its reference bus at the case's `vm_pu`.
+        """
         units, links = self.units[~self.is_load], self.links
         points = dict(zip(links["from_bus"], links["vm_from_pu"]))
         points |= dict(zip(links["to_bus"], links["vm_to_pu"]))
@@ -128,24 +156,24 @@ class Grid:
         return pd.Series(points, dtype=float).reindex(self.buses.index).dropna()
 
     def unloaded_voltages(self) -> np.ndarray:
-        """Magnitudes that follow the set points and the taps: a safe start for a power flow."""
+        """Return magnitudes that follow the set points and taps: a safe start for a power flow."""
         held = self.voltage_set_points.reindex(self.buses.index).to_numpy()
-        return self._smoothest(held, self.branches["tap"].to_numpy(), 0.0)
+        return self._interpolate(held, self.branches["tap"].to_numpy(), 0.0)
 
     def unloaded_angles(self) -> np.ndarray:
-        """In radians, following the phase shifters: a flat start drives huge flows through them."""
-        held = np.full(len(self.buses), np.nan)
-        held[self.reference_buses] = np.radians(
-            self.buses["va_deg"].to_numpy()[self.reference_buses]
-        )
-        shifts = np.radians(self.branches["shift_deg"].to_numpy())
-        return (
-            self._smoothest(held, 1.0, shifts)
-            if shifts.any()
-            else held[self.reference_buses][self.island]
-        )
+        """Return angles, in radians, that follow the phase shifters.
 
-    def _smoothest(self, held: np.ndarray, ratio: Any, shift: Any) -> np.ndarray:
+        They are a safe start for a power flow, where a flat start drives huge flows through those.
+        """
+        held = np.full(len(self.buses), np.nan)
+        angles = np.radians(self.buses["va_deg"].to_numpy()[self.reference_buses])
+        held[self.reference_buses] = angles
+        shifts = np.radians(self.branches["shift_deg"].to_numpy())
+        return self._interpolate(held, 1.0, shifts) if shifts.any() else angles[self.island]
+
+    def _interpolate(
+        self, held: np.ndarray, ratio: np.ndarray | float, shift: np.ndarray | float
+    ) -> np.ndarray:
         """Fill the NaNs by least squares on `at from bus / ratio - at to bus - shift`."""
         root = 1 / np.sqrt(np.hypot(self.branches["r_pu"], self.branches["x_pu"]).to_numpy())
         where = np.tile(np.arange(len(root)), 2), np.append(self.starts, self.ends)

@@ -1,4 +1,4 @@
-"""Where the flow of a lost branch goes. The factors are worked out in batches and never kept."""
+"""Line outage distribution factors (LODFs), found in batches: the matrix is never formed."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ BATCH = 256  # outages
 
 
 class Outages:
-    """`lost` lists the contingencies, by branch id; those that split the grid go to `splitting`."""
+    """The flows of a grid after the loss of any one of the branches in `lost`, given by id.
+
+    An outage that would split the grid has no factors. It is skipped, and listed in `splitting`.
+    """
 
     def __init__(self, grid: Grid, lost: list[int]) -> None:
         self._grid, self._shift = grid, ShiftFactors(grid)
@@ -37,7 +40,7 @@ class Outages:
             yield batch, -loops / loops[batch, np.arange(len(batch))]
 
     def factor(self, k: int, c: int) -> float:
-        """The share of the flow of branch c that moves to branch k when c is lost."""
+        """Return the share of branch c's flow that moves to branch k when c is lost."""
         if (k, c) not in self._known:
             index = self._grid.branches.index
             factors = next(self._factors(np.array([index.get_loc(c)])))[1]
@@ -51,10 +54,25 @@ class Outages:
         done: list[tuple[int, int, int]],
         held: list[int] | None = None,
     ) -> list[tuple[int, int, int]]:
-        """(k, c, side) for the outage c, not yet `done`, that drives each k furthest each way.
+        """Find the outage that drives each monitored branch's flow furthest in each direction.
 
-        For the branches in `held`, an outage that leaves the flow alone is passed over. By default
-        they are those whose normal rating in the case is no higher than that after an outage.
+        Parameters
+        ----------
+        flows : list of float
+            The flow on each of the grid's branches before any outage, in MW.
+        monitored : list of int
+            The ids of the branches to look at.
+        done : list of (k, c, side)
+            Earlier answers, which are not given again.
+        held : list of int, optional
+            The branches whose normal limit already keeps them within their limit after an outage,
+            so that an outage that leaves their flow alone is passed over. By default they are those
+            whose normal rating is no higher than their emergency rating.
+
+        Returns
+        -------
+        list of (k, c, side)
+            The monitored branch, the lost branch, and 1 for forward flow or -1 for reverse.
         """
         index, flow = self._grid.branches.index, np.array(flows, dtype=float)
         rows, every = index.get_indexer(monitored), np.arange(len(monitored))

@@ -1,4 +1,4 @@
-"""Shift factors, as one sparse factorisation: the dense matrix is never formed."""
+"""Shift factors (PTDFs), as one sparse factorisation: the dense matrix is never formed."""
 
 from __future__ import annotations
 
@@ -13,7 +13,12 @@ Weights = np.ndarray | None
 
 
 class ShiftFactors:
-    """F[k, i]: the flow on branch k when 1 MW goes from bus i to its island's hub."""
+    """Products with the matrix F of a grid's shift factors.
+
+    F[k, i] is the flow on branch k when 1 MW goes from bus i to its island's reference bus. Where
+    a method is given `weights` by bus, which sum to 1 on each island, the buses take that MW in
+    those shares. `loop_flow` holds the MW that phase shifters alone drive through each branch.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid, size, count = grid, len(grid.buses), len(grid.branches)
@@ -40,6 +45,7 @@ class ShiftFactors:
         return type(self), (self._grid,)  # a factorisation cannot be pickled for a worker
 
     def _state(self, shift: np.ndarray, injections: np.ndarray, weights: Weights) -> np.ndarray:
+        """Solve the DC power flow: the flows, and then the scaled angles of non-reference buses."""
         if weights is not None:
             injections = (
                 injections - weights * self._grid.sum_by_island(injections)[self._grid.island]
@@ -47,24 +53,24 @@ class ShiftFactors:
         return self._solve(np.append(shift, injections[self._others]))
 
     def flows(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
-        """F @ injections, without loop flow. `weights` take the balance in place of the hubs."""
+        """Return F @ injections: the flow on each branch in MW, without `loop_flow`."""
         return self._state(0 * self._shift, injections, weights)[: len(self._shift)]
 
     def angles(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
-        """The DC power flow's angles, in radians."""
+        """Return the DC power flow's angle at each bus, in radians, for injections in MW."""
         grid, state = self._grid, self._state(self._shift, injections, weights)
         angles = np.radians(grid.buses["va_deg"].to_numpy()[grid.reference_buses])[grid.island]
         angles[self._others] += state[len(self._shift) :] / grid.base_mva
         return angles
 
     def loops(self, positions: np.ndarray) -> np.ndarray:
-        """A column of flows for a unit of phase shift in each of these branches."""
+        """Return a column of flows for a unit of phase shift in each branch at these positions."""
         shifts = np.zeros((len(self._shift) + len(self._others), len(positions)), order="F")
         shifts[positions, np.arange(len(positions))] = 1.0
         return self._solve(shifts)[: len(self._shift)]
 
     def weighted(self, by_branch: np.ndarray, weights: Weights = None) -> np.ndarray:
-        """by_branch @ F, by bus."""
+        """Return by_branch @ F, which has a value for each bus."""
         grid, count = self._grid, len(self.loop_flow)
         result = np.zeros(len(grid.buses))
         result[self._others] = self._solve(np.append(by_branch, result[self._others]))[count:]

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import is_flag, is_key, require, shown
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network.grid import Grid
 
-Reference = int | str | Mapping[Any, float] | Iterable[Any] | None
+Reference = int | str | Mapping[Any, float] | Iterable[int | str] | None
 
 
-def bus_id(grid: Grid, key: Any, option: str) -> Any:
-    """The number of a bus that is given by its number or its name."""
+def bus_id(grid: Grid, key: int | str, option: str) -> int | str:
+    """Return the number of a bus that is given by its number or its name.
+
+    An unknown key is returned as it is. `option` names the user's argument in an error.
+    """
     buses = grid.case.buses
     if not isinstance(key, str):
         return key
@@ -26,17 +30,23 @@ def bus_id(grid: Grid, key: Any, option: str) -> Any:
     return named[0] if len(named) else int(key) if key.strip().isdecimal() else key
 
 
-def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
-    """Numbers for the live "buses" or "branches", from a mapping or one for each row of the case.
+def aligned(
+    grid: Grid,
+    table: Literal["buses", "branches"],
+    values: Mapping[Any, float] | ArrayLike | pd.Series,
+    option: str,
+) -> np.ndarray:
+    """Return a user's numbers as an array in the order of the grid's buses or branches.
 
-    What a mapping leaves out is 0.
+    `values` is a mapping, in which what is left out is 0, or has a number for each row of the case.
+    Anything else raises a UsageError that names the user's argument, `option`.
     """
     rows, live = getattr(grid.case, table).index, getattr(grid, table).index
     try:
         if isinstance(values, (Mapping, pd.Series)):
             for key, value in values.items():
                 require(f"each key of {option}", key, is_key(key), f"one of the case's {table}")
-                if not pd.api.types.is_scalar(value) or (is_flag(value) and option != "reference"):
+                if not pd.api.types.is_scalar(value) or is_flag(value):
                     raise UsageError(f"{option} must hold numbers, not {shown(value)}")
             keys = [bus_id(grid, k, option) if table == "buses" else k for k, _ in values.items()]
             given = pd.Series([value for _, value in values.items()], keys, dtype=float)
@@ -59,13 +69,18 @@ def aligned(grid: Grid, table: str, values: Any, option: str) -> np.ndarray:
 
 
 def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
-    """Weights by bus that sum to 1 on each island. One that is given none keeps its hub."""
+    """Return the reference as weights by bus, which sum to 1 on each island.
+
+    `reference` is a bus, a list of buses, a mapping of buses to weights, or "load" for weights in
+    proportion to load. An island that is given no weight keeps its reference bus.
+    """
     if reference is None:
         return grid.shares(np.zeros(len(grid.buses)))
     if isinstance(reference, str) and reference == "load":
         return grid.shares(grid.buses["load_mw"].clip(lower=0).to_numpy())
     if isinstance(reference, (Mapping, pd.Series)):
-        given = dict(reference.items())  # True as a weight picks a bus
+        # True as a weight picks a bus.
+        given = {bus: float(w) if is_flag(w) else w for bus, w in reference.items()}
     elif isinstance(reference, Iterable) and not isinstance(reference, str):
         listed = list(reference)
         for key in listed:
