@@ -10,7 +10,7 @@ pytest.importorskip("resource", reason="the benchmark needs Linux or macOS")
 
 import ac_conformance
 from peers import pglib, reference_ac, reference_dc, tables
-from peers.measure import Contender, SolveReport, measure
+from peers.measure import Contender, Outcome, measure
 from peers.verdict import fastest_correct_peer, judged
 
 # Two full lines in series: any price from 10 to 30 is valid at the bus between them.
@@ -61,7 +61,7 @@ def reference(path):
 
 def answer(name, cost, prices, seconds=1.0, role="peer"):
     run = {"cost": cost, "prices": list(enumerate(prices, 1)), "seconds": seconds, "megabytes": 1}
-    return SolveReport(Contender(name, role, ""), runs=[run])
+    return Outcome(Contender(name, role, ""), runs=[run])
 
 
 @pytest.mark.parametrize(

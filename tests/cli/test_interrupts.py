@@ -6,6 +6,7 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import wraps
 
 import pytest
 
@@ -96,7 +97,9 @@ def test_cleaning_up_is_not_interrupted(monkeypatch):
 
 def test_a_handler_of_the_caller_stays_in_charge(monkeypatch):
     heard, solve = [], api.solve
-    monkeypatch.setattr(api, "solve", lambda *a: signal.raise_signal(signal.SIGINT) or solve(*a))
+    # `solve` reads its own signature, so the stand-in must have the same.
+    interrupted = wraps(solve)(lambda *a: signal.raise_signal(signal.SIGINT) or solve(*a))
+    monkeypatch.setattr(api, "solve", interrupted)
     signal.signal(signal.SIGINT, mine := lambda *_: heard.append(True))
     assert main(["solve", "pjm5"]) == 0 and heard
     assert signal.signal(signal.SIGINT, signal.default_int_handler) is mine
