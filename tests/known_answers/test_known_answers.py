@@ -1,4 +1,17 @@
-"""Figures printed in the papers, or computed apart from this package. See docs/validation.md."""
+"""Figures that were found without this package. Each test names the source of its figures.
+
+A figure that this package produced is a regression value, and does not belong here. The sources
+are these; docs/validation.md lists the errors in them.
+
+- The notes: unsigned notes on DCOPF with piecewise-linear costs, "Power Research Meeting 6/17/20".
+- A. Papavasiliou, "Locational Marginal Pricing", lecture slides.
+- B. K. Panigrahi, "Locational Marginal Pricing (LMP) in Deregulated Electricity Market".
+- S. G. Kim, "Network Loss Incorporated Locational Marginal Price by Using DC-OPF".
+- M. Davari et al., "Determination of Mean and Variance of LMP Using Probabilistic DCOPF and T-PEM".
+- MATPOWER 8.1, on its `case30`, which has the data of `ieee30`.
+- A separate solution: a method's equations solved in NumPy and SciPy, with none of this code.
+- By hand: the test shows the arithmetic, or the case is small enough to check on paper.
+"""
 
 import json
 import warnings
@@ -19,6 +32,7 @@ lossless = pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])
     [(np.inf, [700, 200], [7.5, 7.5]), (100, [600, 300], [7.5, 8])],
 )
 def test_two_bus_blocks(method, rating, dispatch, prices):
+    """Printed in the notes, sections 1 and 1.1."""
     case = lmp.load_case("two_bus_blocks")
     case.branches["rating_mw"] = rating
     result = lmp.solve(case, method)
@@ -28,21 +42,18 @@ def test_two_bus_blocks(method, rating, dispatch, prices):
 
 @lossless
 def test_three_bus(method):
+    """The notes, section 3, print these figures cut to two decimals.
+
+    The further digits are from a separate solution of the optimality conditions.
+    """
     result = lmp.solve("three_bus", method)
     close(result.generators["p_mw"], [382.72, 345.45, 121.82], 0.01)
     close(result.branches["flow_mw"], [150, 32.72, -54.55], 0.01)
     close(result.buses["lmp"], [9.1156, 9.1904, 9.1444])
 
 
-def test_chords_approach_the_quadratic_prices():
-    exact = lmp.solve("three_bus")
-    results = [lmp.solve("three_bus", segments=n) for n in (2, 20, 500)]
-    errors = [(r.buses["lmp"] - exact.buses["lmp"]).abs().max() for r in results]
-    assert errors[0] > errors[1] > errors[2] and errors[2] < 0.002
-    assert results[0].cost > results[1].cost > results[2].cost > exact.cost
-
-
 def test_one_chord_is_the_slope_between_the_limits():
+    """By hand."""
     case = two_buses(rating=np.inf, pmin_mw=[20.0, 0.0], cost_c2=[0.01, 0.0], cost_c0=[7.0, 0.0])
     result = lmp.solve(case, segments=1)
     close(result.buses["lmp"], 10 + 0.01 * (20 + 200))
@@ -59,6 +70,7 @@ def test_one_chord_is_the_slope_between_the_limits():
     ],
 )
 def test_triangle(method, ratings, dispatch, lowest, highest):
+    """Printed in Papavasiliou's three examples on the three-bus grid."""
     case = lmp.load_case("triangle")
     case.branches["rating_mw"] = ratings
     result = solve_quietly(case, method)
@@ -70,6 +82,10 @@ def test_triangle(method, ratings, dispatch, lowest, highest):
 
 @lossless
 def test_pjm5(method):
+    """A separate solution, on the data of Panigrahi's tables I and II.
+
+    By hand from it, each generator's multiplier is the gap between its offer and its bus's price.
+    """
     result = lmp.solve("pjm5", method)
     close(result.generators["p_mw"], [110, 100, 0, 116.0757, 573.9243])
     close(result.buses["lmp"], [15.8256, 23.6798, 26.6985, 35, 10])
@@ -84,12 +100,14 @@ def test_pjm5(method):
 
 @lossless
 def test_ieee30(method):
+    """MATPOWER's DC optimal power flow."""
     result = lmp.solve("ieee30", method)
     close(result.cost, 565.2060)
     close(result.buses["lmp"], 3.7892)
 
 
 def test_acopf():
+    """A separate solution for `pjm5`, and MATPOWER's AC optimal power flow for `ieee30`."""
     close(lmp.solve("pjm5", "acopf").buses["lmp"], [15.8035, 24.1839, 27.2170, 35, 10])
     result = lmp.solve("ieee30", "acopf")
     close(result.cost, 576.8923)
@@ -99,10 +117,12 @@ def test_acopf():
 @pytest.mark.parametrize(("hub", "price"), [(2, 20 / 0.98), (1, 20.4)])
 @pytest.mark.parametrize("given", [{}, {"reference_flows": {1: 100}, "loss_shares": [0.5, 0.5]}])
 def test_two_bus_losses(hub, price, given):
+    """Papavasiliou prints 20.41, which is 20 / 0.98. By hand, the other hub gives 20 * 1.02."""
     close(lmp.solve("two_bus_losses", "dcopf-l", reference=hub, **given).buses["lmp"], [20, price])
 
 
 def test_fnd():
+    """A separate solution of equations (1) to (7) of Davari et al."""
     result = lmp.solve("pjm5", "fnd")
     close(1 - result.buses["loss_factor"], [0.989918, 1.011301, 1.013040, 1, 0.985614], 1e-6)
     close(result.buses["lmp"], [15.8589, 24.3034, 27.3221, 35, 10])
@@ -116,6 +136,7 @@ def test_fnd():
     ("reference", "energy"), [("A", 22.1374), ("C", 22.6694), ("D", 22.3640), ("E", 22.0415)]
 )
 def test_iterative(reference, energy, stabilize):
+    """A separate solution of Panigrahi's method. He prints the count of 3 or 4 iterations."""
     result = lmp.solve("pjm5", "iterative", reference=reference, stabilize=stabilize)
     assert result.iterations in (3, 4)
     close(result.generators["p_mw"], [110, 100, 0, 120.529, 578.598], 1e-3)
@@ -126,6 +147,12 @@ def test_iterative(reference, energy, stabilize):
     close(result.buses["congestion"], [-6.2911, 1.4618, 4.4416, 12.6360, -12.0415], 3e-4)
     close(result.buses["fnd_mw"], [2.8337, 2.1598, 0.8593, 2.0374, 1.2367], 3e-4)
     close(result.duals("system_loss"), energy, 3e-4)
+
+
+@pytest.mark.parametrize(("reference", "energy"), [("A", 22.1375), ("D", 22.3640), ("E", 22.0419)])
+def test_panigrahis_energy_parts(reference, energy):
+    """Printed in Panigrahi's tables III, V and VI. That of table IV is not reproduced."""
+    close(lmp.solve("pjm5", "iterative", reference=reference).buses["energy"], energy, 5e-4)
 
 
 KIM = {  # tables 2 and 3, at buses 1, 2, 13, 22, 23 and 27
@@ -142,6 +169,7 @@ KIM = {  # tables 2 and 3, at buses 1, 2, 13, 22, 23 and 27
 
 @pytest.mark.parametrize(("slack", "jacobian"), KIM)
 def test_kims_tables(slack, jacobian):
+    """Kim prints the loss factors, and the price without losses is MATPOWER's."""
     buses = lmp.solve("ieee30", "tlf", reference=slack, jacobian=jacobian).buses
     tolerance = 1e-4 if jacobian == "decoupled" else 8e-4 if slack == 22 else 3e-4
     close(buses.loc[[1, 2, 13, 22, 23, 27], "loss_factor"], KIM[slack, jacobian], tolerance)
@@ -149,6 +177,7 @@ def test_kims_tables(slack, jacobian):
 
 
 def test_errors_against_acopf_on_ieee30():
+    """The mean price errors, in percent, of separate solutions of both methods."""
     close(
         lmp.compare("ieee30").summary.loc[["dcopf", "iterative"], "error_percent"],
         [3.61, 3.32],
@@ -162,6 +191,7 @@ SMALL = json.loads((CASES / "expected.json").read_text())
 @lossless
 @pytest.mark.parametrize("name", SMALL)
 def test_one_convention_each(name, method):
+    """By hand: each case has a few buses, and names its convention in its first comment."""
     want, path = SMALL[name], CASES / f"{name}.m"
     if "error" in want:
         with pytest.raises(getattr(lmp, want["error"])) as caught:

@@ -51,6 +51,14 @@ def test_a_cubic_cost_is_for_ac_or_segments():
         lmp.solve(case)
 
 
+def test_chords_approach_the_quadratic_prices():
+    exact = lmp.solve("three_bus")
+    results = [lmp.solve("three_bus", segments=n) for n in (2, 20, 500)]
+    errors = [(r.buses["lmp"] - exact.buses["lmp"]).abs().max() for r in results]
+    assert errors[0] > errors[1] > errors[2] and errors[2] < 0.002
+    assert results[0].cost > results[1].cost > results[2].cost > exact.cost
+
+
 def test_chords_need_limits():
     with pytest.raises(lmp.CaseError, match=r"row 1.*finite"):
         lmp.solve(one_bus(5, generators={"cost_c1": [1.0], "cost_c2": 1.0}), segments=3)

@@ -9,6 +9,7 @@ import lmp_pyomo as lmp
 def test_compare_measures_against_acopf():
     found = lmp.compare("pjm5", tolerance=1e-3)
     assert found.prices.columns.tolist() == ["dcopf", "dcopf-l", "iterative", "acopf"]
+    # The price by dcopf-l is a regression value: this package produced it.
     close(found.prices.loc[2], [23.6798, 24.0768, 24.0928, 24.1839])
     close(
         found.summary.loc["dcopf", ["cost", "losses_mw", "max_error"]], [12841.89, 0, 0.5185], 0.01
