@@ -1,5 +1,6 @@
 import pytest
 
+import lmp_pyomo as lmp
 from lmp_pyomo.solvers.backends import ipopt_executable
 
 
@@ -8,3 +9,9 @@ def no_ipopt_executable(monkeypatch, request):
     """The tests take the route that pip alone gives, whatever else this machine has."""
     if request.module.__name__ != "test_executable":
         monkeypatch.setattr(ipopt_executable, "find", lambda: None)
+
+
+@pytest.fixture
+def replace_solve(monkeypatch):
+    """Replace `lmp.solve` alone. In its own module, a study imported meanwhile would keep it."""
+    return lambda stand_in: monkeypatch.setitem(vars(lmp), "solve", stand_in)

@@ -8,7 +8,6 @@ import zipfile
 import pytest
 
 import lmp_pyomo as lmp
-from lmp_pyomo import api
 from lmp_pyomo.batch import runner
 from lmp_pyomo.cli import main
 
@@ -48,8 +47,8 @@ def test_a_bad_path_is_refused_by_save_and_before_a_run(path, monkeypatch):
     + [("--plot", path) for path in ("folder.png", "file/a.png", "no/a.png", "a\0.png", "")],
     ids=lambda word: repr(word[-12:]),
 )
-def test_the_command_refuses_a_bad_path_before_it_solves(flag, path, monkeypatch, capsys):
-    monkeypatch.setattr(api, "solve", lambda *_: pytest.fail("it solved"))
+def test_the_command_refuses_a_bad_path_before_it_solves(flag, path, replace_solve, capsys):
+    replace_solve(lambda *_: pytest.fail("it solved"))
     assert main(["solve", "pjm5", flag, path]) == (1 if path else 2)
     out, err = capsys.readouterr()
     assert not out and err.startswith("lmp-pyomo: ") and err.count("\n") == 1

@@ -6,7 +6,6 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import wraps
 
 import pytest
 
@@ -75,13 +74,13 @@ def converted(*_):
 
 
 @pytest.mark.parametrize("solve", [swallowed, converted])
-def test_whatever_becomes_of_the_interrupt(solve, monkeypatch, capsys):
-    monkeypatch.setattr(api, "solve", solve)
+def test_whatever_becomes_of_the_interrupt(solve, replace_solve, capsys):
+    replace_solve(solve)
     assert main(["solve", "pjm5"]) == 130
     assert capsys.readouterr() == ("", "") and not hasattr(solve, "went_on")
 
 
-def test_cleaning_up_is_not_interrupted(monkeypatch):
+def test_cleaning_up_is_not_interrupted(replace_solve):
     cleaned = []
 
     def solve(*_):
@@ -91,15 +90,13 @@ def test_cleaning_up_is_not_interrupted(monkeypatch):
             signal.raise_signal(signal.SIGINT)
             cleaned.append(True)
 
-    monkeypatch.setattr(api, "solve", solve)
+    replace_solve(solve)
     assert main(["solve", "pjm5"]) == 130 and cleaned
 
 
-def test_a_handler_of_the_caller_stays_in_charge(monkeypatch):
+def test_a_handler_of_the_caller_stays_in_charge(replace_solve):
     heard, solve = [], api.solve
-    # `solve` reads its own signature, so the stand-in must have the same.
-    interrupted = wraps(solve)(lambda *a: signal.raise_signal(signal.SIGINT) or solve(*a))
-    monkeypatch.setattr(api, "solve", interrupted)
+    replace_solve(lambda *a: signal.raise_signal(signal.SIGINT) or solve(*a))
     signal.signal(signal.SIGINT, mine := lambda *_: heard.append(True))
     assert main(["solve", "pjm5"]) == 0 and heard
     assert signal.signal(signal.SIGINT, signal.default_int_handler) is mine
