@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import lmp_pyomo as lmp
+from lmp_pyomo.notes import ignoring_degeneracy
 from lmp_pyomo.solvers.solver import Solver
 
 CASES = Path(__file__).parent / "cases"
@@ -22,6 +23,11 @@ SOLVERS["executable"] = POUNCE
 
 def close(got, want, tolerance=1e-4):
     np.testing.assert_allclose(np.asarray(got, float), want, rtol=0, atol=tolerance)
+
+
+def solve_quietly(*arguments, **options):
+    with ignoring_degeneracy():
+        return lmp.solve(*arguments, **options)
 
 
 def two_buses(load=100.0, rating=60.0, **generators):

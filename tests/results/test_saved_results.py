@@ -9,7 +9,7 @@ import pytest
 from grids import close, edited_copy, random_case
 
 import lmp_pyomo as lmp
-from lmp_pyomo.results.storage import TABLES
+from lmp_pyomo.pricing.result_data import TABLES
 
 SAVED = Path(__file__).parent / "saved_results"
 every_format = pytest.mark.parametrize("suffix", ["", ".json", ".xlsx"])

@@ -131,8 +131,8 @@ def test_a_model_file_is_run_once_and_few_periods_need_a_whole_result(
         ("-m.rating[k], m.flow[k], m.rating[k]", "None, m.flow[k], m.rating[k] / 2"),
         ("    m.flow = ", "    print('built')\n    m.flow = "),
     )
-    results, whole = [], Run.result
-    monkeypatch.setattr(Run, "result", lambda *given: results.append(1) or whole(*given))
+    results, whole = [], Run.results
+    monkeypatch.setattr(Run, "results", lambda *given: results.append(1) or whole(*given))
     factors = np.linspace(0.11, 0.61, 50)
     found = lmp.time_series(two_buses(), factors, path)
     close(found.lmp[2], np.where(factors > 0.3, 30, 10))
