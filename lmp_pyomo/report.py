@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.arguments import as_path
-from lmp_pyomo.files import write_text
+from lmp_pyomo.files.disk import write_text
 from lmp_pyomo.files.export import JSON_BYTES, is_json, records, save_tables
 from lmp_pyomo.memory import check_fits
 

@@ -22,7 +22,7 @@ from lmp_pyomo.batch.workers import checked_workers, spread
 from lmp_pyomo.case import fingerprint
 from lmp_pyomo.clearing.provenance import plain, versions
 from lmp_pyomo.errors import LmpWarning, listing
-from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import check_output
 from lmp_pyomo.modeling.model_files import ModelFile
 from lmp_pyomo.report import Report

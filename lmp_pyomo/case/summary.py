@@ -1,13 +1,11 @@
 """A case as a notebook shows it."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.case.case import Case, tables_of
+from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.cost_curves import curves
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.case.tables.validation import checked
@@ -15,8 +13,8 @@ from lmp_pyomo.errors import CaseError
 from lmp_pyomo.report import Section, as_html
 
 
-def _contents(case: Case) -> pd.DataFrame:
-    """What takes part, in a checked case."""
+def _count_rows(case: CaseData) -> pd.DataFrame:
+    """Count the rows of each table of a checked case, and total those that are in service."""
     active = Topology(case).active
     live = {
         name: table[active[name]] if name in active else table
@@ -41,13 +39,13 @@ def _contents(case: Case) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["table", "rows", "in service", "with"])
 
 
-def summary(case: Case) -> str:
-    """HTML. A case that is half edited shows its problems, and does not raise."""
+def summarise_as_html(case: CaseData) -> str:
+    """Describe a case for a notebook. A half-edited case shows its problems, and does not raise."""
     title = f"Case {case.name}" if case.name else "A case"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a build gives them
             valid = checked(case, costs=False)
-        return as_html("", [Section(title, _contents(valid))], [])
+        return as_html("", [Section(title, _count_rows(valid))], [])
     except CaseError as error:
         return as_html(repr(case), [], [str(error)])

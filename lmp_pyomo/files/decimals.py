@@ -13,8 +13,8 @@ _NUMBER = {
 _SEPARATORS = re.compile(r"[.,'’\s]")
 
 
-def readings(text: str) -> dict[str, float]:
-    """The number that a text is with each decimal mark that makes it one."""
+def parse_by_mark(text: str) -> dict[str, float]:
+    """Read a text with each decimal mark that fits it: "1,500" gives {".": 1500, ",": 1.5}."""
     text = text.replace("\u2212", "-")
     found = {}
     for mark, pattern in _NUMBER.items():
@@ -29,20 +29,32 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
-def marks_in(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some text proves to be in use, as 0,5 does and 1,500 does not."""
+def find_marks(texts: Iterable[str]) -> set[str]:
+    """Find the decimal marks that the texts prove to be in use, as 0,5 does and 1,500 does not."""
     marks: set[str] = set()
     for text in texts:
-        if ("," in text or ("." in text and "." not in marks)) and len(
-            found := readings(text)
-        ) == 1:
-            marks |= set(found)
+        if "," in text or ("." in text and "." not in marks):
+            found = parse_by_mark(text)
+            if len(found) == 1:
+                marks |= set(found)
     return marks
 
 
-def number(text: str, mark: str) -> float | None:
-    """The number in a text, or None. ValueError if it turns on a decimal mark other than `mark`."""
-    found = readings(text)
+def choose_mark(proven: set[str], delimiter: str) -> str:
+    """Pick a table's decimal mark from those that its numbers prove; "" if they disagree.
+
+    Without proof, a semicolon between cells implies a decimal comma.
+    """
+    marks = proven or {"," if delimiter == ";" else "."}
+    return "".join(marks) if len(marks) == 1 else ""
+
+
+def parse_number(text: str, mark: str) -> float | None:
+    """Read a number, or return None if the text is not one.
+
+    Raise ValueError if its value depends on the decimal mark, and the text does not hold `mark`.
+    """
+    found = parse_by_mark(text)
     if len(set(found.values())) < 2:
         return next(iter(found.values()), None)
     if mark and mark in text:

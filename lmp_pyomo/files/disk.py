@@ -1,6 +1,5 @@
 """Read files of a bounded size, and write them so that a failure leaves the earlier ones whole."""
 
-import csv
 import os
 import shutil
 import tempfile
@@ -16,17 +15,18 @@ StrPath = str | os.PathLike[str]
 
 def write_text(path: StrPath, text: str) -> None:
     """Write UTF-8 text."""
-    with reporting(path, "written"):
+    with report_file_errors(path, "written"):
         replace_file(Path(path), text.encode())
 
 
 def check_size(path: Path, size: int) -> None:
+    """Refuse a file if `size`, in bytes on disk or unpacked, is above the limit."""
     if size > MAX_BYTES:
         raise CaseError(f"{path}: holds more than the limit of {MAX_BYTES // 2**20} MB")
 
 
 def read_bytes(path: Path) -> bytes:
-    with reporting(path, "read"):
+    with report_file_errors(path, "read"):
         if not path.is_file():
             raise CaseError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
         check_size(path, path.stat().st_size)
@@ -34,17 +34,18 @@ def read_bytes(path: Path) -> bytes:
 
 
 @contextmanager
-def reporting(path: StrPath, verb: str) -> Iterator[None]:
+def report_file_errors(path: StrPath, verb: str) -> Iterator[None]:
+    """Turn an OSError or a ValueError into the CaseError "<path>: cannot be <verb>: <cause>"."""
     try:
         yield
-    except (OSError, ValueError, csv.Error) as error:
+    except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise CaseError(f"{path}: cannot be {verb}: {cause}") from error
 
 
 def check_writable(path: Path, folder: bool = False) -> None:
     """Write a trial file where `path` would go, and leave nothing behind."""
-    with reporting(path, "written"):
+    with report_file_errors(path, "written"):
         target = Path(os.path.realpath(path))
         if os.path.lexists(target) and not (target.is_dir() if folder else target.is_file()):
             raise ValueError(f"it is there already, and is not a {'folder' if folder else 'file'}")

@@ -1,12 +1,13 @@
-"""Bytes to text, in the encodings that editors and spreadsheets save."""
+"""Read text files in the encodings that editors and spreadsheets save."""
 
 import codecs
 import warnings
 from pathlib import Path
 
 from lmp_pyomo.errors import CaseError, LmpWarning
+from lmp_pyomo.files.disk import read_bytes
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,9 +17,10 @@ _MARKS = (
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def decode(data: bytes, path: Path) -> str:
-    """UTF-8, or what a byte-order mark says; otherwise Windows-1252, with a warning."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+def read_text(path: Path) -> str:
+    """Read a file as UTF-8 or by its byte-order mark, or else as Windows-1252, with a warning."""
+    data = read_bytes(path)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:

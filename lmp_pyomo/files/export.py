@@ -1,11 +1,9 @@
 """Tables with a heading of plain values, as JSON, a workbook or a folder of CSV files."""
 
-from __future__ import annotations
-
 import json
 import os
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import isfinite, isnan
 from pathlib import Path
 from typing import Any
@@ -13,16 +11,18 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files import MANIFEST, check_writable, reporting, sheet_names, write_tables
+from lmp_pyomo.files.disk import StrPath, check_writable, report_file_errors
+from lmp_pyomo.files.table_store import MANIFEST, write_tables
+from lmp_pyomo.files.workbook import read_sheet_names
 
-_CELL = 30_000  # characters; a spreadsheet's cell holds 32,767
+_CELL = 30_000  # characters written to one cell; a spreadsheet's cell holds 32,767
 JSON_BYTES, TABLE_BYTES = 110, 30  # of memory for each value, while it is being saved
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for strict JSON: NaN becomes null, and infinity a text."""
+    """Turn a table into rows for strict JSON: NaN becomes null, and infinity a text."""
 
-    def strict(value: Any) -> Any:
+    def strict(value: object) -> object:
         if isinstance(value, float) and not isfinite(value):
             return None if isnan(value) else str(value)
         return value
@@ -30,7 +30,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [{str(k): strict(v) for k, v in row.items()} for row in table.to_dict("records")]
 
 
-def is_json(path: str | os.PathLike[str]) -> bool:
+def is_json(path: StrPath) -> bool:
     """Whether a path asks for JSON rather than for tables."""
     file = Path(path)
     if file.suffix.lower() in (".csv", ".xls", ".m", ".mat", ".txt") and not os.path.isdir(file):
@@ -38,7 +38,8 @@ def is_json(path: str | os.PathLike[str]) -> bool:
     return file.suffix.lower() == ".json"
 
 
-def saving_bytes(path: str | os.PathLike[str] | None) -> int:
+def saving_bytes(path: StrPath | None) -> int:
+    """Estimate the bytes of memory that each value takes while it is saved to `path`."""
     return 0 if path is None else JSON_BYTES if is_json(path) else TABLE_BYTES
 
 
@@ -47,30 +48,28 @@ def check_output(path: Path, kind: str, tables: Sequence[str] = ()) -> None:
     as_json = is_json(path)
     check_writable(path, folder=not as_json and path.suffix.lower() != ".xlsx")
     if not as_json:
-        with reporting(path, "written"):
-            refuse_other_tables(path, kind, list(tables))
+        _refuse_other_tables(path, kind, tables)
 
 
-def refuse_other_tables(path: str | os.PathLike[str], kind: str, tables: list[str]) -> None:
+def _refuse_other_tables(path: StrPath, kind: str, tables: Iterable[str]) -> None:
+    """Refuse to overwrite a folder or a workbook that another kind of save has written."""
     file = Path(path)
-    if os.path.isdir(file):
-        others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
-        others = others and not (file / f"{kind}.csv").exists()
-    else:
-        others = (
-            file.suffix.lower() == ".xlsx" and os.path.isfile(file) and zipfile.is_zipfile(file)
-        )
-        others = others and kind not in sheet_names(file)
+    with report_file_errors(path, "written"):
+        if os.path.isdir(file):
+            others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
+            others = others and not (file / f"{kind}.csv").exists()
+        else:
+            is_book = file.suffix.lower() == ".xlsx" and os.path.isfile(file)
+            others = is_book and zipfile.is_zipfile(file) and kind not in read_sheet_names(file)
     if others:
         raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
 
 
 def save_tables(
-    path: str | os.PathLike[str], kind: str, head: dict[str, Any], tables: dict[str, pd.DataFrame]
+    path: StrPath, kind: str, head: Mapping[str, object], tables: dict[str, pd.DataFrame]
 ) -> None:
     """Write tables, and one more named `kind` for `head`. Only the same kind is overwritten."""
-    with reporting(path, "written"):
-        refuse_other_tables(path, kind, list(tables))
+    _refuse_other_tables(path, kind, tables)
     texts = {name: json.dumps(value) for name, value in head.items()}
     rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
     write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})

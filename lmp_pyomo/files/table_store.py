@@ -5,14 +5,20 @@ import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.cells import column_of, guard, rows_of, unguard
-from lmp_pyomo.files.disk import StrPath, read_bytes, replace_file, replace_files, reporting
-from lmp_pyomo.files.workbook import read_workbook, workbook_bytes
+from lmp_pyomo.files.cells import add_apostrophe, iter_rows, parse_column, strip_apostrophe
+from lmp_pyomo.files.delimited import split_rows
+from lmp_pyomo.files.disk import (
+    StrPath,
+    read_bytes,
+    replace_file,
+    replace_files,
+    report_file_errors,
+)
+from lmp_pyomo.files.workbook import encode_workbook, read_workbook
 
 MANIFEST = ".lmp-tables"  # lists the tables of a folder's last save
 _TABLE_NAME = re.compile(r"\w[\w -]{0,30}")  # fit for a file and for a sheet
@@ -29,13 +35,13 @@ def write_tables(path: StrPath, tables: Mapping[str, pd.DataFrame]) -> None:
     for name in tables:
         if not _TABLE_NAME.fullmatch(name):
             raise CaseError(f"{path}: {name!r} cannot name a table; use up to 31 letters or digits")
-    with reporting(path, "written"):
+    with report_file_errors(path, "written"):
         if path.suffix.lower() == ".xlsx":
-            replace_file(path, workbook_bytes(tables))
+            replace_file(path, encode_workbook(tables))
             return
-        contents = {f"{name}.csv": _csv(frame) for name, frame in tables.items()}
+        contents = {f"{name}.csv": _encode_csv(frame) for name, frame in tables.items()}
         contents[MANIFEST] = "".join(f"{name}\n" for name in tables).encode()
-        replace_files(path, contents, [f"{name}.csv" for name in _listed(path) or []])
+        replace_files(path, contents, [f"{name}.csv" for name in _read_manifest(path) or []])
 
 
 def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
@@ -46,40 +52,42 @@ def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
     those of an empty table are of type object; dates and other objects come back as their text.
     """
     path = Path(path)
-    with reporting(path, "read"):
+    with report_file_errors(path, "read"):
         if path.is_dir():
-            names = _listed(path)
+            names = _read_manifest(path)
             names = sorted(p.stem for p in path.glob("*.csv")) if names is None else names
-            grids = {name: _csv_rows(path / f"{name}.csv") for name in names}
+            grids = {name: _read_csv(path / f"{name}.csv") for name in names}
         else:
             grids = read_workbook(path)
-        return {name: _frame(rows, f"{path}, {name}") for name, rows in grids.items()}
+        return {name: _to_frame(rows, f"{path}, {name}") for name, rows in grids.items()}
 
 
-def _csv(frame: pd.DataFrame) -> bytes:
+def _encode_csv(frame: pd.DataFrame) -> bytes:
     out = io.StringIO()
-    csv.writer(out).writerows(
-        [guard(cell) if type(cell) is str else cell for cell in row] for row in rows_of(frame)
-    )
+    rows = ([add_apostrophe(c) if type(c) is str else c for c in row] for row in iter_rows(frame))
+    try:
+        csv.writer(out).writerows(rows)
+    except csv.Error as error:  # Python 3.10 cannot write a NUL
+        raise ValueError(error) from error
     text = out.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _csv_rows(path: Path) -> list[list[str]]:
+def _read_csv(path: Path) -> list[list[object]]:
     text = read_bytes(path).decode("utf-8-sig")
-    return [row for row in csv.reader(io.StringIO(text, newline=""), strict=True) if row]
+    return [cells for _, cells in split_rows(text, path) if cells]
 
 
-def _frame(rows: list[list[Any]], where: str) -> pd.DataFrame:
+def _to_frame(rows: list[list[object]], where: str) -> pd.DataFrame:
     header, *body = rows or [[]]
     for number, row in enumerate(body, 1):
         if len(row) != len(header):
             raise CaseError(f"{where}, row {number}: {len(row)} cells for {len(header)} columns")
-    frame = pd.DataFrame({n: column_of([row[n] for row in body]) for n in range(len(header))})
-    return frame.set_axis([unguard(str(name)) for name in header], axis=1)
+    frame = pd.DataFrame({n: parse_column([row[n] for row in body]) for n in range(len(header))})
+    return frame.set_axis([strip_apostrophe(str(name)) for name in header], axis=1)
 
 
-def _listed(folder: Path) -> list[str] | None:
+def _read_manifest(folder: Path) -> list[str] | None:
     if not (folder / MANIFEST).is_file():
         return None
     lines = read_bytes(folder / MANIFEST).decode().splitlines()

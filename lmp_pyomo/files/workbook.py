@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.cells import needs_guard, rows_of
+from lmp_pyomo.files.cells import PlainCell, iter_rows, needs_apostrophe
 from lmp_pyomo.files.disk import check_size, read_bytes
 
 MAX_CELLS = 50_000_000  # of a workbook or a matrix
@@ -21,23 +21,23 @@ SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
-def read_workbook(path: Path) -> dict[str, list[list[Any]]]:
-    """The rows of each sheet. Blank cells are "", and formulas give their stored values."""
+def read_workbook(path: Path) -> dict[str, list[list[object]]]:
+    """Read the rows of each sheet. Blank cells are "", and formulas give their stored values."""
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, not about data
-            return _sheets(data, path)
+            return _read_sheets(data, path)
     except (CaseError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise CaseError(f"{path}: not a readable .xlsx workbook ({error})") from error
 
 
-def sheet_names(path: Path) -> list[str]:
-    """Of a workbook that is about to be replaced."""
+def read_sheet_names(path: Path) -> list[str]:
+    """List the sheets of a workbook that a save is about to replace."""
     from openpyxl import load_workbook
 
     try:
@@ -53,7 +53,8 @@ def sheet_names(path: Path) -> list[str]:
         ) from error
 
 
-def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+def encode_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """Make the bytes of a workbook that has a sheet for each table."""
     from openpyxl import Workbook  # slow to import, and rarely needed
     from openpyxl.cell import WriteOnlyCell
 
@@ -61,9 +62,9 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         _check_sheet(name, frame)
     book = Workbook(write_only=True)
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def make_cell(sheet: object, value: PlainCell) -> object:
         if isinstance(value, str):
-            marked = needs_guard(value, formulas=value.startswith("'"))
+            marked = needs_apostrophe(value, formulas=value.startswith("'"))
             text, kind = f"'{value}" if marked else value, "s"
         elif isinstance(value, bool):
             return value
@@ -80,12 +81,12 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
         for name, frame in tables.items():
             sheet = book.create_sheet(name)
             sheet.freeze_panes = "A2"
-            for row in rows_of(frame):
-                sheet.append([cell(sheet, value) for value in row])
+            for row in iter_rows(frame):
+                sheet.append([make_cell(sheet, value) for value in row])
             sheet.close()
         book.save(out)
     except BaseException as error:
-        _abandon(book.worksheets)
+        _close_writers(book.worksheets)
         if isinstance(error, OSError):
             raise ValueError(
                 f"{error.strerror} (a workbook passes through temporary files)"
@@ -94,8 +95,8 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
     return out.getvalue()
 
 
-def _abandon(sheets: Sequence[object]) -> None:
-    """Left open, the writers of their temporary files would each print a traceback when freed."""
+def _close_writers(sheets: Sequence[object]) -> None:
+    """Close the sheets' temporary files, or each would print a traceback when it is freed."""
     for sheet in sheets:
         writer = getattr(sheet, "_writer", None)
         for part, step in (
@@ -111,7 +112,7 @@ def _check_sheet(name: str, frame: pd.DataFrame) -> None:
     if len(frame) >= SHEET_ROWS or frame.shape[1] > SHEET_COLUMNS:
         raise ValueError(f"table {name} is larger than a sheet can be; save it as CSV")
     unfit = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
-    for number, row in enumerate(rows_of(frame)):
+    for number, row in enumerate(iter_rows(frame)):
         for text in (cell for cell in row if isinstance(cell, str)):
             if len(text) >= 2**15 - 1 or unfit.search(text):
                 raise ValueError(
@@ -120,10 +121,10 @@ def _check_sheet(name: str, frame: pd.DataFrame) -> None:
                 )
 
 
-def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
+def _read_sheets(data: bytes, path: Path) -> dict[str, list[list[object]]]:
     from openpyxl import load_workbook
 
-    def rows(values: bool) -> Iterator[tuple[str, Sequence[Any]]]:
+    def walk(values: bool) -> Iterator[tuple[str, Sequence[Any]]]:
         count = 0
         with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=values)) as book:
             for sheet in book.worksheets:
@@ -137,13 +138,13 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
                         raise CaseError(f"{path}: has more than the limit of {MAX_CELLS:,} cells")
                     yield sheet.title, row
 
-    grids: dict[str, list[list[Any]]] = {}
+    grids: dict[str, list[list[object]]] = {}
     merged: dict[str, list[bytes]] = {}
     formulas = set()
-    for name, row in rows(values=False):
+    for name, row in walk(values=False):
         formulas |= {(name, cell.coordinate) for cell in row if cell.data_type == "f"}
         grids[name].append(["" if cell.value is None else cell.value for cell in row])
-    for name, row in rows(values=True) if formulas else ():
+    for name, row in walk(values=True) if formulas else ():
         for cell in (c for c in row if (name, getattr(c, "coordinate", "")) in formulas):
             if cell.value is None and cell.data_type != "str":
                 raise CaseError(
@@ -161,8 +162,8 @@ def _sheets(data: bytes, path: Path) -> dict[str, list[list[Any]]]:
     return grids
 
 
-def _fill_down(grid: list[list[Any]], ranges: list[bytes]) -> None:
-    """A cell merged over several rows holds for each; left blank, they would take defaults."""
+def _fill_down(grid: list[list[object]], ranges: list[bytes]) -> None:
+    """Copy a cell merged over several rows into each; left blank, they would take defaults."""
     from openpyxl.utils import range_boundaries
 
     for cells in set(ranges):

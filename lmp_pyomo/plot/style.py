@@ -10,7 +10,7 @@ import pandas as pd
 
 from lmp_pyomo.arguments import is_list, shown
 from lmp_pyomo.errors import UsageError
-from lmp_pyomo.studies.profiles import element
+from lmp_pyomo.studies.profiles import find_id
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
@@ -80,7 +80,7 @@ def chosen(names: pd.Series, keys: Any, option: str) -> list[int]:
     listed = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
     table, ids = names.to_frame("name"), []
     for key in listed:
-        if (found := element(table, key)) is None:
+        if (found := find_id(table, key)) is None:
             raise UsageError(f"{option}: {shown(key)} is not among the {option} that can be drawn")
         ids.append(found)
     if not ids:

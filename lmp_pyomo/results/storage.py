@@ -11,8 +11,9 @@ import pandas as pd
 
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files import read_bytes, read_tables, write_text
+from lmp_pyomo.files.disk import read_bytes, write_text
 from lmp_pyomo.files.export import is_json, records, save_tables
+from lmp_pyomo.files.table_store import read_tables
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.results.result import Result
 

@@ -18,12 +18,12 @@ from lmp_pyomo.batch.sizes import check_uncertain
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.clearing.run import choice
 from lmp_pyomo.errors import UsageError, listing
-from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling.builder import File
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.studies.price_curve import _words
-from lmp_pyomo.studies.profiles import element
+from lmp_pyomo.studies.profiles import find_id
 from lmp_pyomo.studies.sampling import Marginal, draws, points
 
 SAMPLED = "monte-carlo"
@@ -136,7 +136,7 @@ def _marginals(job: BatchJob, load_std: Any, uncertain: Any) -> dict[Input, Marg
         if not isinstance(entries, (Mapping, pd.Series)):
             raise UsageError(f"uncertain: {kind} must map {table} to distributions")
         for key, given in entries.items():
-            if (row := element(getattr(grid.case, table), key)) is None:
+            if (row := find_id(getattr(grid.case, table), key)) is None:
                 raise UsageError(f"uncertain: {kind}: {key!r} is not among the case's {table}")
             one = Input(kind, row)
             if row not in live[table].index:
@@ -155,7 +155,7 @@ def _correlation(job: BatchJob, inputs: list[Input], given: Any) -> np.ndarray |
     """Of all the inputs that vary; only loads are correlated."""
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
-        buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
+        buses, columns = ([find_id(job.grid.case.buses, k) for k in axis] for axis in given.axes)
         for key, bus in zip([*given.index, *given.columns], buses + columns):
             if bus not in at:
                 raise UsageError(f"correlation: {key!r} is not a bus with an uncertain load")

@@ -1,44 +1,45 @@
 """Tables of periods by buses or units, from pandas, CSV or a workbook."""
 
-from __future__ import annotations
-
-import csv
-import io
 import os
 import re
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo import files
 from lmp_pyomo.arguments import is_number
 from lmp_pyomo.errors import CaseError, LmpError, UsageError
 from lmp_pyomo.files import decimals
-from lmp_pyomo.files.encoding import decode
-from lmp_pyomo.studies.timestamps import Place, is_date, labels
+from lmp_pyomo.files.delimited import Row, split_rows, trim_rows
+from lmp_pyomo.files.encoding import read_text
+from lmp_pyomo.files.workbook import read_workbook
+from lmp_pyomo.studies.timestamps import Place, is_date, parse_periods
 
-_NUMBERED = re.compile(r"(?:(?:bus|gen|generator|unit|branch|line)[ _]*)?(\d+)", re.IGNORECASE)
+# A label such as "7" or "Bus 7".
+NUMBERED_LABEL = re.compile(r"(?:(?:bus|gen|generator|unit|branch|line)[ _]*)?(\d+)", re.IGNORECASE)
 
 
-def element(table: pd.DataFrame, key: Any) -> int | None:
-    """The id of the row of a case's table that has this id or name; None if none has."""
+def find_id(table: pd.DataFrame, key: object) -> int | None:
+    """Find the id of the row of a case's table that has this id or name; None if none has."""
     if isinstance(key, str):
         named = table.index[table["name"] == key] if key and "name" in table else []
         if len(named) > 1:
             raise UsageError(f"{table.index.name} {named[0]} and {named[1]} are both named {key!r}")
         if len(named):
             return int(named[0])
-        key = int(found[1]) if (found := _NUMBERED.fullmatch(key.strip())) else None
+        key = int(found[1]) if (found := NUMBERED_LABEL.fullmatch(key.strip())) else None
     return int(key) if is_number(key) and key in table.index else None
 
 
 @dataclass
 class Profile:
-    """Finite numbers, by period. `place` names a row for a message, and `error` is its kind."""
+    """A table of finite numbers with a row for each period, and what its messages need.
+
+    `source` names the file or the argument, `place` names a row by its position, and `error` is
+    the class to raise: CaseError for a file, and UsageError for an argument.
+    """
 
     table: pd.DataFrame
     source: str
@@ -46,15 +47,16 @@ class Profile:
     error: type[LmpError]
 
     def refuse(self, wrong: np.ndarray, why: str) -> None:
+        """Raise an error that quotes the first cell where `wrong` holds, if there is one."""
         for row, column in np.argwhere(wrong)[:1]:
             name, value = self.table.columns[column], self.table.iat[row, column]
             raise self.error(f"{self.place(row)}, column {name}: {value} {why}")
 
     def ids(self, table: pd.DataFrame) -> list[int]:
-        """Of each column, in a case's table."""
-        found: dict[int, Any] = {}
+        """Find the id, in a case's table, of the bus or generator that each column stands for."""
+        found: dict[int, object] = {}
         for name in self.table.columns:
-            if (key := element(table, name)) is None:
+            if (key := find_id(table, name)) is None:
                 raise self.error(
                     f"{self.source}: column {name!r} is not the number or name of a "
                     f"{table.index.name} of the case"
@@ -65,8 +67,12 @@ class Profile:
         return list(found)
 
 
-def read_profile(given: Any, name: str, elements: pd.DataFrame) -> Profile:
-    """`name` is the argument's, and that of its sheet in a workbook that has several."""
+def read_profile(given: object, name: str, elements: pd.DataFrame) -> Profile:
+    """Read a profile from a path, or from anything that pandas makes a table of.
+
+    `name` is the argument's name, which also picks the sheet of a workbook that has several.
+    `elements` is the case's table of the buses or generators that the columns may stand for.
+    """
     if isinstance(given, (str, os.PathLike)):
         profile = _from_file(Path(os.path.expanduser(given)), name, elements)
     else:
@@ -82,7 +88,7 @@ def read_profile(given: Any, name: str, elements: pd.DataFrame) -> Profile:
     return profile
 
 
-def _from_pandas(given: Any, name: str) -> Profile:
+def _from_pandas(given: object, name: str) -> Profile:
     try:
         table = pd.DataFrame(given)
     except (TypeError, ValueError, OverflowError):
@@ -101,34 +107,29 @@ def _from_pandas(given: Any, name: str) -> Profile:
     return profile
 
 
-def _cells(path: Path, name: str) -> tuple[str, list[list[Any]], str]:
-    """What a row is called, the rows, and the delimiter."""
+def _read_rows(path: Path, name: str) -> tuple[str, list[Row], str]:
+    """Return how messages name a row, as "loads.csv, line", then the rows and the delimiter."""
     if path.suffix.lower() == ".xlsx":
-        sheets = {title: rows for title, rows in files.read_workbook(path).items() if rows}
+        sheets = {title: rows for title, rows in read_workbook(path).items() if rows}
         titles = [t for t in sheets if len(sheets) == 1 or t.strip().lower() == name]
         if not titles:
             found = ", ".join(sheets) or "none"
             raise CaseError(f"{path}: needs one sheet, or one named {name}; it has {found}")
-        return f"{path}, sheet {titles[0]}, row", sheets[titles[0]], ""
+        return f"{path}, sheet {titles[0]}, row", list(enumerate(sheets[titles[0]], 1)), ""
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
         raise CaseError(f"{path}: {name} are read from .csv and .xlsx files")
-    text = decode(files.read_bytes(path), path)
+    text = read_text(path)
     header = text.lstrip("\r\n").partition("\n")[0]
     delimiter = next((mark for mark in "\t;" if mark in header), ",")
-    try:
-        rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, strict=True))
-    except csv.Error as error:
-        raise CaseError(f"{path}: {error}; is a quote left open?") from error
-    return f"{path}, line", rows, delimiter
+    return f"{path}, line", split_rows(text, path, delimiter), delimiter
 
 
 def _from_file(path: Path, name: str, elements: pd.DataFrame) -> Profile:
-    row_name, rows, delimiter = _cells(path, name)
-    rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in rows]
-    lines = [n for n, row in enumerate(rows, 1) if row.count("") < len(row)]
-    if len(lines) < 2:
+    row_name, untrimmed, delimiter = _read_rows(path, name)
+    rows = dict(trim_rows(untrimmed))
+    if len(rows) < 2:
         raise CaseError(f"{path}: needs a header row, and a row for each period")
-    header, *body = (rows[n - 1] for n in lines)
+    lines, (header, *body) = list(rows), rows.values()
     width = max(n for n, cell in enumerate(header, 1) if cell != "")
 
     def place(position: int) -> str:
@@ -138,32 +139,34 @@ def _from_file(path: Path, name: str, elements: pd.DataFrame) -> Profile:
         if len(row) < width or any(cell != "" for cell in row[width:]):
             raise CaseError(f"{place(n)}: {len(row)} cells for {width} columns")
     first = header[0]
-    if is_date(first) or decimals.readings(str(first)) or element(elements, first) is not None:
+    if is_date(first) or decimals.parse_by_mark(str(first)) or find_id(elements, first) is not None:
         raise CaseError(
             f"{row_name} {lines[0]}: must be a header whose first cell names the column of "
             f"periods, such as 'time'; it is {first!r}"
         )
     if width == 1:  # only numbers, so a blank line is a period without one
-        for line in sorted(set(range(lines[0], lines[-1])) - set(lines))[:1]:
-            raise CaseError(f"{row_name} {line}: is blank")
+        for line, _ in untrimmed:
+            if lines[0] < line < lines[-1] and line not in rows:
+                raise CaseError(f"{row_name} {line}: is blank")
         index = pd.RangeIndex(1, len(body) + 1, name="period")
     else:
-        index = labels([row[0] for row in body], place).rename(str(first) or None)
+        index = parse_periods([row[0] for row in body], place).rename(str(first) or None)
     kept = slice(min(1, width - 1), width)
-    values = _numbers([row[kept] for row in body], header[kept], delimiter, place)
+    values = _parse_numbers([row[kept] for row in body], header[kept], delimiter, place)
     return Profile(pd.DataFrame(values, index, header[kept]), str(path), place, CaseError)
 
 
-def _numbers(body: list[list[Any]], header: list[Any], delimiter: str, place: Place) -> np.ndarray:
+def _parse_numbers(
+    body: list[list[object]], header: list[object], delimiter: str, place: Place
+) -> np.ndarray:
     texts = {cell for cell in chain(*body) if isinstance(cell, str)}
-    marks = decimals.marks_in(texts) or {"," if delimiter == ";" else "."}
-    mark = marks.pop() if len(marks) == 1 else ""
+    mark = decimals.choose_mark(decimals.find_marks(texts), delimiter)
 
-    def number(cell: Any, row: int, column: Any) -> float:
+    def parse(cell: object, row: int, column: object) -> float:
         try:
             if mark == "." and isinstance(cell, str) and cell.replace(".", "", 1).isdecimal():
                 return float(cell)
-            found = decimals.number(cell, mark) if isinstance(cell, str) else cell
+            found = decimals.parse_number(cell, mark) if isinstance(cell, str) else cell
             if not isinstance(found, (int, float)):
                 raise ValueError("is not a number")
         except ValueError as error:
@@ -171,7 +174,5 @@ def _numbers(body: list[list[Any]], header: list[Any], delimiter: str, place: Pl
             raise CaseError(f"{place(row)}, column {column}: {what}") from None
         return found
 
-    rows = [
-        [number(cell, n, name) for cell, name in zip(row, header)] for n, row in enumerate(body)
-    ]
+    rows = [[parse(cell, n, name) for cell, name in zip(row, header)] for n, row in enumerate(body)]
     return np.array(rows, dtype=float)

@@ -19,13 +19,13 @@ from lmp_pyomo.batch.sizes import check_periods
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UsageError, listing
-from lmp_pyomo.files import StrPath
-from lmp_pyomo.files.decimals import readings
+from lmp_pyomo.files.decimals import parse_by_mark
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling.builder import File
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.studies.profiles import _NUMBERED, Profile, element, read_profile
+from lmp_pyomo.studies.profiles import NUMBERED_LABEL, Profile, find_id, read_profile
 
 
 @dataclass(eq=False, repr=False)
@@ -70,7 +70,7 @@ class TimeSeries(Report):
             require("zones", zones, isinstance(zones, Mapping | pd.Series), takes)
             for _, zone in zones.items():
                 require("each of zones", zone, pd.api.types.is_hashable(zone), "a name or a number")
-            ids = [element(self._buses, bus) for bus, _ in zones.items()]
+            ids = [find_id(self._buses, bus) for bus, _ in zones.items()]
             for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
                 raise UsageError(f"zones: {bus!r} is not among the case's buses")
             groups = pd.Series([zone for _, zone in zones.items()], ids, name="zone")
@@ -137,8 +137,8 @@ def _are_factors(given: Any, profile: Profile, buses: pd.DataFrame) -> bool:
         return True
     name, *more = profile.table.columns
     text = "" if str(name) == "0" else str(name)  # pandas writes 0 for a Series without a name
-    numbered = _NUMBERED.fullmatch(text) or readings(text)
-    if more or numbered or element(buses, name) is not None:
+    numbered = NUMBERED_LABEL.fullmatch(text) or parse_by_mark(text)
+    if more or numbered or find_id(buses, name) is not None:
         return False
     if close := get_close_matches(str(name), buses["name"].tolist(), 1, 0.8):
         raise profile.error(

@@ -1,7 +1,5 @@
 """The first column of a file of profiles: time stamps, numbers or names."""
 
-from __future__ import annotations
-
 import datetime as dt
 import re
 from collections.abc import Callable
@@ -14,16 +12,17 @@ from lmp_pyomo.errors import CaseError
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)(.*)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)(?!\d)(.*)")
 _ADVICE = "write dates as 2026-01-31 13:00"
-Place = Callable[[int], str]
+Place = Callable[[int], str]  # names the row at a position, for a message
 
 
-def is_date(cell: Any) -> bool:
+def is_date(cell: object) -> bool:
+    """Whether a cell is a workbook's date, or a text that starts with three numbers like one."""
     if isinstance(cell, str):
         return bool(_YEAR_FIRST.fullmatch(cell) or _YEAR_LAST.fullmatch(cell))
     return isinstance(cell, dt.date)
 
 
-def _stamp(year: str, month: str, day: str, clock: str) -> pd.Timestamp | None:
+def _parse_stamp(year: str, month: str, day: str, clock: str) -> pd.Timestamp | None:
     midnight = re.fullmatch(r"([ T]+)24(:00(?::00)?(?:Z|[-+].*)?)", clock)  # the end of that day
     clock = f"{midnight[1]}00{midnight[2]}" if midnight else clock
     try:
@@ -33,8 +32,8 @@ def _stamp(year: str, month: str, day: str, clock: str) -> pd.Timestamp | None:
         return None
 
 
-def _year_last(cells: list[str], place: Place) -> list[Any]:
-    """Day first or month first, whichever alone fits every row."""
+def _parse_year_last(cells: list[str], place: Place) -> list[pd.Timestamp]:
+    """Read dates day first or month first, whichever alone fits every row."""
     parts = []
     for n, cell in enumerate(cells):
         found = _YEAR_LAST.fullmatch(cell)
@@ -42,8 +41,8 @@ def _year_last(cells: list[str], place: Place) -> list[Any]:
             why = "is ambiguous, as its year has two digits" if found else "is unlike the first"
             raise CaseError(f"{place(n)}: the date {cell!r} {why}; {_ADVICE}")
         parts.append(found.groups())
-    by_day = [_stamp(year, b, a, clock) for a, b, year, clock in parts]
-    by_month = [_stamp(year, a, b, clock) for a, b, year, clock in parts]
+    by_day = [_parse_stamp(year, b, a, clock) for a, b, year, clock in parts]
+    by_month = [_parse_stamp(year, a, b, clock) for a, b, year, clock in parts]
     if None in by_day or None in by_month:
         return min(by_day, by_month, key=lambda stamps: stamps.count(None))
     for n, (one, other) in enumerate(zip(by_day, by_month)):
@@ -55,7 +54,7 @@ def _year_last(cells: list[str], place: Place) -> list[Any]:
     return by_day
 
 
-def _dates(cells: list[Any], place: Place) -> pd.Index:
+def _parse_dates(cells: list[Any], place: Place) -> pd.Index:
     for n, cell in enumerate(cells):
         # A spreadsheet turns only the dates that fit its own order into dates, and swaps them.
         if not is_date(cell) or isinstance(cell, str) != isinstance(cells[0], str):
@@ -63,9 +62,11 @@ def _dates(cells: list[Any], place: Place) -> pd.Index:
     if not isinstance(cells[0], str):
         return pd.DatetimeIndex(cells).round("s")  # a workbook holds times as fractions of a day
     if _YEAR_LAST.fullmatch(cells[0]):
-        stamps = _year_last(cells, place)
+        stamps = _parse_year_last(cells, place)
     else:
-        stamps = [found and _stamp(*found.groups()) for found in map(_YEAR_FIRST.fullmatch, cells)]
+        stamps = [
+            found and _parse_stamp(*found.groups()) for found in map(_YEAR_FIRST.fullmatch, cells)
+        ]
     for n, stamp in enumerate(stamps):
         if stamp is None:
             raise CaseError(f"{place(n)}: {cells[n]!r} is not a date like the others; {_ADVICE}")
@@ -76,12 +77,12 @@ def _dates(cells: list[Any], place: Place) -> pd.Index:
     return pd.DatetimeIndex(stamps)
 
 
-def labels(cells: list[Any], place: Place) -> pd.Index:
-    """Dates become time stamps and whole numbers integers; all else stays as it is written."""
+def parse_periods(cells: list[object], place: Place) -> pd.Index:
+    """Make the index of periods: time stamps of dates, integers of whole numbers, or else names."""
     if "" in cells:
         raise CaseError(f"{place(cells.index(''))}: the period has no time stamp or name")
     if any(map(is_date, cells)):
-        return _dates(cells, place)
+        return _parse_dates(cells, place)
     if all(re.fullmatch(r"-?\d{1,18}", str(cell)) for cell in cells):
-        return pd.Index([int(cell) for cell in cells])
+        return pd.Index([int(str(cell)) for cell in cells])
     return pd.Index([cell if isinstance(cell, (int, float)) else str(cell) for cell in cells])

@@ -5,11 +5,23 @@ import pandas as pd
 import pytest
 
 from lmp_pyomo.case import Case
+from lmp_pyomo.case.formats.matpower.files import MATPOWER, parse_m
+from lmp_pyomo.case.matlab.interpreter import run_code
 
 
 @pytest.fixture
 def two_bus_text():
     return (Path(__file__).parents[1] / "cases" / "two_bus.m").read_text()
+
+
+@pytest.fixture
+def edited(two_bus_text):
+    return lambda code: parse_m(two_bus_text + code, "", "f.m")
+
+
+@pytest.fixture
+def mpc(two_bus_text):
+    return run_code(two_bus_text, "", MATPOWER)[0]["mpc"]
 
 
 @pytest.fixture

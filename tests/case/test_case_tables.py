@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,7 +33,7 @@ def test_only_the_columns_that_matter_are_needed():
     case = Case(BUSES, UNITS, table({"from_bus": [1], "to_bus": [2], "x_pu": [0.1]}))
     for name, schema in TABLES.items():
         frame = getattr(case, name)
-        assert list(frame.columns) == list(schema.columns) and frame.index.name == schema.row
+        assert list(frame.columns) == list(schema.columns) and frame.index.name == schema.id_column
     assert list(case.buses.index) == [1, 2] and list(case.generators.index) == [1]
     assert case.branches.loc[1, ["rating_mw", "tap", "in_service"]].tolist() == [np.inf, 1, True]
     assert list(BUSES.columns) == ["load_mw"]
@@ -127,6 +129,21 @@ def test_copies_share_nothing():
         other.bids.loc[1] = [1, 1, 1]
     assert fingerprint(case) == before and load_case(case) is case
     assert load_case("pjm5").bids.empty
+
+
+def test_a_case_survives_pickling(full_case):
+    back = pickle.loads(pickle.dumps(full_case))
+    assert type(back) is Case and vars(back).keys() == vars(full_case).keys()
+    assert (back.name, fingerprint(back)) == (full_case.name, fingerprint(full_case))
+
+
+def test_checked_and_copy_keep_the_class():
+    class OneBus(Case):
+        def __init__(self):
+            super().__init__({"load_mw": [5]}, {"bus": [1], "cost_c1": [10]})
+
+    assert type(checked(load_case("pjm5"))) is Case
+    assert type(checked(OneBus())) is type(OneBus().copy()) is OneBus
 
 
 def test_the_fingerprint_follows_the_data_only(full_case):

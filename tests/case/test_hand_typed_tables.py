@@ -5,7 +5,6 @@ import numpy as np
 import openpyxl
 import pytest
 
-from lmp_pyomo import files
 from lmp_pyomo.case import checked, fingerprint, load_case
 from lmp_pyomo.errors import CaseError, LmpWarning
 
@@ -137,6 +136,6 @@ def test_a_formula_needs_its_stored_value(tmp_path, clean):
 
 def test_a_sheet_of_too_many_cells_is_refused(tmp_path, monkeypatch):
     path = workbook(tmp_path, lambda book: book["Buses "].cell(300, 300, "far"))
-    monkeypatch.setattr(files.workbook, "MAX_CELLS", 50_000)
+    monkeypatch.setattr("lmp_pyomo.files.workbook.MAX_CELLS", 50_000)
     with pytest.raises(CaseError, match="spans more than 50,000 cells"):
         load_case(path)

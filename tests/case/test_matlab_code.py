@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from lmp_pyomo.case import checked
-from lmp_pyomo.case.formats.matpower.files import parse_m
+from lmp_pyomo.case.formats.matpower.files import MATPOWER, parse_m
 from lmp_pyomo.case.matlab import limits
-from lmp_pyomo.case.matlab.interpreter import run
+from lmp_pyomo.case.matlab.interpreter import Library, run_code
 from lmp_pyomo.errors import CaseError, LmpWarning
 
 A = "a = [1 2 3; 4 5 6];"
@@ -38,7 +38,7 @@ PROGRAMS = [
 
 @pytest.mark.parametrize(("code", "value"), PROGRAMS)
 def test_code_gives_what_matlab_gives(code, value):
-    assert run(code, "f.m")[0]["x"].tolist() == value
+    assert run_code(code, "f.m", MATPOWER)[0]["x"].tolist() == value
 
 
 @pytest.mark.parametrize(
@@ -73,15 +73,22 @@ def test_code_gives_what_matlab_gives(code, value):
 )
 def test_the_rest_is_refused_by_line(code, message):
     with pytest.raises(CaseError, match=r"^f\.m, line 3: ") as caught:
-        run("% one\r\ny = 1;\n" + code, "f.m")
+        run_code("% one\r\ny = 1;\n" + code, "f.m", MATPOWER)
     assert message in str(caught.value)
+
+
+def test_the_interpreter_knows_only_the_library_that_it_is_given():
+    library = Library({"pair": {"A": 7, "B": 9}}, {}, {}, {})
+    assert run_code("[~, x] = pair;", "f.m", library)[0]["x"].tolist() == [[9]]
+    with pytest.raises(CaseError, match="only pair can give several values, not idx_bus"):
+        run_code("[PQ, PV] = idx_bus;", "f.m", library)
 
 
 @pytest.mark.parametrize("step", ["x = x + 1;", "s.a = s; s.b = s;", "t = [t t];"])
 def test_total_work_is_limited(monkeypatch, step):
     monkeypatch.setattr(limits, "COMPUTED_CELLS", 100_000)
     with pytest.raises(CaseError, match="computes over the limit"):
-        run("x = 1:5000; s.a = 1; t = 'ab';" + step * 30, "f.m")
+        run_code("x = 1:5000; s.a = 1; t = 'ab';" + step * 30, "f.m", MATPOWER)
 
 
 def mutated(text, rng):

@@ -5,9 +5,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from lmp_pyomo import files
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files import read_tables, write_tables, write_text
+from lmp_pyomo.files.disk import write_text
+from lmp_pyomo.files.table_store import MANIFEST, read_tables, write_tables
 
 TEXTS = ["=1+1", "'=1+1", "007", "nan", "True", "", " x ", 'a "b", c', "two\nlines", "Évry", "'s"]
 TEXTS += ["-", "@x", "#N/A", "1_0", "'", "'7"]
@@ -54,7 +54,7 @@ def test_stale_tables_go_and_other_files_stay(tmp_path):
     write_tables(tmp_path, {"old": table(1), "both": table(1)})
     write_tables(tmp_path, {"both": table(2)})
     assert {name: t.at[0, "x"] for name, t in read_tables(tmp_path).items()} == {"both": 2}
-    assert {p.name for p in tmp_path.iterdir()} == {"mine.csv", "both.csv", files.MANIFEST}
+    assert {p.name for p in tmp_path.iterdir()} == {"mine.csv", "both.csv", MANIFEST}
 
 
 @pytest.mark.parametrize("failing", range(6))

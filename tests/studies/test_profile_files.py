@@ -19,6 +19,7 @@ def read(folder, text):
     [
         "time,scale\na,0.5\nb,1.25\n",
         "scale\n0.5\n1.25\n\n",
+        '"load\nscale"\n0.5\n1.25\n',
         ",0\n0,0.5\n1,1.25\n",
         "time,2\na,50\nb,125\n",
         "time,Bus 2\na,50\nb,125\n",
@@ -65,6 +66,8 @@ def test_other_labels_stay_as_they_are(tmp_path):
         ("t,s\n2026-10-25 02:00,1\n2026-10-25 02:00,1", "line 3: .* twice; where clocks go back"),
         ("t,s\n2026-10-25 02:00Z,1\n2026-10-25 03:00,1", "line 3: .* a UTC offset, or none"),
         ("t,2\na,50\n\nb,n/a", "line 4, column 2: 'n/a' is not a number"),
+        ('t,2\n"a\nb",50\nc,n/a', "line 4, column 2: 'n/a' is not a number"),
+        ('t,2\n"a,50\nb,60', "line 2: .* is a quote left open"),
         ("t,2\na,", "line 2, column 2: the cell is blank"),
         ("t,2\n,5", "line 2: the period has no time stamp"),
         ("t,2\na,50,5", "line 2: 3 cells for 2 columns"),

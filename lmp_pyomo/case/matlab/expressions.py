@@ -1,7 +1,4 @@
-"""Evaluate MATLAB expressions as they are parsed.
-
-A value is a two-dimensional array, a str, a dict (struct) or a list of rows (cell array).
-"""
+"""Evaluate MATLAB expressions as they are parsed."""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -11,15 +8,24 @@ import numpy as np
 
 from lmp_pyomo.case.matlab import limits
 from lmp_pyomo.case.matlab.lexer import CodeError, Token
-from lmp_pyomo.case.matlab.matrices import ALL, CONSTANTS, FUNCTIONS, Arrays, matrix, scalar
-from lmp_pyomo.case.tables.error_log import show
+from lmp_pyomo.case.matlab.matrices import (
+    ALL,
+    CONSTANTS,
+    FUNCTIONS,
+    MatrixOperations,
+    Struct,
+    Value,
+    as_matrix,
+    scalar,
+)
+from lmp_pyomo.files.cells import quote
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./")
 _RANK = {operator: rank for rank, level in enumerate(_LEVELS) for operator in level.split()}
 _SIGNS = ("+", "-", "~")
 
 
-class Expressions:
+class Evaluator:
     """A cursor over tokens, with the variables that they can refer to."""
 
     def __init__(self, tokens: Iterator[Token]) -> None:
@@ -27,9 +33,9 @@ class Expressions:
         self._waiting: deque[Token] = deque()
         self.token, self.ahead = next(tokens), next(tokens)
         self.line = 1  # of the token last taken
-        self.variables: dict[str, Any] = {}
-        self.arrays = Arrays()
-        self._listing = False  # directly inside [] or {}, where spaces part the elements
+        self.variables: Struct = {}
+        self.operations = MatrixOperations()
+        self._in_brackets = False  # directly inside [] or {}, where spaces part the elements
         self._ends: list[int] = []  # what `end` means in each open index
         self._depth = 0
 
@@ -49,33 +55,33 @@ class Expressions:
 
     def unexpected(self) -> CodeError:
         words = {"\n": "end of line", "eof": "end of file", "row": "row"}
-        word = words.get(self.token.kind) or show(self.token.value)
+        word = words.get(self.token.kind) or quote(self.token.value)
         return CodeError(f"unexpected {word}", self.token.line)
 
-    def expression(self, lowest: int = 0) -> Any:
+    def expression(self, lowest: int = 0) -> Value:
         # Brackets and operators of rising rank each take a level of Python's stack.
         self._depth += 1
         if self._depth > 3 * limits.NESTING:
             raise CodeError("this expression is nested too deeply")
         value = self._signed(powers=True)
-        while (rank := _RANK.get(self.token.kind, -1)) >= lowest and not self._next_element():
+        while (rank := _RANK.get(self.token.kind, -1)) >= lowest and not self._starts_element():
             operator = self.take().kind
             if operator == ":":
                 parts = [value, self.expression(rank + 1)]
                 while self.accept(":"):
                     parts.append(self.expression(rank + 1))
-                value = self.arrays.range(parts)
+                value = self.operations.range(parts)
             else:
-                value = self.arrays.binary(operator, value, self.expression(rank + 1))
+                value = self.operations.binary(operator, value, self.expression(rank + 1))
         self._depth -= 1
         return value
 
-    def _next_element(self) -> bool:
-        if not (self._listing and self.token.spaced):
+    def _starts_element(self) -> bool:
+        if not (self._in_brackets and self.token.spaced):
             return False
         return self.token.kind == "(" or (self.token.kind in _SIGNS and not self.ahead.spaced)
 
-    def _signed(self, powers: bool) -> Any:
+    def _signed(self, powers: bool) -> Value:
         signs = []
         while self.token.kind in _SIGNS:
             signs.append(self.take().kind)
@@ -83,17 +89,17 @@ class Expressions:
         while powers and self.token.kind in ("^", ".^", "'", ".'"):
             operator = self.take().kind
             if "^" in operator:
-                value = self.arrays.binary(operator, value, self._signed(powers=False))
+                value = self.operations.binary(operator, value, self._signed(powers=False))
             elif isinstance(value, list):
-                self.arrays.charge(sum(map(len, value)))
+                self.operations.charge(sum(map(len, value)))
                 value = [list(column) for column in zip(*value)]
             else:
-                value = matrix(value).T
+                value = as_matrix(value).T
         for sign in reversed(signs):
-            value = self.arrays.unary(sign, value)
+            value = self.operations.unary(sign, value)
         return value
 
-    def _operand(self) -> Any:
+    def _operand(self) -> Value:
         kind = self.token.kind
         if kind not in ("number", "text", "name", "(", "[", "{"):
             raise self.unexpected()
@@ -102,23 +108,23 @@ class Expressions:
             return self._named(value)
         if kind in ("number", "text"):
             return scalar(value) if kind == "number" else value
-        outer, self._listing = self._listing, kind != "("
+        outer, self._in_brackets = self._in_brackets, kind != "("
         if kind == "(":
             value = self.expression()
             self.take(")")
         else:
             value = self._matrix() if kind == "[" else self._cells()
-        self._listing = outer
+        self._in_brackets = outer
         return value
 
-    def _named(self, name: str) -> Any:
+    def _named(self, name: str) -> Value:
         if name == "end" and self._ends:
             return scalar(float(self._ends[-1]))
         if name not in self.variables:
             if name in CONSTANTS:
                 return scalar(CONSTANTS[name])
             if name in FUNCTIONS:
-                return self.arrays.call(name, self.arguments())
+                return self.operations.call(name, self.arguments())
             raise CodeError(f"{name} is neither a variable nor a function that this reader knows")
         value = self.variables[name]
         while self.accept("."):
@@ -126,14 +132,14 @@ class Expressions:
             if not isinstance(value, dict) or field not in value:
                 raise CodeError(f"{name} has no field {field}")
             name, value = f"{name}.{field}", value[field]
-        if self.token.kind == "(" and not self._next_element():
-            return self.arrays.get(value, self.arguments(matrix(value)))
+        if self.token.kind == "(" and not self._starts_element():
+            return self.operations.get(value, self.arguments(as_matrix(value)))
         return value
 
     def arguments(self, indexed: np.ndarray | None = None) -> list[Any]:
-        """The values in parentheses: a function's arguments, or indices into `indexed`."""
+        """Read the values in parentheses: a function's arguments, or indices into `indexed`."""
         self.take("(")
-        outer, self._listing = self._listing, False
+        outer, self._in_brackets = self._in_brackets, False
         values: list[Any] = []
         while not self.accept(")"):
             if values:
@@ -149,7 +155,7 @@ class Expressions:
                 self._ends.append(indexed.size if lone else indexed.shape[bool(values)])
                 values.append(self.expression())
                 self._ends.pop()
-        self._listing = outer
+        self._in_brackets = outer
         return values
 
     def _lone_index(self) -> bool:
@@ -165,7 +171,7 @@ class Expressions:
         return depth < 0
 
     def _rows(self, closer: str) -> Iterator[tuple[int, list[Any], bool]]:
-        """Each row's line and elements, and whether it came as one token."""
+        """Yield each row's line and elements, and whether it came as one token."""
         while not self.accept(closer):
             line = self.token.line
             row: list[Any] = []
@@ -182,7 +188,7 @@ class Expressions:
             if self.token.kind != closer:
                 self.take()
 
-    def _matrix(self) -> Any:
+    def _matrix(self) -> Value:
         blocks: list[Any] = []  # arrays, and lists of plain rows
         widths, lines = [], []
         for line, row, plain in self._rows("]"):
@@ -190,45 +196,45 @@ class Expressions:
                 if not (blocks and isinstance(blocks[-1], list)):
                     blocks.append([])
                 blocks[-1].append(row)
-                self.arrays.charge(len(row))
+                self.operations.charge(len(row))
             elif all(isinstance(part, str) for part in row) and not blocks:
-                self.arrays.charge(sum(map(len, row)))
+                self.operations.charge(sum(map(len, row)))
                 self.take("]")
                 return "".join(row)
-            elif (block := self.arrays.join(row)).size:
+            elif (block := self.operations.join(row)).size:
                 blocks.append(block)
             else:
                 continue
             widths.append(len(row) if plain else block.shape[1])
             lines.append(line)
-        _same_width(widths, lines)
-        self.arrays.charge(sum(map(len, blocks)), widths[0] if widths else 0)
+        _check_widths(widths, lines)
+        self.operations.charge(sum(map(len, blocks)), widths[0] if widths else 0)
         return np.vstack(blocks) if blocks else np.zeros((0, 0))
 
-    def _cells(self) -> list[list[Any]]:
+    def _cells(self) -> list[list[Value]]:
         rows, lines = [], []
         for line, row, _ in self._rows("}"):
             if any(isinstance(cell, dict | list) for cell in row):
                 raise CodeError("a cell array can hold only texts and numbers", line)
             rows.append([self.copy(cell) for cell in row])
             lines.append(line)
-        _same_width([len(row) for row in rows], lines)
+        _check_widths([len(row) for row in rows], lines)
         return rows
 
-    def copy(self, value: Any, depth: int = 0) -> Any:
-        """A value that later assignments to the original leave alone."""
+    def copy(self, value: Value, depth: int = 0) -> Value:
+        """Copy a value, so that later assignments to the original leave the copy alone."""
         if isinstance(value, np.ndarray):
-            self.arrays.charge(value.size)
+            self.operations.charge(value.size)
             return value.copy()
         if not isinstance(value, dict):
             return value  # texts and cell arrays are never changed in place
         if depth > limits.NESTING:
             raise CodeError(f"structs nest deeper than the limit of {limits.NESTING}")
-        self.arrays.charge(1000 * (1 + len(value)))  # a field costs far more than a cell
+        self.operations.charge(1000 * (1 + len(value)))  # a field costs far more than a cell
         return {field: self.copy(part, depth + 1) for field, part in value.items()}
 
 
-def _same_width(widths: list[int], lines: list[int]) -> None:
+def _check_widths(widths: list[int], lines: list[int]) -> None:
     if len(set(widths)) > 1:
         usual = Counter(widths).most_common(1)[0][0]
         width, line = next(pair for pair in zip(widths, lines) if pair[0] != usual)

@@ -42,7 +42,7 @@ _VALUE_ENDS = {"number", "name", ")", "]", "}", "'", ".'"}
 
 
 def tokenize(text: str) -> Iterator[Token]:
-    """Tokens without comments, then "eof" without end.
+    """Yield the tokens of a text, comments left out, and then "eof" for ever.
 
     A row of plain numbers or of one plain text, the bulk of a case, is one token.
     """
@@ -52,7 +52,7 @@ def tokenize(text: str) -> Iterator[Token]:
     while True:
         inside = brackets[-1][0] if brackets else ""
         if inside == "[" and last in ("[", ";", "\n"):
-            while (row := _ROW.match(text, at)) and (numbers := _numbers(row[1])):
+            while (row := _ROW.match(text, at)) and (numbers := _parse_row(row[1])):
                 yield Token("row", numbers, line, True)
                 at = row.end()
                 line += text[at - 1] == "\n"
@@ -83,20 +83,20 @@ def tokenize(text: str) -> Iterator[Token]:
             kind, value, at = "text", quoted[1].replace(word * 2, word), quoted.end()
         elif kind == "operator":
             kind = word.replace("!", "~")
-            _balance(brackets, word, line)
+            _track_brackets(brackets, word, line)
         yield Token(kind, value, line, spaced)
         last = kind
         line += kind == "\n"
 
 
-def _numbers(row: str) -> list[float]:
+def _parse_row(row: str) -> list[float]:
     try:
         return list(map(float, row.replace(",", " ").split()))
     except ValueError:  # such as 1 - 2, which the parser takes token by token
         return []
 
 
-def _balance(brackets: list[tuple[str, int]], word: str, line: int) -> None:
+def _track_brackets(brackets: list[tuple[str, int]], word: str, line: int) -> None:
     if word in _CLOSERS:
         brackets.append((word, line))
         if len(brackets) > limits.NESTING:

@@ -1,17 +1,20 @@
 """MATLAB's matrix operations on two-dimensional numpy arrays, within a budget of cells."""
 
-from collections.abc import Callable
 from math import inf, nan, pi
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from lmp_pyomo.case.matlab import limits
 from lmp_pyomo.case.matlab.lexer import CodeError
 
+# A number is a 1x1 matrix, and a cell array is a list of rows.
+Value: TypeAlias = "np.ndarray | str | Struct | list[list[Value]]"
+Struct: TypeAlias = dict[str, Value]
+
 ALL = slice(None)  # the index ":"
 CONSTANTS = {"Inf": inf, "inf": inf, "NaN": nan, "nan": nan, "pi": pi, "true": True, "false": False}
-_UNARY: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+_UNARY: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
     "abs": np.abs,
     "exp": np.exp,
@@ -26,7 +29,7 @@ _UNARY: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "isnan": np.isnan,
 }
 FUNCTIONS = (*_UNARY, "find", "size", "zeros", "ones")
-_BINARY: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+_BINARY: dict[str, np.ufunc] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
@@ -49,34 +52,35 @@ def scalar(value: float) -> np.ndarray:
     return np.array(value, ndmin=2)
 
 
-def matrix(value: Any) -> np.ndarray:
+def as_matrix(value: object) -> np.ndarray:
     if not isinstance(value, np.ndarray):
         raise CodeError("a number or a matrix is needed here")
     return value
 
 
-def _floats(value: Any) -> np.ndarray:
-    return matrix(value).astype(float, copy=False)
+def _floats(value: object) -> np.ndarray:
+    return as_matrix(value).astype(float, copy=False)
 
 
 def _shape(value: np.ndarray) -> str:
     return f"{value.shape[0]}x{value.shape[1]}"
 
 
-def _count(value: Any) -> int:
+def _count(value: object) -> int:
     number = _floats(value)
     if number.size != 1 or not number.item().is_integer() or number.item() < 0:
         raise CodeError("a size must be one whole number, not negative")
     return int(number.item())
 
 
-class Arrays:
-    """Each operation is charged for the cells that it makes, before it makes them."""
+class MatrixOperations:
+    """The operations of one file. Each is charged for the cells it makes, before it makes them."""
 
     def __init__(self) -> None:
         self._spent = 0.0
 
     def charge(self, rows: float, columns: float = 1) -> None:
+        """Count a matrix of this size against the limits, and refuse it if it exceeds one."""
         cells = float(max(rows, 1)) * float(max(columns, 1))
         self._spent += cells
         if not cells <= limits.ARRAY_CELLS:
@@ -84,11 +88,12 @@ class Arrays:
         if self._spent > limits.COMPUTED_CELLS:
             raise CodeError(f"the code computes over the limit of {limits.COMPUTED_CELLS:,} cells")
 
-    def unary(self, operator: str, value: Any) -> np.ndarray:
-        self.charge(matrix(value).size)
+    def unary(self, operator: str, value: object) -> np.ndarray:
+        value = as_matrix(value)
+        self.charge(value.size)
         return value == 0 if operator == "~" else _floats(value) * (-1 if operator == "-" else 1)
 
-    def binary(self, operator: str, left: Any, right: Any) -> np.ndarray:
+    def binary(self, operator: str, left: Value, right: Value) -> np.ndarray:
         a, b = _floats(left), _floats(right)
         algebra = {"*": a.size != 1 and b.size != 1, "/": b.size != 1, "^": a.size * b.size != 1}
         if algebra.get(operator):
@@ -101,7 +106,7 @@ class Arrays:
             raise CodeError("this power is not a real number")
         return result
 
-    def call(self, name: str, arguments: list[Any]) -> np.ndarray:
+    def call(self, name: str, arguments: list[Value]) -> np.ndarray:
         if not 1 <= len(arguments) <= (2 if name in ("size", "zeros", "ones") else 1):
             raise CodeError(f"{name} with {len(arguments)} arguments is not supported")
         first = _floats(arguments[0])
@@ -122,8 +127,10 @@ class Arrays:
             raise CodeError(f"{name} of this value is not a real number")
         return result
 
-    def range(self, parts: list[Any]) -> np.ndarray:
-        if len(parts) > 3 or any(matrix(p).size != 1 or np.isnan(p).any() for p in parts):
+    def range(self, parts: list[Value]) -> np.ndarray:
+        if len(parts) > 3 or any(
+            as_matrix(p).size != 1 or np.isnan(_floats(p)).any() for p in parts
+        ):
             raise CodeError("a range is start:stop or start:step:stop, of single numbers")
         start, *steps, stop = (_floats(part).item() for part in parts)
         step = steps[0] if steps else 1.0
@@ -131,16 +138,16 @@ class Arrays:
         self.charge(count)
         return start + step * np.arange(int(max(count, 0)), dtype=float)[None, :]
 
-    def join(self, parts: list[Any]) -> np.ndarray:
+    def join(self, values: list[Value]) -> np.ndarray:
         """Put matrices side by side."""
-        parts = [part for part in parts if matrix(part).size]
+        parts = [part for part in map(as_matrix, values) if part.size]
         if len({len(part) for part in parts}) > 1:
             raise CodeError("matrices side by side differ in their number of rows")
         self.charge(sum(part.size for part in parts))
         return np.hstack(parts) if parts else np.zeros((0, 0))
 
     def _positions(self, index: Any, size: int, grow: bool = False) -> np.ndarray:
-        self.charge(size if index is ALL else matrix(index).size)
+        self.charge(size if index is ALL else as_matrix(index).size)
         if index is ALL:
             return np.arange(size)
         flat = index.ravel("F")
@@ -152,8 +159,8 @@ class Arrays:
             raise CodeError(f"index {flat[bad][0]:g} is not a whole number from 1 to {size}")
         return flat.astype(np.intp) - 1
 
-    def get(self, value: Any, indices: list[Any]) -> np.ndarray:
-        source = matrix(value)
+    def get(self, value: object, indices: list[Any]) -> np.ndarray:
+        source = as_matrix(value)
         if len(indices) == 2:
             rows, columns = map(self._positions, indices, source.shape)
             self.charge(len(rows), len(columns))
@@ -169,9 +176,9 @@ class Arrays:
             return picked[None, :] if len(source if vector else index) == 1 else picked[:, None]
         return picked.reshape(index.shape, order="F")
 
-    def put(self, target: Any, indices: list[Any], value: Any) -> np.ndarray:
-        """`target(indices) = value`, in place unless the matrix has to grow."""
-        target, value = matrix(target), matrix(value)
+    def put(self, target: object, indices: list[Any], value: object) -> np.ndarray:
+        """Do `target(indices) = value`, in place unless the matrix has to grow."""
+        target, value = as_matrix(target), as_matrix(value)
         if target.dtype != value.dtype:
             target = _floats(target)
         if len(indices) == 1:
@@ -196,10 +203,11 @@ class Arrays:
         target[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
         return target
 
-    def delete(self, target: Any, indices: list[Any]) -> np.ndarray:
-        """`target(rows, :) = []`, or the same for columns."""
+    def delete(self, target: object, indices: list[Any]) -> np.ndarray:
+        """Do `target(rows, :) = []` or `target(:, columns) = []`."""
         if len(indices) != 2 or not any(index is ALL for index in indices):
             raise CodeError("only whole rows or columns can be deleted")
         axis = 0 if indices[1] is ALL else 1
-        self.charge(matrix(target).size)
+        target = as_matrix(target)
+        self.charge(target.size)
         return np.delete(target, self._positions(indices[axis], target.shape[axis]), axis)

@@ -1,56 +1,58 @@
 """Bring tables as users give them to the schema: ids, types, defaults, and names for ids."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from math import nan
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import is_component, shown
 from lmp_pyomo.case.tables import headers
-from lmp_pyomo.case.tables.error_log import Problems, show
+from lmp_pyomo.case.tables.error_log import ErrorLog
 from lmp_pyomo.case.tables.schema import BUS_TYPES, COEFFICIENT, REFERENCES, REQUIRED, TABLES
+from lmp_pyomo.files.cells import is_numeric, quote
 
 NO_ID = -(2**62)  # stands in for an id that was reported as faulty
 _FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "on": 1.0}
 _FLAGS |= {"false": 0.0, "no": 0.0, "n": 0.0, "off": 0.0}
-_TYPES = {"": "pq", "ref": "reference", "slack": "reference"}
-_TYPES |= {word: kind for n, kind in enumerate(BUS_TYPES, 1) for word in (kind, str(n))}
+_BUS_TYPE_WORDS = {"": "pq", "ref": "reference", "slack": "reference"}
+_BUS_TYPE_WORDS |= {word: kind for n, kind in enumerate(BUS_TYPES, 1) for word in (kind, str(n))}
 
 
-def typed(tables: Mapping[str, Any], problems: Problems) -> dict[str, pd.DataFrame]:
-    """New, complete tables. Cells that cannot take their column's type go to `problems`."""
+def coerce_tables(tables: Mapping[str, object], log: ErrorLog) -> dict[str, pd.DataFrame]:
+    """Make a new, complete table for each in the schema. Cells of the wrong type are logged."""
     done: dict[str, pd.DataFrame] = {}
     for table in TABLES:
-        given, empty = tables.get(table), _empty(table)
+        given, empty = tables.get(table), _empty_table(table)
         if given is None or (
             isinstance(given, pd.DataFrame) and given.empty and given.columns.equals(empty.columns)
         ):
             done[table] = empty.copy()  # most cases have several, and this is far quicker
         else:
-            done[table] = typed_table(table, given, done, problems)
+            done[table] = coerce_table(table, given, done, log)
     return done
 
 
-def typed_table(
-    table: str, given: Any, others: dict[str, pd.DataFrame], problems: Problems
+def coerce_table(
+    table: str, given: object, earlier: dict[str, pd.DataFrame], log: ErrorLog
 ) -> pd.DataFrame:
-    """One of them. `others` are typed already, and give the ids for names."""
-    return _Table(table, given, others, problems).frame()
+    """Coerce one table. Names that stand for ids are looked up in the `earlier`, coerced tables."""
+    return _TableCoercer(table, given, earlier, log).coerce()
 
 
 @cache
-def _empty(table: str) -> pd.DataFrame:
-    return _Table(table, None, {}, Problems()).frame()
+def _empty_table(table: str) -> pd.DataFrame:
+    return _TableCoercer(table, None, {}, ErrorLog()).coerce()
 
 
-def _blank(cell: Any) -> bool:
+def _is_blank(cell: object) -> bool:
     return cell is None or cell is pd.NA or (isinstance(cell, str) and not cell.strip())
 
 
-def _number(cell: Any) -> float | None:
+def _to_float(cell: Any) -> float | None:
     if isinstance(cell, str) and "_" in cell:  # float() takes 1_2 for 12
         return None
     try:
@@ -59,178 +61,184 @@ def _number(cell: Any) -> float | None:
         return None
 
 
-def text_of(cell: Any) -> str:
+def to_text(cell: object) -> str:
+    """Write a cell as a name: a blank or NaN becomes "", and 7.0 becomes "7"."""
     if isinstance(cell, str):
         return cell.strip()
-    if _blank(cell) or (isinstance(cell, float) and np.isnan(cell)):
+    if _is_blank(cell) or (isinstance(cell, float) and np.isnan(cell)):
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def is_numeric(cells: pd.Series) -> bool:
-    return isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf"
-
-
-def _texts(cells: pd.Series) -> list[str]:
+def _to_texts(cells: pd.Series) -> list[str]:
     values = np.asarray(cells, object).tolist()
     try:
         return list(map(str.strip, values))
     except TypeError:
-        return [text_of(cell) for cell in values]
+        return [to_text(cell) for cell in values]
 
 
-class _Table:
+class _TableCoercer:
+    """The state of one table while it is coerced. `given` holds its columns, by matched name."""
+
     def __init__(
-        self, table: str, given: Any, earlier: dict[str, pd.DataFrame], problems: Problems
+        self, table: str, given: object, earlier: dict[str, pd.DataFrame], log: ErrorLog
     ) -> None:
         self.table, self.schema = table, TABLES[table]
-        self.earlier, self.problems = earlier, problems
-        self.given: dict[Any, pd.Series] = {}
+        self.earlier, self.log = earlier, log
+        self.given: dict[Hashable, pd.Series] = {}
         self.index = pd.RangeIndex(0)
         if given is not None:
-            self._take(given)
+            self._match_headers(given)
         self.size = len(self.index)
 
-    def _take(self, given: Any) -> None:
+    def _match_headers(self, given: object) -> None:
         if is_component(given):  # pandas would make rows of its keys
-            self.problems.add(f"{self.table}: not a table, but {shown(given)}")
+            self.log.add(f"{self.table}: not a table, but {shown(given)}")
             return
         try:
             frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
         except (TypeError, ValueError) as error:
-            self.problems.add(f"{self.table}: not a table ({error})")
+            self.log.add(f"{self.table}: not a table ({error})")
             return
         self.index = frame.index
         for header, cells in frame.items():
-            column = headers.known(self.table, str(header))
+            column = headers.match_column(self.table, str(header))
             if (column or header) in self.given:
-                self.problems.add(f"{self.table}: two columns stand for {column or header}")
-            elif column is None and (meant := headers.resembled(self.table, str(header))):
-                self.problems.warn(
+                self.log.add(f"{self.table}: two columns stand for {column or header}")
+            elif column is None and (meant := headers.suggest_column(self.table, str(header))):
+                self.log.warn(
                     f"{self.table}: column {header!r} is kept but not used; did you mean {meant}?"
                 )
             self.given[column or header] = cells
 
-    def frame(self) -> pd.DataFrame:
-        ids = self._ids()
-        columns: dict[Any, Any] = {}
+    def coerce(self) -> pd.DataFrame:
+        ids = self._coerce_ids()
+        columns: dict[Hashable, ArrayLike] = {}
         for column, (kind, default) in self.schema.columns.items():
-            columns[column] = self._column(column, kind, default)
-        for column, cells in self.given.items():
-            if self.table == "generators" and COEFFICIENT.fullmatch(str(column)):
-                columns[column] = self._floats(column, nan)
-            elif column not in columns:
-                columns[column] = cells.array
-        return pd.DataFrame(columns, pd.Index(ids, name=self.schema.row), copy=True)
+            columns[column] = self._coerce_column(column, kind, default)
+        for header, cells in self.given.items():
+            if self.table == "generators" and COEFFICIENT.fullmatch(str(header)):
+                columns[header] = self._coerce_floats(str(header), nan)
+            elif header not in columns:
+                columns[header] = cells.array
+        return pd.DataFrame(columns, pd.Index(ids, name=self.schema.id_column), copy=True)
 
-    def _ids(self) -> np.ndarray:
-        row, index = self.schema.row, self.index
+    def _coerce_ids(self) -> np.ndarray:
+        key, index = self.schema.id_column, self.index
         counted = np.arange(1, self.size + 1)
-        if index.name is not None and index.name != row:
+        if index.name is not None and index.name != key:
             # An index such as `name` holds data, as after set_index().
-            column = headers.known(self.table, str(index.name)) or index.name
+            column = headers.match_column(self.table, str(index.name)) or index.name
             self.given.setdefault(column, index.to_series())
-        elif row not in self.given:
+        elif key not in self.given:
             default = index.dtype.kind in "iu" and np.array_equal(index, counted - 1)
             labels = index.inferred_type == "string"
-            if index.name == row or labels or (self.table == "buses" and not default):
-                self.given[row] = index.to_series()
-        cells = self.given.get(row)
+            if index.name == key or labels or (self.table == "buses" and not default):
+                self.given[key] = index.to_series()
+        cells = self.given.get(key)
         if cells is not None and self._holds_names(cells):
             self.given["name"], cells = cells, None
-        ids = counted if cells is None else self._integers(row, REQUIRED)
-        self.given.pop(row, None)
+        ids = counted if cells is None else self._coerce_integers(key, REQUIRED)
+        self.given.pop(key, None)
         repeated = pd.Index(ids).duplicated()
-        self.problems.rows(self.table, row, repeated, lambda i: f"{row} {ids[i]} is repeated")
+        self.log.add_rows(self.table, key, repeated, lambda i: f"{key} {ids[i]} is repeated")
         if not repeated.any() and NO_ID not in ids:
-            self.problems.ids[self.table] = ids
+            self.log.ids[self.table] = ids
         return ids
 
     def _holds_names(self, cells: pd.Series) -> bool:
         if is_numeric(cells) or "name" in self.given:
             return False
-        return self.size > 0 and all(not _blank(c) and _number(c) is None for c in cells)
+        return self.size > 0 and all(not _is_blank(c) and _to_float(c) is None for c in cells)
 
-    def _column(self, column: str, kind: type, default: Any) -> Any:
+    def _coerce_column(self, column: str, kind: type, default: Any) -> ArrayLike:
         if column not in self.given:
             if default is REQUIRED:
                 default = NO_ID if kind is int else nan
                 if self.size:
-                    self.problems.add(f"{self.table}: column {column} is missing")
-                    self.problems.settle(self.table, column, self.size)
+                    self.log.add(f"{self.table}: column {column} is missing")
+                    self.log.suppress_column(self.table, column, self.size)
             if kind is str:
                 return pd.Series([default] * self.size, dtype=str).array
             return np.full(self.size, default, np.int64 if kind is int else kind)
         if kind is str:
-            texts = _texts(self.given[column])
-            return pd.Series(self._types(texts) if column == "type" else texts, dtype=str).array
+            texts = _to_texts(self.given[column])
+            return pd.Series(
+                self._coerce_bus_types(texts) if column == "type" else texts, dtype=str
+            ).array
         if kind is bool:
-            return self._flags(column, default)
-        return self._integers(column, default) if kind is int else self._floats(column, default)
+            return self._coerce_flags(column, default)
+        return (
+            self._coerce_integers(column, default)
+            if kind is int
+            else self._coerce_floats(column, default)
+        )
 
     def _refuse(self, column: str, bad: np.ndarray, cause: str) -> None:
         cells = self.given[column]
-        self.problems.rows(
-            self.table, column, bad, lambda i: f"{column} {show(cells.iloc[i])} {cause}"
+        self.log.add_rows(
+            self.table, column, bad, lambda i: f"{column} {quote(cells.iloc[i])} {cause}"
         )
 
-    def _floats(
+    def _coerce_floats(
         self,
         column: str,
         default: Any,
         words: Mapping[str, float | None] | None = None,
         cause: str = "is not a number",
     ) -> np.ndarray:
-        """`words` gives the value of texts, in lower case, that may stand for a number."""
+        """Read a column as floats. `words` maps lower-case texts to the numbers they stand for."""
         cells = self.given[column]
         if is_numeric(cells):
             return cells.to_numpy(float)
         values = np.full(self.size, nan)
         blank, bad = np.zeros((2, self.size), bool)
         for i, cell in enumerate(cells.tolist()):
-            value = _number(cell)
+            value = _to_float(cell)
             if value is None and words:
-                value = words.get(text_of(cell).lower())
+                value = words.get(to_text(cell).lower())
             if value is None:
-                (blank if _blank(cell) else bad)[i] = True
+                (blank if _is_blank(cell) else bad)[i] = True
             else:
                 values[i] = value
         self._refuse(column, bad, cause)
         if default is REQUIRED:
-            self.problems.rows(self.table, column, blank, lambda _: f"{column} is blank")
+            self.log.add_rows(self.table, column, blank, lambda _: f"{column} is blank")
         else:
             values[blank] = default
         return values
 
-    def _integers(self, column: str, default: Any) -> np.ndarray:
-        if column in REFERENCES and column != self.schema.row:
+    def _coerce_integers(self, column: str, default: Any) -> np.ndarray:
+        if column in REFERENCES and column != self.schema.id_column:
             target = REFERENCES[column]
-            names = None if is_numeric(self.given[column]) else self._names(target)
+            names = None if is_numeric(self.given[column]) else self._ids_by_name(target)
             cause = f"is neither a number nor the name of exactly one of the {target}"
-            values = self._floats(column, default, names, cause)
+            values = self._coerce_floats(column, default, names, cause)
         else:
-            values = self._floats(column, default)
+            values = self._coerce_floats(column, default)
         whole = (np.abs(values) < 2**53) & (values == np.round(values))
         self._refuse(column, ~whole, "is not a whole number below 2**53")
         return np.where(whole, values, NO_ID).astype(np.int64)
 
-    def _names(self, table: str) -> dict[str, float | None]:
+    def _ids_by_name(self, table: str) -> dict[str, float | None]:
+        """Map each lower-case name in a table to its id, or to None if several rows share it."""
         names: dict[str, float | None] = {}
         for number, name in self.earlier[table].get("name", {}).items():
-            name = text_of(name).lower()
+            name = to_text(name).lower()
             names[name] = None if name in names else number
         return names | {"": None}
 
-    def _flags(self, column: str, default: bool) -> np.ndarray:
+    def _coerce_flags(self, column: str, default: bool) -> np.ndarray:
         cause = "is not one of true, false, yes, no, 1, 0"
-        values = self._floats(column, default, _FLAGS, cause)
+        values = self._coerce_floats(column, default, _FLAGS, cause)
         self._refuse(column, (values != 0) & (values != 1) & ~np.isnan(values), cause)
         self._refuse(column, np.isnan(values), f"{cause}; case.add appends a row with defaults")
         return values == 1
 
-    def _types(self, texts: list[str]) -> list[str]:
+    def _coerce_bus_types(self, texts: list[str]) -> list[str]:
         if set(texts) <= set(BUS_TYPES):
             return texts
-        kinds = [_TYPES.get(text.lower(), "") for text in texts]
+        kinds = [_BUS_TYPE_WORDS.get(text.lower(), "") for text in texts]
         self._refuse("type", np.array(kinds) == "", f"is not one of {', '.join(BUS_TYPES)}")
         return [kind or "pq" for kind in kinds]

@@ -7,14 +7,15 @@ from math import inf, isfinite
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from lmp_pyomo.case.case import Case
-from lmp_pyomo.case.tables.error_log import show
+from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.schema import COEFFICIENT
 from lmp_pyomo.errors import CaseError
+from lmp_pyomo.files.cells import quote
 
 # A price may fall by this much, in $/MWh plus a share of itself, and count as rounding.
-DENT, DENT_SHARE = 1e-3, 1e-4
+_ROUNDING, _ROUNDING_SHARE = 1e-3, 1e-4
 CURVE_COLUMNS = {
     "offers": ("mw", "price"),
     "cost_points": ("mw", "cost"),
@@ -26,24 +27,27 @@ CURVE_COLUMNS = {
 class Curve:
     """A convex cost curve; its end segments run on past the breakpoints."""
 
-    mw: np.ndarray  # n + 1 increasing breakpoints
-    slopes: np.ndarray  # n non-decreasing prices
-    cost: float  # at mw[0], without cost_c0
-    cap: float  # the most output that the curve allows
+    mw: NDArray[np.float64]  # n + 1 increasing breakpoints
+    slopes: NDArray[np.float64]  # n non-decreasing prices, in $/MWh
+    cost: float  # in $/h at mw[0], without cost_c0
+    cap: float  # the most output, in MW, that the curve allows
 
 
-def curves(case: Case) -> dict[int, Curve]:
-    """The curve of each unit that has blocks or cost points, by generator id."""
-    return _curves(case, "offers") | _curves(case, "cost_points")
+def curves(case: CaseData) -> dict[int, Curve]:
+    """Build the cost curve of each generator that has offer blocks or cost points, by its id."""
+    return _build_curves(case, "offers") | _build_curves(case, "cost_points")
 
 
-def reactive_curves(case: Case) -> dict[int, Curve]:
-    """The same for reactive costs; `mw` then holds MVAr."""
-    return _curves(case, "reactive_cost_points")
+def reactive_curves(case: CaseData) -> dict[int, Curve]:
+    """Build the curve of each generator that has reactive cost points; `mw` then holds MVAr."""
+    return _build_curves(case, "reactive_cost_points")
 
 
-def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> np.ndarray:
-    """A row a unit and at least three columns; column n multiplies MW**n. NaN counts as 0."""
+def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> NDArray[np.float64]:
+    """Gather the polynomial costs in a matrix that has a row for each generator.
+
+    Column n multiplies MW**n, and there are at least three. NaN counts as 0.
+    """
     matches = (COEFFICIENT.fullmatch(str(column)) for column in generators.columns)
     powers = [int(match[2]) for match in matches if match and match[1] == prefix]
     table = np.zeros((len(generators), max([2, *powers]) + 1))
@@ -53,8 +57,8 @@ def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> np.ndarray
     return table
 
 
-def pairs_by_unit(case: Case, table: str) -> dict[int, list[tuple[float, float]]]:
-    """Each unit's rows of a table of blocks or points, in the table's order."""
+def group_by_generator(case: CaseData, table: str) -> dict[int, list[tuple[float, float]]]:
+    """Group the rows of a table of blocks or cost points by generator id, keeping their order."""
     frame = getattr(case, table)
     units: dict[int, list[tuple[float, float]]] = {}
     for unit, x, y in zip(*(frame[c].tolist() for c in ("generator", *CURVE_COLUMNS[table]))):
@@ -62,26 +66,26 @@ def pairs_by_unit(case: Case, table: str) -> dict[int, list[tuple[float, float]]
     return units
 
 
-def attempts(case: Case, table: str) -> Iterator[tuple[int, Curve | str]]:
-    """Each unit's curve, or the reason that its rows give none."""
-    for unit, pairs in pairs_by_unit(case, table).items():
+def try_curves(case: CaseData, table: str) -> Iterator[tuple[int, Curve | str]]:
+    """Yield each generator's id with its curve, or with the reason that its rows give none."""
+    for unit, pairs in group_by_generator(case, table).items():
         if not all(isfinite(x) and isfinite(y) for x, y in pairs):
             yield unit, "hold a value that is not finite"
         else:
             yield unit, _from_blocks(pairs) if table == "offers" else _from_points(pairs)
 
 
-def _curves(case: Case, table: str) -> dict[int, Curve]:
+def _build_curves(case: CaseData, table: str) -> dict[int, Curve]:
     found = {}
-    for unit, curve in attempts(case, table):
+    for unit, curve in try_curves(case, table):
         if isinstance(curve, Curve):
             found[unit] = curve
-        elif not _idle(case, unit):
+        elif not _is_idle(case, unit):
             raise CaseError(f"generators, row {unit}: its {table} {curve}")
     return found
 
 
-def _idle(case: Case, unit: int) -> bool:
+def _is_idle(case: CaseData, unit: int) -> bool:
     row = case.generators.loc[unit]
     return not row["in_service"] or case.buses.at[row["bus"], "type"] == "isolated"
 
@@ -90,13 +94,13 @@ def _from_blocks(blocks: list[tuple[float, float]]) -> Curve | str:
     mw, slopes = [0.0], []
     for size, price in blocks:
         if size < 0:
-            return f"have a block of {show(size)} MW; a block cannot be negative"
+            return f"have a block of {quote(size)} MW; a block cannot be negative"
         if mw[-1] + size > mw[-1]:
             mw.append(mw[-1] + size)
             slopes.append(price)
     if not slopes:  # nothing is on offer, but a curve needs a segment
         return Curve(np.array([0.0, 1.0]), np.array([blocks[0][1]]), 0.0, 0.0)
-    return _convex(mw, slopes, 0.0, mw[-1])
+    return _convex_hull(mw, slopes, 0.0, mw[-1])
 
 
 def _from_points(points: list[tuple[float, float]]) -> Curve | str:
@@ -105,25 +109,25 @@ def _from_points(points: list[tuple[float, float]]) -> Curve | str:
         if (x0, y0) == (x1, y1):
             continue
         if x1 <= x0:
-            return f"must rise in output, but {show(x1)} follows {show(x0)}"
+            return f"must rise in output, but {quote(x1)} follows {quote(x0)}"
         mw.append(x1)
         slopes.append((y1 - y0) / (x1 - x0))
     if not slopes:
         return "need at least two different points"
-    return _convex(mw, slopes, points[0][1], inf)
+    return _convex_hull(mw, slopes, points[0][1], inf)
 
 
-def _convex(mw: list[float], slopes: list[float], cost: float, cap: float) -> Curve | str:
-    """The convex hull, if it departs from the curve by rounding only."""
+def _convex_hull(mw: list[float], slopes: list[float], cost: float, cap: float) -> Curve | str:
+    """Return a curve's convex hull, or the reason why it departs from it by more than rounding."""
     ends, highest = [mw[0]], -inf
     prices: list[float] = []
     for (start, end), slope in zip(pairwise(mw), slopes):
         if not (isfinite(slope) and isfinite(end)):
-            return f"overflow after {show(start)}"
-        if slope < highest - DENT - DENT_SHARE * abs(highest):
+            return f"overflow after {quote(start)}"
+        if slope < highest - _ROUNDING - _ROUNDING_SHARE * abs(highest):
             return (
-                f"are not convex: the price falls from {show(highest)} to {show(slope)} "
-                f"at an output of {show(start)}"
+                f"are not convex: the price falls from {quote(highest)} to {quote(slope)} "
+                f"at an output of {quote(start)}"
             )
         highest = max(highest, slope)
         while prices and slope < prices[-1]:

@@ -6,19 +6,17 @@ import json
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.case.case import Case, retyped, tables_of
-from lmp_pyomo.case.tables.coercion import is_numeric
-from lmp_pyomo.case.tables.error_log import quietly
-from lmp_pyomo.files import cells_of
+from lmp_pyomo.case.tables.case_data import CaseData, coerce_case, tables_of
+from lmp_pyomo.files.cells import is_numeric, to_cells
 
 
-def fingerprint(case: Case) -> str:
-    """The sha256 of the tables and `base_mva`; the case's name and column order do not count."""
-    with quietly():
-        return fingerprint_of_checked(retyped(case))
+def fingerprint(case: CaseData) -> str:
+    """Hash the tables and `base_mva` by SHA-256; the case's name and column order do not count."""
+    return fingerprint_of_checked(coerce_case(case))
 
 
-def fingerprint_of_checked(case: Case) -> str:
+def fingerprint_of_checked(case: CaseData) -> str:
+    """Compute `fingerprint` without a copy, for a case whose tables already have their types."""
     digest = hashlib.sha256(repr(case.base_mva).encode())
     for table, frame in tables_of(case).items():
         if len(frame):
@@ -26,16 +24,16 @@ def fingerprint_of_checked(case: Case) -> str:
             digest.update(frame.index.to_numpy("<i8").tobytes())
             for column in sorted(frame.columns, key=str):
                 digest.update(json.dumps(str(column)).encode())
-                digest.update(content(frame[column]))
+                digest.update(encode_column(frame[column]))
     return digest.hexdigest()
 
 
-def content(cells: pd.Series) -> bytes:
-    """A column's values, free of the types that a file format or a pandas version gives them."""
+def encode_column(cells: pd.Series) -> bytes:
+    """Encode a column's values, free of the types that a format or a pandas version gives them."""
     if is_numeric(cells):
         values = cells.to_numpy(float)
     else:
-        plain = [cell if isinstance(cell, str) else cell + 0.0 for cell in cells_of(cells)]
+        plain = [cell if isinstance(cell, str) else cell + 0.0 for cell in to_cells(cells)]
         if any(cell and isinstance(cell, str) for cell in plain):
             return json.dumps(plain).encode()
         values = np.array([np.nan if cell == "" else cell for cell in plain], float)

@@ -29,25 +29,30 @@ _HINTS = {
 }
 
 
-def plain(header: object) -> str:
-    """'Load (MW) ' becomes 'load_mw'."""
+def normalise(header: object) -> str:
+    """Reduce a header to lower-case words and underscores: 'Load (MW) ' becomes 'load_mw'."""
     return re.sub(r"[\W_]+", "_", str(header).lower().replace("p.u.", "pu")).strip("_")
 
 
 @lru_cache(maxsize=1024)
-def known(table: str, header: str) -> str | None:
-    """The column that a header stands for, whatever its letter case and spacing."""
-    name, schema = plain(header), TABLES[table]
+def match_column(table: str, header: str) -> str | None:
+    """Find the column that a header stands for, whatever its letter case and spacing.
+
+    Every table, from a file or from pandas, has its headers matched here.
+    """
+    name, schema = normalise(header), TABLES[table]
     if table == "generators" and COEFFICIENT.fullmatch(name):
         return name
     joined = name.replace("_", "")
-    return next((c for c in (schema.row, *schema.columns) if c.replace("_", "") == joined), None)
+    return next(
+        (c for c in (schema.id_column, *schema.columns) if c.replace("_", "") == joined), None
+    )
 
 
 @lru_cache(maxsize=1024)
-def resembled(table: str, header: str) -> str | None:
-    """The known column that an unknown header was probably meant to be."""
-    name, columns = plain(header), [TABLES[table].row, *TABLES[table].columns]
+def suggest_column(table: str, header: str) -> str | None:
+    """Find the column that an unknown header was probably meant to be, for a warning."""
+    name, columns = normalise(header), [TABLES[table].id_column, *TABLES[table].columns]
     stem = _UNIT.sub("", name).replace("_", "")
     for column in columns:
         if stem in (_UNIT.sub("", column).replace("_", ""), *_HINTS.get(column, ())):

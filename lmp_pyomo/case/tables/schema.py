@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Any
 
-REQUIRED: Any = object()
+REQUIRED = object()  # in place of a default
 BUS_TYPES = ("pq", "pv", "reference", "isolated")  # MATPOWER's 1 to 4
 
 
 @dataclass(frozen=True)
-class Table:
-    """`row` names the index; `columns` maps each known column to its type and default."""
+class TableSchema:
+    """The name of a table's index, and the type and default of each of its known columns."""
 
-    row: str
+    id_column: str
     columns: dict[str, tuple[type, Any]]
 
 
 _POINTS = {"generator": (int, REQUIRED), "cost": (float, REQUIRED)}
 
 TABLES = {
-    "buses": Table(
+    "buses": TableSchema(
         "bus",
         {
             "name": (str, ""),
@@ -38,7 +38,7 @@ TABLES = {
             "zone": (int, 1),
         },
     ),
-    "generators": Table(
+    "generators": TableSchema(
         "generator",
         {
             "name": (str, ""),
@@ -63,7 +63,7 @@ TABLES = {
             "qc2max_mvar": (float, 0.0),
         },
     ),
-    "branches": Table(
+    "branches": TableSchema(
         "branch",
         {
             "from_bus": (int, REQUIRED),
@@ -81,17 +81,17 @@ TABLES = {
             "angle_max_deg": (float, inf),
         },
     ),
-    "offers": Table(
+    "offers": TableSchema(
         "offer",
         {"generator": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, REQUIRED)},
     ),
-    "cost_points": Table("point", {**_POINTS, "mw": (float, REQUIRED)}),
-    "reactive_cost_points": Table("point", {**_POINTS, "mvar": (float, REQUIRED)}),
-    "bids": Table(
+    "cost_points": TableSchema("point", {**_POINTS, "mw": (float, REQUIRED)}),
+    "reactive_cost_points": TableSchema("point", {**_POINTS, "mvar": (float, REQUIRED)}),
+    "bids": TableSchema(
         "bid",
         {"bus": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, REQUIRED)},
     ),
-    "links": Table(
+    "links": TableSchema(
         "link",
         {
             "from_bus": (int, REQUIRED),
@@ -110,20 +110,20 @@ TABLES = {
             "vm_to_pu": (float, 1.0),
         },
     ),
-    "interfaces": Table(
+    "interfaces": TableSchema(
         "interface", {"name": (str, ""), "min_mw": (float, -inf), "max_mw": (float, inf)}
     ),
-    "interface_branches": Table(
+    "interface_branches": TableSchema(
         "member", {"interface": (int, REQUIRED), "branch": (int, REQUIRED), "weight": (float, 1.0)}
     ),
-    "reserve_requirements": Table("requirement", {"zone": (int, 0), "mw": (float, REQUIRED)}),
-    "reserve_offers": Table(
+    "reserve_requirements": TableSchema("requirement", {"zone": (int, 0), "mw": (float, REQUIRED)}),
+    "reserve_offers": TableSchema(
         "offer", {"generator": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, 0.0)}
     ),
 }
 MARKET_TABLES = list(TABLES)[-4:]  # MATPOWER's matrices have no place for these
 
-FORMAT = 1  # of saved cases; raise it only with a reader for every earlier one
+RATINGS = ("rating_mw", "rating_b_mw", "rating_c_mw")
 COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")
 
 # The table that each column of ids points into.

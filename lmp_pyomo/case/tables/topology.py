@@ -4,19 +4,19 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from lmp_pyomo.case.case import Case, tables_of
+from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.schema import REFERENCES, TABLES
 
 
 class Topology:
-    """Row positions for a typed case. It copes with unknown and repeated ids.
+    """How the rows of a case's tables connect. Unknown and repeated ids are allowed for.
 
     `at[table, column]` is the position of the row that each id points to, or -1.
     `active[table]` is False for rows out of service or attached to something idle or unknown.
     `island` labels each bus; an isolated bus is an island of its own.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: CaseData) -> None:
         tables = tables_of(case)
         self.types = np.asarray(case.buses["type"], object)
         self.at: dict[tuple[str, str], np.ndarray] = {}
@@ -40,11 +40,11 @@ class Topology:
         self.island = connected_components(graph, directed=False)[1]
 
     def buses_of(self, table: str, column: str) -> np.ndarray:
-        """The bus position of each active row."""
+        """Return the position of the bus in `column`, for each active row of a table."""
         return self.at[table, column][self.active[table]]
 
     def references(self) -> dict[int, list[int]]:
-        """The positions of the reference buses, by island."""
+        """Return the positions of the reference buses, by island."""
         found: dict[int, list[int]] = {}
         for position in np.flatnonzero(self.types == "reference").tolist():
             found.setdefault(int(self.island[position]), []).append(position)

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_flag, is_whole, require
-from lmp_pyomo.case.case import Case, draft, tables_of
-from lmp_pyomo.case.tables.cost_curves import CURVE_COLUMNS, Curve, attempts, coefficients
-from lmp_pyomo.case.tables.error_log import Problems, show
-from lmp_pyomo.case.tables.schema import COEFFICIENT, REFERENCES, REQUIRED, TABLES
+from lmp_pyomo.case.tables.case_data import CaseData, CaseT, tables_of
+from lmp_pyomo.case.tables.cost_curves import CURVE_COLUMNS, Curve, coefficients, try_curves
+from lmp_pyomo.case.tables.error_log import ErrorLog
+from lmp_pyomo.case.tables.schema import COEFFICIENT, RATINGS, REFERENCES, REQUIRED, TABLES
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import listing
+from lmp_pyomo.files.cells import quote
 
-RATINGS = ("rating_mw", "rating_b_mw", "rating_c_mw")
 _RANGES = {
     "buses": [("vmin_pu", "vmax_pu")],
     "generators": [("pmin_mw", "pmax_mw"), ("qmin_mvar", "qmax_mvar")],
@@ -26,56 +26,91 @@ _RANGES = {
     ],
 }
 # The one infinity that each limit may hold.
-_OPEN = {low: -inf for ranges in _RANGES.values() for low, _ in ranges}
-_OPEN |= {high: inf for ranges in _RANGES.values() for _, high in ranges}
-_OPEN |= dict.fromkeys(RATINGS, inf)
+_NO_LIMIT = {low: -inf for ranges in _RANGES.values() for low, _ in ranges}
+_NO_LIMIT |= {high: inf for ranges in _RANGES.values() for _, high in ranges}
+_NO_LIMIT |= dict.fromkeys(RATINGS, inf)
 _NOT_NEGATIVE: dict[str, tuple[str, ...]] = {"branches": (*RATINGS, "tap"), "bids": ("mw",)}
 _NOT_NEGATIVE |= dict.fromkeys(("reserve_requirements", "reserve_offers"), ("mw",))
 
 
-def checked(case: Case, costs: bool = True) -> Case:
-    """A validated, typed copy, or one CaseError that lists every problem.
+def checked(case: CaseT, costs: bool = True) -> CaseT:
+    """Validate a case, and return a copy whose tables have their types and defaults.
 
-    Ratings of 0 or from 1e10 up become inf, and a tap of 0 becomes 1. The values of idle
-    elements are not checked, nor are the units' costs if `costs` is false.
+    `build` and `solve` do this themselves. In the copy, a rating of 0, or of 1e10 MW or more,
+    becomes inf, and a tap of 0 becomes 1. The values of elements out of service are not checked.
+
+    Parameters
+    ----------
+    case : Case
+        The case to check, which is left unchanged.
+    costs : bool, default True
+        Whether to check that each generator has exactly one offer, and that it is convex.
+
+    Returns
+    -------
+    Case
+        A copy, of the same class as `case`.
+
+    Raises
+    ------
+    CaseError
+        If the data are not valid. The message lists the problems by table and row.
+    UsageError
+        If `case` is not a Case, or `costs` is not True or False.
+
+    Examples
+    --------
+    >>> from lmp_pyomo.case import checked
+    >>> case = lmp.load_case("pjm5")
+    >>> case.branches.loc[1, "rating_mw"] = 0
+    >>> float(checked(case).branches.at[1, "rating_mw"])
+    inf
+    >>> case.generators.loc[1, "bus"] = 9
+    >>> checked(case)
+    Traceback (most recent call last):
+    lmp_pyomo.errors.CaseError: pjm5: generators, row 1: bus 9 is not in buses
     """
-    require("case", case, isinstance(case, Case), "a Case, such as load_case returns")
+    require("case", case, isinstance(case, CaseData), "a Case, such as load_case returns")
     require("costs", costs, is_flag(costs) or is_whole(costs), "True or False")
-    problems = Problems(case.source)
-    case = draft(tables_of(case), case.base_mva, case.name, problems)
-    _normalise(case)
-    checks = _Checks(case, problems)
-    checks.ids()
-    checks.values(costs)
-    checks.limits()
-    checks.supply()
-    checks.markets()
+    log = ErrorLog(case.source)
+    copy = object.__new__(type(case))  # a subclass has constructor arguments of its own
+    CaseData.__init__(copy, tables_of(case), case.base_mva, case.name, log)
+    _normalise_branches(copy)
+    validator = _Validator(copy, log)
+    validator.check_ids()
+    validator.check_numbers(costs)
+    validator.check_limits()
+    validator.check_supply()
+    validator.check_markets()
     if costs:
-        checks.offers()
-        checks.polynomials("cost_c", "pmin_mw", "pmax_mw")
-        checks.polynomials("qcost_c", "qmin_mvar", "qmax_mvar")
+        validator.check_offers()
+        validator.check_polynomials("cost_c", "pmin_mw", "pmax_mw")
+        validator.check_polynomials("qcost_c", "qmin_mvar", "qmax_mvar")
         for table in CURVE_COLUMNS:
-            checks.curves(table)
-    problems.raise_any()
-    checks.warn()
-    return case
+            validator.check_curves(table)
+    log.raise_errors()
+    validator.warn()
+    return copy
 
 
-def no_limit(ratings: np.ndarray) -> np.ndarray:
+def normalise_ratings(ratings: np.ndarray) -> np.ndarray:
+    """Turn the ratings that stand for no limit, 0 and 1e10 or more, into inf."""
     return np.where((ratings == 0) | (ratings >= 1e10), inf, ratings)
 
 
-def _normalise(case: Case) -> None:
+def _normalise_branches(case: CaseData) -> None:
     taps = case.branches["tap"].to_numpy()
-    columns = {column: no_limit(case.branches[column].to_numpy()) for column in RATINGS}
+    columns = {column: normalise_ratings(case.branches[column].to_numpy()) for column in RATINGS}
     for column, values in (columns | {"tap": np.where(taps == 0, 1.0, taps)}).items():
         if not np.array_equal(values, case.branches[column].to_numpy()):
             case.branches[column] = values
 
 
-class _Checks:
-    def __init__(self, case: Case, problems: Problems) -> None:
-        self.case, self.problems, self.topology = case, problems, Topology(case)
+class _Validator:
+    """Checks on a coerced case, each of which adds what it finds to the log."""
+
+    def __init__(self, case: CaseData, log: ErrorLog) -> None:
+        self.case, self.log, self.topology = case, log, Topology(case)
         self._columns: dict[tuple[str, str], np.ndarray] = {}
 
     def get(self, table: str, column: str) -> np.ndarray:
@@ -84,36 +119,36 @@ class _Checks:
         return self._columns[table, column]
 
     def refuse(self, table: str, column: str, bad: np.ndarray, cause: str, other: str = "") -> None:
-        """Report active rows, quoting the cell and, after the cause, that of column `other`."""
+        """Log the active rows where `bad` holds, quoting `column`, the cause and then `other`."""
 
-        def quote(name: str, i: int) -> str:
-            return f"{name} {show(self.get(table, name)[i])}" if name else ""
+        def cite(name: str, i: int) -> str:
+            return f"{name} {quote(self.get(table, name)[i])}" if name else ""
 
-        self.problems.rows(
+        self.log.add_rows(
             table,
             column,
             bad & self.topology.active[table],
-            lambda i: f"{quote(column, i)} {cause} {quote(other, i)}".rstrip(),
+            lambda i: f"{cite(column, i)} {cause} {cite(other, i)}".rstrip(),
         )
 
-    def ids(self) -> None:
+    def check_ids(self) -> None:
         if not self.topology.active["buses"].any():
-            self.problems.add("buses: there is no bus in service")
+            self.log.add("buses: there is no bus in service")
         for table, column in self.topology.at:
-            self._known(table, column)
+            self._check_references(table, column)
         for table in ("branches", "links"):
             loop = self.get(table, "from_bus") == self.get(table, "to_bus")
             self.refuse(table, "to_bus", loop, "is the same as", "from_bus")
 
-    def _known(self, table: str, column: str) -> None:
-        self.problems.rows(
+    def _check_references(self, table: str, column: str) -> None:
+        self.log.add_rows(
             table,
             column,
             self.topology.at[table, column] < 0,
             lambda i: f"{column} {self.get(table, column)[i]} is not in {REFERENCES[column]}",
         )
 
-    def values(self, costs: bool) -> None:
+    def check_numbers(self, costs: bool) -> None:
         for table, frame in tables_of(self.case).items():
             if frame.empty or (table in CURVE_COLUMNS and not costs):
                 continue
@@ -121,22 +156,22 @@ class _Checks:
                 is_cost = table == "generators" and COEFFICIENT.fullmatch(str(column))
                 kind, default = TABLES[table].columns.get(column, (None, np.nan))
                 if costs if is_cost else kind is float:
-                    self._finite(table, column, default)
+                    self._check_finite(table, column, default)
 
-    def _finite(self, table: str, column: str, default: float) -> None:
+    def _check_finite(self, table: str, column: str, default: float) -> None:
         values = self.get(table, column)
         if np.isfinite(values).all():
             return
         if default is REQUIRED:
             self.refuse(table, column, np.isnan(values), "is not a number")
         elif not np.isnan(default):
-            cause = f"is not a number (the column's default is {show(default)})"
+            cause = f"is not a number (the column's default is {quote(default)})"
             self.refuse(table, column, np.isnan(values), cause)
         self.refuse(
-            table, column, np.isinf(values) & (values != _OPEN.get(column)), "is not finite"
+            table, column, np.isinf(values) & (values != _NO_LIMIT.get(column)), "is not finite"
         )
 
-    def limits(self) -> None:
+    def check_limits(self) -> None:
         for table, ranges in _RANGES.items():
             for low, high in ranges:
                 crossed = self.get(table, low) > self.get(table, high)
@@ -147,7 +182,7 @@ class _Checks:
         self.refuse("buses", "vmax_pu", self.get("buses", "vmax_pu") <= 0, "is not positive")
         self.refuse("links", "loss_rate", self.get("links", "loss_rate") >= 1, "is not below 1")
 
-    def supply(self) -> None:
+    def check_supply(self) -> None:
         topology = self.topology
         if any((at < 0).any() for at in topology.at.values()):
             return  # a mistyped id cuts the grid, and has been reported
@@ -160,43 +195,50 @@ class _Checks:
             cause = "is in an island with no supply: no branch in service leads to a unit or a link"
             self.refuse("buses", column, stranded & (self.get("buses", column) != 0), cause)
 
-    def markets(self) -> None:
+    def check_markets(self) -> None:
         empty = ~self.case.interfaces.index.isin(self.get("interface_branches", "interface"))
-        self.problems.rows(
+        self.log.add_rows(
             "interfaces", "name", empty, lambda _: "has no rows in interface_branches"
         )
         zones = self.get("reserve_requirements", "zone")
         unknown = (zones != 0) & ~np.isin(zones, self.get("buses", "zone"))
         self.refuse("reserve_requirements", "zone", unknown, "is the zone of no bus")
 
-    def _listed(self, table: str) -> np.ndarray:
+    def _has_rows_in(self, table: str) -> np.ndarray:
+        """Mark the generators that have rows in a table of blocks or cost points."""
         listed = np.zeros(len(self.case.generators) + 1, bool)
         listed[self.topology.at[table, "generator"]] = True
         return listed[:-1]
 
-    def _units(self, fault: str, bad: np.ndarray, cause: str) -> None:
+    def _refuse_generators(self, fault: str, bad: np.ndarray, cause: str) -> None:
         bad = bad & self.topology.active["generators"]
-        self.problems.rows("generators", fault, bad, lambda _: cause)
+        self.log.add_rows("generators", fault, bad, lambda _: cause)
 
-    def offers(self) -> None:
+    def check_offers(self) -> None:
         units = self.case.generators
         polynomial = ~np.isnan(self.get("generators", "cost_c1"))
-        blocks, points = self._listed("offers"), self._listed("cost_points")
+        blocks, points = self._has_rows_in("offers"), self._has_rows_in("cost_points")
         higher = coefficients(units)[:, 2:].any(axis=1)
         kinds = polynomial.astype(int) + blocks + points
         cause = "has no cost: give it cost_c1, or rows in offers or cost_points (gencost in a .m)"
-        self._units("offer", kinds == 0, cause)
-        self._units("offer", polynomial & blocks, "has both cost_c1 and rows in offers")
-        self._units("offer", polynomial & points, "has both cost_c1 and rows in cost_points")
-        self._units("offer", blocks & points, "has rows in both offers and cost_points")
-        self._units("offer", higher & ~polynomial, "has both a curve and cost_c2 or higher terms")
+        self._refuse_generators("offer", kinds == 0, cause)
+        self._refuse_generators("offer", polynomial & blocks, "has both cost_c1 and rows in offers")
+        self._refuse_generators(
+            "offer", polynomial & points, "has both cost_c1 and rows in cost_points"
+        )
+        self._refuse_generators("offer", blocks & points, "has rows in both offers and cost_points")
+        self._refuse_generators(
+            "offer", higher & ~polynomial, "has both a curve and cost_c2 or higher terms"
+        )
         negative = blocks & (self.get("generators", "pmin_mw") < 0)
         self.refuse("generators", "pmin_mw", negative, "is negative, but blocks stack from 0 MW")
         reactive = coefficients(units, "qcost_c")[:, 1:].any(axis=1)
-        both = reactive & self._listed("reactive_cost_points")
-        self._units("reactive offer", both, "has both qcost terms and reactive_cost_points")
+        both = reactive & self._has_rows_in("reactive_cost_points")
+        self._refuse_generators(
+            "reactive offer", both, "has both qcost terms and reactive_cost_points"
+        )
 
-    def polynomials(self, prefix: str, low: str, high: str) -> None:
+    def check_polynomials(self, prefix: str, low: str, high: str) -> None:
         terms = coefficients(self.case.generators, prefix)
         higher = terms[:, 3:].any(axis=1)
         cause = "is negative, so the cost is not convex"
@@ -205,10 +247,12 @@ class _Checks:
         bent = np.zeros(len(terms), bool)
         for i in np.flatnonzero(higher & np.isfinite(terms).all(axis=1) & (lows < highs)):
             bent[i] = _bends_down(terms[i], lows[i], highs[i])
-        self._units(prefix, bent, f"its {prefix} polynomial is not convex from {low} to {high}")
+        self._refuse_generators(
+            prefix, bent, f"its {prefix} polynomial is not convex from {low} to {high}"
+        )
 
-    def curves(self, table: str) -> None:
-        found = dict(attempts(self.case, table))
+    def check_curves(self, table: str) -> None:
+        found = dict(try_curves(self.case, table))
         if not found:
             return
         faults = []
@@ -216,16 +260,16 @@ class _Checks:
             curve = found.get(unit, "")
             if isinstance(curve, Curve):
                 short = pmin > curve.cap * (1 + 1e-12)
-                curve = f"total {show(curve.cap)} MW, below pmin_mw {show(pmin)}" if short else ""
+                curve = f"total {quote(curve.cap)} MW, below pmin_mw {quote(pmin)}" if short else ""
             faults.append(curve)
         bad = np.array([bool(fault) for fault in faults], bool) & self.topology.active["generators"]
-        self.problems.rows("generators", table, bad, lambda i: f"its {table} {faults[i]}")
+        self.log.add_rows("generators", table, bad, lambda i: f"its {table} {faults[i]}")
 
     def warn(self) -> None:
         for positions in self.topology.references().values():
             if len(positions) > 1:
                 ids = self.case.buses.index[positions].tolist()
-                self.problems.warn(
+                self.log.warn(
                     f"buses {listing(ids)} are reference buses of one island; bus {ids[0]} is used"
                 )
         links = self.case.links
@@ -233,7 +277,7 @@ class _Checks:
             least = links["loss_mw"] + links["loss_rate"] * links["pmin_mw"]
             gains = (links["pmin_mw"] < 0) & (least < 0) & self.topology.active["links"]
             if gains.any():
-                self.problems.warn(
+                self.log.warn(
                     f"links, row {listing(links.index[gains].tolist())}: reverse flow makes the "
                     "loss negative; use one link for each direction"
                 )

@@ -11,37 +11,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.case.case import Case, assemble, tables_of
-from lmp_pyomo.case.formats.matpower.from_mpc import from_struct
-from lmp_pyomo.case.formats.matpower.to_mpc import CONTROL, to_struct
-from lmp_pyomo.case.formats.spreadsheet import check_format
-from lmp_pyomo.case.tables.error_log import Problems, quietly
-from lmp_pyomo.case.tables.fingerprint import content, fingerprint
-from lmp_pyomo.case.tables.schema import FORMAT, MARKET_TABLES, TABLES
+from lmp_pyomo.case.formats.matpower.from_mpc import from_mpc
+from lmp_pyomo.case.formats.matpower.to_mpc import CONTROL, to_mpc
+from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version
+from lmp_pyomo.case.tables.case_data import CaseData, tables_of
+from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
+from lmp_pyomo.case.tables.fingerprint import encode_column, fingerprint
+from lmp_pyomo.case.tables.schema import MARKET_TABLES, TABLES
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files import cells_of
+from lmp_pyomo.files.cells import PlainCell, to_cells
 
 _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
-def supplement(case: Case, mpc: Mapping[str, Any]) -> dict[str, Any]:
-    with quietly():
-        plain = tables_of(from_struct(mpc, "", case.source))
+def build_extension(case: CaseData, mpc: Mapping[str, Any]) -> dict[str, Any]:
+    """Make the fields of `mpc.lmp_pyomo`, from what the struct `mpc` loses of the case."""
+    with suppress_warnings():
+        standard = tables_of(from_mpc(mpc, "", case.source))
     if market := [table for table in MARKET_TABLES if len(getattr(case, table))]:
-        Problems(case.source).warn(
+        ErrorLog(case.source).warn(
             f"the .m file keeps {', '.join(market)}, but MATPOWER will not enforce them"
         )
-    fields: dict[str, Any] = {"format_version": FORMAT, "name": _escape(case.name)}
+    fields: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": _escape(case.name)}
     for table, frame in tables_of(case).items():
-        ours, theirs = frame.reset_index(), plain[table].reset_index()
+        ours, theirs = frame.reset_index(), standard[table].reset_index()
         common = theirs.iloc[: len(ours)]
         columns = [
-            [str(name), _TYPES.get(cells.dtype.kind, "any"), *cells_of(cells)]
+            [str(name), _TYPES.get(cells.dtype.kind, "any"), *to_cells(cells)]
             for name, cells in ours.items()
             if name not in common
             or len(common) != len(ours)
-            or content(cells) != content(common[name])
-            or (name == TABLES[table].row and len(theirs) != len(ours))
+            or encode_column(cells) != encode_column(common[name])
+            or (name == TABLES[table].id_column and len(theirs) != len(ours))
         ]
         columns += [[name, "absent", *[""] * len(ours)] for name in theirs if name not in ours]
         if columns:
@@ -50,41 +51,44 @@ def supplement(case: Case, mpc: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def restored(mpc: Mapping[str, Any], name: str, source: str) -> Case:
-    """The case in a struct. Where the matrices were edited against the supplement, they win."""
+def from_extended_mpc(mpc: Mapping[str, Any], name: str, source: str) -> CaseData:
+    """Make a case of a struct and its `mpc.lmp_pyomo`. If the two disagree, the matrices win."""
     fields = mpc.get("lmp_pyomo")
     if fields is None:
-        return from_struct(mpc, name, source)
+        return from_mpc(mpc, name, source)
     if not isinstance(fields, dict):
         raise CaseError(f"{source}: mpc.lmp_pyomo is not a struct")
-    check_format(_cell(fields.get("format_version", "")), source)
-    plain = from_struct(mpc, str(_cell(fields.get("name", name))), source)
+    check_format_version(_read_cell(fields.get("format_version", "")), source)
+    standard = from_mpc(mpc, str(_read_cell(fields.get("name", name))), source)
     if not any(table in fields for table in TABLES):
-        return plain
-    tables = {t: _table(frame, fields.get(t), t, source) for t, frame in tables_of(plain).items()}
+        return standard
+    tables = {t: _extend_table(f, fields.get(t), t, source) for t, f in tables_of(standard).items()}
+    log = ErrorLog(source)
     try:
-        with quietly():
-            case = assemble(tables, plain.base_mva, plain.name, Problems(source))
-            if fingerprint(from_struct(to_struct(case), "", source)) == fingerprint(plain):
+        with suppress_warnings():
+            case = CaseData(tables, standard.base_mva, standard.name, log)
+            log.raise_errors()
+            if fingerprint(from_mpc(to_mpc(case), "", source)) == fingerprint(standard):
                 return case
     except CaseError:
         pass
-    Problems(source).warn(
+    log.warn(
         "the matrices no longer agree with mpc.lmp_pyomo, which is left out: blocks are read as "
         "cost points and bids as units, and columns that MATPOWER lacks are not read"
     )
-    return plain
+    return standard
 
 
-def _table(plain: pd.DataFrame, rows: Any, table: str, source: str) -> pd.DataFrame:
+def _extend_table(standard: pd.DataFrame, rows: object, table: str, source: str) -> pd.DataFrame:
+    """Lay the saved columns in `rows` over the table that the standard matrices give."""
     if rows is None:
-        return plain
+        return standard
     try:
         if not isinstance(rows, list) or len(rows) < 2:
             raise ValueError("it needs a row of names and a row of types")
-        frame = plain.reset_index().iloc[: len(rows) - 2]
+        frame = standard.reset_index().iloc[: len(rows) - 2]
         columns = dict(frame.items()) if len(frame) == len(rows) - 2 else {}
-        for name, kind, *cells in zip(*([_cell(cell) for cell in row] for row in rows)):
+        for name, kind, *cells in zip(*([_read_cell(cell) for cell in row] for row in rows)):
             if kind == "absent":
                 columns.pop(name, None)
             elif kind in ("any", *_TYPES.values()):
@@ -98,10 +102,11 @@ def _table(plain: pd.DataFrame, rows: Any, table: str, source: str) -> pd.DataFr
 
 
 def _escape(text: str) -> str:
+    """Write the characters that a MATLAB text cannot hold as Unicode escapes."""
     return CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", text.replace("\\u", "\\u005cu"))
 
 
-def _cell(value: Any) -> Any:
+def _read_cell(value: object) -> PlainCell:
     if isinstance(value, str):
         return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), value)
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else str(value)

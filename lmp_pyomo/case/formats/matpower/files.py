@@ -2,29 +2,45 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lmp_pyomo import files
-from lmp_pyomo.case.case import Case
-from lmp_pyomo.case.formats.matpower.extension import restored, supplement
-from lmp_pyomo.case.formats.matpower.from_mpc import LAYOUT
-from lmp_pyomo.case.formats.matpower.to_mpc import to_struct
-from lmp_pyomo.case.matlab import interpreter
+from lmp_pyomo.case.formats.matpower.columns import IDX_DCLINE, IDX_FUNCTIONS, LAYOUT
+from lmp_pyomo.case.formats.matpower.extension import build_extension, from_extended_mpc
+from lmp_pyomo.case.formats.matpower.to_mpc import to_mpc
+from lmp_pyomo.case.matlab.interpreter import Library, run_code
+from lmp_pyomo.case.matlab.lexer import CodeError
 from lmp_pyomo.case.matlab.matfile import load_variables
+from lmp_pyomo.case.matlab.matrices import Struct, Value
+from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.encoding import decode
+from lmp_pyomo.files.disk import write_text
+from lmp_pyomo.files.encoding import read_text
 
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
-def read_m(path: Path) -> Case:
-    return parse_m(decode(files.read_bytes(path), path), path.stem, str(path))
+def _toggle_dcline(arguments: list[Value]) -> Value:
+    if len(arguments) != 2 or not isinstance(arguments[1], str) or arguments[1] != "on":
+        raise CodeError("HVDC links are always modelled: toggle_dcline can only be 'on'")
+    return arguments[0]
 
 
-def parse_m(text: str, name: str, source: str) -> Case:
-    variables, outputs = interpreter.run(text, source)
+MATPOWER = Library(
+    unpacked=IDX_FUNCTIONS,
+    scripts={"define_constants": {k: n for f in IDX_FUNCTIONS.values() for k, n in f.items()}},
+    structs={"idx_dcline": IDX_DCLINE},
+    functions={"toggle_dcline": _toggle_dcline},
+)
+
+
+def read_m(path: Path) -> CaseData:
+    return parse_m(read_text(path), path.stem, str(path))
+
+
+def parse_m(text: str, name: str, source: str) -> CaseData:
+    """Run the text of a .m file, and make a case of what it returns or leaves in variables."""
+    variables, outputs = run_code(text, source, MATPOWER)
     if len(outputs) > 1:  # version 1 returns its matrices by position
         fields = _VERSION_1 if len(outputs) != 5 else (*_VERSION_1[:4], "gencost")
         variables = {f: variables[name] for f, name in zip(fields, outputs) if name in variables}
@@ -35,22 +51,23 @@ def parse_m(text: str, name: str, source: str) -> Case:
     return _from_variables(variables, name, source)
 
 
-def write_m(case: Case, path: Path) -> None:
-    mpc = to_struct(case)
+def write_m(case: CaseData, path: Path) -> None:
+    mpc = to_mpc(case)
     function = re.sub(r"\W|^(?=[^a-zA-Z])", "x", path.stem.replace("-", "_"), flags=re.ASCII)
     lines = [f"function mpc = {function}", "% A MATPOWER case, written by lmp-pyomo."]
     for field, value in mpc.items():
         if field in LAYOUT:
-            lines += ["", "%\t" + "\t".join(LAYOUT[field][2].split())]
-        lines.append(f"mpc.{field} = {_literal(value)};")
+            lines += ["", "%\t" + "\t".join(LAYOUT[field].names.split())]
+        lines.append(f"mpc.{field} = {_to_literal(value)};")
     lines += ["", "% What the matrices cannot say. MATPOWER ignores it."]
-    lines += [f"mpc.lmp_pyomo.{f} = {_literal(v)};" for f, v in supplement(case, mpc).items()]
+    for field, value in build_extension(case, mpc).items():
+        lines.append(f"mpc.lmp_pyomo.{field} = {_to_literal(value)};")
     if "dcline" in mpc:
         lines += ["", "mpc = toggle_dcline(mpc, 'on');"]
-    files.write_text(path, "\n".join(lines) + "\n")
+    write_text(path, "\n".join(lines) + "\n")
 
 
-def _literal(value: Any) -> str:
+def _to_literal(value: float | str | np.ndarray | list) -> str:
     if isinstance(value, str):
         return "'" + value.replace("'", "''") + "'"
     if isinstance(value, bool):
@@ -61,23 +78,21 @@ def _literal(value: Any) -> str:
         return f"zeros(0, {value.shape[1]})"
     opener, closer, rows = ("{", "}", value) if isinstance(value, list) else (*"[]", value.tolist())
     return "\n".join(
-        [opener, *("\t" + "\t".join(map(_literal, row)) + ";" for row in rows), closer]
+        [opener, *("\t" + "\t".join(map(_to_literal, row)) + ";" for row in rows), closer]
     )
 
 
-def read_mat(path: Path) -> Case:
+def read_mat(path: Path) -> CaseData:
     return _from_variables(load_variables(path), path.stem, str(path))
 
 
-def _from_variables(variables: dict[str, Any], name: str, source: str) -> Case:
-    structs = [
-        key for key, value in variables.items() if isinstance(value, dict) and "bus" in value
-    ]
-    if "mpc" in variables and isinstance(variables["mpc"], dict):
-        structs = ["mpc"]
-    if len(structs) > 1:
-        raise CaseError(f"{source}: holds several cases ({', '.join(structs)}); name one mpc")
-    if not structs:
+def _from_variables(variables: Struct, name: str, source: str) -> CaseData:
+    """Make a case of the one struct that holds one, or else of version 1's loose matrices."""
+    structs = {key: value for key, value in variables.items() if isinstance(value, dict)}
+    cases = ["mpc"] if "mpc" in structs else [key for key in structs if "bus" in structs[key]]
+    if len(cases) > 1:
+        raise CaseError(f"{source}: holds several cases ({', '.join(cases)}); name one mpc")
+    if not cases:
         bare = {field: variables[field] for field in _VERSION_1 if field in variables}
-        return restored(bare | {"version": "1"}, name, source)
-    return restored(variables[structs[0]], name, source)
+        return from_extended_mpc(bare | {"version": "1"}, name, source)
+    return from_extended_mpc(structs[cases[0]], name, source)

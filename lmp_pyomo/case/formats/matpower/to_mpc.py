@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.case.case import Case
-from lmp_pyomo.case.formats.matpower.from_mpc import LABELS, LAYOUT
-from lmp_pyomo.case.tables.coercion import is_numeric, text_of
-from lmp_pyomo.case.tables.cost_curves import coefficients, pairs_by_unit
-from lmp_pyomo.case.tables.schema import BUS_TYPES, REFERENCES
+from lmp_pyomo.case.formats.matpower.columns import LABELS, LAYOUT
+from lmp_pyomo.case.tables.case_data import CaseData
+from lmp_pyomo.case.tables.coercion import to_text
+from lmp_pyomo.case.tables.cost_curves import coefficients, group_by_generator
+from lmp_pyomo.case.tables.schema import BUS_TYPES, RATINGS, REFERENCES
 from lmp_pyomo.case.tables.topology import Topology
-from lmp_pyomo.case.tables.validation import RATINGS
+from lmp_pyomo.files.cells import is_numeric
 
 CONTROL = re.compile("[\0-\x1f\x7f\x85\u2028\u2029]")  # what a quoted text cannot hold
 
 Points = dict[int, list[tuple[float, float]]]
 
 
-def to_struct(case: Case) -> dict[str, Any]:
-    """Blocks become cost points, and bids dispatchable loads that follow the units."""
+def to_mpc(case: CaseData) -> dict[str, Any]:
+    """Make a MATPOWER struct. Offer blocks become cost points, and bids dispatchable loads."""
     topology = Topology(case)
-    blocks = {unit: _stacked(pairs) for unit, pairs in pairs_by_unit(case, "offers").items()}
+    offers = group_by_generator(case, "offers")
+    blocks = {unit: _stack_blocks(pairs) for unit, pairs in offers.items()}
     frames = {
-        "buses": case.buses.reset_index().assign(type=_types(case, topology)),
-        "generators": _units(case),
-        "branches": _branches(case.branches),
+        "buses": case.buses.reset_index().assign(type=_bus_type_codes(case, topology)),
+        "generators": _generators_with_bids(case, offers),
+        "branches": _encode_limits(case.branches),
         "links": case.links,
     }
     shift = 1 - min([1, *case.buses.index])  # MATPOWER's bus numbers are positive
@@ -36,29 +37,30 @@ def to_struct(case: Case) -> dict[str, Any]:
     for field, (table, _, names) in LAYOUT.items():
         frame = frames[table]
         columns = [
-            _numbers(frame, name, case.base_mva * (name == "mbase")) + shift * (name in REFERENCES)
+            _get_floats(frame, name, case.base_mva * (name == "mbase"))
+            + shift * (name in REFERENCES)
             for name in names.split()
         ]
         if len(frame) or field != "dcline":
             mpc[field] = np.column_stack(columns)
-    gencost = _gencost(case, frames["generators"], blocks, topology)
+    gencost = _build_gencost(case, frames["generators"], blocks, topology)
     if gencost is not None:
         mpc["gencost"] = gencost
     for field, (table, column) in LABELS.items():
-        texts = [CONTROL.sub(" ", text_of(cell)) for cell in frames[table].get(column, [])]
+        texts = [CONTROL.sub(" ", to_text(cell)) for cell in frames[table].get(column, [])]
         if any(texts):
             mpc[field] = [[text] for text in texts]
     return mpc
 
 
-def _numbers(frame: pd.DataFrame, column: str, default: float) -> np.ndarray:
+def _get_floats(frame: pd.DataFrame, column: str, default: float) -> np.ndarray:
     if column in frame and is_numeric(frame[column]):
         return frame[column].to_numpy(float)
     return np.full(len(frame), float(default))
 
 
-def _types(case: Case, topology: Topology) -> np.ndarray:
-    """MATPOWER needs exactly one reference bus in each island."""
+def _bus_type_codes(case: CaseData, topology: Topology) -> np.ndarray:
+    """Number the bus types, with exactly one reference bus in each island, as MATPOWER needs."""
     codes = np.array([BUS_TYPES.index(kind) + 1 for kind in topology.types], int)
     chosen = {island: positions[0] for island, positions in topology.references().items()}
     for position in (*topology.buses_of("generators", "bus"), *np.flatnonzero(codes != 4)):
@@ -68,10 +70,12 @@ def _types(case: Case, topology: Topology) -> np.ndarray:
     return codes
 
 
-def _units(case: Case) -> pd.DataFrame:
+def _generators_with_bids(case: CaseData, offers: Points) -> pd.DataFrame:
+    """Cap each generator at the sum of its blocks, and add a dispatchable load for each bid."""
     units, bids = case.generators.copy(), case.bids
-    offers = pairs_by_unit(case, "offers")
-    caps = {u: _stacked(b)[-1][0] if any(mw for mw, _ in b) else 0.0 for u, b in offers.items()}
+    caps = {
+        u: _stack_blocks(b)[-1][0] if any(mw for mw, _ in b) else 0.0 for u, b in offers.items()
+    }
     units["pmax_mw"] = np.minimum(units["pmax_mw"], [caps.get(u, np.inf) for u in units.index])
     if bids.empty:
         return units
@@ -93,7 +97,8 @@ def _units(case: Case) -> pd.DataFrame:
     return pd.concat([units, added]) if len(units) else added
 
 
-def _branches(branches: pd.DataFrame) -> pd.DataFrame:
+def _encode_limits(branches: pd.DataFrame) -> pd.DataFrame:
+    """Write absent limits and nominal taps in MATPOWER's codes."""
     low, high = branches["angle_min_deg"], branches["angle_max_deg"]
     tied = (low == 0) & (high == 0)  # MATPOWER would take this for no limit
     return branches.assign(
@@ -104,16 +109,17 @@ def _branches(branches: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _stacked(blocks: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _stack_blocks(blocks: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Turn blocks of (MW, $/MWh) into cost points of (MW, $/h)."""
     blocks = [block for block in blocks if block[0]] or [(1.0, blocks[0][1])]
     mw = accumulate((size for size, _ in blocks), initial=0.0)
     return list(zip(mw, accumulate((size * price for size, price in blocks), initial=0.0)))
 
 
-def _gencost(
-    case: Case, units: pd.DataFrame, blocks: Points, topology: Topology
+def _build_gencost(
+    case: CaseData, units: pd.DataFrame, blocks: Points, topology: Topology
 ) -> np.ndarray | None:
-    points = pairs_by_unit(case, "cost_points") | blocks
+    points = group_by_generator(case, "cost_points") | blocks
     if not points and units["cost_c1"].isna().all():
         return None
     terms = coefficients(units)
@@ -121,14 +127,14 @@ def _gencost(
     active = np.append(topology.active["generators"], np.ones(len(case.bids), bool))
     terms[units["cost_c1"].isna().to_numpy() & active, 1] = nan
     rows = _cost_rows(units, terms, points)
-    reactive = pairs_by_unit(case, "reactive_cost_points")
+    reactive = group_by_generator(case, "reactive_cost_points")
     if reactive or coefficients(units, "qcost_c").any():
         rows += _cost_rows(units, coefficients(units, "qcost_c"), reactive)
     gencost = np.zeros((len(rows), max(map(len, rows))))
     for padded, row in zip(gencost, rows):
         padded[: len(row)] = row
     for position, column in ((1, "startup"), (2, "shutdown")):
-        gencost[: len(units), position] = _numbers(units, column, 0)
+        gencost[: len(units), position] = _get_floats(units, column, 0)
     return gencost
 
 
