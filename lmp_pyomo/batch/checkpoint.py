@@ -17,13 +17,7 @@ import pyomo.environ as pyo
 
 from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.disk import (
-    StrPath,
-    check_writable,
-    replace_file,
-    report_file_errors,
-    write_text,
-)
+from lmp_pyomo.files.disk import StrPath, check_writable, file_errors, replace_file, write_text
 
 FORMAT, VERSION = "lmp-pyomo checkpoint", 1
 _HEAD = "run.json"
@@ -62,7 +56,7 @@ class Checkpoint:
             "inputs": hashlib.sha256(inputs).hexdigest(),
         }
         check_writable(self.folder, folder=True)
-        with report_file_errors(self.folder, "read"):
+        with file_errors(self.folder, "read"):
             if (self.folder / _HEAD).exists():
                 self._refuse_another(json.loads((self.folder / _HEAD).read_text("utf-8")))
             elif self.folder.exists() and any(self.folder.glob("[!.]*")):
@@ -99,7 +93,7 @@ class Checkpoint:
         arrays: dict[str, Any] = solved.numbers | {"outcomes": np.frombuffer(text, np.uint8)}
         data = io.BytesIO()
         np.savez(data, **arrays)
-        with report_file_errors(self._file(batch), "written"):
+        with file_errors(self._file(batch), "written"):
             replace_file(self._file(batch), data.getvalue())
 
     def remove(self) -> None:

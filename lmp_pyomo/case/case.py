@@ -13,7 +13,7 @@ from lmp_pyomo.arguments import as_path, is_flag, is_key, is_path, require, show
 from lmp_pyomo.case.formats.registry import read_case, write_case
 from lmp_pyomo.case.summary import summarise_as_html
 from lmp_pyomo.case.tables.case_data import CaseData, coerce_case, tables_of
-from lmp_pyomo.case.tables.coercion import NO_ID, coerce_table
+from lmp_pyomo.case.tables.coercion import NO_ID, TableCoercer
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.headers import match_column
 from lmp_pyomo.case.tables.schema import TABLES
@@ -79,7 +79,7 @@ class Case(CaseData):
     ...     pd.DataFrame({"bus": [1, 2], "cost_c1": [10, 30]}),
     ...     pd.DataFrame({"from_bus": [1], "to_bus": [2], "x_pu": [0.1], "rating_mw": [60]}),
     ... )
-    >>> lmp.solve(case).lmp.round(2).tolist()
+    >>> lmp.solve(case).buses["lmp"].round(2).tolist()
     [10.0, 30.0]
     """
 
@@ -168,7 +168,7 @@ class Case(CaseData):
             raise UsageError(f"{table} already has a {key} {number}")
         row = pd.DataFrame([values], pd.Index([number], name=key))
         with suppress_warnings():
-            row = coerce_table(table, row, tables, log := ErrorLog(self.source))
+            row = TableCoercer(table, row, tables, log := ErrorLog(self.source)).coerce()
         log.raise_errors()
         setattr(self, table, pd.concat([rows, row]) if len(rows) else row)
         return int(row.index[0])

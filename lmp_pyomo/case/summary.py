@@ -22,11 +22,10 @@ def _count_rows(case: CaseData) -> pd.DataFrame:
     }
     caps = pd.Series({g: curve.cap for g, curve in curves(case).items()}, dtype=float)
     capacity = np.fmin(live["generators"]["pmax_mw"], caps.reindex(live["generators"].index)).sum()
+    supply = f"{capacity:,.1f} MW of capacity" if capacity < np.inf else "no cap on output"
     totals = {
         "buses": f"{live['buses']['load_mw'].sum():,.1f} MW of load",
-        "generators": f"{capacity:,.1f} MW of capacity"
-        if capacity < np.inf
-        else "no cap on output",
+        "generators": supply,
         "branches": f"{np.isfinite(live['branches']['rating_mw']).sum():,} with a rating",
         "bids": f"{live['bids']['mw'].sum():,.1f} MW bid for",
         "links": f"{live['links']['pmax_mw'].sum():,.1f} MW of capacity",

@@ -10,7 +10,7 @@ from typing import Any
 from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.errors import CaseError, UsageError
-from lmp_pyomo.files.disk import check_writable, replace_file, report_file_errors
+from lmp_pyomo.files.disk import check_writable, file_errors, replace_file
 from lmp_pyomo.modeling.builder import resolve
 from lmp_pyomo.plot import bars, buses
 from lmp_pyomo.plot.convergence_history import NO_LOOP
@@ -54,7 +54,7 @@ def draw(arguments: Namespace, usual: str, *drawn: Any) -> None:
         return
     figure = _PICTURES[arguments.plot_kind or usual](*drawn)
     path, picture = as_path("--plot", arguments.plot), io.BytesIO()
-    with report_file_errors(path, "written"):
+    with file_errors(path, "written"):
         try:
             figure.savefig(picture, format=path.suffix.lower()[1:], dpi=130)
         except RuntimeError as error:  # the format needs a program that is missing, as .pgf does

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 _NUMBER = {
     mark: re.compile(
@@ -19,13 +20,9 @@ def parse_by_mark(text: str) -> dict[str, float]:
     found = {}
     for mark, pattern in _NUMBER.items():
         if pattern.fullmatch(text):
-            whole, _, rest = text.partition(mark)
-            try:
-                found[mark] = float(
-                    _SEPARATORS.sub("", whole) + ("." + rest if mark in text else "")
-                )
-            except ValueError:  # a sign or a mark alone
-                continue
+            whole, point, rest = text.partition(mark)
+            with suppress(ValueError):  # a sign or a mark alone
+                found[mark] = float(_SEPARATORS.sub("", whole) + (f".{rest}" if point else ""))
     return found
 
 

@@ -1,5 +1,6 @@
 """Read files of a bounded size, and write them so that a failure leaves the earlier ones whole."""
 
+import csv
 import os
 import shutil
 import tempfile
@@ -15,7 +16,7 @@ StrPath = str | os.PathLike[str]
 
 def write_text(path: StrPath, text: str) -> None:
     """Write UTF-8 text."""
-    with report_file_errors(path, "written"):
+    with file_errors(path, "written"):
         replace_file(Path(path), text.encode())
 
 
@@ -26,7 +27,7 @@ def check_size(path: Path, size: int) -> None:
 
 
 def read_bytes(path: Path) -> bytes:
-    with report_file_errors(path, "read"):
+    with file_errors(path, "read"):
         if not path.is_file():
             raise CaseError(f"{path}: {'not a file' if path.exists() else 'no such file'}")
         check_size(path, path.stat().st_size)
@@ -34,18 +35,18 @@ def read_bytes(path: Path) -> bytes:
 
 
 @contextmanager
-def report_file_errors(path: StrPath, verb: str) -> Iterator[None]:
+def file_errors(path: StrPath, verb: str) -> Iterator[None]:
     """Turn an OSError or a ValueError into the CaseError "<path>: cannot be <verb>: <cause>"."""
     try:
         yield
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, csv.Error) as error:
         cause = getattr(error, "strerror", None) or error
         raise CaseError(f"{path}: cannot be {verb}: {cause}") from error
 
 
 def check_writable(path: Path, folder: bool = False) -> None:
     """Write a trial file where `path` would go, and leave nothing behind."""
-    with report_file_errors(path, "written"):
+    with file_errors(path, "written"):
         target = Path(os.path.realpath(path))
         if os.path.lexists(target) and not (target.is_dir() if folder else target.is_file()):
             raise ValueError(f"it is there already, and is not a {'folder' if folder else 'file'}")

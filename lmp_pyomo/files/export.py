@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.disk import StrPath, check_writable, report_file_errors
+from lmp_pyomo.files.disk import StrPath, check_writable, file_errors
 from lmp_pyomo.files.table_store import MANIFEST, write_tables
 from lmp_pyomo.files.workbook import read_sheet_names
 
@@ -54,7 +54,7 @@ def check_output(path: Path, kind: str, tables: Sequence[str] = ()) -> None:
 def _refuse_other_tables(path: StrPath, kind: str, tables: Iterable[str]) -> None:
     """Refuse to overwrite a folder or a workbook that another kind of save has written."""
     file = Path(path)
-    with report_file_errors(path, "written"):
+    with file_errors(path, "written"):
         if os.path.isdir(file):
             others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
             others = others and not (file / f"{kind}.csv").exists()

@@ -13,10 +13,10 @@ from lmp_pyomo.files.cells import add_apostrophe, iter_rows, parse_column, strip
 from lmp_pyomo.files.delimited import split_rows
 from lmp_pyomo.files.disk import (
     StrPath,
+    file_errors,
     read_bytes,
     replace_file,
     replace_files,
-    report_file_errors,
 )
 from lmp_pyomo.files.workbook import encode_workbook, read_workbook
 
@@ -35,7 +35,7 @@ def write_tables(path: StrPath, tables: Mapping[str, pd.DataFrame]) -> None:
     for name in tables:
         if not _TABLE_NAME.fullmatch(name):
             raise CaseError(f"{path}: {name!r} cannot name a table; use up to 31 letters or digits")
-    with report_file_errors(path, "written"):
+    with file_errors(path, "written"):
         if path.suffix.lower() == ".xlsx":
             replace_file(path, encode_workbook(tables))
             return
@@ -52,7 +52,7 @@ def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
     those of an empty table are of type object; dates and other objects come back as their text.
     """
     path = Path(path)
-    with report_file_errors(path, "read"):
+    with file_errors(path, "read"):
         if path.is_dir():
             names = _read_manifest(path)
             names = sorted(p.stem for p in path.glob("*.csv")) if names is None else names
@@ -65,10 +65,7 @@ def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
 def _encode_csv(frame: pd.DataFrame) -> bytes:
     out = io.StringIO()
     rows = ([add_apostrophe(c) if type(c) is str else c for c in row] for row in iter_rows(frame))
-    try:
-        csv.writer(out).writerows(rows)
-    except csv.Error as error:  # Python 3.10 cannot write a NUL
-        raise ValueError(error) from error
+    csv.writer(out).writerows(rows)
     text = out.getvalue()
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 

@@ -64,9 +64,8 @@ def _parse_dates(cells: list[Any], place: Place) -> pd.Index:
     if _YEAR_LAST.fullmatch(cells[0]):
         stamps = _parse_year_last(cells, place)
     else:
-        stamps = [
-            found and _parse_stamp(*found.groups()) for found in map(_YEAR_FIRST.fullmatch, cells)
-        ]
+        matches = map(_YEAR_FIRST.fullmatch, cells)
+        stamps = [found and _parse_stamp(*found.groups()) for found in matches]
     for n, stamp in enumerate(stamps):
         if stamp is None:
             raise CaseError(f"{place(n)}: {cells[n]!r} is not a date like the others; {_ADVICE}")

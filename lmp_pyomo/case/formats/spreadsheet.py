@@ -1,7 +1,8 @@
 """Cases as a folder of CSV tables or as a workbook, typed by hand or saved by this package."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import chain, islice
@@ -17,9 +18,10 @@ from lmp_pyomo.case.tables.coercion import to_text
 from lmp_pyomo.case.tables.error_log import ErrorLog
 from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, listing
-from lmp_pyomo.files import decimals
 from lmp_pyomo.files.cells import parse_column, quote, strip_apostrophe
+from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_by_mark, parse_number
 from lmp_pyomo.files.delimited import Row, split_rows, trim_rows
+from lmp_pyomo.files.disk import file_errors
 from lmp_pyomo.files.encoding import read_text
 from lmp_pyomo.files.table_store import write_tables
 from lmp_pyomo.files.workbook import read_workbook
@@ -29,6 +31,7 @@ _TABLE_NAMES = {table: table for table in (*TABLES, "case")}
 _TABLE_NAMES |= {"bus": "buses", "branch": "branches", "lines": "branches", "gen": "generators"}
 _TABLE_NAMES |= {table[:-1]: table for table in ("generators", "offers", "bids", "links")}
 _TITLE_ROWS = 30  # the header is looked for among this many rows
+_TEXTS = ("name", "type")  # the known columns that hold no numbers
 _TOTALS = ("total", "totals", "sum", "grand_total")
 
 
@@ -45,11 +48,12 @@ class _Sheet:
     def place(self, position: int) -> str:
         return f"{self.label} {self.rows[position][0]}"
 
-    def columns(self) -> Iterator[tuple[str, list[Any]]]:
+    def columns(self) -> Iterator[tuple[str, str | None, list[object]]]:
+        """Yield each header, the known column that it stands for if any, and its cells."""
         for n, header in enumerate(self.header):
             cells = [row[n] for _, row in self.rows]
             if header or any(cell != "" for cell in cells):
-                yield header or f"column_{n + 1}", cells
+                yield header or f"column_{n + 1}", _match_column(self.table, header), cells
 
 
 def write_sheets(case: CaseData, path: Path) -> None:
@@ -62,10 +66,8 @@ def write_sheets(case: CaseData, path: Path) -> None:
 
 
 def read_folder(folder: Path) -> CaseData:
-    try:
+    with file_errors(folder, "read"):
         paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv")
-    except OSError as error:
-        raise CaseError(f"{folder}: cannot be read: {error.strerror}") from error
     paths = [path for path in paths if not path.name.startswith((".", "~$"))]
     tables = _identify_tables({path.name: path.stem for path in paths}, folder)
     sheets = [_read_csv(table, folder / name) for name, table in tables.items()]
@@ -104,12 +106,11 @@ def _identify_tables(stems: dict[str, str], path: Path) -> dict[str, str]:
 
 def _match_column(table: str, header: object) -> str | None:
     if table == "case":
-        name = headers.normalise(header).replace("_", "")
-        return next((s for s in _SETTINGS if s.replace("_", "") == name), None)
+        return headers.match_among(_SETTINGS, header)
     return headers.match_column(table, str(header))
 
 
-def _count_known_headers(table: str, row: Sequence[object]) -> int:
+def _count_known_headers(table: str, row: Iterable[object]) -> int:
     return len({_match_column(table, cell) for cell in row} - {None})
 
 
@@ -119,9 +120,8 @@ def _read_csv(table: str, path: Path) -> _Sheet | None:
     top = list(islice((line for line in io.StringIO(text, None) if line.strip()), _TITLE_ROWS))
 
     def score(delimiter: str) -> int:
-        return max(
-            (_count_known_headers(table, line.split(delimiter, 500)) for line in top), default=0
-        )
+        rows = (line.split(delimiter, 500) for line in top)
+        return max((_count_known_headers(table, row) for row in rows), default=0)
 
     delimiter = max(",;\t|", key=score)
     rows = trim_rows(split_rows(text, path, delimiter, lenient=True))
@@ -135,15 +135,13 @@ def _find_header(table: str, rows: list[Row], path: Path, label: str, delimiter:
     scores = [_count_known_headers(table, row) for _, row in rows[:_TITLE_ROWS]]
     at = scores.index(max(scores))
     if not scores[at]:
-        columns = (
-            _SETTINGS if table == "case" else (TABLES[table].id_column, *TABLES[table].columns)
-        )
+        columns = _SETTINGS if table == "case" else TABLES[table].headers
         raise CaseError(
             f"{path}: {label} {rows[0][0]}: no header row; the columns of {table} are "
             f"{', '.join(columns)}"
         )
     for number, row in rows[:at]:
-        if sum(bool(decimals.parse_by_mark(str(cell))) for cell in row) > 1:
+        if sum(bool(parse_by_mark(str(cell))) for cell in row) > 1:
             raise CaseError(f"{path}: {label} {number}: numbers stand above the header row")
     header = [strip_apostrophe(str(cell)) for cell in rows[at][1]]
     named = max(n for n, name in enumerate(header, 1) if name)
@@ -157,28 +155,23 @@ def _find_header(table: str, rows: list[Row], path: Path, label: str, delimiter:
     return _Sheet(table, label, delimiter, header[:named] if delimiter else header, rows[at + 1 :])
 
 
-def _is_text(table: str, header: str) -> bool:
-    return _match_column(table, header) in ("name", "type")
-
-
-def _is_data(table: str, header: str) -> bool:
-    return _match_column(table, header) is not None and not _is_text(table, header)
-
-
 def _build_case(sheets: list[_Sheet], name: str, path: Path) -> CaseData:
     log = ErrorLog(str(path), {sheet.table: sheet.place for sheet in sheets})
     marks = {}
     for sheet in sheets:
-        data = (cells for header, cells in sheet.columns() if _is_data(sheet.table, header))
-        marks[sheet.table] = decimals.find_marks({c for c in chain(*data) if isinstance(c, str)})
+        data = (cells for _, known, cells in sheet.columns() if known not in (None, *_TEXTS))
+        marks[sheet.table] = find_marks({c for c in chain(*data) if isinstance(c, str)})
     frames = {}
     for sheet in sheets:
         # A sheet whose own numbers prove no decimal mark follows those with the same delimiter.
         alike = [marks[other.table] for other in sheets if other.delimiter == sheet.delimiter]
-        mark = decimals.choose_mark(marks[sheet.table] or set().union(*alike), sheet.delimiter)
+        mark = choose_mark(marks[sheet.table] or set().union(*alike), sheet.delimiter)
         if sheet.rows and any(headers.normalise(cell) in _TOTALS for cell in sheet.rows[-1][1]):
             log.warn(f"{sheet.place(-1)} looks like a row of totals, but is read as data")
-        columns = [_parse_cells(sheet, *column, mark, log) for column in sheet.columns()]
+        columns = [
+            _parse_cells(cells, known, mark, sheet, log).rename(header)
+            for header, known, cells in sheet.columns()
+        ]
         frames[sheet.table] = pd.concat(columns, axis=1)
     settings = _read_settings(frames.pop("case", pd.DataFrame()), log)
     case = CaseData(frames, settings.get("base_mva", 100.0), settings.get("name", name), log)
@@ -187,23 +180,18 @@ def _build_case(sheets: list[_Sheet], name: str, path: Path) -> CaseData:
 
 
 def _parse_cells(
-    sheet: _Sheet, header: str, cells: list[Any], mark: str, log: ErrorLog
+    cells: list[Any], known: str | None, mark: str, sheet: _Sheet, log: ErrorLog
 ) -> pd.Series:
     """Read the numbers in a column with the decimal mark `mark`, and leave its texts as texts."""
-    if _is_text(sheet.table, header):
-        return pd.Series(
-            [strip_apostrophe(to_text(cell)) for cell in cells], name=header, dtype=object
-        )
-    known = _match_column(sheet.table, header)
+    if known in _TEXTS:
+        return pd.Series([strip_apostrophe(to_text(cell)) for cell in cells], dtype=object)
     if known is None:
-        return _parse_unknown(cells, mark).rename(header)
-    try:
+        return _parse_unknown(cells, mark)
+    with suppress(TypeError, ValueError):  # plain numbers need no parsing cell by cell
         if mark == "." and "_" not in "".join(cells):
-            return pd.Series(list(map(float, cells)), name=header, dtype=float)
-    except (TypeError, ValueError):
-        pass
+            return pd.Series(list(map(float, cells)), dtype=float)
     values = []
-    parse = cache(decimals.parse_number)  # most columns repeat a few texts
+    parse = cache(parse_number)  # most columns repeat a few texts
     for position, cell in enumerate(cells):
         try:
             number = parse(cell, mark) if isinstance(cell, str) else cell
@@ -211,19 +199,14 @@ def _parse_cells(
             log.add(f"{sheet.place(position)}: {known} {quote(cell)} {error}")
             number = 1.0
         values.append(strip_apostrophe(cell) if number is None else number)
-    return pd.Series(values, name=header, dtype=object)
+    return pd.Series(values, dtype=object)
 
 
-def _parse_unknown(cells: list[Any], mark: str) -> pd.Series:
+def _parse_unknown(cells: list[object], mark: str) -> pd.Series:
     """Read a column of the user's own, as numbers only if every cell is one."""
-    if mark == ",":
-        found = [
-            decimals.parse_by_mark(cell).get(",")
-            for cell in cells
-            if isinstance(cell, str) and cell
-        ]
-        if None not in found and any("," in str(cell) for cell in cells):
-            cells = [found.pop() if isinstance(c, str) and c else c for c in reversed(cells)][::-1]
+    if mark == "," and any("," in str(cell) for cell in cells):
+        found = [parse_by_mark(c).get(",") if isinstance(c, str) and c else c for c in cells]
+        cells = cells if None in found else found
     return parse_column(cells)
 
 
@@ -231,10 +214,7 @@ def _read_settings(frame: pd.DataFrame, log: ErrorLog) -> dict[str, Any]:
     """Read the one-row table `case`, which holds the format version, the name and `base_mva`."""
     if frame.empty:
         return {}
-    cells = {
-        _match_column("case", header) or header: column.tolist()[0]
-        for header, column in frame.items()
-    }
+    cells = {_match_column("case", h) or h: column.tolist()[0] for h, column in frame.items()}
     settings = {key: value for key, value in cells.items() if value != "" or key == "name"}
     check_format_version(settings.get("format_version", FORMAT_VERSION), log.source)
     if len(frame) > 1:

@@ -6,18 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lmp_pyomo.case.matlab import limits
+from lmp_pyomo.case.matlab import limits, matrices
 from lmp_pyomo.case.matlab.lexer import CodeError, Token
-from lmp_pyomo.case.matlab.matrices import (
-    ALL,
-    CONSTANTS,
-    FUNCTIONS,
-    MatrixOperations,
-    Struct,
-    Value,
-    as_matrix,
-    scalar,
-)
+from lmp_pyomo.case.matlab.matrices import MatrixOperations, Struct, Value, as_matrix, scalar
 from lmp_pyomo.files.cells import quote
 
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./")
@@ -121,9 +112,9 @@ class Evaluator:
         if name == "end" and self._ends:
             return scalar(float(self._ends[-1]))
         if name not in self.variables:
-            if name in CONSTANTS:
-                return scalar(CONSTANTS[name])
-            if name in FUNCTIONS:
+            if name in matrices.CONSTANTS:
+                return scalar(matrices.CONSTANTS[name])
+            if name in matrices.FUNCTIONS:
                 return self.operations.call(name, self.arguments())
             raise CodeError(f"{name} is neither a variable nor a function that this reader knows")
         value = self.variables[name]
@@ -148,7 +139,7 @@ class Evaluator:
                 values.append(self.expression())
             elif self.token.kind == ":" and self.ahead.kind in (",", ")"):
                 self.take()
-                values.append(ALL)
+                values.append(matrices.ALL)
             else:
                 # A(end) is the last cell, and A(end, 1) is in the last row.
                 lone = not values and self._lone_index()

@@ -50,12 +50,11 @@ def _check_structure(data: bytes, path: Path) -> None:
         raise ValueError("it lacks the header that `save -v7` writes")
     size = 0
     for kind, body in _split_elements(memoryview(data)[128:], order):
-        parts = [(kind, body)]
         if kind == _COMPRESSED:
             body = memoryview(zlib.decompressobj().decompress(body, disk.MAX_BYTES - size + 1))
         size += len(body)
         disk.check_size(path, size)
-        for _, matrix in _split_elements(body, order) if kind == _COMPRESSED else parts:
+        for _, matrix in _split_elements(body, order) if kind == _COMPRESSED else [(kind, body)]:
             _check_matrix(matrix, order, 0)
 
 

@@ -32,20 +32,13 @@ def coerce_tables(tables: Mapping[str, object], log: ErrorLog) -> dict[str, pd.D
         ):
             done[table] = empty.copy()  # most cases have several, and this is far quicker
         else:
-            done[table] = coerce_table(table, given, done, log)
+            done[table] = TableCoercer(table, given, done, log).coerce()
     return done
-
-
-def coerce_table(
-    table: str, given: object, earlier: dict[str, pd.DataFrame], log: ErrorLog
-) -> pd.DataFrame:
-    """Coerce one table. Names that stand for ids are looked up in the `earlier`, coerced tables."""
-    return _TableCoercer(table, given, earlier, log).coerce()
 
 
 @cache
 def _empty_table(table: str) -> pd.DataFrame:
-    return _TableCoercer(table, None, {}, ErrorLog()).coerce()
+    return TableCoercer(table, None, {}, ErrorLog()).coerce()
 
 
 def _is_blank(cell: object) -> bool:
@@ -70,16 +63,8 @@ def to_text(cell: object) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
-def _to_texts(cells: pd.Series) -> list[str]:
-    values = np.asarray(cells, object).tolist()
-    try:
-        return list(map(str.strip, values))
-    except TypeError:
-        return [to_text(cell) for cell in values]
-
-
-class _TableCoercer:
-    """The state of one table while it is coerced. `given` holds its columns, by matched name."""
+class TableCoercer:
+    """Brings one table to the schema. Names that stand for ids are looked up in `earlier`."""
 
     def __init__(
         self, table: str, given: object, earlier: dict[str, pd.DataFrame], log: ErrorLog
@@ -163,17 +148,13 @@ class _TableCoercer:
                 return pd.Series([default] * self.size, dtype=str).array
             return np.full(self.size, default, np.int64 if kind is int else kind)
         if kind is str:
-            texts = _to_texts(self.given[column])
-            return pd.Series(
-                self._coerce_bus_types(texts) if column == "type" else texts, dtype=str
-            ).array
+            texts = list(map(to_text, np.asarray(self.given[column], object).tolist()))
+            texts = self._coerce_bus_types(texts) if column == "type" else texts
+            return pd.Series(texts, dtype=str).array
         if kind is bool:
             return self._coerce_flags(column, default)
-        return (
-            self._coerce_integers(column, default)
-            if kind is int
-            else self._coerce_floats(column, default)
-        )
+        coerce = self._coerce_integers if kind is int else self._coerce_floats
+        return coerce(column, default)
 
     def _refuse(self, column: str, bad: np.ndarray, cause: str) -> None:
         cells = self.given[column]

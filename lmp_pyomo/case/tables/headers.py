@@ -34,25 +34,28 @@ def normalise(header: object) -> str:
     return re.sub(r"[\W_]+", "_", str(header).lower().replace("p.u.", "pu")).strip("_")
 
 
+def match_among(columns: tuple[str, ...], header: object) -> str | None:
+    """Find the one of `columns` that differs from a header only in letter case and spacing."""
+    joined = normalise(header).replace("_", "")
+    return next((column for column in columns if column.replace("_", "") == joined), None)
+
+
 @lru_cache(maxsize=1024)
 def match_column(table: str, header: str) -> str | None:
-    """Find the column that a header stands for, whatever its letter case and spacing.
+    """Find the column that a header stands for in a table of a case, or None.
 
     Every table, from a file or from pandas, has its headers matched here.
     """
-    name, schema = normalise(header), TABLES[table]
+    name = normalise(header)
     if table == "generators" and COEFFICIENT.fullmatch(name):
         return name
-    joined = name.replace("_", "")
-    return next(
-        (c for c in (schema.id_column, *schema.columns) if c.replace("_", "") == joined), None
-    )
+    return match_among(TABLES[table].headers, header)
 
 
 @lru_cache(maxsize=1024)
 def suggest_column(table: str, header: str) -> str | None:
     """Find the column that an unknown header was probably meant to be, for a warning."""
-    name, columns = normalise(header), [TABLES[table].id_column, *TABLES[table].columns]
+    name, columns = normalise(header), TABLES[table].headers
     stem = _UNIT.sub("", name).replace("_", "")
     for column in columns:
         if stem in (_UNIT.sub("", column).replace("_", ""), *_HINTS.get(column, ())):

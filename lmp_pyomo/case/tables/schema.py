@@ -16,6 +16,10 @@ class TableSchema:
     id_column: str
     columns: dict[str, tuple[type, Any]]
 
+    @property
+    def headers(self) -> tuple[str, ...]:
+        return self.id_column, *self.columns
+
 
 _POINTS = {"generator": (int, REQUIRED), "cost": (float, REQUIRED)}
 

@@ -3,6 +3,7 @@
 from math import inf
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_flag, is_whole, require
@@ -75,7 +76,7 @@ def checked(case: CaseT, costs: bool = True) -> CaseT:
     log = ErrorLog(case.source)
     copy = object.__new__(type(case))  # a subclass has constructor arguments of its own
     CaseData.__init__(copy, tables_of(case), case.base_mva, case.name, log)
-    _normalise_branches(copy)
+    normalise_branches(copy.branches)
     validator = _Validator(copy, log)
     validator.check_ids()
     validator.check_numbers(costs)
@@ -93,17 +94,14 @@ def checked(case: CaseT, costs: bool = True) -> CaseT:
     return copy
 
 
-def normalise_ratings(ratings: np.ndarray) -> np.ndarray:
-    """Turn the ratings that stand for no limit, 0 and 1e10 or more, into inf."""
-    return np.where((ratings == 0) | (ratings >= 1e10), inf, ratings)
-
-
-def _normalise_branches(case: CaseData) -> None:
-    taps = case.branches["tap"].to_numpy()
-    columns = {column: normalise_ratings(case.branches[column].to_numpy()) for column in RATINGS}
-    for column, values in (columns | {"tap": np.where(taps == 0, 1.0, taps)}).items():
-        if not np.array_equal(values, case.branches[column].to_numpy()):
-            case.branches[column] = values
+def normalise_branches(branches: pd.DataFrame | dict[str, np.ndarray]) -> None:
+    """Replace MATPOWER's codes in place: a rating of 0 or from 1e10 up by inf, a tap of 0 by 1."""
+    for column in (*RATINGS, "tap"):
+        values = np.asarray(branches[column])
+        unset = values == 0 if column == "tap" else (values == 0) | (values >= 1e10)
+        normal = np.where(unset, 1.0 if column == "tap" else inf, values)
+        if not np.array_equal(normal, values):  # assigning a column is slow in pandas
+            branches[column] = normal
 
 
 class _Validator:

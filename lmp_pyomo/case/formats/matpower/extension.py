@@ -6,6 +6,7 @@ back changed or not at all: a row of names, a row of types, then the cells.
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from lmp_pyomo.files.cells import PlainCell, to_cells
 _TYPES = {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}
 
 
-def build_extension(case: CaseData, mpc: Mapping[str, Any]) -> dict[str, Any]:
+def build_extension(case: CaseData, mpc: Mapping[str, object]) -> dict[str, Any]:
     """Make the fields of `mpc.lmp_pyomo`, from what the struct `mpc` loses of the case."""
     with suppress_warnings():
         standard = tables_of(from_mpc(mpc, "", case.source))
@@ -51,7 +52,7 @@ def build_extension(case: CaseData, mpc: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def from_extended_mpc(mpc: Mapping[str, Any], name: str, source: str) -> CaseData:
+def from_extended_mpc(mpc: Mapping[str, object], name: str, source: str) -> CaseData:
     """Make a case of a struct and its `mpc.lmp_pyomo`. If the two disagree, the matrices win."""
     fields = mpc.get("lmp_pyomo")
     if fields is None:
@@ -64,14 +65,11 @@ def from_extended_mpc(mpc: Mapping[str, Any], name: str, source: str) -> CaseDat
         return standard
     tables = {t: _extend_table(f, fields.get(t), t, source) for t, f in tables_of(standard).items()}
     log = ErrorLog(source)
-    try:
-        with suppress_warnings():
-            case = CaseData(tables, standard.base_mva, standard.name, log)
-            log.raise_errors()
-            if fingerprint(from_mpc(to_mpc(case), "", source)) == fingerprint(standard):
-                return case
-    except CaseError:
-        pass
+    with suppress(CaseError), suppress_warnings():
+        case = CaseData(tables, standard.base_mva, standard.name, log)
+        log.raise_errors()
+        if fingerprint(from_mpc(to_mpc(case), "", source)) == fingerprint(standard):
+            return case
     log.warn(
         "the matrices no longer agree with mpc.lmp_pyomo, which is left out: blocks are read as "
         "cost points and bids as units, and columns that MATPOWER lacks are not read"

@@ -10,8 +10,8 @@ import pandas as pd
 from lmp_pyomo.case.formats.matpower.columns import LABELS, LAYOUT
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import BUS_TYPES, RATINGS, TABLES
-from lmp_pyomo.case.tables.validation import normalise_ratings
+from lmp_pyomo.case.tables.schema import BUS_TYPES, TABLES
+from lmp_pyomo.case.tables.validation import normalise_branches
 from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import quote
 
@@ -24,7 +24,7 @@ _NO_DATA |= {"mu", "var", "lin", "nle", "nli", "nln", "qdc", "nlc", "cost", "g",
 Columns = dict[str, Any]
 
 
-def from_mpc(mpc: Mapping[str, Any], name: str, source: str) -> CaseData:
+def from_mpc(mpc: Mapping[str, object], name: str, source: str) -> CaseData:
     """Make a case of a MATPOWER struct, and warn of fields not read. Messages name `source`."""
     log = ErrorLog(source)
     if missing := [field for field in ("baseMVA", "bus", "gen", "branch") if field not in mpc]:
@@ -57,7 +57,7 @@ def _holds_data(field: str, value: object) -> bool:
     return value is not None and not (isinstance(value, list | dict) and not value)
 
 
-def _read_version(mpc: Mapping[str, Any], log: ErrorLog) -> int:
+def _read_version(mpc: Mapping[str, object], log: ErrorLog) -> int:
     if "version" not in mpc:
         gen = _read_matrix(mpc, "gen", 0, ErrorLog())
         branch = _read_matrix(mpc, "branch", 0, ErrorLog())
@@ -106,8 +106,7 @@ def _name_columns(field: str, rows: np.ndarray, base_mva: np.ndarray) -> Columns
             if np.isin(columns[name], base_mva if name == "mbase" else 0).all():
                 del columns[name]
     if field == "branch":
-        columns |= {name: normalise_ratings(columns[name]) for name in RATINGS}
-        columns["tap"] = np.where(columns["tap"] == 0, 1.0, columns["tap"])
+        normalise_branches(columns)
         low, high = columns.get("angle_min_deg", -inf), columns.get("angle_max_deg", inf)
         free = (low == 0) & (high == 0) | np.zeros(len(rows), bool)
         columns["angle_min_deg"] = np.where(free | (low <= -360), -inf, low)
@@ -179,7 +178,7 @@ def _read_polynomials(rows: np.ndarray, prefix: str) -> Columns:
     return {f"{prefix}{power}": terms[:, power] for power in range(highest + 1)}
 
 
-def _add_labels(mpc: Mapping[str, Any], tables: dict[str, Columns], log: ErrorLog) -> None:
+def _add_labels(mpc: Mapping[str, object], tables: dict[str, Columns], log: ErrorLog) -> None:
     for field, (table, column) in LABELS.items():
         if not _holds_data(field, mpc.get(field)):
             continue
