@@ -10,8 +10,8 @@ from pyomo.common.gc_manager import PauseGC
 
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import BuildKeywords, showing
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.network import Reference
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
@@ -24,11 +24,11 @@ if TYPE_CHECKING:
 @showing(BuildKeywords)
 def build(
     case: CaseLike,
-    method: File = "dcopf",
+    method: StrPath = "dcopf",
     *,
     reference: Reference = None,
     segments: int | None = None,
-    offers: File | None = None,
+    offers: StrPath | None = None,
     **options: Unpack[BuildKeywords],
 ) -> pyo.ConcreteModel:
     """Build the Pyomo model of a case, to edit and then pass to `solve`.
@@ -76,12 +76,12 @@ def build(
 @showing(BuildKeywords)
 def solve(
     case: CaseLike | pyo.Block,
-    method: File | None = None,
+    method: StrPath | None = None,
     *,
     reference: Reference = None,
     segments: int | None = None,
-    offers: File | None = None,
-    solver: File | None = None,
+    offers: StrPath | None = None,
+    solver: StrPath | None = None,
     solver_options: dict[str, object] | None = None,
     time_limit: float | None = None,
     **options: Unpack[BuildKeywords],

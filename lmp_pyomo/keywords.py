@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Literal, TypedDict, TypeVar
 
 from lmp_pyomo.clearing.options import ByElement
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling.addons import Addons
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.network import Reference
 from lmp_pyomo.results.result import Result
 
@@ -28,8 +28,8 @@ class BuildKeywords(AddonKeywords, total=False):
     tolerance: float | None
     max_iterations: int | None
     stabilize: bool | None
-    power_flow: File | None
-    ac_solver: File | None
+    power_flow: StrPath | None
+    ac_solver: StrPath | None
     slack: Literal["single", "distributed"] | None
     start: Result | None
     loss_factors: ByElement | None
@@ -41,13 +41,13 @@ class BuildKeywords(AddonKeywords, total=False):
 
 
 class CompareKeywords(BuildKeywords, total=False):
-    offers: File | None
+    offers: StrPath | None
 
 
 class SolveKeywords(CompareKeywords, total=False):
     reference: Reference
     segments: int | None
-    solver: File | None
+    solver: StrPath | None
     solver_options: dict[str, object] | None
     time_limit: float | None
 
@@ -60,7 +60,11 @@ def showing(keywords: type) -> Callable[[F], F]:
         *named, others = signature.parameters.values()
         for name, hint in keywords.__annotations__.items():
             text = getattr(hint, "__forward_arg__", hint)
-            named.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=text))
+            named.append(
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=text
+                )
+            )
         others = others.replace(annotation=inspect.Parameter.empty)
         function.__signature__ = signature.replace(parameters=[*named, others])  # type: ignore[attr-defined]
         return function

@@ -16,10 +16,11 @@ from lmp_pyomo.clearing.options import Options, Settings
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.methods.registry import DEFAULT, METHODS, Method, resolve
 from lmp_pyomo.modeling import addons
 from lmp_pyomo.modeling.builder import populate
-from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import ModelInfo, model_info
 from lmp_pyomo.network import Grid, reference_weights
 from lmp_pyomo.network.costs import check_segments
@@ -51,7 +52,9 @@ def checked_options(method: Method, arguments: Arguments) -> Options:
     return method.options(**{name: arguments[name] for name in own if name in arguments})
 
 
-def build_on(block: pyo.Block, case: CaseLike, method: File | None, arguments: Arguments) -> None:
+def build_on(
+    block: pyo.Block, case: CaseLike, method: StrPath | None, arguments: Arguments
+) -> None:
     """Make an empty Block one period of the market, with the arguments of `build`."""
     record, file = resolve(method or DEFAULT)
     options, segments = checked_options(record, arguments), arguments.get("segments")
@@ -66,7 +69,7 @@ def build_on(block: pyo.Block, case: CaseLike, method: File | None, arguments: A
     pyomo_access.make_copyable(block)
 
 
-def new_model(case: CaseLike, method: File | None, arguments: Arguments) -> pyo.ConcreteModel:
+def new_model(case: CaseLike, method: StrPath | None, arguments: Arguments) -> pyo.ConcreteModel:
     """Return the one-period model of a case, with the arguments of `build`."""
     model = pyo.ConcreteModel()
     build_on(model, case, method, arguments)
@@ -76,7 +79,7 @@ def new_model(case: CaseLike, method: File | None, arguments: Arguments) -> pyo.
 
 
 def prepare(
-    case: CaseLike | pyo.Block, method: File | None, arguments: Arguments, copy: bool = False
+    case: CaseLike | pyo.Block, method: StrPath | None, arguments: Arguments, copy: bool = False
 ) -> tuple[pyo.ConcreteModel, Settings]:
     """Return the model to solve and its settings, given the arguments of `solve`.
 

@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lmp_pyomo.batch.inputs import Input, Setter
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling.addons import add_addons
 from lmp_pyomo.modeling.frozen_inputs import SOURCES
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.solving import new_model
 
@@ -23,7 +23,7 @@ from lmp_pyomo.solving import new_model
 class Recipe:
     """The arguments of `build`; or, with `model` a built one, the add-ons that go on a copy."""
 
-    method: File | None
+    method: StrPath | None
     options: dict[str, object]
     model: pyo.Block | None = None
 

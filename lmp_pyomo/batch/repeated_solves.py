@@ -19,9 +19,9 @@ from lmp_pyomo.clearing.options import Settings
 from lmp_pyomo.clearing.row_generation import is_lazy
 from lmp_pyomo.clearing.run import Run, clear_once
 from lmp_pyomo.compiler.matrix_form import FIRST
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling import addons
 from lmp_pyomo.modeling.edit_checks import refuse_misleading_edits
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.network import Grid, reference_weights
 from lmp_pyomo.pricing.extraction import unpriced_notes
@@ -60,7 +60,9 @@ class BatchJob:
     names_limits: bool = False  # whether each row's report lists its binding limits
 
     @classmethod
-    def of(cls, case: CaseLike | pyo.Block, method: File | None, arguments: Arguments) -> BatchJob:
+    def of(
+        cls, case: CaseLike | pyo.Block, method: StrPath | None, arguments: Arguments
+    ) -> BatchJob:
         """Make the job for the arguments of `solve`, and refuse those that would fail every row."""
         model, settings = prepare(case, method, arguments, copy=True)
         if isinstance(case, pyo.Block):
@@ -98,7 +100,7 @@ class BatchJob:
 
 @dataclass
 class SolveReport:
-    """How the solve of one row went. `warnings` is part of `notes`; a failure's message is its note."""
+    """How one row went. `warnings` is part of `notes`, and a failure's message is its one note."""
 
     status: str
     notes: list[str] = field(default_factory=list)

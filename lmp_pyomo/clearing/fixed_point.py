@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from lmp_pyomo.arguments import is_flag, is_number, is_whole
-from lmp_pyomo.clearing.options import Options, option
+from lmp_pyomo.clearing.options import Kind, Options
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.errors import ConvergenceError
@@ -18,15 +19,16 @@ from lmp_pyomo.solvers.solution import Solution
 STEPS = (1.0, 0.5, 0.25, 0.125)
 INERTIA = (1e-8, 1e-5)  # per MW, as a share of the price: 0.01 MW then shifts it by 2e-7 at most
 DAMPING = ("stiffness", "last_flow", "inertia", "last_p")  # the Params that the loop sets
+_TOLERANCE: Kind = lambda v: is_number(v) and 0 < v < np.inf, "a positive number of MW"
+_COUNT: Kind = lambda v: is_whole(v) and v > 1, "a whole number above 1"
+_FLAG: Kind = is_flag, "True or False"
 
 
 @dataclass(frozen=True)
 class LoopOptions(Options):
-    tolerance: float = option(
-        (lambda v: is_number(v) and 0 < v < np.inf, "a positive number of MW"), 0.01
-    )
-    max_iterations: int = option((lambda v: is_whole(v) and v > 1, "a whole number above 1"), 100)
-    stabilize: bool = option((is_flag, "True or False"), True)
+    tolerance: Annotated[float, _TOLERANCE] = 0.01
+    max_iterations: Annotated[int, _COUNT] = 100
+    stabilize: Annotated[bool, _FLAG] = True
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,9 @@ class _Iterates:
         ]
 
 
-def iterate_to_fixed_point(run: Run, estimators: Sequence[Estimator], options: LoopOptions) -> Solution:
+def iterate_to_fixed_point(
+    run: Run, estimators: Sequence[Estimator], options: LoopOptions
+) -> Solution:
     """Clear the market until no period's dispatch moves, with one estimator for each period.
 
     Return the last clearing. The last estimates are at its dispatch, and those before priced it.
@@ -169,8 +173,8 @@ def _advance(run: Run, periods: list[_Iterates], steps: tuple[float, ...]) -> di
             one.advance(steps)
         except ConvergenceError as error:
             raise ConvergenceError(
-                f"{error}, {place(one.period.block)}at clearing {len(run.clearings)}; higher set points "
-                "in vg_pu may help",
+                f"{error}, {place(one.period.block)}at clearing {len(run.clearings)}; higher set "
+                "points in vg_pu may help",
                 run.history(),
             ) from None
         finally:

@@ -143,7 +143,9 @@ def _binding_rows(relaxed: Relaxation, solution: Solution) -> list[str]:
             if name == "line_limit":
                 rating = values_of(period.block, "rating", [k])
                 unit = "MVA" if period.info.reactive else "MW"
-                size = "" if rating is None or np.isnan(rating[0]) else f"{_amount(rating[0])} {unit} "
+                size = (
+                    "" if rating is None or np.isnan(rating[0]) else f"{_amount(rating[0])} {unit} "
+                )
             limits.append(f"{place(period.block)}{branch} is at its {size}limit")
         elif period.is_own(row.parent_component()):
             own.append(f"{_constraint(period, row)} binds")
@@ -153,12 +155,21 @@ def _binding_rows(relaxed: Relaxation, solution: Solution) -> list[str]:
 def _binding_bounds(relaxed: Relaxation, solution: Solution) -> list[str]:
     """Name the variables' bounds whose easing would lessen the mismatch."""
     arrays, found = solution.problem.arrays, defaultdict(list)
-    for column in np.flatnonzero(abs(solution.z) * solution.problem.magnitude > _threshold(relaxed)):
+    for column in np.flatnonzero(
+        abs(solution.z) * solution.problem.magnitude > _threshold(relaxed)
+    ):
         variable, at_lower = solution.compiled.variables[column], solution.z[column] > 0
-        period, bound = relaxed.period_of(variable), (arrays.lower if at_lower else arrays.upper)[column]
+        period, bound = (
+            relaxed.period_of(variable),
+            (arrays.lower if at_lower else arrays.upper)[column],
+        )
         if np.isinf(bound) or variable.parent_block() is period.slack:
             continue
-        name, i, where = stock_name(variable.parent_component()), variable.index(), place(period.block)
+        name, i, where = (
+            stock_name(variable.parent_component()),
+            variable.index(),
+            place(period.block),
+        )
         side = "fixed value" if variable.fixed else "lower limit" if at_lower else "upper limit"
         limit = f"{side} of {_amount(bound + 0.0)}"
         if name in ("p", "q"):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
 from lmp_pyomo.arguments import is_file, is_list, require
-from lmp_pyomo.modeling.model_files import File, ModelFile
+from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.modeling.model_files import ModelFile
 from lmp_pyomo.network import Grid, Reference
 
 ByElement = Mapping[Any, float] | Iterable[float]  # by id or name, or in the order of the case
@@ -25,11 +26,6 @@ def is_numbers(value: object) -> bool:
 BY_BUS: Kind = is_numbers, "a mapping, or one number for each of the buses"
 
 
-def option(kind: Kind, default: object = None) -> Any:
-    """Declare a field of `Options`, with the test that a value must pass."""
-    return field(default=default, metadata={"kind": kind})
-
-
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
     """Raise UsageError unless the value is one of the choices."""
     takes = f"{', '.join(map(repr, choices[:-1]))} or {choices[-1]!r}"
@@ -38,17 +34,20 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 @dataclass(frozen=True)
 class Options:
-    """The options of a method that has none. A subclass's fields are `option`s or `Literal`s."""
+    """The options of a method that has none.
+
+    Each field of a subclass is a `Literal` of texts, or is `Annotated` with its `Kind`.
+    """
 
     def __post_init__(self) -> None:
         for one in fields(self):
             if (value := getattr(self, one.name)) is one.default:
                 continue
-            if "kind" in one.metadata:
-                holds, takes = one.metadata["kind"]
+            hint = get_type_hints(type(self), include_extras=True)[one.name]
+            if get_origin(hint) is Annotated:
+                holds, takes = get_args(hint)[1]
                 require(one.name, value, holds(value), takes)
-            else:
-                hint = get_type_hints(type(self))[one.name]
+            else:  # a Literal, which may be optional
                 literal = hint if get_origin(hint) is Literal else get_args(hint)[0]
                 check_choice(one.name, value, get_args(literal))
 
@@ -70,7 +69,7 @@ class Settings:
 
     options: Options
     reference: Reference
-    solver: File | None = None
+    solver: StrPath | None = None
     solver_options: dict[str, object] | None = None
     time_limit: float | None = None
     from_built_model: bool = False

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from lmp_pyomo.clearing.options import MODEL_FILE, SOLVER, Options, option
+from lmp_pyomo.clearing.options import MODEL_FILE, SOLVER, Options
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler import pyomo_access
@@ -23,9 +24,10 @@ from lmp_pyomo.errors import (
     TimeLimitError,
     listing,
 )
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling import parameters
 from lmp_pyomo.modeling.component_names import FLOWS, declared_sizes
-from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.network import Grid
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.adjoint import Adjoint
@@ -40,8 +42,8 @@ _INPUTS = ("demand", "demand_q", "vm", "angle")
 
 @dataclass(frozen=True)
 class PowerFlowOptions(Options):
-    power_flow: File | None = option(MODEL_FILE)
-    ac_solver: File | None = option(SOLVER)
+    power_flow: Annotated[StrPath | None, MODEL_FILE] = None
+    ac_solver: Annotated[StrPath | None, SOLVER] = None
 
     @cached_property
     def file(self) -> ModelFile:
@@ -68,7 +70,9 @@ class _Compiled:
         for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
             required_values(m, name, [])
         self.flows = CompiledExpressions([m.component(n)[k] for n in FLOWS for k in m.BRANCHES])
-        sizes = declared_sizes(frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva)
+        sizes = declared_sizes(
+            frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva
+        )
         self.solver = Solver(m, options.ac_solver, None, deadline, lambda v: sizes.get(v.name))
 
 

@@ -38,7 +38,10 @@ class RelaxedPeriod:
     def is_own(self, rows: pyo.Constraint) -> bool:
         """Whether a constraint is neither a limit of the grid nor a definition."""
         known = role_names(self.block.roles["network"]) | self.info.names & {*_DEFINITIONS, *LIMITS}
-        return name_within(self.block, rows.name) not in known and rows.parent_block() is not self.slack
+        return (
+            name_within(self.block, rows.name) not in known
+            and rows.parent_block() is not self.slack
+        )
 
     def own_bounds(self, variables: pyo.Var) -> list[VarData]:
         """Return the members of a Var whose bounds neither the case nor a stock add-on gave."""

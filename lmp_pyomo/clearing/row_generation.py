@@ -78,7 +78,9 @@ def _reached(
                 values = [evaluate(side) for side in sides if side is not None]
                 excess = [_share(a, b) for a, b in pairwise(values)]
                 pair = isinstance(row, tuple) and len(row) == 2
-                worst = abs(excess[0]) if pair or isinstance(row, EqualityExpression) else max(excess)
+                worst = (
+                    abs(excess[0]) if pair or isinstance(row, EqualityExpression) else max(excess)
+                )
                 if not worst < -1e-7:  # a row without a value is made too
                     yield np.nan_to_num(worst, nan=1.0), rows, key, row
 
@@ -118,7 +120,10 @@ class _LazyFlows:
 
     def worst(self, flows: np.ndarray, excess: np.ndarray) -> np.ndarray:
         """Return the positions of the next branches to define, given their `flows` and `excess`."""
-        positions, branches = np.flatnonzero(self.undefined), self._branches[self.undefined].tolist()
+        positions, branches = (
+            np.flatnonzero(self.undefined),
+            self._branches[self.undefined].tolist(),
+        )
         # A limit that is written without the flow still needs it for its shadow price.
         full = abs(abs(flows) - required_values(self._block, "rating", branches)) < 1e-3
         excess = excess + 1e-9 * full
@@ -182,7 +187,9 @@ def _excess(solution: Solution, columns: np.ndarray, flows: np.ndarray) -> np.nd
     x[columns] = flows
     x = x[:-1]
 
-    def breach(at: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray) -> np.ndarray:
+    def breach(
+        at: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
+    ) -> np.ndarray:
         relative = np.maximum(lower - at, at - upper) / (1e-5 * size + abs(at))
         # A row that is just reached counts too, as it may make the prices degenerate.
         return (np.nan_to_num(relative, nan=1.0, neginf=-1.0) + 1e-6).clip(min=0)

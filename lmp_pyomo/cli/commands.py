@@ -24,12 +24,12 @@ from lmp_pyomo.cli import plots
 from lmp_pyomo.cli.arguments import OPTIONS
 from lmp_pyomo.errors import SolverError, UsageError
 from lmp_pyomo.files.export import check_output, records
+from lmp_pyomo.notes import ignoring_degeneracy
 from lmp_pyomo.plot import bars, buses
 from lmp_pyomo.plot.convergence_history import loop_history
 from lmp_pyomo.report import Report, Section, as_text, table
 from lmp_pyomo.results.storage import as_json
 from lmp_pyomo.solvers.availability import survey
-from lmp_pyomo.notes import ignoring_degeneracy
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.errors import CaseError, UsageError
-from lmp_pyomo.files import check_writable, replace_file, reporting
+from lmp_pyomo.files.disk import check_writable, file_errors, replace_file
 from lmp_pyomo.methods.registry import resolve
 from lmp_pyomo.plot.convergence_history import NO_LOOP
 from lmp_pyomo.plot.style import need_matplotlib
@@ -58,7 +58,7 @@ def draw(arguments: Namespace, usual: Picture, *drawn: object) -> None:
         return
     figure = _KINDS.get(arguments.plot_kind, usual)(*drawn)
     path, picture = as_path("--plot", arguments.plot), io.BytesIO()
-    with reporting(path, "written"):
+    with file_errors(path, "written"):
         try:
             figure.savefig(picture, format=path.suffix.lower()[1:], dpi=130)
         except RuntimeError as error:  # the format needs a program that is missing, as .pgf does

@@ -11,12 +11,12 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from lmp_pyomo.case import CaseLike, checked, coefficients, fingerprint, load_case
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.market.settlement import settle
 from lmp_pyomo.network import Grid, ShiftFactors, unit_costs
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.lost_opportunity import TABLE
-from lmp_pyomo.market.settlement import settle
-from lmp_pyomo.report import Report, Section
 from lmp_pyomo.pricing.result_data import ResultData
+from lmp_pyomo.report import Report, Section
 
 MW, PRICE = 1e-3, 1e-3  # tolerances; that on prices grows by 1e-5 of the largest
 Check = tuple[str, str, pd.Index, np.ndarray]  # what must hold, unit, elements, their errors
@@ -77,7 +77,13 @@ class Verification(Report):
         return f"{self._result._title}: {verdict}", sections, self.notes
 
 
-def _regret(margin: pd.Series, amount: pd.Series, lower: pd.Series | float, upper: pd.Series, margin_below: pd.Series | None = None) -> np.ndarray:
+def _regret(
+    margin: pd.Series,
+    amount: pd.Series,
+    lower: pd.Series | float,
+    upper: pd.Series,
+    margin_below: pd.Series | None = None,
+) -> np.ndarray:
     """What one MW more, or one less, would gain, where the limits allow it."""
     more = np.where(amount < upper - MW, margin, 0.0)
     less = np.where(amount > lower + MW, -(margin if margin_below is None else margin_below), 0.0)

@@ -10,12 +10,12 @@ import pandas as pd
 
 from lmp_pyomo.compiler.matrix_form import COST
 from lmp_pyomo.errors import UsageError
-from lmp_pyomo.network import bus_id
 from lmp_pyomo.modeling.component_names import label, phrase
+from lmp_pyomo.network import bus_id
 from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
+from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.pricing.sensitivities import PARTICIPANTS, Sensitivities
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.sensitivity.parametric import response
 
 SMALL = 1e-6  # MW per MW, or $/MWh
@@ -105,9 +105,7 @@ def _describe(point: Sensitivities, name: str, key: Hashable) -> str:
 def _effects(point: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     """A column of effects by live bus for each limit that has any, and a row about that limit."""
     kkt, duals, effect = point.kkt, point.duals, Decomposition(point).effect
-    reaches = (
-        abs(kkt.jacobian[:, np.append(point.state, point.demand)]).sum(axis=1) > 0
-    )
+    reaches = abs(kkt.jacobian[:, np.append(point.state, point.demand)]).sum(axis=1) > 0
     strong = abs(duals) * kkt.row_magnitude > kkt.noise
     bounded = np.isin(np.arange(len(kkt.z)), point.state) & kkt.columns.active
     columns: dict[str, np.ndarray] = {}
@@ -130,9 +128,7 @@ def _effects(point: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
 def attribution(result: ResultData) -> pd.DataFrame:
     point = result._sensitivities()
     effects, about = _effects(point)
-    table = pd.DataFrame(effects, point.grid.buses.index, about.index).reindex(
-        result.buses.index
-    )
+    table = pd.DataFrame(effects, point.grid.buses.index, about.index).reindex(result.buses.index)
     table.loc[result.buses["lmp"].isna()] = np.nan
     return table
 
@@ -141,9 +137,7 @@ def _moves(result: ResultData, point: Sensitivities, change: np.ndarray) -> pd.D
     """A row for each unit, bid, link or variable of the user's that moves or adds to cost."""
     kkt = point.kkt
     costs = kkt.jacobian[[COST]].toarray()[0] * change
-    controls = ~np.isin(
-        np.arange(len(change)), np.append(point.state, point.demand)
-    )
+    controls = ~np.isin(np.arange(len(change)), np.append(point.state, point.demand))
     moves = abs(change) * kkt.magnitude[point.demand[0]] / kkt.magnitude > SMALL
     wanted = (abs(costs) > kkt.noise / 100) | (controls & moves)
     kinds = {name: kind for name, kind in _KINDS.items() if name in point.names}

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.errors import UsageError
-from lmp_pyomo.report import Report, Section
 from lmp_pyomo.pricing.result_data import ResultData
+from lmp_pyomo.report import Report, Section
 
 
 @dataclass(eq=False, repr=False)

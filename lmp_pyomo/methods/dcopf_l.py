@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from lmp_pyomo.clearing.options import BY_BUS, ByElement, Options, is_numbers, option
+from lmp_pyomo.clearing.options import BY_BUS, ByElement, Kind, Options, is_numbers
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import LmpWarning, UsageError
@@ -14,13 +15,13 @@ from lmp_pyomo.network import Grid, ShiftFactors, aligned
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.extraction import Findings
 
+_BY_BRANCH: Kind = is_numbers, "a mapping, or one number for each of the branches"
+
 
 @dataclass(frozen=True)
 class LinearLossOptions(Options):
-    reference_flows: ByElement | None = option(
-        (is_numbers, "a mapping, or one number for each of the branches")
-    )
-    loss_shares: ByElement | None = option(BY_BUS)
+    reference_flows: Annotated[ByElement | None, _BY_BRANCH] = None
+    loss_shares: Annotated[ByElement | None, BY_BUS] = None
 
     def check(self, grid: Grid) -> None:
         if self.reference_flows is not None:

@@ -26,7 +26,9 @@ def _estimator(period: Period) -> Estimator:
     """Start the period without losses, and return the function that estimates them."""
     grid, factors, weights = period.grid, ShiftFactors(period.grid), period.weights
     none = np.zeros(len(period.buses))
-    period.estimate(loss_factor=none, loss_offset=grid.sum_by_island(none), fnd=none, weight=weights)
+    period.estimate(
+        loss_factor=none, loss_offset=grid.sum_by_island(none), fnd=none, weight=weights
+    )
 
     def estimate_at(point: Point) -> Estimate:
         losses = period.values("branch_loss", period.branches)

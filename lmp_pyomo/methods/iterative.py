@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import is_key
 from lmp_pyomo.clearing.fixed_point import Estimate, LoopOptions, Point, iterate_to_fixed_point
-from lmp_pyomo.clearing.options import BY_BUS, ByElement, option
+from lmp_pyomo.clearing.options import BY_BUS, ByElement, Kind
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions
 from lmp_pyomo.clearing.run import Cleared, Run
@@ -21,24 +21,23 @@ from lmp_pyomo.methods.dcopf_l import checked_shares
 from lmp_pyomo.network import Grid, aligned, reference_weights
 from lmp_pyomo.results.result import Result
 
-
-def _is_start(value: object) -> bool:
-    return isinstance(value, Result) and {"loss_factor", "loss_share"} <= set(value.buses)
-
-
-def _is_offset(value: object) -> bool:
-    return is_key(value) or isinstance(value, Mapping | pd.Series)
+_START: Kind = (
+    lambda v: isinstance(v, Result) and {"loss_factor", "loss_share"} <= set(v.buses),
+    "an earlier result of iterative",
+)
+_OFFSET: Kind = (
+    lambda v: is_key(v) or isinstance(v, Mapping | pd.Series),
+    "a number of MW, or a mapping from a bus of each island to one",
+)
 
 
 @dataclass(frozen=True)
 class IterativeOptions(PowerFlowOptions, LoopOptions):
     slack: Literal["single", "distributed"] | None = None
-    start: Result | None = option((_is_start, "an earlier result of iterative"))
-    loss_factors: ByElement | None = option(BY_BUS)
-    loss_offset: float | ByElement | None = option(
-        (_is_offset, "a number of MW, or a mapping from a bus of each island to one")
-    )
-    loss_shares: ByElement | None = option(BY_BUS)
+    start: Annotated[Result | None, _START] = None
+    loss_factors: Annotated[ByElement | None, BY_BUS] = None
+    loss_offset: Annotated[float | ByElement | None, _OFFSET] = None
+    loss_shares: Annotated[ByElement | None, BY_BUS] = None
 
     def check(self, grid: Grid) -> None:
         super().check(grid)
@@ -57,9 +56,13 @@ class IterativeOptions(PowerFlowOptions, LoopOptions):
             shares = grid.shares(earlier, weights)
         if is_key(offset) and len(grid.reference_buses) > 1:
             raise UsageError("loss_offset must map a bus of each island to that island's offset")
-        offsets = {int(grid.buses.index[grid.reference_buses[0]]): offset} if is_key(offset) else offset
+        offsets = (
+            {int(grid.buses.index[grid.reference_buses[0]]): offset} if is_key(offset) else offset
+        )
         return {
-            "loss_factor": aligned(grid, "buses", {} if factors is None else factors, "loss_factors"),
+            "loss_factor": aligned(
+                grid, "buses", {} if factors is None else factors, "loss_factors"
+            ),
             "loss_offset": grid.sum_by_island(
                 aligned(grid, "buses", {} if offsets is None else offsets, "loss_offset")
             ),

@@ -11,11 +11,12 @@ from lmp_pyomo.clearing.fixed_point import DAMPING, LoopOptions
 from lmp_pyomo.clearing.options import Options
 from lmp_pyomo.clearing.run import Driver, clear_once
 from lmp_pyomo.errors import ModelError, UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.methods.dcopf_l import LinearLossOptions, dcopf_l
 from lmp_pyomo.methods.fnd import fnd
 from lmp_pyomo.methods.iterative import IterativeOptions, iterative
 from lmp_pyomo.methods.tlf import LossFactorOptions, tlf
-from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import Formulation
 
 
@@ -66,7 +67,7 @@ METHODS = {method.name: method for method in _RECORDS}
 DEFAULT = "dcopf"
 
 
-def resolve(method: File) -> tuple[Method, ModelFile]:
+def resolve(method: StrPath) -> tuple[Method, ModelFile]:
     """Return a method's record and its model file, given its name or the path of a copy."""
     if isinstance(method, str) and method in METHODS:
         return METHODS[method], ModelFile.load(stock_file(METHODS[method].file))

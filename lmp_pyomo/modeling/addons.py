@@ -12,9 +12,10 @@ from pyomo.common.log import LoggingIntercept
 
 from lmp_pyomo.arguments import is_list, is_number
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling import parameters
 from lmp_pyomo.modeling.frozen_inputs import SOURCES, watching_inputs
-from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import Addon, model_info
 from lmp_pyomo.modeling.roles import checked_roles
 from lmp_pyomo.modeling.scarcity import Scarcity
@@ -22,7 +23,7 @@ from lmp_pyomo.network import Outages
 from lmp_pyomo.paths import bundled
 
 Arguments = dict[str, object]
-Addons = File | Iterable[File] | Mapping[File, Mapping[str, object]]
+Addons = StrPath | Iterable[StrPath] | Mapping[StrPath, Mapping[str, object]]
 
 
 class Interfaces(Addon):

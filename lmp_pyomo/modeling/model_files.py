@@ -18,10 +18,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lmp_pyomo.errors import LmpError, ModelError, UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.paths import bundled
-
-
-File = str | os.PathLike[str]
 
 
 def stock_file(name: str) -> Path:
@@ -47,7 +45,7 @@ class ModelFile:
     names: dict[str, Any]
 
     @classmethod
-    def load(cls, path: File) -> ModelFile:
+    def load(cls, path: StrPath) -> ModelFile:
         if not isinstance(path, (str, os.PathLike)):
             raise UsageError(f"a model file is given by its path, not as {path!r}")
         file = Path(os.path.expanduser(path)).absolute()

@@ -23,7 +23,10 @@ from lmp_pyomo.modeling.roles import Members
 Number: TypeAlias = float | NumericValue  # an expression of parameters, which follows them
 Sides: TypeAlias = tuple[Number | None, NumericValue, Number | None]  # lower, body, upper
 _TRADED = ("p", "served", "link_flow", "q", "link_q")
-_AS_WRITTEN = ("interface_limit", "angle_limit")  # weights define the MW of one; the other is in rad
+_AS_WRITTEN = (
+    "interface_limit",
+    "angle_limit",
+)  # weights define the MW of one; the other is in rad
 
 
 def is_limited(variable: VarData) -> bool:
@@ -81,7 +84,9 @@ class SoftLimits:
     `unmeasured` names the constraints that hold no power whose MW could measure an overload.
     """
 
-    soft: dict[str, tuple[list[ConstraintData | InMegawatts], Number | None]] = field(default_factory=dict)
+    soft: dict[str, tuple[list[ConstraintData | InMegawatts], Number | None]] = field(
+        default_factory=dict
+    )
     allowances: list[pyo.Expression] = field(default_factory=list)
     unmeasured: list[str] = field(default_factory=list)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lmp_pyomo.arguments import is_list, shown
 from lmp_pyomo.errors import UsageError
-from lmp_pyomo.studies.profiles import element
+from lmp_pyomo.studies.profiles import find_id
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,7 +93,7 @@ def chosen(names: pd.Series, keys: Keys, option: str) -> list[int]:
     listed: list[object] = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
     table, ids = names.to_frame("name"), []
     for key in listed:
-        if (found := element(table, key)) is None:
+        if (found := find_id(table, key)) is None:
             raise UsageError(f"{option}: {shown(key)} is not among the {option} that can be drawn")
         ids.append(found)
     if not ids:

@@ -35,7 +35,9 @@ class Decomposition:
         """Return what the duals of rows, and the multipliers of bounds, add to each price."""
         return self._effect(-(self._point.kkt.jacobian.T @ duals), bounds, 0.0)
 
-    def _effect(self, pull: np.ndarray, bounds: np.ndarray, level: np.ndarray | float) -> np.ndarray:
+    def _effect(
+        self, pull: np.ndarray, bounds: np.ndarray, level: np.ndarray | float
+    ) -> np.ndarray:
         point = self._point
         return self._adjoint.prices((pull - bounds)[point.state], level) + pull[point.demand]
 
@@ -67,7 +69,7 @@ def energy_and_other(sensitivities: Sensitivities) -> dict[str, np.ndarray]:
 
 
 def load_only(sensitivities: Sensitivities) -> np.ndarray:
-    """Return the part of each price that comes from rows with `demand`, other than the network's."""
+    """Return the part of each price from the rows, other than the network's, that hold demand."""
     kkt, duals = sensitivities.kkt, sensitivities.duals * ~sensitivities.network
     found = -(kkt.jacobian.T @ duals)[sensitivities.demand]
     return np.where(abs(found) > kkt.noise, found, 0.0)

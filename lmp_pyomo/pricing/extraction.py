@@ -79,7 +79,9 @@ class Extraction:
             "bids": (grid.bids, ["bus"], self._bids()),
             "links": (grid.links, ["from_bus", "to_bus"], self._links()),
         }
-        columns = {name: found | findings.columns.get(name, {}) for name, (*_, found) in live.items()}
+        columns = {
+            name: found | findings.columns.get(name, {}) for name, (*_, found) in live.items()
+        }
         self.rents, by_element = rents(self.sensitivities, columns, self._lines)
         for name, found in adders(self.sensitivities, columns, self._info.segments).items():
             columns[name]["mu_other"] = found
@@ -247,7 +249,9 @@ class Extraction:
     def _link_mvar(self) -> Columns:
         """Return the links' reactive output at each end, "from" and "to", if the model has any."""
         ids = self._grid.links.index.tolist()
-        ends = {e: stock_values(self._block, "link_q", [(n, e) for n in ids]) for e in ("from", "to")}
+        ends = {
+            e: stock_values(self._block, "link_q", [(n, e) for n in ids]) for e in ("from", "to")
+        }
         return {end: mvar for end, mvar in ends.items() if mvar is not None}
 
     def _links(self) -> Columns:
@@ -266,7 +270,9 @@ class Extraction:
         return pd.DataFrame(columns, index=references.index.rename("island"))
 
 
-def _whole(case: pd.DataFrame, live: pd.DataFrame, kept: list[str], columns: Columns) -> pd.DataFrame:
+def _whole(
+    case: pd.DataFrame, live: pd.DataFrame, kept: list[str], columns: Columns
+) -> pd.DataFrame:
     """Return a table with every row of the case. One that takes no part has 0, or NaN if a bus."""
     at, found = case.index.get_indexer(live.index), {name: case[name].array for name in kept}
     for name, values in columns.items():

@@ -18,9 +18,7 @@ Tables = dict[str, Columns]
 
 def _mask(point: Sensitivities, size: int, *names: str) -> np.ndarray:
     """Return the mask, of length `size`, of the rows or the columns of some stock components."""
-    return np.isin(
-        np.arange(size), np.concatenate([point.positions(name) for name in names])
-    )
+    return np.isin(np.arange(size), np.concatenate([point.positions(name) for name in names]))
 
 
 def rents(
@@ -98,9 +96,7 @@ def rents(
     return {name: float(value) for name, value in account.items()}, by_element
 
 
-def adders(
-    point: Sensitivities, tables: Tables, segments: int | None
-) -> dict[str, np.ndarray]:
+def adders(point: Sensitivities, tables: Tables, segments: int | None) -> dict[str, np.ndarray]:
     """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
     kkt, grid, duals = point.kkt, point.grid, point.duals
     own = ~point.network & ~_mask(point, len(duals), "curve")

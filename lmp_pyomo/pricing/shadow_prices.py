@@ -13,7 +13,7 @@ from lmp_pyomo.pricing.sensitivities import Sensitivities
 
 @dataclass
 class ShadowPrices:
-    """Arrays by live branch. `rows` and `bounds` mask the rows and the columns that these account for.
+    """Arrays by live branch. `rows` and `bounds` mask the rows and columns that they stand for.
 
     `unplaced` names the other limits, and `others` is what they charge for a MW of forward flow.
     """

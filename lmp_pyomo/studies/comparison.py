@@ -18,13 +18,13 @@ from lmp_pyomo.arguments import is_file, require
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike, checked, load_case
 from lmp_pyomo.errors import LmpError, LmpWarning, UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import CompareKeywords, showing
 from lmp_pyomo.methods.registry import METHODS, resolve
-from lmp_pyomo.modeling.model_files import File
-from lmp_pyomo.solving import SHAPING, checked_options
 from lmp_pyomo.network import Reference
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.results.result import Result
+from lmp_pyomo.solving import SHAPING, checked_options
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -97,7 +97,7 @@ class Comparison(Report):
 @showing(CompareKeywords)
 def compare(
     case: CaseLike,
-    methods: File | Iterable[File] | Mapping[str, File] | None = None,
+    methods: StrPath | Iterable[StrPath] | Mapping[str, StrPath] | None = None,
     *,
     reference: Reference = None,
     segments: int | None = None,
@@ -182,7 +182,7 @@ def compare(
     return Comparison(prices, summary, results, errors)
 
 
-def _labelled(methods: File | Iterable[File] | Mapping[str, File]) -> dict[str, File]:
+def _labelled(methods: StrPath | Iterable[StrPath] | Mapping[str, StrPath]) -> dict[str, StrPath]:
     if isinstance(methods, Mapping):
         labelled = dict(methods)
     else:

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.modeling.roles import role_members
 from lmp_pyomo.modeling.soft_limits import is_limited, lift_limits
 from lmp_pyomo.notes import ignoring_degeneracy
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @showing(SolveKeywords)
 def congestion_cost(
-    case: CaseLike | pyo.Block, method: File | None = None, **options: Unpack[SolveKeywords]
+    case: CaseLike | pyo.Block, method: StrPath | None = None, **options: Unpack[SolveKeywords]
 ) -> float:
     """Compute what thermal and angle limits add to the cost of dispatch.
 

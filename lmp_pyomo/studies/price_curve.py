@@ -18,17 +18,18 @@ from lmp_pyomo.clearing.row_generation import define_all_flows
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import AddonKeywords, showing
 from lmp_pyomo.methods.registry import METHODS
-from lmp_pyomo.modeling.model_files import File, ModelFile, stock_file
+from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import loads, model_info
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
-from lmp_pyomo.solving import SHAPING, method_of, prepare
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.sensitivity.parametric import region
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
+from lmp_pyomo.solving import SHAPING, method_of, prepare
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -208,11 +209,11 @@ def _differ(first: np.ndarray, second: np.ndarray, noise: float) -> bool:
 @showing(AddonKeywords)
 def price_curve(
     case: CaseLike | pyo.Block,
-    method: File | None = None,
+    method: StrPath | None = None,
     *,
     segments: int | None = None,
-    offers: File | None = None,
-    solver: File | None = None,
+    offers: StrPath | None = None,
+    solver: StrPath | None = None,
     time_limit: float | None = None,
     **addons: Unpack[AddonKeywords],
 ) -> PriceCurve:

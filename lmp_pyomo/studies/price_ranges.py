@@ -12,9 +12,9 @@ from lmp_pyomo.api import solve
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.methods.registry import METHODS
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.notes import ignoring_degeneracy
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.sensitivity.degeneracy import DualFace
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 @showing(SolveKeywords)
 def price_ranges(
     case: CaseLike | pyo.Block | Result,
-    method: File | None = None,
+    method: StrPath | None = None,
     **options: Unpack[SolveKeywords],
 ) -> pd.DataFrame:
     """Find the interval of valid prices at each bus. Loss estimates are held as they were solved.

@@ -20,13 +20,12 @@ from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike
 from lmp_pyomo.clearing.options import check_choice
 from lmp_pyomo.errors import UsageError, listing
-from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
-from lmp_pyomo.modeling.model_files import File
 from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.studies.profiles import element
+from lmp_pyomo.studies.profiles import find_id
 from lmp_pyomo.studies.sampling import Marginal, draws, points
 
 if TYPE_CHECKING:
@@ -183,7 +182,7 @@ def _marginals(job: BatchJob, load_std: float, uncertain: object) -> dict[Input,
         if not isinstance(entries, (Mapping, pd.Series)):
             raise UsageError(f"uncertain: {kind} must map {table} to distributions")
         for key, given in entries.items():
-            if (row := element(getattr(grid.case, table), key)) is None:
+            if (row := find_id(getattr(grid.case, table), key)) is None:
                 raise UsageError(f"uncertain: {kind}: {key!r} is not among the case's {table}")
             one = Input(kind, row)
             if row not in live[table].index:
@@ -202,7 +201,7 @@ def _correlation(job: BatchJob, inputs: list[Input], given: object) -> np.ndarra
     """Return the correlation matrix of the inputs that vary, or None if they are independent."""
     at = {one.element: n for n, one in enumerate(inputs) if one.kind == "load_mw"}
     if isinstance(given, pd.DataFrame):
-        buses, columns = ([element(job.grid.case.buses, k) for k in axis] for axis in given.axes)
+        buses, columns = ([find_id(job.grid.case.buses, k) for k in axis] for axis in given.axes)
         for key, bus in zip([*given.index, *given.columns], buses + columns):
             if bus not in at:
                 raise UsageError(f"correlation: {key!r} is not a bus with an uncertain load")
@@ -295,7 +294,7 @@ def _standard_errors(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 @showing(SolveKeywords)
 def probabilistic(
     case: CaseLike | pyo.Block,
-    method: File | None = None,
+    method: StrPath | None = None,
     load_std: float | None = None,
     scheme: Literal["2m", "2m+1", "monte-carlo"] = "2m",
     *,

@@ -18,10 +18,9 @@ import warnings
 
 import numpy as np
 import pytest
-from grids import CASES, close, two_buses
+from grids import CASES, close, solve_quietly, two_buses
 
 import lmp_pyomo as lmp
-from grids import solve_quietly
 
 lossless = pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])
 

@@ -6,10 +6,10 @@ from addon_cases import SOFT
 from grids import (
     close,
     random_case,
+    solve_quietly,
 )
 
 import lmp_pyomo as lmp
-from grids import solve_quietly
 
 
 @pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])

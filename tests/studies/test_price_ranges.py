@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from grids import METHODS, close, random_case, two_buses
+from grids import METHODS, close, random_case, solve_quietly, two_buses
 
 import lmp_pyomo as lmp
-from grids import solve_quietly
 
 lossless = pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])
 

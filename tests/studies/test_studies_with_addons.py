@@ -6,11 +6,11 @@ import pytest
 from addon_cases import with_interface
 from grids import (
     close,
+    solve_quietly,
     two_buses,
 )
 
 import lmp_pyomo as lmp
-from grids import solve_quietly
 
 
 def test_the_price_curve_takes_soft_limits_but_not_contingencies():
