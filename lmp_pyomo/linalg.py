@@ -1,4 +1,4 @@
-"""What several layers do to sparse matrices."""
+"""Scaling, matching and factorisation of sparse matrices."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _DIAGONAL = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": 
 
 
 def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> sp.csr_array:
-    """A copy with its rows and columns multiplied, and without zeros."""
+    """Return a copy of the matrix with its rows and columns multiplied, and no stored zeros."""
     data = matrix.data * np.repeat(by_row, np.diff(matrix.indptr)) * by_column[matrix.indices]
     found = sp.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
     found.eliminate_zeros()
@@ -22,7 +22,7 @@ def scaled(matrix: sp.csr_array, by_row: np.ndarray, by_column: np.ndarray) -> s
 
 
 def matched(matrix: sp.csr_array) -> np.ndarray:
-    """A column of its own for as many rows as can have one; -1 for the others."""
+    """Return, by row, a distinct column in which it has an entry; -1 if none is left for it."""
     # The search is slow from a dense row, but not toward a dense column.
     turned = np.diff(matrix.indptr).max(initial=0) > np.bincount(matrix.indices).max(initial=0)
     graph = sp.csr_array(matrix.T) if turned else matrix
@@ -31,8 +31,8 @@ def matched(matrix: sp.csr_array) -> np.ndarray:
     return maximum_bipartite_matching(graph, "row" if turned else "column")
 
 
-def factorised(matrix: Any, regular_pattern: bool = False) -> Any:
-    """The LU factors; None unless the matrix is square, finite and regular.
+def factorised(matrix: sp.sparray, regular_pattern: bool = False) -> Any:
+    """Return the LU factors, as a SuperLU; None unless the matrix is square, finite and regular.
 
     SuperLU can crash the process on a matrix whose very pattern is singular, so that is tested
     first, unless the caller knows it.

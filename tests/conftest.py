@@ -4,7 +4,6 @@ from lmp_pyomo.solvers.backends import ipopt_executable
 
 
 @pytest.fixture(autouse=True)
-def no_ipopt_executable(monkeypatch, request):
+def no_ipopt_executable(monkeypatch):
     """The tests take the route that pip alone gives, whatever else this machine has."""
-    if request.module.__name__ != "test_executable":
-        monkeypatch.setattr(ipopt_executable, "find", lambda: None)
+    monkeypatch.setattr(ipopt_executable, "find", lambda: None)

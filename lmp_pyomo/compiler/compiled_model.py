@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress, repeat
 from operator import attrgetter, is_not
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import RangedExpression
 
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.expression_nodes import (
     CONSTANT,
+    Node,
     are,
     arguments,
     evaluate_all,
@@ -39,7 +42,8 @@ _COMPILED = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
 @contextmanager
-def _blaming(what: Any) -> Iterator[None]:
+def _blaming(what: str) -> Iterator[None]:
+    """Within, any failure to read an expression becomes a ModelError that starts with `what`."""
     try:
         yield
     except RecursionError:
@@ -52,7 +56,7 @@ def _blaming(what: Any) -> Iterator[None]:
 
 
 def _refuse_untransformed(model: pyo.Block) -> None:
-    """Components that state what no constraint does. Ports, sets and the like state nothing."""
+    """Raise for a component, such as a disjunction, that restricts without being a constraint."""
     for kind in model.collect_ctypes(active=True):
         # Discretising makes plain variables and expressions of these.
         continuous = kind is not pyo.Var and issubclass(kind, pyo.Var)
@@ -65,7 +69,7 @@ def _refuse_untransformed(model: pyo.Block) -> None:
                 )
 
 
-def _relations(constraints: list[Any]) -> np.ndarray:
+def _relations(constraints: list[ConstraintData]) -> np.ndarray:
     with suppress(AttributeError):
         relations = list(map(attrgetter("expr"), constraints))
         if all(map(is_not, relations, repeat(None))):
@@ -108,26 +112,26 @@ def _sides(relations: np.ndarray) -> np.ndarray:
     return sides
 
 
-def _halves(constraint: Any) -> list[Any]:
-    """Of a range whose ends hold fixed variables, which need their derivatives too."""
+def _halves(constraint: ConstraintData) -> list[RangedExpression]:
+    """Split a range in two rows, as its ends hold fixed variables that need derivatives too."""
     lower, body, upper = constraint.to_bounded_expression()
     halves = (0.0, body - lower, None), (None, body - upper, 0.0)
     return [RangedExpression(half, (False, False)) for half in halves]
 
 
-def _other_than(items: list[Any], usual: Any) -> tuple[np.ndarray, np.ndarray]:
+def _other_than(items: list[object], usual: object) -> tuple[np.ndarray, np.ndarray]:
     """The positions of the items that are not `usual`, and those items."""
     unusual = list(map(is_not, items, repeat(usual)))
     return np.flatnonzero(np.frombuffer(bytes(unusual), bool)), objects(compress(items, unusual))
 
 
-def domains(variables: list[Any]) -> Iterator[tuple[Any, np.ndarray]]:
+def domains(variables: list[VarData]) -> Iterator[tuple[pyo.Set, np.ndarray]]:
     """Each domain but the reals, and where its variables stand."""
     where, every = _other_than(pyomo_access.declared(variables, "domain"), pyo.Reals)
     return ((every[at][0], where[at]) for _, at in split(list(map(id, every))))
 
 
-def _variable_bounds(variables: list[Any]) -> tuple[np.ndarray, np.ndarray]:
+def _variable_bounds(variables: list[VarData]) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = np.full(len(variables), -np.inf), np.full(len(variables), np.inf)
     for bounds, field in ((lower, "lower"), (upper, "upper")):
         at, given = _other_than(pyomo_access.declared(variables, field), None)
@@ -152,14 +156,14 @@ class ComponentIndex:
     """The keys of an indexed constraint or variable, and the row or column of each; -1 if none."""
 
     is_row: bool
-    keys: list[Any]
+    keys: list[Hashable]
     positions: np.ndarray
 
 
 class CompiledExpressions:
     """Expressions compiled for a loop that evaluates them again and again."""
 
-    def __init__(self, expressions: list[Any]) -> None:
+    def __init__(self, expressions: list[Node]) -> None:
         self._terms, self._size = Terms(), len(expressions)
         self._terms.add(np.arange(self._size), objects(expressions))
 
@@ -177,7 +181,7 @@ class CompiledModel:
     A fixed variable stays a column, with equal bounds, so that it gets a reduced cost.
     """
 
-    def __init__(self, model: Any, penalty: Any = 0.0) -> None:
+    def __init__(self, model: pyo.Block, penalty: Node = 0.0) -> None:
         _refuse_untransformed(model)
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) != 1:
@@ -185,7 +189,7 @@ class CompiledModel:
             raise ModelError(f"the model needs exactly one active objective; it has {names}")
         self.model, self.objective, self.penalty = model, objectives[0], penalty
         self.sense = 1.0 if self.objective.is_minimizing() else -1.0
-        self.constraints: list[Any] = [None] * FIRST
+        self.constraints: list[ConstraintData] = [None] * FIRST
         self.row_of: dict[int, int] = {}
         self._terms = Terms()
         self._bounds = [(Numbers(np.full(FIRST, -np.inf)), Numbers(np.full(FIRST, np.inf)))]
@@ -200,6 +204,7 @@ class CompiledModel:
                 self._refuse_strangers()
 
     def _refuse_strangers(self) -> None:
+        """Raise if the rows just compiled hold a component that is not part of this model."""
         owners = self._terms.owners
         for owner in owners.values():
             if owner is None or owner.model() is not self.model.model():
@@ -210,7 +215,8 @@ class CompiledModel:
                 )
         owners.clear()
 
-    def add(self, constraints: Iterable[Any]) -> None:
+    def add(self, constraints: Iterable[ConstraintData]) -> None:
+        """Compile the constraints that have no row yet."""
         given = list(constraints)
         distinct = dict(zip(map(id, given), given))
         for again in distinct.keys() & self.row_of.keys():  # met through a Reference
@@ -237,25 +243,26 @@ class CompiledModel:
         bounds = np.where(are(bounds, "none"), absent, bounds)
         return Numbers(np.ones(len(bounds))).times(bounds, self._terms.owners)
 
-    def include(self, variables: Iterable[Any]) -> None:
+    def include(self, variables: Iterable[VarData]) -> None:
         """Give variables columns, so that their bounds count though no row holds them yet."""
         self._terms.take(objects(variables))
 
-    def rows(self, constraints: Iterable[Any]) -> np.ndarray:
+    def rows(self, constraints: Iterable[ConstraintData]) -> np.ndarray:
         """The row of each constraint, or -1 for one that is not active."""
         return np.fromiter(map(self.row_of.get, map(id, constraints), repeat(-1)), int)
 
-    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+    def columns(self, variables: Iterable[VarData]) -> np.ndarray:
         """The column of each variable, or -1 for one that the model does not use."""
         return self._terms.columns(variables)
 
     def first_rows(self) -> np.ndarray:
-        """By row, itself; but for the second half of a range that was split, the first."""
+        """Return, by row, the first row of its constraint. Only a split range has two rows."""
         if len(self.row_of) + FIRST == len(self.constraints):
             return np.arange(len(self.constraints))
         return np.append(np.arange(FIRST), self.rows(self.constraints[FIRST:]))
 
     def components(self) -> dict[str, ComponentIndex]:
+        """Index the rows or columns of every constraint and variable, by its full name."""
         found = {}
         # A variable may be in use though its block is no longer a plain one, as a disjunct's is.
         every = [*self.model.component_objects((pyo.Constraint, pyo.Var)), *self.parents]
@@ -269,8 +276,8 @@ class CompiledModel:
     def name(self, row: int) -> str:
         return self.objective.name if row < FIRST else self.constraints[row].name
 
-    def nonlinear_terms(self) -> Iterator[tuple[int, Any]]:
-        """Each with its row."""
+    def nonlinear_terms(self) -> Iterator[tuple[int, Node]]:
+        """Yield the row and the Pyomo expression of each nonlinear term."""
         for family in self._terms.families.values():
             yield from zip(joined(family.rows).tolist(), joined(family.nodes, object))
 
@@ -298,10 +305,8 @@ class CompiledModel:
                 joined([pair[side].now() for pair in self._bounds], float) for side in (0, 1)
             )
             lower, upper = _variable_bounds(self.variables)
-        start, fixed = (
-            pyomo_access.values(self.variables),
-            np.array(pyomo_access.declared(self.variables, "fixed")),
-        )
+        start = pyomo_access.values(self.variables)
+        fixed = np.array(pyomo_access.declared(self.variables, "fixed"))
         lower, upper = np.where(fixed, start, lower), np.where(fixed, start, upper)
         for column in np.flatnonzero(np.logical_and(fixed, ~np.isfinite(start))):
             raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")

@@ -6,7 +6,6 @@ import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -15,7 +14,7 @@ from lmp_pyomo.compiler.terms import Family, Shape, Tree
 
 MANY = 32  # terms; from here on, a step for all of them at once beats a loop over them
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: dict[str, Callable[..., ca.SX]] = {
     "sum": lambda *terms: sum(terms),
     "product": operator.mul,
     "division": operator.truediv,
@@ -34,7 +33,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _symbolic(tree: Tree, variables: Iterator[Any], constants: Iterator[Any]) -> Any:
+def _symbolic(tree: Tree, variables: Iterator[ca.SX], constants: Iterator[ca.SX]) -> ca.SX:
     name, *arguments = tree
     if name in ("x", "c"):
         return next(variables if name == "x" else constants)
@@ -44,8 +43,8 @@ def _symbolic(tree: Tree, variables: Iterator[Any], constants: Iterator[Any]) ->
     return function(*[_symbolic(argument, variables, constants) for argument in arguments])
 
 
-def _term(shape: Shape, depth: int) -> tuple[Any, Any, Any]:
-    """The symbols of its slots and of its constants, and a term in them."""
+def _term(shape: Shape, depth: int) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Return symbols for a shape's variables and its `depth` constants, and its term in them."""
     tree, slots = shape
     x, constants = ca.SX.sym("x", len(set(slots))), ca.SX.sym("c", depth)
     coefficient, *others = ca.vertsplit(constants)
@@ -53,7 +52,7 @@ def _term(shape: Shape, depth: int) -> tuple[Any, Any, Any]:
 
 
 @lru_cache(maxsize=256)
-def _derivatives(shape: Shape, depth: int) -> tuple[list[Any], np.ndarray]:
+def _derivatives(shape: Shape, depth: int) -> tuple[list[ca.Function], np.ndarray]:
     """Functions for the value, gradient and Hessian, and the slots of the Hessian's entries."""
     x, constants, term = _term(shape, depth)
     hessian, gradient = ca.hessian(term, x)
@@ -63,14 +62,14 @@ def _derivatives(shape: Shape, depth: int) -> tuple[list[Any], np.ndarray]:
 
 
 @lru_cache(maxsize=256)
-def _mapped(shape: Shape, depth: int, order: int, size: int) -> Any:
-    """As `Function.map`: a column of arguments, and one of results, for each term."""
+def _mapped(shape: Shape, depth: int, order: int, size: int) -> ca.Function:
+    """Map a shape's derivative over `size` terms, each a column of arguments and of results."""
     single = _derivatives(shape, depth)[0][order]
     if size < MANY or not (single.nnz_in(0) and single.nnz_out(0)):
         return single.map(size)
     inputs = [ca.MX.sym("in", single.nnz_in(n), size) for n in range(2)]
     vectors = [ca.horzsplit(matrix.T) for matrix in inputs]
-    work: dict[int, Any] = {}
+    work: dict[int, ca.MX] = {}
     outputs = [ca.MX(size, 1)] * single.nnz_out(0)
     for step in range(single.n_instructions()):
         operation, taken = single.instruction_id(step), single.instruction_input(step)
@@ -107,7 +106,7 @@ class Batch:
         kept = rows[self.rows]
         return Batch(self.shape, self.rows[kept], self.columns[kept], self.constants[kept])
 
-    def _function(self, order: int) -> Any:
+    def _function(self, order: int) -> ca.Function:
         return _mapped(self.shape, self.constants.shape[1], order, len(self.rows))
 
     @cached_property
@@ -121,13 +120,14 @@ class Batch:
         slots = _derivatives(self.shape, self.constants.shape[1])[1]
         return [np.repeat(self.rows, len(slots[0])), *[self.columns[:, s].ravel() for s in slots]]
 
-    def symbolic(self, order: int, x: Any) -> Any:
+    def symbolic(self, order: int, x: ca.MX) -> ca.MX:
         """The entries of a derivative, as a CasADi expression of the vector of all columns."""
         size, width = self.columns.shape
         taken = ca.reshape(x[self.columns.ravel().tolist()], width, size)
         return ca.vec(self._function(order)(taken, self.constants.T))
 
     def numeric(self, order: int, x: np.ndarray) -> np.ndarray:
+        """Evaluate the entries of a derivative at `x`; order 0 gives the terms' values."""
         mapped = self._function(order)
         result = np.empty(mapped.nnz_out(0))
         arguments = x[self.columns].ravel(), self.constants.ravel()

@@ -6,12 +6,13 @@ step, and the loops over rows run in C.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import chain
 from operator import attrgetter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
@@ -21,6 +22,9 @@ from pyomo.core.expr.relational_expr import NotEqualExpression, RelationalExpres
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import ModelError
 
+# Any part of a Pyomo expression, or a plain number or None. Pyomo gives these no common class.
+Node = Any
+Key = TypeVar("Key", bound=Hashable)
 Where = np.ndarray | slice
 ALL = slice(None)
 CONSTANT = ("number", "parameter")
@@ -38,7 +42,7 @@ _OPERATORS = (
     (ex.EqualityExpression, "equal"),
     (NotEqualExpression, "unequal"),
 )
-_ARITHMETIC: dict[str, Any] = {
+_ARITHMETIC: dict[str, np.ufunc] = {
     "product": np.multiply,
     "division": np.divide,
     "negation": np.negative,
@@ -46,17 +50,18 @@ _ARITHMETIC: dict[str, Any] = {
 }
 
 
-def _by_class(find: Callable[[Any], str]) -> Callable[[Any], str]:
+def _by_class(find: Callable[[Node], str]) -> Callable[[Node], str]:
     known: dict[type, str] = {}
 
-    def cached(node: Any) -> str:
+    def cached(node: Node) -> str:
         return known.get(node.__class__) or known.setdefault(node.__class__, find(node))
 
     return cached
 
 
 @_by_class
-def operator_of(node: Any) -> str:
+def operator_of(node: Node) -> str:
+    """Name the node's operator, such as "sum", or its kind of leaf, such as "variable"."""
     if node.__class__ in native_numeric_types or isinstance(node, (int, float, np.number)):
         return "number"
     if node is None:
@@ -71,8 +76,8 @@ def operator_of(node: Any) -> str:
 
 
 @_by_class
-def kind_of(node: Any) -> str:
-    """Its operator, but "parameter" for any expression of parameters."""
+def kind_of(node: Node) -> str:
+    """Name the node's operator, but call any expression without variables a "parameter"."""
     kind = operator_of(node)
     # Whether a comparison holds variables does not follow from its class.
     if kind in ("number", "none", "variable", "named") or isinstance(node, RelationalExpression):
@@ -80,11 +85,11 @@ def kind_of(node: Any) -> str:
     return kind if node.is_potentially_variable() else "parameter"
 
 
-def objects(items: Iterable[Any]) -> np.ndarray:
+def objects(items: Iterable[object]) -> np.ndarray:
     return np.fromiter(items, object)
 
 
-def split(keys: list[Any]) -> Iterator[tuple[Any, Where]]:
+def split(keys: list[Key]) -> Iterator[tuple[Key, Where]]:
     """Each distinct key, and where it stands."""
     codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
     if len(codes) == 1:
@@ -95,7 +100,8 @@ def split(keys: list[Any]) -> Iterator[tuple[Any, Where]]:
         yield key, np.flatnonzero(coded == code)
 
 
-def grouped(nodes: np.ndarray, by: Callable[[Any], str] = kind_of) -> Iterator[tuple[str, Where]]:
+def grouped(nodes: np.ndarray, by: Callable[[Node], str] = kind_of) -> Iterator[tuple[str, Where]]:
+    """Yield each kind among the nodes, and the positions of the nodes of that kind."""
     classes = list(map(type, nodes.tolist()))
     kinds = {kind: by(nodes[classes.index(kind)]) for kind in set(classes)}
     if len(set(kinds.values())) == 1:
@@ -104,6 +110,7 @@ def grouped(nodes: np.ndarray, by: Callable[[Any], str] = kind_of) -> Iterator[t
 
 
 def are(nodes: np.ndarray, *kinds: str) -> np.ndarray:
+    """Mask the nodes that are of one of these kinds."""
     found = np.zeros(len(nodes), dtype=bool)
     for kind, at in grouped(nodes):
         found[at] = kind in kinds
@@ -111,7 +118,7 @@ def are(nodes: np.ndarray, *kinds: str) -> np.ndarray:
 
 
 def arguments(nodes: np.ndarray) -> list[np.ndarray]:
-    """An array for each position, of nodes that have equally many."""
+    """Return an array for each argument position. The nodes must have equally many arguments."""
     every = objects(chain.from_iterable(map(attrgetter("args"), nodes.tolist())))
     return list(every.reshape(len(nodes), -1).T)
 
@@ -132,7 +139,7 @@ def contents(named: np.ndarray, depth: int) -> np.ndarray:
     return arguments(named)[0]
 
 
-def _descend(node: Any, finished: set[int]) -> None:
+def _descend(node: Node, finished: set[int]) -> None:
     """Ends in a RecursionError if an expression holds itself."""
     if id(node) not in finished and kind_of(node) not in (*CONSTANT, "none", "variable"):
         for argument in node.args:
@@ -140,7 +147,7 @@ def _descend(node: Any, finished: set[int]) -> None:
         finished.add(id(node))
 
 
-def evaluate(node: Any) -> float:
+def evaluate(node: Node) -> float:
     """`pyo.value`, but quicker for sums and products, and NaN where a variable has no value."""
     kind = operator_of(node)
     if kind == "number":
@@ -158,14 +165,14 @@ def evaluate(node: Any) -> float:
 
 
 def evaluate_all(nodes: np.ndarray, depth: int = 0) -> np.ndarray:
-    """The same for an array, with NaN for None."""
+    """Evaluate an array of expressions; None, or a variable without a value, gives NaN."""
     found = np.empty(len(nodes))
     for kind, at in grouped(nodes, operator_of):
         found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth + 1)
     return found
 
 
-def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
+def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> ArrayLike:
     if kind == "number":
         return nodes.astype(float)
     if kind in ("variable", "parameter"):
@@ -185,7 +192,8 @@ def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> Any:
     return found
 
 
-def refuse(node: Any) -> ModelError:
+def refuse(node: Node) -> ModelError:
+    """Return the error for a node that cannot be compiled."""
     if node is None:
         return ModelError("an expression has no value")
     extreme = isinstance(node, (MaxExpression, MinExpression))

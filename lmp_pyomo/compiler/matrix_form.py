@@ -36,7 +36,7 @@ class Rows:
 
     @cached_property
     def pattern(self) -> sp.csr_array:
-        """Positive wherever a row holds a column."""
+        """A matrix that is positive wherever a row holds a column."""
         if not self.batches:
             return abs(self.linear)
         return abs(self.linear) + self._matrix(np.ones(len(self._entries[0])))
@@ -52,7 +52,7 @@ class Rows:
         return self.hessian(x, np.arange(len(self.constant)) < FIRST)
 
     def hessian(self, x: np.ndarray, weights: np.ndarray) -> sp.csr_array:
-        """Of the weighted sum of the rows."""
+        """Return the Hessian at `x` of the weighted sum of the rows."""
         hessian = sp.csr_array((len(x), len(x)))
         for batch in self.batches:
             rows, first, second = batch.entries(2)
@@ -63,6 +63,8 @@ class Rows:
 
 @dataclass
 class MatrixForm(Rows):
+    """The rows with their bounds, and the bounds and starting values of the columns."""
+
     row_lower: np.ndarray
     row_upper: np.ndarray
     lower: np.ndarray

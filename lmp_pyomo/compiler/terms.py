@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count, islice, repeat
 from operator import methodcaller
 from typing import Any
 
 import numpy as np
-from pyomo.core import BooleanVar
+from pyomo.core import BooleanVar, Component, Var
+from pyomo.core.base.component import ComponentData
+from pyomo.core.base.var import VarData
 
 from lmp_pyomo.compiler.expression_nodes import (
     ALL,
@@ -32,14 +34,14 @@ from lmp_pyomo.errors import ModelError
 # A nested tuple: (operator, *arguments), ("x",), ("c",) or ("literal", number).
 Tree = tuple[Any, ...]
 Shape = tuple[Tree, tuple[int, ...]]  # with the slot of each "x" in it, from the left
-Owners = dict[int, Any]  # by id, the Pyomo components whose members were met
+Owners = dict[int, Component]  # by id, the Pyomo components whose members were met
 
 
 def joined(pieces: list[np.ndarray], kind: type = int) -> np.ndarray:
     return np.concatenate([np.zeros(0, dtype=kind), *pieces])
 
 
-def _note(owners: Owners, members: list[Any]) -> None:
+def _note(owners: Owners, members: list[ComponentData]) -> None:
     parents = list(map(methodcaller("parent_component"), members))
     owners.update(zip(map(id, parents), parents))
 
@@ -74,6 +76,7 @@ class Numbers:
         return Numbers(self.scales, (*self.factors, constants))
 
     def now(self) -> np.ndarray:
+        """Evaluate the numbers at the present values of the parameters."""
         values = self.scales
         for factor in self.factors:
             values = values * evaluate_all(factor)
@@ -115,15 +118,15 @@ class Terms:
 
     def __init__(self) -> None:
         self.owners: Owners = {}
-        self.variables: list[Any] = []
-        self.parents: list[Any] = []  # the component of each variable
+        self.variables: list[VarData] = []
+        self.parents: list[Var] = []  # the component of each variable
         self.column_of: dict[int, int] = {}
         self.constants: list[tuple[np.ndarray, Numbers]] = []  # with their rows
         self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
         self.families: dict[Shape, Family] = defaultdict(Family)
         self._waiting: deque[tuple[np.ndarray, np.ndarray, Numbers, int]] = deque()
 
-    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+    def columns(self, variables: Iterable[VarData]) -> np.ndarray:
         """The column of each variable; -1 for one that no row holds."""
         return np.fromiter(map(self.column_of.get, map(id, variables), repeat(-1)), int)
 
@@ -183,7 +186,7 @@ class Terms:
     def _add_multiples(
         self, kind: str, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int
     ) -> np.ndarray:
-        """Add those that are a constant times something; the mask of the others."""
+        """Add the nodes that are a constant times something, and return a mask of the others."""
         left, right = arguments(nodes)
         if kind == "power":  # a polynomial's constant is no curve
             at = are(left, "variable") & are(right, "number")
@@ -233,7 +236,9 @@ class Terms:
                         match.at = where[same][match.at]
                         yield match
 
-    def _operations(self, kind: str, variant: Any, nodes: np.ndarray, depth: int) -> list[_Match]:
+    def _operations(
+        self, kind: str, variant: Hashable, nodes: np.ndarray, depth: int
+    ) -> list[_Match]:
         operands, last = arguments(nodes), []
         if kind == "power" and variant is not None:
             # As a symbol, the exponent would leave 0 ** -1 in the derivatives at zero.
@@ -247,7 +252,7 @@ class Terms:
         return [_Match(m.at, (*m.tree, *last), m.variables, m.constants) for m in found]
 
 
-def _variants(kind: str, nodes: np.ndarray) -> list[Any]:
+def _variants(kind: str, nodes: np.ndarray) -> list[Hashable]:
     """What tells apart nodes of one kind that need different trees."""
     if kind == "sum":
         return list(map(methodcaller("nargs"), nodes.tolist()))

@@ -31,7 +31,7 @@ def _null_space(matrix: sp.csr_array) -> sp.csr_array:
 
 
 def _independent(matrix: sp.csr_array, quick: bool) -> bool:
-    """True only if the rows are: each has a column of its own, and that square is regular."""
+    """Whether the rows are surely independent: each has its own column, in a regular square."""
     if not matrix.nnz:
         return False
     own = matched(matrix)
@@ -44,8 +44,9 @@ def _independent(matrix: sp.csr_array, quick: bool) -> bool:
 
 
 class DualFace:
-    """Scaled duals may move by `rows @ t`, and reduced costs by `columns @ t`, while signs hold.
+    """The set of multipliers that are valid at an optimum, in `size` free coordinates `t`.
 
+    Scaled duals may move by `rows @ t`, and reduced costs by `columns @ t`, while their signs hold.
     `quick` skips the numerical work where the pattern of the binding rows shows no dependence.
     """
 
@@ -91,6 +92,7 @@ class DualFace:
         return None
 
     def reach(self, direction: np.ndarray) -> float:
+        """Return the greatest valid `direction @ t`, which may be infinite."""
         t = self.furthest(direction)
         return np.inf if t is None else max(float(direction @ t), 0.0)
 
@@ -103,12 +105,14 @@ class DualFace:
         return found
 
     def has_price_range(self, columns: np.ndarray) -> bool:
-        """Whether any of these reduced costs has a range: a random blend of them then has one."""
+        """Whether the reduced cost of any of these columns has more than one valid value."""
         return self._has_range(self.columns[columns])
 
     def has_dual_range(self, rows: np.ndarray) -> bool:
+        """Whether the dual of any of these rows has more than one valid value."""
         return self._has_range(sp.csr_array(self.rows)[rows])
 
     def _has_range(self, moves: sp.csr_array) -> bool:
+        # If any of them can move, so can a random blend, which takes two solves in all.
         blend = np.random.default_rng(0).uniform(0.5, 1.0, moves.shape[0]) @ moves
         return self.reach(blend) + self.reach(-blend) > 10 * NOISE

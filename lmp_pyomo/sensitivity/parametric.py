@@ -22,11 +22,8 @@ def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
     rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
     push = push / kkt.magnitude
     size = abs(push).max()
-    push, hessian, face = (
-        push / size,
-        kkt.scaled_hessian,
-        DualFace(kkt, quick=not kkt.convex),
-    )
+    push, hessian = push / size, kkt.scaled_hessian
+    face = DualFace(kkt, quick=not kkt.convex)
     t = face.furthest(push @ face.columns)  # the multipliers on this side of any kink
     if t is None:
         return None
@@ -64,7 +61,7 @@ def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
 class Region:
     """From `before` to `after` units of push the same limits bind, and multipliers are linear.
 
-    `y` and `z` hold the multipliers here, and then their slopes.
+    `y` (duals) and `z` (reduced costs) have two lines: the values at no push, and their slopes.
     """
 
     before: float
@@ -74,7 +71,10 @@ class Region:
 
 
 def region(kkt: KktPoint, push: np.ndarray) -> Region | None:
-    """For a linear or quadratic program. None where the optimum lies on the edge of a region."""
+    """Find how far fixed columns can move along `push` before other limits bind.
+
+    The program must be linear or quadratic. Return None if the optimum is on a region's edge.
+    """
     rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
     held, moving = np.flatnonzero(rows.active), np.flatnonzero(~columns.active)
     hessian, matrix = kkt.scaled_hessian, jacobian[held]

@@ -25,7 +25,7 @@ def _trial(name: str) -> tuple[str, str]:
 
 
 def survey(others: list[str]) -> pd.DataFrame:
-    """Try the package's own routes, and any other solvers by name."""
+    """Try the package's own solvers and those named in `others`, and tabulate how each did."""
     try:
         found = ipopt_executable.find()
         ipopt = _trial(str(found.path)) if found else ("not found", "casadi is used in its place")

@@ -25,7 +25,7 @@ from lmp_pyomo.solvers.kkt import Integers
 from lmp_pyomo.solvers.outer_approximation import OuterApproximation
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 from lmp_pyomo.solvers.scaling import largest_terms
-from lmp_pyomo.solvers.selection import FINAL, Routes
+from lmp_pyomo.solvers.selection import FAILURES, FINAL, Routes
 from lmp_pyomo.solvers.solution import Solution
 
 GAP = 1e-7  # of the objective; what solvers' own tolerances leave
@@ -63,16 +63,15 @@ def best_choice(
         objective = problem.arrays.values(answer.x)[:FIRST].sum()
         return answer.x, objective, objective - answer.gap
 
-    takes = routes.takes_integers(problem)
-    if takes == "any" or (takes and not problem.quadratic.hessian.nnz):
+    if routes.takes_integers(problem):
         search.branch_and_bound(as_it_is, relaxed.magnitude)
-    elif takes:
+    elif routes.takes_tangents(problem):
         outer = OuterApproximation(problem, routes.with_integers)
         try:  # the tangents there keep the cost bounded, and are nearly those that are needed
             outer.tighten(routes.best(relaxed).x)
         except FINAL:
             raise
-        except (InfeasibleError, SolverError, ConvergenceError):
+        except FAILURES:
             pass
         search.branch_and_bound(outer, relaxed.magnitude, outer.tighten)
     elif not convex and search.has_few_choices:
@@ -128,7 +127,10 @@ class _Search:
         sizes: np.ndarray,
         tighten: Callable[[np.ndarray], bool] = lambda _: False,
     ) -> None:
-        """`sizes` is the change in each column that matters. `tighten` improves the relaxation."""
+        """Search until the best choice meets the bound from `relaxation`, or the steps run out.
+
+        `sizes` is the change in each column that matters. `tighten` improves the relaxation.
+        """
         arrays, columns = self._problem.arrays, self._columns
         nodes = [_Node(-np.inf, arrays.lower, arrays.upper)]
         for _ in range(NODES):
@@ -169,7 +171,7 @@ class _Search:
             self._close(node.bound)
 
     def _halves(self, node: _Node, column: int, x: np.ndarray) -> list[_Node]:
-        """The half that is nearer to the point comes last."""
+        """Split a node at the value of a column. The half that is nearer to `x` comes last."""
         below = np.clip(np.floor(x[column]), node.lower[column], node.upper[column] - 1)
         lower, upper = node.lower.copy(), node.upper.copy()
         upper[column], lower[column] = below, below + 1
@@ -186,7 +188,7 @@ class _Search:
             found = self._fixed(x)
         except (*FINAL, UnboundedError):
             raise
-        except (InfeasibleError, SolverError, ConvergenceError) as error:
+        except FAILURES as error:
             found = error
         else:
             if self._best is None or found.objective < self._best.objective:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU
 
 from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
 from lmp_pyomo.errors import SolverError
@@ -44,7 +45,7 @@ class ScaledLimits:
 
     @cached_property
     def sign(self) -> np.ndarray:
-        """That which a multiplier must have; 0 for either, and where nothing binds."""
+        """The sign that each multiplier must have; 0 if either will do, or if nothing binds."""
         return self.at_lower.astype(float) - self.at_upper
 
 
@@ -65,6 +66,8 @@ class Integers:
 
 @dataclass(frozen=True, eq=False)
 class KktPoint:
+    """An optimum: values `x` and reduced costs `z` by column, `values` and duals `y` by row."""
+
     arrays: MatrixForm
     x: np.ndarray
     y: np.ndarray
@@ -104,7 +107,7 @@ class KktPoint:
 
     @cached_property
     def scaled_hessian(self) -> sp.csr_array:
-        """Of the Lagrangian."""
+        """The Hessian of the Lagrangian, in the scaled columns."""
         weights = np.where(np.arange(len(self.y)) < FIRST, 1.0, -self.y) / self.typical_cost
         size, hessian = sp.diags_array(self.magnitude), self.arrays.hessian(self.x, weights)
         hessian.data[~np.isfinite(hessian.data)] = 0.0  # as of a root at a fixed 0
@@ -140,7 +143,7 @@ class KktSystem:
         self._solve = solve
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """None if the equations contradict each other."""
+        """Return `dx` and `dy`, or None if the equations contradict each other."""
         target = np.append(top, bottom)
         found, error = self._refined(self._solve, target)
         if not error <= 1e-8:
@@ -151,10 +154,12 @@ class KktSystem:
         return found[: self._width], -found[self._width :]
 
     @cached_property
-    def _exact(self) -> Any:
+    def _exact(self) -> SuperLU | None:
         return None if self._hasty else factorised(self._system)
 
-    def _refined(self, solve: Any, target: np.ndarray) -> tuple[np.ndarray, float]:
+    def _refined(
+        self, solve: Callable[[np.ndarray], np.ndarray], target: np.ndarray
+    ) -> tuple[np.ndarray, float]:
         found, left = np.zeros(len(target)), target
         for _ in range(8):
             found += solve(left)

@@ -34,7 +34,7 @@ def _squares(hessian: sp.csc_array) -> tuple[np.ndarray, sp.csr_array]:
 
 
 class OuterApproximation:
-    """`solve` takes a mixed-integer linear problem."""
+    """A relaxation for branch and bound. `solve` must take a mixed-integer linear problem."""
 
     def __init__(
         self, problem: ScaledProblem, solve: Callable[[ScaledProblem], SolverOutput]
@@ -59,7 +59,7 @@ class OuterApproximation:
         return self._touch(self._squared @ (x[self._problem.free] / self._problem.scale))
 
     def __call__(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """Within these bounds: the best point, its objective here, and a bound on any other's."""
+        """Return the best point within bounds, its approximate objective, and a lower bound."""
         whole = self._problem
         part = whole.moved_to(replace(whole.arrays, lower=lower, upper=upper))
         form, count, cuts = whole.quadratic, len(self._weights), len(self._at)

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.compiler.matrix_form import COST, FIRST, MatrixForm
 from lmp_pyomo.errors import TimeLimitError, UsageError
 from lmp_pyomo.linalg import scaled
 from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
 
-Options = dict[str, Any]
+Options = dict[str, Any]  # a solver's options, whose types only that solver knows
 
 
 def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
@@ -29,7 +30,7 @@ def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
 
 
 def _cost_magnitude(costs: np.ndarray) -> float:
-    """1; or, if all costs are far from what solvers' tolerances suit, by what factor."""
+    """Return the factor by which all costs are too large or small for a solver; usually 1."""
     costs = abs(costs[np.isfinite(costs) & (costs != 0)])
     if len(costs) and (costs.max() < 1 or costs.min() > 1e7):
         return float(np.clip(1e3, costs.min(), costs.max()) / 1e3)
@@ -46,7 +47,7 @@ class Deadline:
         self._source = ""
 
     def within(self, seconds: float, option: str) -> Deadline:
-        """This, or the limit that a solver's option sets from now on, whichever ends first."""
+        """Return this deadline, or one `seconds` from now that `option` sets, if that is sooner."""
         own = Deadline()
         own._seconds, own._source = seconds, f" that {option} sets in solver_options"
         return own if own._start + seconds < self._start + self._seconds else self
@@ -55,7 +56,7 @@ class Deadline:
         self._start = time.monotonic()
 
     def left(self) -> float:
-        """Seconds left, at most a million, as some solvers take no more."""
+        """Return the seconds left, or raise TimeLimitError. Some solvers take at most a million."""
         left = self._seconds - (time.monotonic() - self._start)
         if left <= 0:
             raise self.error()
@@ -130,8 +131,9 @@ class Slopes:
 
 
 class ScaledProblem:
-    """`magnitude` is each column's usual size; rows that are `omitted_rows` are left out.
+    """The part of a model that a solver gets: the `free` columns, and the `rows` that hold them.
 
+    `magnitude` is each column's usual size, and `omitted_rows` masks rows to leave out.
     A solver gets columns divided by `scale`, rows times `row_scale`, and the objective times
     `cost_scale`. The user's `factors` decide those, but never the magnitudes that the check uses.
     """
@@ -168,10 +170,10 @@ class ScaledProblem:
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
         self._slopes: Slopes | None = None
-        self._slopes_of: tuple[Any, ...] = ()
+        self._slopes_of: tuple[object, ...] = ()
 
     def slopes(self, x: np.ndarray) -> Slopes:
-        """A linear program has the same everywhere, so it keeps them when it is moved."""
+        """Return the derivatives at `x`. Those of a linear program are computed only once."""
         arrays, known = self.arrays, self._slopes_of
         if self._slopes is None or not (
             known[0] is arrays.linear
@@ -184,7 +186,7 @@ class ScaledProblem:
     def _row_magnitudes(
         self, typical: sp.csr_array, free: np.ndarray, integer: np.ndarray
     ) -> np.ndarray:
-        """The largest effect of a column that moves freely: the "big M" of a switch is no guide."""
+        """Size each row by its largest term in a free, continuous column, not by a "big M"."""
         linear, magnitude = self.arrays.linear, self.magnitude
         sizes = largest_terms(linear, magnitude * (free & ~integer))
         if self.arrays.batches:
@@ -197,7 +199,7 @@ class ScaledProblem:
         return np.where(sizes > 0, sizes, 1.0)
 
     def moved_to(self, arrays: MatrixForm) -> ScaledProblem:
-        """The same problem, with other bounds, linear costs, and values of the held columns."""
+        """Return this problem with other bounds, linear costs, and values of the held columns."""
         moved = copy(self)
         moved.arrays, moved.held = arrays, arrays.start.copy()
         moved.held[self.free] = 0.0
@@ -230,6 +232,11 @@ class ScaledProblem:
         )
 
     @property
+    def is_linear(self) -> bool:
+        """Whether a problem of degree two at most has no curvature in its free columns."""
+        return not self.quadratic.hessian.nnz
+
+    @property
     def is_square(self) -> bool:
         """Whether the rows are equations that leave nothing to choose."""
         equations = self.arrays.row_lower[self.rows] == self.arrays.row_upper[self.rows]
@@ -256,8 +263,8 @@ class ScaledProblem:
             *self.row_bounds(arrays.values(self.held)),
         )
 
-    def answer(self, x: Any, y: Any, gap: float = 0.0) -> SolverOutput:
-        """Undo the scaling and the selection."""
+    def answer(self, x: ArrayLike, y: ArrayLike, gap: float = 0.0) -> SolverOutput:
+        """Turn a solver's scaled values and duals into those of all the columns and rows."""
         values, duals = self.held.copy(), np.zeros(len(self.omitted_rows))
         values[self.free] = np.ravel(x) * self.scale
         duals[self.rows] = np.ravel(y) * self.row_scale / self.cost_scale

@@ -20,7 +20,7 @@ LOOSE = 100  # a variable is taken to be no larger than this many times its boun
 
 @dataclass(frozen=True)
 class ScalingFactors:
-    """What the suffix `scaling_factor` multiplies by; NaN where it is silent."""
+    """The factors in the model's suffix `scaling_factor`; NaN where it gives none."""
 
     columns: np.ndarray
     rows: np.ndarray
@@ -113,7 +113,7 @@ class _Search:
         return bool(new.any())
 
     def _slopes(self, trial: float) -> sp.csr_array:
-        """Where each column is at its size, and those that have none are at `trial`."""
+        """Return the Jacobian with each column at its size, or at `trial` if it has none yet."""
         arrays, unknown = self._arrays, np.isnan(self.sizes)
         point = np.where(unknown, np.clip(trial, arrays.lower, arrays.upper), self.sizes)
         parameters = self._fixed & ~self._guides & (arrays.start != 0)

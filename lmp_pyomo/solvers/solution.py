@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import compress
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY
 from lmp_pyomo.errors import ModelError
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.kkt import Integers, KktPoint
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem, SolverOutput
 
@@ -20,23 +24,26 @@ NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits
 
 
 class Solution:
-    """`x` and reduced costs `z` by column; `values` and duals `y` by row.
+    """An answer: values `x` and reduced costs `z` by column, `values` and duals `y` by row.
 
     `y` and `z` are derivatives of the minimised objective in a row's or a column's bound.
+    `backend` declares the solver that found it, and `solver` is that solver's name, for display.
     """
 
     def __init__(
-        self, compiled: CompiledModel, problem: ScaledProblem, answer: SolverOutput, solver: str
+        self,
+        compiled: CompiledModel,
+        problem: ScaledProblem,
+        answer: SolverOutput,
+        backend: Backend,
     ) -> None:
-        self.compiled, self.problem, self.solver = compiled, problem, solver
+        self.compiled, self.problem, self.backend = compiled, problem, backend
+        self.solver = backend.label
         self.arrays, self.x, self.y = problem.arrays, answer.x, answer.y
         self.values = self.arrays.values(self.x)
         self.slopes = slopes = problem.slopes(self.x)
-        self.jacobian, self.gradient, self.typical_cost = (
-            slopes.jacobian,
-            slopes.gradient,
-            slopes.typical_cost,
-        )
+        self.jacobian, self.gradient = slopes.jacobian, slopes.gradient
+        self.typical_cost = slopes.typical_cost
         self.z = self.gradient - slopes.transposed @ self.y
         self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
         self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
@@ -47,25 +54,29 @@ class Solution:
     @property
     def at_vertex(self) -> bool:
         """Whether the simplex method found it, so that its binding rows are independent."""
-        return self.solver.startswith("HiGHS") and not self.problem.quadratic.hessian.nnz
+        return self.backend.finds_vertex and self.problem.is_linear
 
     @property
     def is_rough(self) -> bool:
         """Whether its multipliers are too inexact to follow as the data change."""
-        return self.solver.startswith("HiGHS") and not self.at_vertex
+        return self.backend.rough_on_quadratics and not self.problem.is_linear
 
     def kkt(self) -> KktPoint:
-        problem = self.problem
+        """Return the numbers of this optimum, without any reference to the Pyomo model."""
         return KktPoint(
-            *(self.arrays, self.x, self.y, self.z, self.values, self.jacobian),
-            *(
-                problem.magnitude,
-                problem.row_magnitude,
-                problem.omitted_rows,
-                self.typical_cost,
-                self.convex,
-            ),
-            *(NOISE * problem.cost_magnitude, self.integers),
+            arrays=self.arrays,
+            x=self.x,
+            y=self.y,
+            z=self.z,
+            values=self.values,
+            jacobian=self.jacobian,
+            magnitude=self.problem.magnitude,
+            row_magnitude=self.problem.row_magnitude,
+            omitted_rows=self.problem.omitted_rows,
+            typical_cost=self.typical_cost,
+            convex=self.convex,
+            noise=NOISE * self.problem.cost_magnitude,
+            integers=self.integers,
         )
 
     def fault(self) -> str | None:
@@ -103,7 +114,7 @@ class Solution:
         return None
 
     def _beyond_repair(self) -> np.ndarray:
-        """By row, against its own terms, the violation that no negligible move would mend.
+        """Return each row's violation that no negligible move would mend, relative to its terms.
 
         A huge coefficient on a column that is at its bound must not excuse the rest of its row.
         """
@@ -125,22 +136,23 @@ class Solution:
         return errors
 
     def reported_reduced_costs(self) -> np.ndarray:
-        """`z`, but NaN for a held column at which the model has no finite derivative."""
+        """Return the reduced costs, with NaN for a fixed column that has no finite derivative."""
         return np.where(self.slopes.singular, np.nan, self.z)
 
     def merged_duals(self) -> np.ndarray:
-        """By row, with all of a range's dual in its first row if it was split in two."""
+        """Return the duals by row. A range that was split in two has its dual in the first half."""
         return np.bincount(self.compiled.first_rows(), self.y, len(self.y))
 
-    def duals(self, constraints: list[object]) -> np.ndarray:
+    def duals(self, constraints: Iterable[ConstraintData]) -> np.ndarray:
         """The dual of each constraint; zero for one that is not active."""
         return np.append(self.merged_duals(), 0.0)[self.compiled.rows(constraints)]
 
-    def reduced_costs(self, variables: list[object]) -> np.ndarray:
+    def reduced_costs(self, variables: Iterable[VarData]) -> np.ndarray:
         """The reduced cost of each variable; zero for one that the model does not use."""
         return np.append(self.z, 0.0)[self.compiled.columns(variables)]
 
     def store_values(self) -> None:
+        """Give each variable that is not fixed its value in this solution."""
         variables = self.compiled.variables
         moving = ~np.array(pyomo_access.declared(variables, "fixed"), dtype=bool)
         pyomo_access.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
@@ -159,6 +171,7 @@ class Solution:
 
 
 def cleared_suffix(model: pyo.Block, name: str) -> pyo.Suffix:
+    """Empty the model's suffix of this name, or add one if there is none, and return it."""
     if model.component(name) is None:
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     suffix = model.component(name)

@@ -2,41 +2,53 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.constraint import ConstraintData
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
+from lmp_pyomo.compiler.expression_nodes import Node
 from lmp_pyomo.compiler.matrix_form import MatrixForm
-from lmp_pyomo.errors import ConvergenceError, InfeasibleError, ModelError, SolverError
+from lmp_pyomo.errors import InfeasibleError, ModelError
 from lmp_pyomo.solvers.branch_and_bound import best_choice
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
 from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
-from lmp_pyomo.solvers.selection import FINAL, Routes
+from lmp_pyomo.solvers.selection import FAILURES, FINAL, Routes, SolverName
 from lmp_pyomo.solvers.solution import FEASIBLE, Solution, cleared_suffix
 
 
 class Solver:
     """Compiles a model once. Each `solve` follows its parameters, bounds and fixed values.
 
-    `name` is None (choose), "highs", "clarabel", "newton", "ipopt", "casadi" (the Ipopt in that
-    wheel), the path of an Ipopt executable, or a Pyomo solver name. `magnitude` gives the usual
-    size of a Var's values, or None to have it inferred from the model. `penalty` is minimised with
-    the objective, but is not cost.
+    Parameters
+    ----------
+    model : pyomo Block
+        A model with exactly one active objective.
+    name : str or path, optional
+        "highs", "clarabel", "newton", "ipopt", "casadi" (the Ipopt in that wheel), the path of an
+        Ipopt executable, or a Pyomo solver's name. By default, the model's form decides.
+    options : dict, optional
+        Options of that solver, under its own names.
+    deadline : Deadline, optional
+        The time limit that all solves share.
+    magnitude : callable, optional
+        Gives the usual size of a Var's values, or None to have it inferred from the model.
+    penalty : Pyomo expression, optional
+        A term that is minimised with the objective, but does not count as cost.
     """
 
     def __init__(
         self,
-        model: Any,
-        name: str | os.PathLike[str] | None = None,
+        model: pyo.Block,
+        name: SolverName = None,
         options: Options | None = None,
         deadline: Deadline | None = None,
-        magnitude: Callable[[Any], float | None] = lambda _: 1.0,
-        penalty: Any = 0.0,
+        magnitude: Callable[[pyo.Var], float | None] = lambda _: 1.0,
+        penalty: Node = 0.0,
     ) -> None:
         self._deadline = deadline = deadline or Deadline()
         # Each keeps what it compiled, so relaxed integers have their own.
@@ -48,12 +60,12 @@ class Solver:
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
 
     @staticmethod
-    def _forget(model: Any) -> None:
+    def _forget(model: pyo.Block) -> None:
         # Old duals must not pass for those of a solve that fails.
         cleared_suffix(model, "dual")
         cleared_suffix(model, "rc")
 
-    def add(self, constraints: list[Any]) -> None:
+    def add(self, constraints: list[ConstraintData]) -> None:
         """Take in constraints that were made since the model was compiled."""
         self.compiled.add(constraints)
         self._routes.take(self.compiled)
@@ -73,8 +85,8 @@ class Solver:
         compiled = self.compiled
         self._forget(compiled.model)
         arrays = arrays or compiled.arrays()
-        self._size_up()
-        absent = np.zeros(len(self._integer) + 1)
+        self._note_new_columns()
+        absent = np.zeros(len(self._integer) + 1)  # the last takes the -1 of an unused variable
         absent[[] if without is None else without] = 1.0
         omitted_rows = arrays.pattern @ absent[:-1] > 0
         if (factors := ScalingFactors.of(compiled)) is not None:
@@ -82,7 +94,7 @@ class Solver:
                 return self._optimum(arrays, omitted_rows, factors)
             except FINAL:
                 raise
-            except (InfeasibleError, SolverError, ConvergenceError):
+            except FAILURES:
                 pass  # the factors may be the cause
         return self._optimum(arrays, omitted_rows, None)
 
@@ -130,7 +142,7 @@ class Solver:
 
     def row_magnitudes(self) -> np.ndarray:
         """The usual size of each row's largest term."""
-        self._size_up()
+        self._note_new_columns()
         arrays, none = self.compiled.arrays(), np.zeros(len(self.compiled.constraints), bool)
         sizes = magnitudes(arrays, self._declared, self._integer, None)
         return ScaledProblem(
@@ -139,10 +151,10 @@ class Solver:
 
     @property
     def has_integers(self) -> bool:
-        """If so, `probe` and `follow` keep them where the given solution has them."""
+        """Whether the model has integer variables, which `probe` and `follow` leave as they are."""
         return bool(self._integer.any())
 
-    def _size_up(self) -> None:
+    def _note_new_columns(self) -> None:
         """Note the declared magnitude of new columns, and whether they are integers."""
         known = len(self._declared)
         variables, parents = self.compiled.variables[known:], self.compiled.parents[known:]
@@ -191,7 +203,7 @@ class Solver:
         return self._routes.best(problem.moved_to(arrays))
 
     def _refuse_contradictions(self, problem: ScaledProblem) -> None:
-        """Crossed bounds, and broken rows in which nothing can move, which no solver sees."""
+        """Raise for what no solver would see: crossed bounds, or a violated row of constants."""
         arrays, compiled = problem.arrays, self.compiled
         for column in np.flatnonzero(arrays.lower > arrays.upper):
             raise Contradiction(
@@ -217,7 +229,7 @@ class Solver:
 
 
 def _rounded_inward(arrays: MatrixForm, integer: np.ndarray) -> MatrixForm:
-    """With whole bounds on the integer columns that are not fixed."""
+    """Round the bounds of the integer columns that are not fixed inward to whole numbers."""
     loose = integer & (arrays.lower < arrays.upper)
     lower = np.where(loose, np.ceil(arrays.lower - 1e-9) + 0.0, arrays.lower)
     upper = np.where(loose, np.floor(arrays.upper + 1e-9), arrays.upper)

@@ -142,3 +142,35 @@ def test_a_term_without_a_value_midway_between_the_bounds(term, cost):
     model = lmp.build("pjm5")
     model.cost.expr += term(model)
     close(lmp.solve(model).cost, cost, 1e-2)
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        lambda m: m.a * (m.x - m.y) / m.b - (2 - m.x) * 3,
+        lambda m: m.x * m.y * m.x + m.a * m.y**3 - m.x**m.b,
+        lambda m: pyo.exp(m.x / m.y) + pyo.log(m.a + m.x) * pyo.sqrt(m.y) - pyo.atan(m.x),
+        lambda m: -(m.named * m.a) * m.named + pyo.cos(m.named) / (1 + m.y),
+        lambda m: abs(m.x - 3 * m.y) + pyo.tan(m.x) * pyo.log10(m.y) + 2**m.y,
+    ],
+)
+def test_compiled_values_and_derivatives_are_pyomos(rule):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(initialize=0.7), pyo.Var(initialize=1.3)
+    m.a, m.b = pyo.Param(initialize=2.0, mutable=True), pyo.Param(initialize=3.0, mutable=True)
+    m.named = pyo.Expression(expr=m.x + m.b * m.y)
+    m.cost = pyo.Objective(expr=rule(m))
+    compiled = Solver(m).compiled
+    m.a, m.b = 1.5, 2.5  # after compiling
+    arrays, step = compiled.arrays(), 1e-6
+    x = arrays.start
+    close(arrays.values(x)[0], pyo.value(m.cost), 1e-12)
+    close(
+        arrays.jacobian(x).toarray()[0],
+        differentiate(m.cost.expr, wrt_list=compiled.variables),
+        1e-10,
+    )
+    slopes = [
+        (arrays.jacobian(x + d) - arrays.jacobian(x - d)).toarray()[0] for d in step * np.eye(2)
+    ]
+    close(arrays.objective_hessian(x).toarray(), np.array(slopes) / (2 * step), 1e-6)

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="uses shell scripts")
 
 
 @pytest.fixture(autouse=True)
-def bare_machine(monkeypatch, tmp_path):
+def no_ipopt_executable(monkeypatch, tmp_path):
+    """Override the fixture of conftest.py: the search runs, on a machine that has no Ipopt."""
     monkeypatch.delenv(ipopt_executable.VARIABLE, raising=False)
     monkeypatch.delenv("IDAES_DATA", raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "home"))

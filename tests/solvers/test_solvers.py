@@ -4,7 +4,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from grids import close, random_case
-from pyomo.core.expr.calculus.derivatives import differentiate
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers.backends import clarabel, highs
@@ -70,7 +69,7 @@ def test_a_wrong_answer_is_caught(change, fault, monkeypatch):
     with pytest.raises(lmp.SolverError, match=f"not an optimum: .*{fault}"):
         lmp.solve("pjm5", solver="highs")
     result = lmp.solve("three_bus")
-    assert result.run["solvers"] == [clarabel.NAME]
+    assert result.run["solvers"] == [clarabel.BACKEND.label]
     close(result.buses["lmp"], [9.1156, 9.1904, 9.1444])
 
 
@@ -86,35 +85,3 @@ def test_a_concave_objective_goes_to_ipopt():
     result = lmp.solve(model)
     assert "Ipopt" in result.run["solvers"][0]
     close(result.buses.at[5, "lmp"], 10 - 0.002 * result.generators.at[5, "p_mw"])
-
-
-@pytest.mark.parametrize(
-    "rule",
-    [
-        lambda m: m.a * (m.x - m.y) / m.b - (2 - m.x) * 3,
-        lambda m: m.x * m.y * m.x + m.a * m.y**3 - m.x**m.b,
-        lambda m: pyo.exp(m.x / m.y) + pyo.log(m.a + m.x) * pyo.sqrt(m.y) - pyo.atan(m.x),
-        lambda m: -(m.named * m.a) * m.named + pyo.cos(m.named) / (1 + m.y),
-        lambda m: abs(m.x - 3 * m.y) + pyo.tan(m.x) * pyo.log10(m.y) + 2**m.y,
-    ],
-)
-def test_compiled_values_and_derivatives_are_pyomos(rule):
-    m = pyo.ConcreteModel()
-    m.x, m.y = pyo.Var(initialize=0.7), pyo.Var(initialize=1.3)
-    m.a, m.b = pyo.Param(initialize=2.0, mutable=True), pyo.Param(initialize=3.0, mutable=True)
-    m.named = pyo.Expression(expr=m.x + m.b * m.y)
-    m.cost = pyo.Objective(expr=rule(m))
-    compiled = Solver(m).compiled
-    m.a, m.b = 1.5, 2.5  # after compiling
-    arrays, step = compiled.arrays(), 1e-6
-    x = arrays.start
-    close(arrays.values(x)[0], pyo.value(m.cost), 1e-12)
-    close(
-        arrays.jacobian(x).toarray()[0],
-        differentiate(m.cost.expr, wrt_list=compiled.variables),
-        1e-10,
-    )
-    slopes = [
-        (arrays.jacobian(x + d) - arrays.jacobian(x - d)).toarray()[0] for d in step * np.eye(2)
-    ]
-    close(arrays.objective_hessian(x).toarray(), np.array(slopes) / (2 * step), 1e-6)

@@ -7,10 +7,11 @@ import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.linalg import elimination_ranks
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.kkt import KktPoint, KktSystem
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
-NAME = "active set"
+BACKEND = Backend("active set", solves="convex", takes_matrices=True, takes_options=False)
 STEPS = 4
 SLACK = 1e-9  # by which a scaled value may pass its bound, or a multiplier have the wrong sign
 

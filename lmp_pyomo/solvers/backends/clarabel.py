@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like
 from lmp_pyomo.solvers.scaled_problem import (
@@ -22,7 +23,14 @@ from lmp_pyomo.solvers.scaled_problem import (
     SolverOutput,
 )
 
-NAME = f"Clarabel {version('clarabel')}"
+BACKEND = Backend(
+    "Clarabel",
+    version("clarabel"),
+    solves="convex",
+    integers="refused",
+    takes_matrices=True,
+    time_limit="time_limit",
+)
 FAR = 0.15  # of the width of a range
 _IMPORTED_IN = os.getpid()
 
@@ -59,7 +67,7 @@ def solve_near(problem: ScaledProblem, deadline: Deadline, earlier: np.ndarray) 
 def minimum(
     form: Quadratic, lower: np.ndarray, upper: np.ndarray, deadline: Deadline, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The columns' values, between `lower` and `upper`, and the rows' duals."""
+    """Minimise with the columns between `lower` and `upper`; return them and the rows' duals."""
     matrix = sp.vstack([form.matrix, sp.eye_array(len(lower))], format="csr")
     lower, upper = np.append(form.row_lower, lower), np.append(form.row_upper, upper)
     equal = np.flatnonzero(lower == upper)
@@ -70,7 +78,7 @@ def minimum(
     unit = float(np.median(abs(form.cost[form.cost != 0]))) if form.cost.any() else 1.0
 
     settings = _settings(options)
-    deadline = limited(deadline, "Clarabel", options, "time_limit")
+    deadline = limited(deadline, BACKEND, options)
     settings.time_limit = deadline.left()
     data = (
         sp.csc_matrix(sp.triu(form.hessian) / unit),
@@ -84,7 +92,7 @@ def minimum(
     except Exception as error:  # Clarabel has no error type of its own
         if options:
             raise UsageError(f"Clarabel does not take the options {options}: {error}") from error
-        raise SolverError(f"{NAME} failed: {error}") from error
+        raise SolverError(f"{BACKEND.label} failed: {error}") from error
     if (matrix.nnz > LARGE or "max_iter" in options) and gets_signals():
         stopped = threading.Event()
         solver.set_termination_callback(lambda _: stopped.is_set())
@@ -101,10 +109,10 @@ def minimum(
     if status == "MaxTime":
         raise deadline.error()
     if status == "PrimalInfeasible":
-        raise InfeasibleError(NAME)
+        raise InfeasibleError(BACKEND.label)
     if status == "DualInfeasible":
-        raise UnboundedError(NAME)
-    raise SolverError(f"{NAME} stopped with status '{status}'")
+        raise UnboundedError(BACKEND.label)
+    raise SolverError(f"{BACKEND.label} stopped with status '{status}'")
 
 
 def _settings(options: Options) -> clarabel.DefaultSettings:

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import os
 from importlib.metadata import version
-from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like, warn_ignored
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 
-NAME = f"HiGHS {version('highspy')}"
+BACKEND = Backend(
+    "HiGHS",
+    version("highspy"),
+    solves="convex",
+    integers="linear",
+    takes_matrices=True,
+    finds_vertex=True,
+    rough_on_quadratics=True,
+    time_limit="time_limit",
+)
 _STATUS = highspy.HighsModelStatus
 _MOST_THREADS = 1024  # HiGHS takes any number, and ends the process if it cannot start them
 _LOGS = ("output_flag", "log_to_console", "log_file")
@@ -32,17 +41,18 @@ if hasattr(os, "register_at_fork"):
 
 
 class Highs:
-    """While only costs and bounds change, an LP starts from the last solve's basis."""
+    """Runs HiGHS. While only costs and bounds change, an LP starts from the last basis."""
 
     def __init__(self) -> None:
-        self._highs: Any = None
+        self._highs: highspy.Highs | None = None
         self._matrix = sp.csc_array((0, 0))
 
     def solve(
         self, problem: ScaledProblem, deadline: Deadline, options: Options, crash: bool = False
     ) -> SolverOutput:
+        """Solve the problem. `crash` starts a new LP from a guess at its optimal basis."""
         form, highs = problem.quadratic, self._highs
-        plain = not (form.hessian.nnz or problem.integer.any())
+        plain = problem.is_linear and not problem.integer.any()
         same = self._matrix is form.matrix or (
             self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
         )
@@ -56,15 +66,15 @@ class Highs:
             highs = _loaded(problem, options)
             if crash:
                 _crash(highs, problem)
-        deadline = limited(deadline, "HiGHS", options, "time_limit")
+        deadline = limited(deadline, BACKEND, options)
         # The limit counts every run of an instance.
-        highs.setOptionValue("time_limit", highs.getRunTime() + deadline.left())
+        highs.setOptionValue(BACKEND.time_limit, highs.getRunTime() + deadline.left())
         answer = _run(highs, problem, deadline, options)
         self._highs, self._matrix = highs if plain else None, form.matrix
         return answer
 
 
-def _loaded(problem: ScaledProblem, options: Options) -> Any:
+def _loaded(problem: ScaledProblem, options: Options) -> highspy.Highs:
     form, highs = problem.quadratic, highspy.Highs()
     rows, columns = form.matrix.shape
     defaults = {
@@ -94,7 +104,7 @@ def _loaded(problem: ScaledProblem, options: Options) -> Any:
 
 
 def _set(highs: highspy.Highs, name: str, value: object) -> bool:
-    """Whether HiGHS took it."""
+    """Set an option, and return whether HiGHS took it."""
     try:
         known = highs.getOptionValue(name)[1]
         if isinstance(known, str) and isinstance(value, bool):
@@ -132,7 +142,7 @@ def _configure(highs: highspy.Highs, options: Options) -> None:
         highs.setOptionValue("output_flag", True)
 
 
-def _crash(highs: Any, problem: ScaledProblem) -> None:
+def _crash(highs: highspy.Highs, problem: ScaledProblem) -> None:
     """Start with every unbounded column and the slack of every inequality in the basis.
 
     Nearly all of them end there. On a grid that takes a hundred steps in place of ten thousand.
@@ -148,7 +158,7 @@ def _crash(highs: Any, problem: ScaledProblem) -> None:
 
 
 def _start(highs: highspy.Highs, long: bool) -> None:
-    """Ctrl-C stops a run that may be `long`. That costs too much for the short ones."""
+    """Run HiGHS, in a thread that Ctrl-C can stop if the run may be `long`. A thread is slow."""
 
     def apart() -> None:
         highs.run()
@@ -165,7 +175,9 @@ def _start(highs: highspy.Highs, long: bool) -> None:
         highs.run()
 
 
-def _run(highs: Any, problem: ScaledProblem, deadline: Deadline, options: Options) -> SolverOutput:
+def _run(
+    highs: highspy.Highs, problem: ScaledProblem, deadline: Deadline, options: Options
+) -> SolverOutput:
     columns = len(problem.free)
     long = problem.quadratic.matrix.nnz > LARGE or bool(problem.integer.any())
     long |= not options.keys().isdisjoint(("solver", *_LOGS))
@@ -174,7 +186,7 @@ def _run(highs: Any, problem: ScaledProblem, deadline: Deadline, options: Option
         highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
         _start(highs, long)
         if highs.getModelStatus() == _STATUS.kOptimal:
-            raise UnboundedError(NAME)
+            raise UnboundedError(BACKEND.label)
     status = highs.getModelStatus()
     if status == _STATUS.kOptimal:
         solution, gap = highs.getSolution(), 0.0
@@ -184,10 +196,10 @@ def _run(highs: Any, problem: ScaledProblem, deadline: Deadline, options: Option
     if status == _STATUS.kTimeLimit:
         raise deadline.error()
     if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-        raise InfeasibleError(NAME)
+        raise InfeasibleError(BACKEND.label)
     if status == _STATUS.kUnbounded:
-        raise UnboundedError(NAME)
+        raise UnboundedError(BACKEND.label)
     if status == _STATUS.kNotset and options:
         raise UsageError(f"HiGHS cannot run with the options {options}")
     deadline.left()
-    raise SolverError(f"{NAME} stopped with status '{highs.modelStatusToString(status)}'")
+    raise SolverError(f"{BACKEND.label} stopped with status '{highs.modelStatusToString(status)}'")

@@ -7,8 +7,8 @@ import io
 import os
 import threading
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -17,11 +17,11 @@ import scipy.sparse as sp
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, SolverError, UnboundedError
 from lmp_pyomo.solvers.backends.interrupts import interrupt_kept
-from lmp_pyomo.solvers.backends.ipopt_options import CPU, WALL, refuse_culprit
+from lmp_pyomo.solvers.backends.ipopt_options import CPU, IPOPT, WALL, defaults, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 
-NAME = f"Ipopt in CasADi {ca.__version__}"
+BACKEND = replace(IPOPT, name="Ipopt in CasADi", version=ca.__version__)
 
 # Three times as quick on grids. Ipopt's own defaults are the second try.
 QUICK = {
@@ -36,6 +36,8 @@ QUICK = {
     "constr_mult_init_max": 0.0,
     "max_iter": 300,
 }
+# For equations alone. Full Newton steps reach a solution in about ten, or never.
+FULL_STEPS = {"max_iter": 15, "accept_every_trial_step": "yes"}
 # The check of inputs prints a warning where equations outnumber variables.
 _QUIET = dict.fromkeys(["print_time", "show_eval_warnings", "error_on_fail", "inputs_check"], False)
 _LEAN = {"calc_lam_p": False, "no_nlp_grad": True, "calc_multipliers": False}
@@ -48,19 +50,23 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def _sparse(matrix: Any) -> Any:
+def _sparse(matrix: sp.sparray) -> ca.DM:
     matrix = sp.csc_array(matrix)
     matrix.sum_duplicates()
     return ca.DM(_sparsity(matrix), matrix.data.tolist())
 
 
-def _sparsity(matrix: sp.csc_array) -> Any:
+def _sparsity(matrix: sp.csc_array) -> ca.Sparsity:
     return ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist())
 
 
 def _gather(
-    shape: tuple[int, int], rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, values: Any
-) -> Any:
+    shape: tuple[int, int],
+    rows: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    values: ca.MX,
+) -> ca.MX:
     """A sparse matrix that sums `weights * values` at (rows, columns), but for zero weights."""
     kept = np.flatnonzero(weights)
     places, target = np.unique(columns[kept] * shape[0] + rows[kept], return_inverse=True)
@@ -70,17 +76,14 @@ def _gather(
     return ca.MX(pattern, ca.densify(_sparse(adding) @ values))
 
 
-def _functions(problem: ScaledProblem) -> tuple[dict[str, Any], Options]:
+def _functions(problem: ScaledProblem) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
     """The problem and its derivatives. Held columns are parameters; constants go in the bounds."""
     arrays, size, height = problem.arrays, len(problem.free), len(problem.rows)
     x, held = ca.MX.sym("x", size), ca.MX.sym("held", len(problem.held))
     cost_weight, duals = ca.MX.sym("weight"), ca.MX.sym("duals", height)
 
     # Here the objective is row 0 and the constraints follow; what is not in play has weight 0.
-    row, row_weight = (
-        np.zeros(len(problem.omitted_rows), dtype=int),
-        np.zeros(len(problem.omitted_rows)),
-    )
+    row, row_weight = np.zeros(len(arrays.constant), dtype=int), np.zeros(len(arrays.constant))
     row[problem.rows], row_weight[problem.rows] = np.arange(height) + 1, problem.row_scale
     row_weight[:FIRST] = problem.cost_scale
     column, weight = np.zeros(len(problem.held), dtype=int), np.zeros(len(problem.held))
@@ -88,14 +91,14 @@ def _functions(problem: ScaledProblem) -> tuple[dict[str, Any], Options]:
     spread = sp.csc_array((problem.scale, (problem.free, np.arange(size))), (len(weight), size))
     whole, linear = held + _sparse(spread) @ x, arrays.linear.tocoo()
 
-    def entries(order: int, wanted: np.ndarray) -> tuple[Any, ...]:
+    def entries(order: int, wanted: np.ndarray) -> tuple[ca.MX | np.ndarray, ...]:
         batches = [batch.within(wanted) for batch in arrays.batches if wanted[batch.rows].any()]
         values = [batch.symbolic(order, whole) for batch in batches]
         where = [batch.entries(order) for batch in batches]
         where.append([np.zeros(0, dtype=int)] * (order + 1))
         return ca.vertcat(ca.MX(0, 1), *values), *map(np.concatenate, zip(*where))
 
-    def value_and_slopes(wanted: np.ndarray, count: int) -> tuple[Any, Any]:
+    def value_and_slopes(wanted: np.ndarray, count: int) -> tuple[ca.MX, ca.MX]:
         at, weighed = (row - 1).clip(min=0), row_weight * wanted
         pick = sp.csr_array((weighed, (at * wanted, np.arange(len(row)))), (count + 1, len(row)))
         pick = pick[:count]
@@ -158,15 +161,34 @@ def _works(options: Options, solving: bool = True) -> bool:
 
 @lru_cache
 def _refuse_wrong(*options: tuple[str, object]) -> None:
-    """Ipopt prints its refusals at any print_level. To mute a whole solve would mute the user."""
-    refuse_culprit(NAME, dict(options), partial(_works, solving=False))
+    """Try options before the solve, in silence, as Ipopt prints refusals at any print_level."""
+    refuse_culprit(BACKEND.label, dict(options), partial(_works, solving=False))
 
 
 class Ipopt:
-    """Keeps what it compiled for as long as only bounds and fixed values change."""
+    """Runs Ipopt, and keeps its CasADi functions while only bounds and fixed values change."""
 
     def __init__(self) -> None:
         self._signature = b""
+
+    def solve_quickly(
+        self, problem: ScaledProblem, deadline: Deadline, options: Options
+    ) -> SolverOutput:
+        """Solve with the quick settings, and start unset variables midway between near bounds.
+
+        That saves steps on a grid, but an edit may make it a poor start, so no failure is final.
+        """
+        options = defaults(problem) | QUICK | (FULL_STEPS if problem.is_square else {}) | options
+        arrays = problem.arrays
+        near = arrays.unset & (arrays.lower + 100 * problem.magnitude >= arrays.upper)
+        near &= np.isin(np.arange(len(near)), problem.free)
+        if not near.any():
+            return self.solve(problem, deadline, options)
+        start = np.add(arrays.lower, arrays.upper, out=2 * arrays.start, where=near) / 2
+        try:
+            return self.solve(problem.moved_to(replace(arrays, start=start)), deadline, options)
+        except (InfeasibleError, UnboundedError) as error:
+            raise SolverError(f"{error} failed from the middle of the bounds") from error
 
     def solve(self, problem: ScaledProblem, deadline: Deadline, options: Options) -> SolverOutput:
         signature = _signature(problem)
@@ -175,7 +197,7 @@ class Ipopt:
         nlp, derivatives = self._functions
         _refuse_wrong(*options.items())
         lower, upper = problem.row_bounds(problem.arrays.constant)
-        deadline = limited(deadline, NAME, options, WALL)
+        deadline = limited(deadline, BACKEND, options)
         try:
             with interrupt_kept(mute=True):
                 solver = _solver(nlp, derivatives, options | {WALL: deadline.left()})
@@ -188,8 +210,10 @@ class Ipopt:
                     ubg=upper,
                 )
         except RuntimeError as error:
-            refuse_culprit(NAME, options, _works)
-            raise SolverError(f"{NAME} failed: {str(error).strip().splitlines()[-1]}") from error
+            refuse_culprit(BACKEND.label, options, _works)
+            raise SolverError(
+                f"{BACKEND.label} failed: {str(error).strip().splitlines()[-1]}"
+            ) from error
 
         status = solver.stats()["return_status"]
         if solver.stats()["success"] or status == "Search_Direction_Becomes_Too_Small":
@@ -197,14 +221,14 @@ class Ipopt:
         if status == "Maximum_WallTime_Exceeded":
             raise deadline.error()
         if status == "Maximum_CpuTime_Exceeded":
-            raise limited(Deadline(), NAME, options, CPU).error()
+            raise limited(Deadline(), BACKEND, options, CPU).error()
         if status == "Infeasible_Problem_Detected":
-            raise InfeasibleError(NAME)
+            raise InfeasibleError(BACKEND.label)
         if status == "Diverging_Iterates":
-            raise UnboundedError(NAME)
+            raise UnboundedError(BACKEND.label)
         if status == "NonIpopt_Exception_Thrown":  # how CasADi reports any signal that raises
             raise KeyboardInterrupt
         if status in _BROKEN:
-            refuse_culprit(NAME, options, _works)
-            raise SolverError(f"{NAME} stopped with status '{status}'")
-        raise ConvergenceError(f"not converged: {NAME} stopped with status '{status}'")
+            refuse_culprit(BACKEND.label, options, _works)
+            raise SolverError(f"{BACKEND.label} stopped with status '{status}'")
+        raise ConvergenceError(f"not converged: {BACKEND.label} stopped with status '{status}'")

@@ -11,7 +11,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -28,7 +28,8 @@ from lmp_pyomo.errors import (
     SolverMissingError,
     UnboundedError,
 )
-from lmp_pyomo.solvers.backends.ipopt_options import CPU, WALL, as_file, refuse_culprit
+from lmp_pyomo.solvers.backend import Backend
+from lmp_pyomo.solvers.backends.ipopt_options import CPU, IPOPT, WALL, as_file, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
 from lmp_pyomo.solvers.backends.sol_file import Sol, read_sol
 from lmp_pyomo.solvers.backends.temporary_model import by_row, temporary_model
@@ -45,8 +46,14 @@ _UNDER_400 = {"cpu ?time": _CPU_TIME, "wall(clock )?time": _WALL_TIME, "too ?sma
 
 @dataclass(frozen=True)
 class Executable:
+    """An Ipopt program that starts. `name` is the first line that its `--version` prints."""
+
     path: Path
     name: str
+
+    @property
+    def backend(self) -> Backend:
+        return replace(IPOPT, name=self.name)
 
     def solve(
         self, compiled: CompiledModel, problem: ScaledProblem, deadline: Deadline, options: Options
@@ -77,8 +84,8 @@ class Executable:
         return SolverOutput(x, by_row(compiled, duals) / problem.cost_scale)
 
     def _checked(self, stub: Path, deadline: Deadline, options: Options) -> Sol:
-        """What it found, if that may be an optimum."""
-        limit, shown = limited(deadline, self.name, options, WALL), options.get("print_level")
+        """Run the executable on an .nl file. Raise unless what it found may be an optimum."""
+        limit, shown = limited(deadline, self.backend, options), options.get("print_level")
         try:
             run = self._call(stub, options, limit.left())
         except subprocess.TimeoutExpired as stopped:
@@ -109,7 +116,7 @@ class Executable:
             raise UnboundedError(self.name)
         if code in (_CPU_TIME, _WALL_TIME):
             name = CPU if code == _CPU_TIME else WALL
-            raise limited(Deadline(), self.name, options, name).error()
+            raise limited(Deadline(), self.backend, options, name).error()
         if code in _NO_RUN:
             raise SolverError(f"{self.name} failed: {message}")
         raise ConvergenceError(f"not converged: {message}")
@@ -117,7 +124,7 @@ class Executable:
     def _call(
         self, stub: Path, options: Options, seconds: float
     ) -> subprocess.CompletedProcess[str]:
-        """Ipopt 3.13 takes few options on its command line, and has no limit of wall time."""
+        """Run with options in a file and a timeout: Ipopt 3.13 lacks flags for most of them."""
         filed = {k: v for k, v in options.items() if k not in (WALL, *_OF_THE_DRIVER)}
         stub.with_name("ipopt.opt").write_bytes(as_file(filed))
         arguments = [str(stub), "-AMPL", "option_file_name=ipopt.opt"]
@@ -149,6 +156,7 @@ class Executable:
 
 @contextmanager
 def _scaled(compiled: CompiledModel, problem: ScaledProblem) -> Iterator[pyo.Suffix]:
+    """Within, the problem's scaling replaces the model's own suffix `scaling_factor`."""
     model, scaling = compiled.model, pyo.Suffix(direction=pyo.Suffix.EXPORT)
     own = model.component("scaling_factor")
     if own is not None:

@@ -1,4 +1,4 @@
-"""Ipopt's options, read and judged alike for the executable and for the Ipopt in CasADi."""
+"""Ipopt's declaration and options, which the executable and the Ipopt in CasADi share."""
 
 from __future__ import annotations
 
@@ -8,13 +8,20 @@ from collections.abc import Callable
 from pathlib import Path
 
 from lmp_pyomo.errors import SolverMissingError, UsageError
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.options import own_limit, plain, refusal, typed_like, warn_ignored
-from lmp_pyomo.solvers.scaled_problem import Options
+from lmp_pyomo.solvers.scaled_problem import Options, ScaledProblem
 
 WALL, CPU = "max_wall_time", "max_cpu_time"
+IPOPT = Backend("Ipopt", time_limit=WALL)
 _FILES = ("option_file_name", "output_file", "hsllib", "pardisolib")
 _SYNONYMS = {"maxit": "max_iter", "outlev": "print_level"}  # of the executable's command line
 _LINEAR_SOLVERS = r"ma(27|57|77|86|97)|mumps|pardiso(mkl)?|spral|wsmp"
+
+
+def defaults(problem: ScaledProblem) -> Options:
+    """Return the package's settings. Equations alone are solved in few steps, or never."""
+    return {"tol": 1e-9, "max_iter": 30 if problem.is_square else 1000}
 
 
 def given(options: Options) -> Options:
@@ -43,7 +50,7 @@ def given(options: Options) -> Options:
 
 
 def _tidied(options: Options, prefix: str = "") -> Options:
-    """As numbers and words, which suit both CasADi and a file."""
+    """Flatten options to lower-case names with numbers or words, which suit CasADi and a file."""
     found: Options = {}
     for key, value in plain(options).items():
         name = (prefix + key).lower().removeprefix("ipopt.")

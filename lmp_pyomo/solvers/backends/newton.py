@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.linalg import SuperLU
 
 from lmp_pyomo.errors import ConvergenceError
 from lmp_pyomo.linalg import factorised, scaled
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
-NAME = "Newton"
+BACKEND = Backend("Newton", solves="square", takes_options=False)
 FACTORISATIONS = 15  # full steps reach a solution in about ten, or never
 TOLERANCE = 1e-10  # of a row's magnitude
 GAIN = 8  # a factorisation is used again while each step cuts the error by this much
 
 
-def _factorised(problem: ScaledProblem, jacobian: sp.csr_array) -> Any:
+def _factorised(problem: ScaledProblem, jacobian: sp.csr_array) -> SuperLU:
     matrix = scaled(jacobian[problem.rows][:, problem.free], problem.row_scale, problem.scale)
     if (factors := factorised(matrix)) is None:
         raise ConvergenceError("not converged: the Jacobian is singular")
@@ -25,15 +25,15 @@ def _factorised(problem: ScaledProblem, jacobian: sp.csr_array) -> Any:
 
 
 class Newton:
-    """A problem that was moved starts with the factorisation of its last solution."""
+    """Newton's method. A problem that is solved again starts with its last factorisation."""
 
     def __init__(self) -> None:
-        self._factors: Any = None
+        self._factors: SuperLU | None = None
         self._columns: np.ndarray | None = None
 
     def solve(self, problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
         arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
-        factors: Any = self._factors if self._columns is problem.free else None
+        factors = self._factors if self._columns is problem.free else None
         first, last, made, fresh = np.inf, np.inf, 0, False
         while True:
             deadline.left()
@@ -44,7 +44,7 @@ class Newton:
             if error < TOLERANCE or (fresh and last / 2 < error < 1e3 * TOLERANCE):
                 break
             fresh = factors is None or not error < min(last / GAIN, 0.1)
-            if fresh:
+            if factors is None or fresh:
                 if made == FACTORISATIONS or not error < 1e4 * first:
                     raise ConvergenceError("not converged: Newton's method finds no solution")
                 factors, made = _factorised(problem, arrays.jacobian(x)), made + 1
@@ -52,9 +52,7 @@ class Newton:
             last = error
         slopes = problem.slopes(x)
         self._factors, self._columns = _factorised(problem, slopes.jacobian), problem.free
-        y, gradient = (
-            np.zeros(len(problem.omitted_rows)),
-            slopes.gradient[problem.free] * problem.scale,
-        )
+        gradient = slopes.gradient[problem.free] * problem.scale
+        y = np.zeros(len(problem.omitted_rows))
         y[rows] = self._factors.solve(gradient, trans="T") * problem.row_scale
         return SolverOutput(x, y)

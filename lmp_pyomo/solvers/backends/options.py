@@ -1,4 +1,4 @@
-"""What holds for the `solver_options` of every solver."""
+"""Conversions and checks of `solver_options` that all solvers share."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ from contextlib import suppress
 import numpy as np
 
 from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options
 
 
 def plain(options: Options) -> Options:
-    """In Python's own types, as solvers know neither NumPy's nor paths."""
+    """Convert options to Python's own types, as solvers know neither NumPy's nor paths."""
     found = {}
     for name, value in options.items():
         if not isinstance(name, str):
@@ -55,6 +56,12 @@ def own_limit(solver: str, options: Options, name: str) -> float:
     return seconds
 
 
-def limited(deadline: Deadline, solver: str, options: Options, name: str) -> Deadline:
-    """For one run of a solver: the deadline or the solver's own limit, whichever ends first."""
-    return deadline.within(own_limit(solver, options, name), name) if name in options else deadline
+def limited(deadline: Deadline, backend: Backend, options: Options, name: str = "") -> Deadline:
+    """Return the deadline or the limit that an option sets for one run, whichever ends first.
+
+    The option is `name`, or by default the one that the back end declares for wall time.
+    """
+    name = name or backend.time_limit
+    if name not in options:
+        return deadline
+    return deadline.within(own_limit(backend.name, options, name), name)

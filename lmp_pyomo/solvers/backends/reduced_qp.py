@@ -19,7 +19,7 @@ BATCH, MOST = 25, 150  # dense rows: the fewest that a round adds, and the most 
 
 
 def _defining(block: sp.csr_array, spare: np.ndarray) -> np.ndarray:
-    """Of the equations in `block`, as many as it has columns; only `spare` ones are left out."""
+    """Mask as many equations of `block` as it has columns, leaving out only `spare` ones."""
     height = block.shape[0]
     links = sp.block_array([[None, block], [block.T, None]], format="csr")
     count, group = connected_components(links, directed=False)
@@ -34,7 +34,7 @@ def _defining(block: sp.csr_array, spare: np.ndarray) -> np.ndarray:
 
 
 def solve(problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
-    """A SolverError leaves the problem, and any verdict on it, to a route that takes it whole."""
+    """Solve the reduced program. Any failure is a SolverError, so that the next route decides."""
     form = problem.quadratic
     matrix, lower, upper = sp.csr_array(form.matrix), form.row_lower, form.row_upper
     equations = np.flatnonzero(lower == upper)

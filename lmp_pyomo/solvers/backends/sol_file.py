@@ -15,7 +15,7 @@ class Sol:
 
 
 def read_sol(path: Path) -> Sol | None:
-    """None unless the file is there and whole."""
+    """Read a .sol file; return None if it is missing, cut short or garbled."""
     try:
         lines = [line.strip("\b \t") for line in path.read_text(errors="replace").splitlines()]
         start = lines.index("Options")

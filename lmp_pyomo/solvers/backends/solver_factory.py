@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -14,13 +15,14 @@ from pyomo.opt import TerminationCondition as Ended
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import InfeasibleError, SolverError, SolverMissingError, UnboundedError
-from lmp_pyomo.solvers.backends import highs
+from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import interrupt_kept
 from lmp_pyomo.solvers.backends.options import typed_like
 from lmp_pyomo.solvers.backends.temporary_model import by_row, temporary_model
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
 from lmp_pyomo.solvers.solution import cleared_suffix
 
+BACKEND = Backend("Pyomo", integers="any")
 # What solvers call their own time limit, and the switch of their log.
 _LIMITS = r"time_?limit|max_?time|max_(wall|cpu)_time|tmlim|sec(onds)?|limits/time"
 _LOGS = r"output_?flag|log_?to_?console|print_level|outlev"
@@ -31,13 +33,13 @@ def _among(options: Options, names: str) -> list[str]:
 
 
 def _own_limits(options: Options) -> dict[str, float]:
-    """Those that are positive. To some solvers, zero or less means no limit."""
+    """Return the time limits among the options. To some solvers, zero or less means none."""
     given = {name: typed_like(0.0, options[name]) for name in _among(options, _LIMITS)}
     return {name: s for name, s in given.items() if isinstance(s, float) and s > 0}
 
 
 def _gap(results: SolverResults) -> float:
-    """Between the bounds that the solver reports on the objective; 0 if it reports none."""
+    """Return the gap between the solver's bounds on the objective; 0 if it reports none."""
     bounds = results.problem.lower_bound, results.problem.upper_bound
     known = all(isinstance(bound, Real) and math.isfinite(bound) for bound in bounds)
     return abs(bounds[1] - bounds[0]) if known else 0.0
@@ -56,8 +58,9 @@ def _poor_scaling(problem: ScaledProblem) -> str:
 
 
 class FactorySolver:
-    def __init__(self, name: str) -> None:
-        self._key = name
+    """The solver that Pyomo knows as `name`, of which `declared` says what is known."""
+
+    def __init__(self, name: str, declared: Backend) -> None:
         with LoggingIntercept(module="pyomo"):
             try:
                 solver = pyo.SolverFactory(name)
@@ -72,14 +75,13 @@ class FactorySolver:
                     f"solver missing: Pyomo finds no '{name}'. "
                     "highs, clarabel and ipopt come with the package"
                 )
-            self.name = f"{name} {'.'.join(map(str, version or ()))}".strip()
+        self.backend = replace(declared, name=name, version=".".join(map(str, version or ())))
 
     def solve(
         self, compiled: CompiledModel, problem: ScaledProblem, deadline: Deadline, options: Options
     ) -> SolverOutput:
-        model, solver = compiled.model, pyo.SolverFactory(self._key)
-        if "highs" in self._key:
-            options = highs.for_pyomo(options)
+        model, solver = compiled.model, pyo.SolverFactory(self.backend.name)
+        label, options = self.backend.label, self.backend.screen_options(options)
         own = _own_limits(options)
         for name, seconds in own.items():
             deadline = deadline.within(seconds, name)
@@ -113,19 +115,19 @@ class FactorySolver:
                 hint = ". The objective is not linear, which this solver may need" if curved else ""
                 hint += ". Check solver_options" if options else ""
                 hint += _poor_scaling(problem)
-                raise SolverError(f"{self.name} failed: {error}{hint}") from error
+                raise SolverError(f"{label} failed: {error}{hint}") from error
             finally:
                 cleared_suffix(model, "dual")
         if ended in (Ended.infeasible, Ended.unbounded) and (doubt := _poor_scaling(problem)):
-            raise SolverError(f"{self.name} finds the model {ended}, which may be wrong{doubt}")
+            raise SolverError(f"{label} finds the model {ended}, which may be wrong{doubt}")
         if ended == Ended.infeasible:
-            raise InfeasibleError(self.name)
+            raise InfeasibleError(label)
         if ended == Ended.unbounded:
-            raise UnboundedError(self.name)
+            raise UnboundedError(label)
         deadline.left()
         if ended == Ended.maxTimeLimit:
             unknown = options and not own  # one of them may be a limit
             raise (Deadline() if unknown else deadline).error()
         said = results.solver.message if isinstance(results.solver.message, str) else ""
         said = said.replace(r"\x3a", ":")  # as Pyomo's reader of .sol files writes a colon
-        raise SolverError(f"{self.name} stopped with status '{ended}'" + f" ({said})" * bool(said))
+        raise SolverError(f"{label} stopped with status '{ended}'" + f" ({said})" * bool(said))
