@@ -86,6 +86,7 @@ def prepare(
     A built model is cloned if add-ons go on it, or if the caller wants a `copy` to change.
     """
     built = isinstance(case, pyo.Block)
+    model: pyo.ConcreteModel
     if not built:
         model = new_model(case, method, {k: v for k, v in arguments.items() if k not in SOLVING})
     else:
@@ -96,7 +97,7 @@ def prepare(
             raise UsageError("segments and offers shape the model, so give them to build")
         pyomo_access.make_copyable(model)
         if copy or arguments.keys() & addons.OPTIONS:
-            model = case.clone()
+            model = model.clone()
             addons.add_addons(model, arguments)
             pyomo_access.make_copyable(model)
     return model, settings_for(model, arguments, built)

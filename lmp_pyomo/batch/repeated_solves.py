@@ -124,7 +124,7 @@ class BatchResults:
         else:
             shapes["p_mw"] = count, len(case.generators)
             shapes["flow_mw"] = count, len(case.branches)
-        numbers = {name: np.full(shape, np.nan) for name, shape in shapes.items()}
+        numbers: dict[str, np.ndarray] = {k: np.full(shape, np.nan) for k, shape in shapes.items()}
         numbers |= {"cost": np.full(count, np.nan), "degenerate": np.zeros(count, bool)}
         return cls(numbers, [outcome] * count)
 

@@ -6,6 +6,7 @@ import inspect
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
@@ -66,7 +67,7 @@ STOCK: tuple[type[Addon], ...] = (Interfaces, Reserves, Security, Scarcity)
 OPTIONS = ("addons", *(option for kind in STOCK for option in kind.OPTIONS))
 
 
-def add_addons(block: pyo.Block, options: Mapping[str, object]) -> None:
+def add_addons(block: pyo.Block, options: Mapping[str, Any]) -> None:
     """Apply what the add-on `options` and the case's tables call for, if it is not there yet.
 
     The user's own files come after the stock ones, but before any that must be last.
@@ -82,7 +83,7 @@ def add_addons(block: pyo.Block, options: Mapping[str, object]) -> None:
         if asked and present:
             raise UsageError(f"the model already has the {kind.NAME} add-on; build it again")
         if asked or (kind.TABLE and len(getattr(info.grid.case, kind.TABLE)) and not present):
-            file, own = copies.pop(kind.NAME, None) or (ModelFile.load(stock_file(kind.NAME)), {})
+            file, own = copies.pop(kind.NAME, (ModelFile.load(stock_file(kind.NAME)), {}))
             wanted.append((kind(file), own))
     for name, (file, _) in copies.items():
         raise UsageError(
@@ -93,16 +94,15 @@ def add_addons(block: pyo.Block, options: Mapping[str, object]) -> None:
     info.arguments |= given
 
 
-def _listed(addons: object) -> list[tuple[ModelFile, Arguments]]:
+def _listed(addons: Addons) -> list[tuple[ModelFile, Arguments]]:
     """Load each file of the option `addons`, and pair it with its arguments."""
-    if isinstance(addons, str | os.PathLike) or not isinstance(addons, Iterable):
-        addons = [addons]
     files = []
-    for name, own in addons.items() if isinstance(addons, Mapping) else [(n, {}) for n in addons]:
+    for name in [addons] if isinstance(addons, str | os.PathLike) else addons:
+        own = addons[name] if isinstance(addons, Mapping) else {}
         if not isinstance(own, Mapping):
             raise UsageError(f"addons: give {name} its arguments as a dict, not {own!r}")
         stock = isinstance(name, str) and not name.endswith(".py")
-        files.append((ModelFile.load(stock_file(name) if stock else name), dict(own)))
+        files.append((ModelFile.load(stock_file(str(name)) if stock else name), dict(own)))
     return files
 
 

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from lmp_pyomo.arguments import is_whole, require
 from lmp_pyomo.case import Case, checked, load_case
 from lmp_pyomo.errors import UsageError
-from lmp_pyomo.files import StrPath
+from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.network import Grid
 from lmp_pyomo.network.costs import unit_costs
 from lmp_pyomo.plot.style import (

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from difflib import get_close_matches
+from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.inputs import Input
@@ -32,7 +34,7 @@ from lmp_pyomo.studies.profiles import NUMBERED_LABEL, Profile, find_id, read_pr
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-Table: TypeAlias = pd.Series | pd.DataFrame | Iterable[object] | StrPath
+Table: TypeAlias = pd.Series | pd.DataFrame | ArrayLike | StrPath
 
 
 @dataclass(eq=False, repr=False)
@@ -176,7 +178,7 @@ class TimeSeries(Report):
 
 def _are_factors(given: Table, profile: Profile, buses: pd.DataFrame) -> bool:
     """Whether a profile scales all loads: a Series does, and so does one column that is no bus."""
-    if not isinstance(given, Mapping) and np.ndim(given) == 1:
+    if not isinstance(given, Mapping | PathLike) and np.ndim(given) == 1:
         return True
     name, *more = profile.table.columns
     text = "" if str(name) == "0" else str(name)  # pandas writes 0 for a Series without a name
