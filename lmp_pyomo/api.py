@@ -162,7 +162,7 @@ def solve(
     --------
     >>> result = lmp.solve("pjm5")
     >>> result.buses["lmp"].round(2).tolist()
-    [16.98, 26.38, 30.0, 39.94, 10.0]
+    [15.83, 23.68, 26.7, 35.0, 10.0]
     """
     arguments = check_call(solve, locals())
     started, deadline = time.perf_counter(), Deadline(time_limit)

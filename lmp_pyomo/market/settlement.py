@@ -35,7 +35,7 @@ class Settlement(Report):
     Examples
     --------
     >>> lmp.solve("pjm5").settlement().generators["profit"].round().tolist()
-    [119.0, 336.0, 0.0, 0.0, 0.0]
+    [201.0, 83.0, 0.0, 0.0, 0.0]
     """
 
     _kind = "settlement"

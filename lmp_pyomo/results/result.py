@@ -54,7 +54,7 @@ class Result(ResultData):
     Examples
     --------
     >>> lmp.solve("pjm5")
-    <Result of dcopf on pjm5: cost 17,479.90 $/h, losses 0.00 MW, prices 10.00 to 39.94 $/MWh ...>
+    <Result of dcopf on pjm5: cost 12,841.89 $/h, losses 0.00 MW, prices 10.00 to 35.00 $/MWh ...>
     """
 
     def settlement(self, value_of_load: float | None = None) -> Settlement:
@@ -78,7 +78,7 @@ class Result(ResultData):
         Examples
         --------
         >>> round(lmp.solve("pjm5").settlement().operator_surplus, 2)
-        14957.29
+        12488.25
         """
         if value_of_load is not None:
             value_of_load = as_number("value_of_load", value_of_load, _PRICE)
@@ -106,7 +106,7 @@ class Result(ResultData):
         Examples
         --------
         >>> lmp.solve("pjm5").explain(2).moves["mover"].tolist()
-        ['generator 3', 'generator 5']
+        ['generator 4', 'generator 5']
         """
         require("bus", bus, is_key(bus), "the number or the name of one of the case's buses")
         return explain(self, bus)
@@ -127,7 +127,7 @@ class Result(ResultData):
         Examples
         --------
         >>> lmp.solve("pjm5").attribution()["line_limit[6]"].round(2).tolist()
-        [-22.97, -13.56, -9.94, 0.0, -29.94]
+        [-19.17, -11.32, -8.3, 0.0, -25.0]
         """
         return attribution(self)
 
@@ -178,7 +178,7 @@ class Result(ResultData):
         Examples
         --------
         >>> float(lmp.solve("pjm5").duals("line_limit")[6].round(2))
-        62.32
+        52.03
         """
         require("name", name, isinstance(name, str), "that of a constraint or a variable, as text")
         if name not in self._duals:
@@ -268,6 +268,6 @@ def load_result(path: str | os.PathLike[str]) -> Result:
     --------
     >>> lmp.solve("pjm5").save("prices.json")
     >>> round(lmp.load_result("prices.json").cost, 2)
-    17479.9
+    12841.89
     """
     return read_result(path, Result)

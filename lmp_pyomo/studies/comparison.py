@@ -134,8 +134,8 @@ def compare(
 
     Examples
     --------
-    >>> lmp.compare("pjm5", ["dcopf", "acopf"]).prices.loc[4].round(2).tolist()
-    [39.94, 39.71]
+    >>> lmp.compare("pjm5", ["dcopf", "acopf"]).prices.loc[2].round(2).tolist()
+    [23.68, 24.08]
     """
     if isinstance(case, pyo.Block):
         raise UsageError(

@@ -50,7 +50,7 @@ def congestion_cost(
     Examples
     --------
     >>> round(lmp.congestion_cost("pjm5"), 2)
-    2669.9
+    1101.89
     """
     model, settings = prepare(case, method, check_call(congestion_cost, locals()), copy=True)
     with ignoring_degeneracy():

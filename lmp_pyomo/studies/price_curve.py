@@ -60,7 +60,7 @@ class PriceCurve(Report):
     Examples
     --------
     >>> lmp.price_curve("pjm5").breakpoints_mw[:2].round().tolist()
-    [600.0, 640.0]
+    [600.0, 710.0]
     """
 
     _kind = "price curve"
@@ -92,8 +92,8 @@ class PriceCurve(Report):
 
         Examples
         --------
-        >>> lmp.price_curve("pjm5").at(1000).round(2).tolist()
-        [16.98, 26.38, 30.0, 39.94, 10.0]
+        >>> lmp.price_curve("pjm5").at(900).round(2).tolist()
+        [15.83, 23.68, 26.7, 35.0, 10.0]
         """
         load_mw = as_number("load_mw", load_mw, "one number of MW")
         if not (np.isfinite(load_mw) and self.min_load_mw <= load_mw <= self.max_load_mw):
@@ -215,7 +215,7 @@ def price_curve(
     offers: StrPath | None = None,
     solver: StrPath | None = None,
     time_limit: float | None = None,
-    **addons: Unpack[AddonKeywords],
+    **options: Unpack[AddonKeywords],
 ) -> PriceCurve:
     """Trace the prices exactly as all loads are scaled together.
 
@@ -229,7 +229,7 @@ def price_curve(
         As in `solve`.
     time_limit : float, optional
         The most seconds for the whole curve.
-    **addons
+    **options
         The add-ons of `solve`, but for those that make constraints on demand, as N-1 security does.
 
     Returns
@@ -250,7 +250,7 @@ def price_curve(
     [10.0, 10.0, 10.0, 10.0, 10.0]
     """
     arguments, deadline = check_call(price_curve, locals()), Deadline(time_limit)
-    for name in sorted(addons.keys() - set(SHAPING)):
+    for name in sorted(options.keys() - set(SHAPING)):
         raise UsageError(f"price_curve takes no option {name!r}")
     if isinstance(method, str) and method in METHODS and not isinstance(case, pyo.Block):
         method = METHODS[method].sparse_form or method

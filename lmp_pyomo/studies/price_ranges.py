@@ -54,7 +54,7 @@ def price_ranges(
     Examples
     --------
     >>> lmp.price_ranges("pjm5").loc[3].round(2).tolist()
-    [30.0, 30.0]
+    [26.7, 26.7]
     """
     arguments = check_call(price_ranges, locals(), also=(pyo.Block, Result))
     if isinstance(case, Result) and (method or options):

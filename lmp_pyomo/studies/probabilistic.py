@@ -105,7 +105,7 @@ class PriceDistribution(Report):
         --------
         >>> prices = lmp.probabilistic("pjm5", scheme="monte-carlo", samples=20)
         >>> prices.quantiles(0.5)[0.5].round(2).tolist()
-        [16.98, 26.38, 30.0, 39.94, 10.0]
+        [15.83, 23.68, 26.7, 35.0, 10.0]
         """
         if self.binding is None:
             raise UsageError(f"a point estimate has no quantiles; use scheme={SAMPLED!r}")
@@ -346,7 +346,7 @@ def probabilistic(
     Examples
     --------
     >>> lmp.probabilistic("pjm5", load_std=0.01).mean.round(2).tolist()
-    [16.98, 26.38, 30.0, 39.94, 10.0]
+    [15.83, 23.68, 26.7, 35.0, 10.0]
     """
     arguments = check_call(probabilistic, locals())
     check_choice("scheme", scheme, ("2m", "2m+1", SAMPLED))

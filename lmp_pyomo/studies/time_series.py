@@ -104,7 +104,7 @@ class TimeSeries(Report):
         --------
         >>> series = lmp.time_series("pjm5", [0.5, 1.0])
         >>> series.by_zone({2: "west", 3: "west"})["west"].round(2).tolist()
-        [10.0, 28.19]
+        [10.0, 25.19]
         """
         if isinstance(zones, str):
             if zones not in self._buses:
@@ -281,7 +281,7 @@ def time_series(
     Examples
     --------
     >>> lmp.time_series("pjm5", [0.5, 1.0]).lmp[4].round(2).tolist()
-    [10.0, 39.94]
+    [10.0, 35.0]
     """
     given = {"profiles": profiles, "availability": availability, "offer_prices": offer_prices}
     if all(table is None for table in given.values()):

@@ -17,6 +17,7 @@ from grids import close, two_buses
 
 import lmp_pyomo as lmp
 from lmp_pyomo.batch import runner
+from lmp_pyomo.clearing import power_flow
 from lmp_pyomo.cli import main
 
 FACTORS = np.linspace(0.301, 1.5, 100)  # four batches
@@ -217,6 +218,28 @@ def test_another_run_does_not_resume(interrupted):
     head.write_text(json.dumps(json.loads(head.read_text()) | {"format_version": 2}))
     with pytest.raises(lmp.CaseError, match="differs in: format_version"):
         lmp.time_series(edited(), FACTORS / 1.5, out=interrupted)
+
+
+@pytest.mark.parametrize("own_copy", [False, True])
+def test_a_run_does_not_resume_after_an_edit_of_the_power_flow(tmp_path, monkeypatch, own_copy):
+    file, out = tmp_path / "power_flow.py", tmp_path / "prices.json"
+    file.write_bytes(lmp.model_file("power_flow").read_bytes())
+    options = {"power_flow": file} if own_copy else {}
+    if not own_copy:
+        monkeypatch.setattr(power_flow, "stock_file", lambda _: file)
+    series = lmp.time_series(two_buses(), [1.0], "iterative", **options)
+    single = lmp.solve(two_buses(), "iterative", **options)
+    assert all(single.run[key] == series.run[key] for key in series.run.keys() - {"seconds"})
+
+    def fail(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(runner.BatchRunner, "finish", fail)
+        lmp.time_series(two_buses(), [1.0], "iterative", out=out, **options)
+    file.write_text(file.read_text() + "# edited\n")
+    with pytest.raises(lmp.CaseError, match=r"another run, which differs in: model\."):
+        lmp.time_series(two_buses(), [1.0], "iterative", out=out, **options)
 
 
 def test_a_bad_output_is_refused_before_the_run(tmp_path):
