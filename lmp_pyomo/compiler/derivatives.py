@@ -12,7 +12,9 @@ import numpy as np
 
 from lmp_pyomo.compiler.terms import Family, Shape, Tree
 
-MANY = 32  # terms; from here on, a step for all of them at once beats a loop over them
+# From this many terms on, a step for all of them at once beats CasADi's own loop over them, with
+# which acopf on 1354_pegase takes 25% more CPU time.
+MANY = 32
 
 _OPERATORS: dict[str, Callable[..., ca.SX]] = {
     "sum": lambda *terms: sum(terms),

@@ -1,12 +1,16 @@
 """Read and write many members of Pyomo components at once.
 
-Pyomo's accessors check each member, which takes longer than solving a grid. Only this file touches
-its private fields. If a trial finds that a release has changed them, the accessors are used.
+Only this file touches Pyomo's private fields. If a trial at import finds that a release has changed
+them, `DIRECT` is false and the public accessors are used, which check each member as they go.
 """
+
+# With the accessors, dcopf on 2869_pegase takes about 20% more CPU time and dcopf-ptdf 30% more.
+# Half of that is in `add_parameter`; `members`, `values` and `declared` share the rest, and cost
+# most in loops. Without `watching`, a time series of case118 is rebuilt and takes 7 times as long.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from operator import attrgetter
@@ -15,44 +19,44 @@ from weakref import ref
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentData
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.core.base.var import VarData
 
 _FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
 DIRECT = True
 _WATCHES: dict[int, set[str]] = {}  # by the id of a component, where its reads are noted
 
 
-def members(component: Any) -> dict[Any, Any]:
-    """By key, those that have been made. Do not change it."""
+def members(component: pyo.Component) -> dict[Hashable, ComponentData]:
+    """Return by key the members that exist so far. It may be Pyomo's own dict: do not change it."""
     direct = DIRECT and isinstance(component._data, Mapping)  # a MatrixConstraint has a tuple
     return component._data if direct else dict(component.items())
 
 
-def values(leaves: list[Any]) -> np.ndarray:
-    """Of variables or parameters; NaN for a variable that has none."""
+def values(leaves: list[ComponentData]) -> np.ndarray:
+    """Return the values of variables or parameters; NaN for a variable that has none."""
     if DIRECT:
         with suppress(AttributeError, TypeError):  # a unit, or a parameter without a value
             return np.array(list(map(attrgetter("_value"), leaves)), dtype=float)
     return np.array([leaf() for leaf in leaves], dtype=float)
 
 
-def declared(variables: list[Any], field: str) -> list[Any]:
-    """The "lower", "upper", "domain" or "fixed" of each. A bound may leave out the domain's."""
+def declared(variables: list[VarData], field: str) -> list[Any]:
+    """Return each variable's "lower", "upper", "domain" or "fixed". A bound may omit the domain."""
     return list(map(attrgetter(_FIELDS[field] if DIRECT else field), variables))
 
 
-def set_values(variables: Iterable[Any], numbers: list[float]) -> None:
-    fresh = None
+def set_values(variables: Iterable[VarData], numbers: list[float]) -> None:
+    """Give each variable its number, without a check against its bounds or its domain."""
     for variable, number in zip(variables, numbers, strict=True):
-        if fresh is None:
-            variable.set_value(number, skip_validation=True)
-            fresh = variable._stale if DIRECT else None
-        else:
-            variable._value, variable._stale = number, fresh
+        variable.set_value(number, skip_validation=True)
 
 
-def add_parameter(model: Any, name: str, index: Any, numbers: list[float], mutable: bool) -> None:
-    """A Param with a number for each member of `index`."""
+def add_parameter(
+    model: pyo.Block, name: str, index: pyo.Set, numbers: list[float], mutable: bool
+) -> None:
+    """Add to the model a Param that has a number for each member of `index`."""
     pairs = list(zip(index, numbers, strict=True))
     first = dict(pairs[:1] if DIRECT else pairs)
     parameter = pyo.Param(index, initialize=first, mutable=mutable, within=pyo.Any)
@@ -78,7 +82,7 @@ def _watched(kind: type) -> type:
     """A twin of the class of a Var's or a Param's members that tells when a value is read."""
     slot = kind._value  # type: ignore[attr-defined]
 
-    def read(member: Any) -> Any:
+    def read(member: ComponentData) -> object:
         _WATCHES.get(id(member.parent_component()), set()).add(member.parent_component().local_name)
         return slot.__get__(member)
 
@@ -86,7 +90,7 @@ def _watched(kind: type) -> type:
 
 
 @contextmanager
-def watching(components: list[Any], read: set[str]) -> Iterator[None]:
+def watching(components: list[pyo.Var | pyo.Param], read: set[str]) -> Iterator[None]:
     """Within, `read` gains the name of each indexed Var or mutable Param whose value is read."""
     if not DIRECT:
         read |= {component.local_name for component in components}
@@ -120,8 +124,7 @@ def _agrees_with_the_accessors() -> bool:
     twin, x = m.clone(), m.x[2]
     return (
         read == {"x"}
-        and [twin.a[2].name, twin.a[2].value, twin.b[2], x.value, x.stale]
-        == ["a[2]", 6, 8, 10, False]
+        and [twin.a[2].name, twin.a[2].value, twin.b[2], x.value] == ["a[2]", 6, 8, 10]
         and [declared([x], field)[0] for field in _FIELDS] == [3, 4, pyo.Integers, True]
         and values([x, m.a[2]]).tolist() == [10, 6]
         and members(m.b) == {1: 7, 2: 8}

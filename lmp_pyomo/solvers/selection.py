@@ -168,12 +168,9 @@ class Routes:
 
     def _shortcuts(self, problem: ScaledProblem) -> Iterator[Route]:
         """The routes that are quicker than Clarabel on the whole of a large quadratic program."""
-        last = self._last if self._last and len(self._last.y) == len(problem.omitted_rows) else None
-        if last:
-            yield active_set.BACKEND, partial(self._active_set.solve, earlier=last.kkt())
+        if self._last and len(self._last.y) == len(problem.omitted_rows):
+            yield active_set.BACKEND, partial(self._active_set.solve, earlier=self._last.kkt())
         yield clarabel.BACKEND, reduced_qp.solve
-        if last:
-            yield clarabel.BACKEND, partial(clarabel.solve_near, earlier=last.x)
 
     def _by_newton(self, problem: ScaledProblem) -> Iterator[Route]:
         yield newton.BACKEND, self._newton.solve

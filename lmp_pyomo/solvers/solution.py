@@ -7,7 +7,6 @@ from itertools import compress
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 
 from lmp_pyomo.compiler import pyomo_access
@@ -142,10 +141,6 @@ class Solution:
     def merged_duals(self) -> np.ndarray:
         """Return the duals by row. A range that was split in two has its dual in the first half."""
         return np.bincount(self.compiled.first_rows(), self.y, len(self.y))
-
-    def duals(self, constraints: Iterable[ConstraintData]) -> np.ndarray:
-        """The dual of each constraint; zero for one that is not active."""
-        return np.append(self.merged_duals(), 0.0)[self.compiled.rows(constraints)]
 
     def reduced_costs(self, variables: Iterable[VarData]) -> np.ndarray:
         """The reduced cost of each variable; zero for one that the model does not use."""

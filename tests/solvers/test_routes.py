@@ -6,7 +6,7 @@ from grids import PARTS, assert_prices_are_slopes, close, exact, random_case
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers import selection
-from lmp_pyomo.solvers.backends import active_set, clarabel, highs, reduced_qp
+from lmp_pyomo.solvers.backends import active_set, highs, reduced_qp
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
@@ -45,8 +45,6 @@ def test_each_route_alone(seed, monkeypatch):
         demand.fix(1.02 * demand.value)
     later = solution_of(model)
     assert_same(active_set.ActiveSet().solve(later.problem, Deadline(), earlier.kkt()), later)
-    # From a point where nothing flows, every limit that binds is first left out.
-    assert_same(clarabel.solve_near(later.problem, Deadline(), 0 * earlier.x), later)
 
 
 def test_the_active_set_follows_a_limit_that_starts_or_stops_to_bind():

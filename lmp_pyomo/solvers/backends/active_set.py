@@ -11,6 +11,8 @@ from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.kkt import KktPoint, KktSystem
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
+# Loops such as fnd take 1.4 to 1.6 times the CPU time without it on 2000_goc, 3022_goc and
+# 4837_goc. It does not pay in hourly series, which take about 1.3 times as long with it.
 BACKEND = Backend("active set", solves="convex", takes_matrices=True, takes_options=False)
 STEPS = 4
 SLACK = 1e-9  # by which a scaled value may pass its bound, or a multiplier have the wrong sign

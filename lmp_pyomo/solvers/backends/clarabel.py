@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import threading
-from dataclasses import replace
 from importlib.metadata import version
 
 import clarabel
@@ -31,7 +30,6 @@ BACKEND = Backend(
     takes_matrices=True,
     time_limit="time_limit",
 )
-FAR = 0.15  # of the width of a range
 _IMPORTED_IN = os.getpid()
 
 
@@ -39,29 +37,6 @@ def solve(problem: ScaledProblem, deadline: Deadline, options: Options) -> Solve
     return problem.answer(
         *minimum(problem.quadratic, problem.lower, problem.upper, deadline, options)
     )
-
-
-def solve_near(problem: ScaledProblem, deadline: Deadline, earlier: np.ndarray) -> SolverOutput:
-    """Leave out each side of a range that an earlier answer was far from, until one is crossed."""
-    form = problem.quadratic
-    lower, upper = form.row_lower, form.row_upper
-    values = form.matrix @ (earlier[problem.free] / problem.scale)
-    reach = FAR * (upper - lower)
-    below = above = (reach == 0) | np.isinf(reach)
-    while True:
-        below, above = below | (values - lower < reach), above | (upper - values < reach)
-        eased = replace(
-            form,
-            row_lower=np.where(below, lower, -np.inf),
-            row_upper=np.where(above, upper, np.inf),
-        )
-        try:
-            x, y = minimum(eased, problem.lower, problem.upper, deadline, {})
-        except UnboundedError as error:
-            raise SolverError("the sides that were left out are needed") from error
-        values = form.matrix @ x
-        if not ((values < lower) & ~below | (values > upper) & ~above).any():
-            return problem.answer(x, y)
 
 
 def minimum(

@@ -11,6 +11,7 @@ from lmp_pyomo.linalg import factorised, scaled
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
+# With Ipopt in its place, iterative and tlf on 1354_pegase take about 15% more CPU time.
 BACKEND = Backend("Newton", solves="square", takes_options=False)
 FACTORISATIONS = 15  # full steps reach a solution in about ten, or never
 TOLERANCE = 1e-10  # of a row's magnitude

@@ -15,6 +15,8 @@ from lmp_pyomo.linalg import factorised
 from lmp_pyomo.solvers.backends import clarabel
 from lmp_pyomo.solvers.scaled_problem import Deadline, Quadratic, ScaledProblem, SolverOutput
 
+# Without this route, dcopf on 2000_goc and 4837_goc takes 1.4 times the CPU time, and a time series
+# of 2000_goc 1.8 times.
 BATCH, MOST = 25, 150  # dense rows: the fewest that a round adds, and the most that pay
 
 
