@@ -179,7 +179,10 @@ def _run(
     highs: highspy.Highs, problem: ScaledProblem, deadline: Deadline, options: Options
 ) -> SolverOutput:
     columns = len(problem.free)
-    long = problem.quadratic.matrix.nnz > LARGE or bool(problem.integer.any())
+    # The simplex method solves a grid of five times LARGE in under a second, and a thread
+    # would add 70% to its run on 1354_pegase.
+    large = 5 * LARGE if problem.is_linear else LARGE
+    long = problem.quadratic.matrix.nnz > large or bool(problem.integer.any())
     long |= not options.keys().isdisjoint(("solver", *_LOGS))
     _start(highs, long)
     if highs.getModelStatus() == _STATUS.kUnboundedOrInfeasible:
