@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 import lmp_pyomo as lmp
@@ -8,6 +10,14 @@ from lmp_pyomo.solvers.backends import ipopt_executable
 def no_ipopt_executable(monkeypatch):
     """The tests take the route that pip alone gives, whatever else this machine has."""
     monkeypatch.setattr(ipopt_executable, "find", lambda: None)
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let SIGINT raise KeyboardInterrupt. A shell starts a background job with it ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, earlier) is signal.default_int_handler
 
 
 @pytest.fixture

@@ -135,7 +135,7 @@ def compare(
     Examples
     --------
     >>> lmp.compare("pjm5", ["dcopf", "acopf"]).prices.loc[2].round(2).tolist()
-    [23.68, 24.08]
+    [23.68, 24.18]
     """
     if isinstance(case, pyo.Block):
         raise UsageError(

@@ -35,11 +35,7 @@ sys.exit(main())
 """
 
 
-@pytest.fixture(autouse=True)
-def usual_handler():
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    assert signal.signal(signal.SIGINT, earlier) is signal.default_int_handler
+pytestmark = pytest.mark.usefixtures("ctrl_c")
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_no_feasible_choice(method):
         lmp.solve(m)
 
 
-def test_ctrl_c_and_the_clock_stay_with_the_user():
+def test_ctrl_c_and_the_clock_stay_with_the_user(ctrl_c):
     before = signal.getsignal(signal.SIGINT)
     lmp.solve(committed("ieee30", least=0.2, no_load=10))
     assert signal.getsignal(signal.SIGINT) is before
