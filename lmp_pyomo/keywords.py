@@ -23,7 +23,7 @@ class AddonKeywords(TypedDict, total=False):
 
 
 class BuildKeywords(AddonKeywords, total=False):
-    """Those of the add-ons, and the fields of each method's `Options`."""
+    """The keywords of `build`: those of the add-ons, and the fields of each method's `Options`."""
 
     tolerance: float | None
     max_iterations: int | None

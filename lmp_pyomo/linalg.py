@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 _DIAGONAL = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
 
@@ -31,8 +30,8 @@ def matched(matrix: sp.csr_array) -> np.ndarray:
     return maximum_bipartite_matching(graph, "row" if turned else "column")
 
 
-def factorised(matrix: sp.sparray, regular_pattern: bool = False) -> Any:
-    """Return the LU factors, as a SuperLU; None unless the matrix is square, finite and regular.
+def factorised(matrix: sp.sparray, regular_pattern: bool = False) -> SuperLU | None:
+    """Return the LU factors, or None unless the matrix is square, finite and regular.
 
     SuperLU can crash the process on a matrix whose very pattern is singular, so that is tested
     first, unless the caller knows it.

@@ -17,7 +17,7 @@ class Note(NamedTuple):
 
 @contextmanager
 def ignoring_degeneracy() -> Iterator[None]:
-    """For work to which it does not matter that prices are not unique."""
+    """Hide the warning that prices are not unique, during work that does not depend on that."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DegeneracyWarning)
         yield

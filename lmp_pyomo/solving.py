@@ -44,10 +44,13 @@ def checked_options(method: Method, arguments: Arguments) -> Options:
     for name in sorted(arguments.keys() - {"reference", *SHAPING, *own}):
         if name in SOLVING:
             raise UsageError(f"{name} is an argument of solve")
-        users = [other.name for other in METHODS.values() if name in other.options.names()]
         known = ["method", "reference", "solver", "time_limit", *SHAPING, *own]
-        close = difflib.get_close_matches(name, known, 1)
-        hint = f"it is for {', '.join(users)}" if users else f"try {', '.join(close or known)}"
+        others = [option for other in METHODS.values() for option in other.options.names()]
+        close = difflib.get_close_matches(name, known + others, 1)
+        hint = f"try {', '.join(close or known)}"
+        if close and close[0] not in known:
+            users = [other.name for other in METHODS.values() if close[0] in other.options.names()]
+            hint = f"{'it' if close[0] == name else close[0]} is for {', '.join(users)}"
         raise UsageError(f"{method.name} takes no option {name!r}; {hint}")
     return method.options(**{name: arguments[name] for name in own if name in arguments})
 

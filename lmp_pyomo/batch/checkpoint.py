@@ -36,7 +36,10 @@ def _model_hash(model: pyo.Block) -> str:
 
 
 class Checkpoint:
-    """`run` describes the run in plain values. A folder that another run left is refused."""
+    """The folder of one run's finished batches. One that another run left is refused.
+
+    `run` is the provenance record of the study, and `size` is the number of rows in a batch.
+    """
 
     def __init__(
         self, out: StrPath, run: dict[str, Any], job: BatchJob, rows: np.ndarray, size: int
@@ -77,7 +80,7 @@ class Checkpoint:
         return self.folder / f"batch-{batch.start}.npz"
 
     def load(self, batch: range) -> BatchResults | None:
-        """None if the batch is not there whole, so that it is solved again."""
+        """Return a finished batch, or None if it is not there whole and must be solved again."""
         try:
             with self._file(batch).open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 numbers = dict(saved)

@@ -17,7 +17,7 @@ from lmp_pyomo.batch.rebuilding import Recipe
 from lmp_pyomo.case import CaseLike
 from lmp_pyomo.clearing.options import Settings
 from lmp_pyomo.clearing.row_generation import is_lazy
-from lmp_pyomo.clearing.run import Run, clear_once
+from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.modeling import addons
@@ -54,6 +54,7 @@ class BatchJob:
     model: pyo.ConcreteModel
     settings: Settings
     recipe: Recipe
+    base: pyo.Block  # holds the usual value of each input, before any file changes it
     inputs: list[Input] = field(default_factory=list)
     rebuilds: bool = False  # whether each row needs a model of its own
     sampled: bool = False  # if so, note which lines bind, and diagnose one failure of a batch
@@ -74,7 +75,7 @@ class BatchJob:
         settings.options.check(model_info(model).grid)
         refuse_misleading_edits(model)
         Deadline(settings.time_limit)
-        return cls(model, settings, recipe)
+        return cls(model, settings, recipe, recipe.base(model))
 
     @property
     def grid(self) -> Grid:
@@ -89,8 +90,7 @@ class BatchJob:
         """Whether the whole method is one lossless clearing of constraints that are all there."""
         method = method_of(self.model)
         return (
-            method.lossless
-            and method.driver is clear_once
+            method.is_one_lossless_clearing
             and not (self.rebuilds or is_lazy(self.model))
             and not model_info(self.model).addons  # whose notes only a whole result has
             and solves_matrices(self.settings.solver)
@@ -192,7 +192,7 @@ class _Repeater:
         self._impedances = np.array([one.kind in IMPEDANCES for one in job.inputs], dtype=bool)
         self._built_with: list[float] = []
         self._may_be_fast, self._diagnosed = job.may_be_fast, False
-        self._base = Setter(job.model, job.inputs)
+        self._base = Setter(job.base, job.inputs)
         self._take(job.model.clone(), job.inputs)
 
     def _take(self, model: pyo.Block, inputs: list[Input]) -> None:
@@ -208,7 +208,7 @@ class _Repeater:
         if job.rebuilds:
             self._take(job.recipe.made(self._base, values), [])
         elif (impedances := values[self._impedances].tolist()) != self._built_with:
-            setter = Setter(job.model, list(compress(job.inputs, self._impedances)))
+            setter = Setter(job.base, list(compress(job.inputs, self._impedances)))
             self._take(job.recipe.made(setter, values[self._impedances]), job.inputs)
             self._built_with = impedances
         if self._fast and (numbers := self._solve_fast(self._fast, values)):

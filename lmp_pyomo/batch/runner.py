@@ -16,7 +16,6 @@ import pandas as pd
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.checkpoint import Checkpoint
 from lmp_pyomo.batch.inputs import without_effect
-from lmp_pyomo.batch.rebuilding import frozen
 from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.batch.sizes import check_workers
 from lmp_pyomo.batch.workers import checked_workers, spread
@@ -24,6 +23,7 @@ from lmp_pyomo.clearing.provenance import provenance
 from lmp_pyomo.errors import DegeneracyWarning, LmpWarning, listing
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import check_output
+from lmp_pyomo.modeling.frozen_inputs import kinds_among
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.report import Report
 
@@ -58,19 +58,21 @@ class BatchRunner:
         self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
         self.notes: list[str] = []
         self._checkpoint: Checkpoint | None = None
-        self.run = provenance(model_info(job.model), job.settings)
-        stale = frozen(job.recipe.model, job.inputs) if job.came_built else []
-        if stale:
+        info = model_info(job.model)
+        self.run = provenance(info, job.settings)
+        kinds = dict.fromkeys("load_mw" if i.kind == "load_scale" else i.kind for i in job.inputs)
+        if job.came_built and (stale := kinds_among(model_info(job.base).read_as_numbers, kinds)):
             self.warn(
                 f"When the model was built or edited, {listing(stale)} may have gone into it as "
                 f"plain numbers, which stay the same in every {unit}. Pass the case and its "
                 "add-ons to have the model built anew each time."
             )
-        if (read := frozen(job.model, job.inputs)) and (job.recipe.options or not job.came_built):
+        touched = kinds_among(info.read_as_numbers | info.overwritten, kinds)
+        if touched and (job.recipe.options or not job.came_built):
             job.rebuilds = True
             self.notes.append(
                 f"The model is built anew for each {unit}, which is slow, because one of its files "
-                f"may hold {listing(read)} as plain numbers."
+                f"may set {listing(touched)} or read it as plain numbers."
             )
         elif idle := without_effect(job.model, job.inputs):
             self.warn(

@@ -42,7 +42,10 @@ def check_periods(job: BatchJob, periods: int, inputs: int, out: StrPath | None)
 def check_uncertain(
     job: BatchJob, inputs: int, samples: int | None, correlated: bool, out: StrPath | None
 ) -> None:
-    """`samples` is None for a point estimate, which has two rows for each input."""
+    """Refuse a probabilistic study that cannot fit in memory.
+
+    `samples` is None for a point estimate, which has two rows for each input.
+    """
     buses, _, branches = _elements(job)
 
     def row(inputs: int) -> int:

@@ -33,6 +33,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def checked_workers(workers: Any) -> int | Executor:
+    """Return the argument `workers` as a number of processes or as an executor."""
     if hasattr(workers, "get_executor"):  # a Dask client, whose own futures are of another kind
         return workers.get_executor(pure=False)
     if isinstance(workers, Integral) and not isinstance(workers, bool) and int(workers) >= 1:
@@ -67,7 +68,7 @@ class _Pool:
         self._job, self._rows, self._workers = _packed(job), rows, workers
 
     @contextmanager
-    def _executor(self, tasks: int) -> Iterator[Any]:
+    def _executor(self, tasks: int) -> Iterator[Executor]:
         if not isinstance(self._workers, int):
             yield self._workers
             return
@@ -123,7 +124,7 @@ class _Pool:
 def spread(
     job: BatchJob, rows: np.ndarray, batches: list[range], workers: int | Executor, done: Done
 ) -> None:
-    """Call `done` once for each batch, in any order."""
+    """Solve the batches on the workers, and call `done` once for each, in any order."""
     pool = _Pool(job, rows, workers)
     left = pool.attempt(batches, done)
     while left and (left := pool.attempt(left, done)):

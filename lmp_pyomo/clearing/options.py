@@ -47,9 +47,10 @@ class Options:
             if get_origin(hint) is Annotated:
                 holds, takes = get_args(hint)[1]
                 require(one.name, value, holds(value), takes)
-            else:  # a Literal, which may be optional
-                literal = hint if get_origin(hint) is Literal else get_args(hint)[0]
-                check_choice(one.name, value, get_args(literal))
+            elif literals := [h for h in (hint, *get_args(hint)) if get_origin(h) is Literal]:
+                check_choice(one.name, value, get_args(literals[0]))  # it may be optional
+            else:
+                raise TypeError(f"the option {one.name} must be a Literal, or be Annotated")
 
     @classmethod
     def names(cls) -> list[str]:

@@ -13,7 +13,11 @@ from lmp_pyomo.network import Grid, Reference, reference_weights
 
 
 class Period:
-    """`buses`, `branches`, `units` and `islands` list the live ids, in the order of the arrays."""
+    """A Block of the model being cleared, with the ids and the weights that its driver needs.
+
+    `buses`, `branches`, `units` and `islands` list the live ids, in the order of the grid's arrays.
+    `weights` is each bus's share in the reference of its island.
+    """
 
     def __init__(self, block: pyo.Block, reference: Reference) -> None:
         self.block, self.info = block, model_info(block)
@@ -31,9 +35,10 @@ class Period:
         """Return the values of one of the Block's components; raise ModelError if it is absent."""
         return required_values(self.block, name, keys)
 
-    def estimate(self, **estimates: np.ndarray) -> None:
+    def estimate(self, **estimates: np.ndarray | float) -> None:
         """Set mutable parameters of the Block, each given in the order of its index."""
-        for name, values in estimates.items():
+        for name, given in estimates.items():
+            values = np.atleast_1d(given)
             self.values(name, [])
             parameter = self.block.component(name)
             pairs = zip(parameter.keys(), values.tolist(), strict=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import compress, repeat
@@ -126,7 +126,7 @@ def _other_than(items: list[object], usual: object) -> tuple[np.ndarray, np.ndar
 
 
 def domains(variables: list[VarData]) -> Iterator[tuple[pyo.Set, np.ndarray]]:
-    """Each domain but the reals, and where its variables stand."""
+    """Group the variables by domain, as positions in their list, leaving out the reals."""
     where, every = _other_than(pyomo_access.declared(variables, "domain"), pyo.Reals)
     return ((every[at][0], where[at]) for _, at in split(list(map(id, every))))
 
@@ -276,10 +276,15 @@ class CompiledModel:
     def name(self, row: int) -> str:
         return self.objective.name if row < FIRST else self.constraints[row].name
 
-    def nonlinear_terms(self) -> Iterator[tuple[int, Node]]:
-        """Yield the row and the Pyomo expression of each nonlinear term."""
-        for family in self._terms.families.values():
-            yield from zip(joined(family.rows).tolist(), joined(family.nodes, object))
+    def nonlinear_terms(self, operators: Collection[str]) -> Iterator[tuple[int, Node]]:
+        """Yield the row and the expression of each nonlinear term with one of the operators."""
+
+        def uses(tree: Tree) -> bool:
+            return tree[0] in operators or any(uses(a) for a in tree[1:] if isinstance(a, tuple))
+
+        for (tree, _), family in self._terms.families.items():
+            if uses(tree):
+                yield from zip(joined(family.rows).tolist(), joined(family.nodes, object))
 
     def degree(self, without: np.ndarray | None = None) -> int:
         """1 for a linear program, 2 with a quadratic objective, else 3. `without` masks rows."""

@@ -104,7 +104,7 @@ class Batch:
         return cls(shape, *map(np.concatenate, (family.rows, family.columns, constants)))
 
     def within(self, rows: np.ndarray) -> Batch:
-        """The terms of the rows in a mask."""
+        """Return a batch of only those terms that belong to the rows in a mask."""
         kept = rows[self.rows]
         return Batch(self.shape, self.rows[kept], self.columns[kept], self.constants[kept])
 

@@ -90,7 +90,7 @@ def objects(items: Iterable[object]) -> np.ndarray:
 
 
 def split(keys: list[Key]) -> Iterator[tuple[Key, Where]]:
-    """Each distinct key, and where it stands."""
+    """Group positions by key: give each distinct key with the positions that hold it."""
     codes = {key: code for code, key in enumerate(dict.fromkeys(keys))}
     if len(codes) == 1:
         yield keys[0], ALL

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from pyomo.core.expr import NumericValue
 
@@ -17,7 +17,9 @@ _REWRITES = {
     "floor": "Write floor(x) as " + _WHOLE.format("x - 0.999", "x"),
     "ceil": "Write ceil(x) as " + _WHOLE.format("x", "x + 0.999"),
     "root": "A root has no derivative at 0. Square both sides, or add a small number under it",
+    "log": "Give the argument of a logarithm a lower bound and a first value above 0",
 }
+_STEPS = ("if", "floor", "ceil")  # a solver sees no slope in a step, so it ends without a failure
 
 
 def _kinks(node: NumericValue, seen: set[int]) -> Iterator[tuple[str, NumericValue]]:
@@ -26,7 +28,9 @@ def _kinks(node: NumericValue, seen: set[int]) -> Iterator[tuple[str, NumericVal
         return
     seen.add(id(node))
     name = node.getname() if kind == "function" else kind
-    if name == "sqrt" or (kind == "power" and 0 < evaluate(node.arg(1)) < 1):
+    if name == "log10":
+        yield "log", node
+    elif name == "sqrt" or (kind == "power" and 0 < evaluate(node.arg(1)) < 1):
         yield "root", node
     elif name in _REWRITES and not (kind == "if" and _is_settled(node.arg(0))):
         yield name, node
@@ -38,19 +42,33 @@ def _is_settled(condition: NumericValue) -> bool:
     return kind_of(condition) in CONSTANT or condition.is_fixed()
 
 
-def advice_on_kinks(compiled: CompiledModel) -> str:
-    """Sentences that name one nonsmooth term of each kind and its cure; empty if there is none."""
+def _advice(
+    compiled: CompiledModel, operators: Collection[str], kinds: Collection[str], harm: str
+) -> str:
     found: dict[str, list[tuple[int, NumericValue]]] = {}
     seen: set[int] = set()
-    for row, term in compiled.nonlinear_terms():
+    for row, term in compiled.nonlinear_terms(operators):
         for kind, node in _kinks(term, seen):
-            found.setdefault(kind, []).append((row, node))
+            if kind in kinds:
+                found.setdefault(kind, []).append((row, node))
     sentences = []
     for kind, ((row, node), *more) in found.items():
         text = str(node) if len(str(node)) <= 80 else f"{str(node)[:77]}..."
         others = f", like {len(more):,} more," * bool(more)
         sentences.append(
-            f"The term {text} in {compiled.name(row)}{others} is not smooth, which may be the "
-            f"cause. {_REWRITES[kind]}"
+            f"The term {text} in {compiled.name(row)}{others} is not smooth, {harm}. "
+            + _REWRITES[kind]
         )
     return ". ".join(sentences)
+
+
+def advice_on_kinks(compiled: CompiledModel) -> str:
+    """After a failed solve, name one nonsmooth term of each kind and its cure; or return ""."""
+    operators = (*_REWRITES, "log10", "sqrt", "power")
+    return _advice(compiled, operators, _REWRITES, "which may be the cause")
+
+
+def advice_on_steps(compiled: CompiledModel) -> str:
+    """After a solve, name one term of each kind that may jump, and its cure; or return ""."""
+    harm = "so the solver cannot see a better dispatch beyond a step, and the prices may be wrong"
+    return _advice(compiled, _STEPS, _STEPS, harm)

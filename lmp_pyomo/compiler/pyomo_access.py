@@ -25,7 +25,8 @@ from pyomo.core.base.var import VarData
 
 _FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
 DIRECT = True
-_WATCHES: dict[int, set[str]] = {}  # by the id of a component, where its reads are noted
+# By the id of a component, the sets in which its reads and its writes are noted.
+_WATCHES: dict[int, tuple[set[str], set[str]]] = {}
 
 
 def members(component: pyo.Component) -> dict[Hashable, ComponentData]:
@@ -79,24 +80,35 @@ def make_copyable(model: pyo.Block) -> None:
 
 @cache
 def _watched(kind: type) -> type:
-    """A twin of the class of a Var's or a Param's members that tells when a value is read."""
+    """Return a twin of a class of members that tells when a value is read or set."""
     slot = kind._value  # type: ignore[attr-defined]
 
+    def note(member: ComponentData, is_write: bool) -> None:
+        if watch := _WATCHES.get(id(component := member.parent_component())):
+            watch[is_write].add(component.local_name)
+
     def read(member: ComponentData) -> object:
-        _WATCHES.get(id(member.parent_component()), set()).add(member.parent_component().local_name)
+        note(member, False)
         return slot.__get__(member)
 
-    return type(kind.__name__, (kind,), {"__slots__": (), "_value": property(read, slot.__set__)})
+    def write(member: ComponentData, value: object) -> None:
+        note(member, True)
+        slot.__set__(member, value)
+
+    return type(kind.__name__, (kind,), {"__slots__": (), "_value": property(read, write)})
 
 
 @contextmanager
-def watching(components: list[pyo.Var | pyo.Param], read: set[str]) -> Iterator[None]:
-    """Within, `read` gains the name of each indexed Var or mutable Param whose value is read."""
+def watching(
+    components: list[pyo.Var | pyo.Param], read: set[str], written: set[str]
+) -> Iterator[None]:
+    """Within, note the name of each indexed Var or mutable Param whose values are read or set."""
     if not DIRECT:
-        read |= {component.local_name for component in components}
+        for names in (read, written):
+            names.update(component.local_name for component in components)
     groups = [list(members(component).values()) for component in components if DIRECT]
     kinds: list[type] = [type(group[0]) if group else object for group in groups]
-    _WATCHES.update(dict.fromkeys(map(id, components), read))
+    _WATCHES.update(dict.fromkeys(map(id, components), (read, written)))
     try:
         for group, kind in zip(groups, kinds):
             twin = group and _watched(kind)
@@ -119,11 +131,13 @@ def _agrees_with_the_accessors() -> bool:
     add_parameter(m, "b", m.pair, [7.0, 8.0], mutable=False)
     set_values(members(m.x).values(), [9.0, 10.0])
     read: set[str] = set()
-    with watching([m.x, m.a], read):
+    written: set[str] = set()
+    with watching([m.x, m.a], read, written):
+        m.x[1].fix(4)
         m.row = pyo.Constraint(expr=m.a[1] * m.x[1] <= m.x[2].value)
     twin, x = m.clone(), m.x[2]
     return (
-        read == {"x"}
+        read == written == {"x"}
         and [twin.a[2].name, twin.a[2].value, twin.b[2], x.value] == ["a[2]", 6, 8, 10]
         and [declared([x], field)[0] for field in _FIELDS] == [3, 4, pyo.Integers, True]
         and values([x, m.a[2]]).tolist() == [10, 6]

@@ -132,7 +132,7 @@ class _Market:
             yield f"{who} keep their limits", "MW", table.index, excess.to_numpy()
 
     def commitments(self) -> Iterator[Check]:
-        """With integer variables, a marginal test is not enough."""
+        """Check that no participant would gain by choosing other values of its integers."""
         table = self.result.tables.get(TABLE, pd.DataFrame())
         if "mip_gap" in self.result.run and {"participant", "amount"} <= set(table):
             who, gains = table["participant"].tolist(), table["amount"].tolist()
@@ -255,7 +255,7 @@ def verify(result: ResultData, case: CaseLike | None) -> Verification:
 
 
 def _departures(market: _Market) -> list[str]:
-    """Where the result's own account of an edit is taken in place of the case."""
+    """Write a note for each kind of edit that is taken from the result, not from the case."""
     grid, units, notes = market.grid, market.units, []
     caps = {g: curve.cap for g, curve in unit_costs(grid, None, np.inf)[1].items()}
     pmax = np.fmin(grid.units["pmax_mw"], pd.Series(caps, grid.units.index, dtype=float))

@@ -30,6 +30,11 @@ class Method(Formulation):
     sparse_form: str = ""  # a method with the same prices and no dense constraints
 
     @property
+    def is_one_lossless_clearing(self) -> bool:
+        """Whether a study may solve the model itself, without the driver."""
+        return self.lossless and self.driver is clear_once
+
+    @property
     def iterates(self) -> bool:
         return issubclass(self.options, LoopOptions)
 

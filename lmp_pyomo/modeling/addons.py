@@ -113,6 +113,8 @@ def _apply(block: pyo.Block, addon: Addon, arguments: Arguments) -> None:
         raise UsageError(
             f"{file.path.name} does not work with {method}; it is for {', '.join(supported)}"
         )
+    if file.names.get("DC_ONLY") and info.formulation.reactive:
+        raise UsageError(f"{file.path.name} does not work with {method}; it is for the DC methods")
     try:
         inspect.signature(file.names["equations"]).bind(block, **arguments)
     except TypeError as error:

@@ -58,7 +58,10 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
 
 
 def _warn_of_renaming(block: pyo.Block, info: ModelInfo, shared: set[str]) -> None:
-    """`shared` names the components that were there before the method's file was applied."""
+    """Warn if ROLES names a missing component while the file made one that ROLES lacks.
+
+    `shared` names the components that were there before the method's file was applied.
+    """
     missing = sorted(name for name in info.named_in_file if block.component(name) is None)
     made = set(block.component_map((pyo.Var, pyo.Constraint))) - shared
     if missing and made - info.named_in_file:

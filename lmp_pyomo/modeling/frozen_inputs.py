@@ -1,7 +1,8 @@
-"""Notice when a model file turns an input into a plain number, which a study could not vary."""
+"""Notice when a model file sets an input or turns it into a plain number, as a study must know."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 
 import pyomo.environ as pyo
@@ -22,8 +23,14 @@ SOURCES = {
 
 
 def watching_inputs(block: pyo.Block) -> AbstractContextManager[None]:
-    """Within, the Block's `read_as_numbers` gains the inputs whose values a file asks for."""
+    """Within, the Block's record notes the inputs whose values a file asks for or sets."""
     components = (block.component(name) for names in SOURCES.values() for name in names)
     watched = [c for c in components if c is not None and c.is_indexed()]
     watched = [c for c in watched if c.ctype is pyo.Var or getattr(c, "mutable", False)]
-    return pyomo_access.watching(watched, model_info(block).read_as_numbers)
+    info = model_info(block)
+    return pyomo_access.watching(watched, info.read_as_numbers, info.overwritten)
+
+
+def kinds_among(names: set[str], kinds: Iterable[str]) -> list[str]:
+    """Return those kinds of input, such as "load_mw", that have a source among the names."""
+    return [kind for kind in kinds if names.intersection(SOURCES.get(kind, ()))]

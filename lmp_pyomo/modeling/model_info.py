@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from copy import copy, deepcopy
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
 from lmp_pyomo.compiler.values import required_values, values_of
@@ -61,8 +60,8 @@ class Addon:
         """Catch up with a change of the loads. Return True if that added to the model."""
         return False
 
-    def notes(self, block: pyo.Block, tables: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
-        """What a result should say beside the file's own report, whose `tables` are given."""
+    def notes(self, block: pyo.Block) -> Iterator[Note]:
+        """Yield what a result should say beside the file's own report."""
         return iter(())
 
 
@@ -85,6 +84,7 @@ class ModelInfo:
     estimates: dict[str, np.ndarray] = field(default_factory=dict)  # as the method last set them
     addons: list[Addon] = field(default_factory=list)
     read_as_numbers: set[str] = field(default_factory=set)  # inputs that may be frozen in it
+    overwritten: set[str] = field(default_factory=set)  # inputs that one of its files has set
     objective: str = ""  # the name of a period's objective, once the periods' costs are summed
 
     def case_column(self, table: str, column: str) -> dict[int, object]:
@@ -95,6 +95,7 @@ class ModelInfo:
         twin = memo[id(self)] = copy(self)
         twin.arguments, twin.estimates = dict(self.arguments), dict(self.estimates)
         twin.addons, twin.read_as_numbers = deepcopy(self.addons, memo), set(self.read_as_numbers)
+        twin.overwritten = set(self.overwritten)
         return twin
 
     @property

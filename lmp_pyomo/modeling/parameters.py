@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from lmp_pyomo.case import coefficients, reactive_curves
+from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import CaseError, ModelError, listing
 from lmp_pyomo.network import Grid, Outages, unit_costs
@@ -26,7 +27,9 @@ def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int
     read.add(f"{table}.{column}")
     live = {"generators": "units"}.get(table, table)
     rows = getattr(grid, live, getattr(grid.case, table, None))
-    if not isinstance(rows, pd.DataFrame) or column not in rows:
+    if not isinstance(rows, pd.DataFrame):
+        raise CaseError(f"a case has no table {table!r}; its tables are {', '.join(TABLES)}")
+    if column not in rows:
         raise CaseError(f"the model needs the column {column!r} of {table}, which the case lacks")
     for row in rows.index[rows[column].isna()]:
         raise CaseError(f"{table}, row {row}: {column} is blank, and the model needs it")

@@ -14,7 +14,7 @@ from lmp_pyomo.network import Grid, ShiftFactors
 
 
 class PtdfRows:
-    """What a model file knows as `shift_factors`."""
+    """The rows of the PTDF matrix, which a model file reads as `m.shift_factors`."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.factors = grid, ShiftFactors(grid)

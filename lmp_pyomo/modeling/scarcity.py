@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import NumericValue, identify_variables
 
@@ -93,7 +92,7 @@ class Scarcity(Addon):
         self._shedding |= arguments["sheddable"].keys()
         return True
 
-    def notes(self, block: pyo.Block, tables: Mapping[str, pd.DataFrame]) -> Iterator[Note]:
+    def notes(self, block: pyo.Block) -> Iterator[Note]:
         if self._hard_or_soft is None:
             return
         for component, members in role_members(block, block.roles["congestion"]):
@@ -104,11 +103,11 @@ class Scarcity(Addon):
                     "To make it soft, give overload_price to solve, not to build.",
                     LmpWarning,
                 )
-        overloaded = tables["overloads"].get("limit", ()) if "overloads" in tables else ()
-        if unmeasured := sorted(set(self._unmeasured).intersection(overloaded)):
+        if self._unmeasured:
             yield Note(
-                f"The overload of {listing(unmeasured)} is priced in that constraint's own unit, "
-                "which may not be MW, because it is not linear in a flow or an output."
+                f"overload_price applies to {listing(self._unmeasured)} in that constraint's own "
+                "unit, which may not be MW, because it is not linear in a flow or an output.",
+                LmpWarning,
             )
 
 

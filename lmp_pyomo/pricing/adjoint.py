@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
+from lmp_pyomo.errors import ModelError
 from lmp_pyomo.linalg import factorised
 from lmp_pyomo.network import Grid
 
@@ -49,7 +50,8 @@ def _factorised(system: sp.csc_array) -> Callable[[np.ndarray], np.ndarray]:
         return factors.solve
     # An edit left too many or too few equations: least squares, regularised and then refined.
     saddle = [[sp.eye_array(height) * 1e-6, system], [system.T, -1e-12 * sp.eye_array(width)]]
-    factors = factorised(sp.block_array(saddle), regular_pattern=True)
+    if (factors := factorised(sp.block_array(saddle), regular_pattern=True)) is None:
+        raise ModelError("the prices cannot be split: the network's equations have no derivative")
 
     def least_squares(target: np.ndarray) -> np.ndarray:
         y = np.zeros(width)

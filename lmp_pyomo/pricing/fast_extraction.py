@@ -132,7 +132,7 @@ class FastReader:
         return face.has_price_range(self.sensitivities.demand[self._priced])
 
     def _lines(self, known: dict[bytes, np.ndarray | None]) -> np.ndarray | None:
-        """Which branches have a shadow price; that follows from which limits have a multiplier."""
+        """Mask the branches that have a shadow price, from which limits have a multiplier."""
         sensitivities = self.sensitivities
         kkt = sensitivities.kkt
         y = abs(kkt.y) * ~sensitivities.network

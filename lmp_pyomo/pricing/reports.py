@@ -40,4 +40,4 @@ def addon_reports(
                 table = pd.DataFrame(columns).reset_index(drop=True)
                 floats = table.select_dtypes(float).columns
                 tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
-    return tables, notes + [note for addon in addons for note in addon.notes(block, tables)]
+    return tables, notes + [note for addon in addons for note in addon.notes(block)]

@@ -52,7 +52,7 @@ def shadow_prices(point: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
     placed, unplaced, noise = np.zeros(len(y), bool), [], kkt.noise
 
     def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
-        """`room` is the limit's bound less its value."""
+        """Credit a limit's multiplier to branch k. `room` is its bound less its value."""
         size = np.linalg.norm(slopes)
         price[k] += abs(dual) * size
         push[k] -= dual * (slopes[0] - slopes[2])

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.environ import Reals
 
 from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.nonsmooth import advice_on_steps
 from lmp_pyomo.errors import LmpWarning, listing
 from lmp_pyomo.notes import Note
 from lmp_pyomo.solvers.solution import Solution
@@ -16,7 +17,7 @@ CLOSED = 1e-6  # a gap that only the solvers' tolerances leave
 
 
 def solution_notes(solution: Solution) -> list[Note]:
-    """Return the notes on integer variables, missing derivatives and odd fixed values."""
+    """Return the notes on integer variables, nonsmooth terms and odd fixed values."""
     notes, variables = [], solution.compiled.variables
     if integers := solution.integers:
         gap, closed = integers.gap, integers.gap <= CLOSED
@@ -33,7 +34,10 @@ def solution_notes(solution: Solution) -> list[Note]:
         note = f"A term has no finite derivative where {held} is held, so that multiplier is NaN."
         notes.append(Note(note))
     if outside := _fixed_outside_bounds(solution):
-        notes.append(Note(f"These are fixed outside their bounds or domain: {listing(outside)}."))
+        note = f"These are fixed outside their bounds or domain: {listing(outside)}."
+        notes.append(Note(f"{note} The fixed values hold, and the bounds do not.", LmpWarning))
+    if advice := advice_on_steps(solution.compiled):
+        notes.append(Note(f"{advice}.", LmpWarning))
     return notes
 
 

@@ -59,9 +59,10 @@ def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
 
 @dataclass(frozen=True)
 class Region:
-    """From `before` to `after` units of push the same limits bind, and multipliers are linear.
+    """The range of a parameter, from `before` to `after`, over which the same limits bind.
 
-    `y` (duals) and `z` (reduced costs) have two lines: the values at no push, and their slopes.
+    The multipliers are linear within it. `y` (duals) and `z` (reduced costs) each have two rows:
+    their values where the parameter is zero, and their slopes.
     """
 
     before: float

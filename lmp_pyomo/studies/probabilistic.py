@@ -162,7 +162,7 @@ class PriceDistribution(Report):
 def _marginals(job: BatchJob, load_std: float, uncertain: object) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
     require("load_std", load_std, 0 <= load_std < np.inf, "a fraction of each load, such as 0.05")
-    for bus, load in zip(grid.buses.index.tolist(), loads(job.model).tolist()):
+    for bus, load in zip(grid.buses.index.tolist(), loads(job.base).tolist()):
         if abs(load) > 1e-9 and load_std:
             one = Input("load_mw", bus)
             found[one] = Marginal.normal(str(one), load, abs(load) * float(load_std))

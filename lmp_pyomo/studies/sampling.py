@@ -21,7 +21,10 @@ TERMS = 30  # of the series that gives a correlation from that of the underlying
 
 @dataclass
 class Marginal:
-    """`kurtosis` is the excess. `from_normal` maps standard normal values to the input's."""
+    """The distribution of one uncertain input.
+
+    `kurtosis` is the excess kurtosis. `from_normal` maps standard normal values to the input's.
+    """
 
     name: str
     mean: float
@@ -37,7 +40,7 @@ class Marginal:
 
     @classmethod
     def of(cls, name: str, given: Any) -> Marginal:
-        """From a scipy.stats distribution, of the classic kind or the newer."""
+        """Read a frozen scipy.stats distribution, or one of its newer random variables."""
         try:
             if given is getattr(stats, getattr(given, "name", ""), None):
                 raise TypeError  # a family without parameters would pass for its standard form

@@ -205,7 +205,7 @@ def _columns(job: BatchJob, name: str, given: Table, profile: Profile) -> dict[I
         return {Input("offer_price", g): prices for g, prices in units.items()}
     profile.refuse((values < 0) | (values > 1), "is not a fraction of capacity from 0 to 1")
     found = {}
-    for (g, shares), pmax in zip(units.items(), required_values(job.model, "pmax", units)):
+    for (g, shares), pmax in zip(units.items(), required_values(job.base, "pmax", units)):
         if np.isinf(pmax):
             raise profile.error(
                 f"{profile.source}: generator {g} has no pmax_mw to take a share of"

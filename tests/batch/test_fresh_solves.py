@@ -146,6 +146,52 @@ def test_a_model_file_that_reads_an_input_as_a_number(tmp_path):
     assert_equals_fresh(pjm5(), edited_copy(tmp_path, "dcopf", (old, new)), shed_price=500)
 
 
+WRITERS = {
+    "load": "m.demand[2].fix(300)",  # as in the case, so that no comparison could tell
+    "load by a factor": "m.demand[4].fix(0.9 * m.demand[4].value)",
+    "load outside the profile": "m.demand[3].fix(m.demand[3].value + 20)",
+    "capacity": "m.pmax[5] = 380",
+    "capacity by a factor": "m.pmax[5] = 0.7 * m.pmax[5]",
+    "price": "m.coefficient[3, 1] = m.coefficient[3, 1].value + 4",
+}
+
+
+def writer(folder, name):
+    path = folder / "change.py"
+    path.write_text(f"def equations(m):\n    {WRITERS[name]}\n")
+    return path
+
+
+@pytest.mark.parametrize("built", [False, True])
+@pytest.mark.parametrize("name", WRITERS)
+def test_an_addon_changes_each_period_once(name, built, tmp_path):
+    subject = lmp.build(pjm5()) if built else None
+    assert_equals_fresh(pjm5(), "dcopf", subject, addons=[writer(tmp_path, name)], shed_price=500)
+
+
+def test_a_model_file_changes_each_period_once(tmp_path):
+    first = "def equations(m: pyo.Block) -> None:\n"
+    path = edited_copy(tmp_path, "dcopf", (first, f"{first}    {WRITERS['load by a factor']}\n"))
+    close(lmp.time_series("pjm5", [1.0, 0.5], path).load_mw[4], [270, 135])
+
+
+@pytest.mark.parametrize("uncertain", [None, {"x_pu": {6: stats.norm(0.0297, 1e-4)}}])
+def test_an_addon_changes_each_point_once(uncertain, tmp_path):
+    addons, load_std = [writer(tmp_path, "load by a factor")], 0 if uncertain else 0.01
+    found = lmp.probabilistic("pjm5", None, load_std, "2m+1", uncertain=uncertain, addons=addons)
+    assert abs(found.solves["cost"] - lmp.solve("pjm5", addons=addons).cost).min() < 1e-6
+
+
+def test_a_built_model_keeps_what_its_addon_set(tmp_path):
+    m = lmp.build("pjm5", addons=[writer(tmp_path, "load")])
+    close(lmp.time_series(m, [1, 0.5]).load_mw[2], [300, 150])
+
+
+def test_a_price_curve_warns_of_a_load_that_is_read_as_a_number(tmp_path):
+    with pytest.warns(lmp.LmpWarning, match="stay the same along the curve"):
+        lmp.price_curve("pjm5", addons=[reader(tmp_path, "load")])
+
+
 def test_a_built_model_cannot_be_built_again_and_says_so(tmp_path):
     m = lmp.build("pjm5", addons=[reader(tmp_path, "load")])
     with pytest.warns(lmp.LmpWarning, match="load_mw"):

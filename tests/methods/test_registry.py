@@ -48,11 +48,36 @@ def test_one_record_adds_a_method_to_every_study(monkeypatch):
         lmp.price_ranges("pjm5", "flat")
 
 
+def test_a_new_dc_method_gets_security_and_is_not_solved_without_its_driver(monkeypatch):
+    def doubled(run, options):
+        for demand in run.model.demand.values():
+            demand.fix(2 * demand.value)
+        return Cleared(run.clear(), [Findings()])
+
+    record = registry.Method(name="doubled", file="dcopf", driver=doubled, lossless=True)
+    monkeypatch.setitem(registry.METHODS, "doubled", record)
+    case = lmp.load_case("pjm5")
+    case.buses["load_mw"] /= 2
+    close(lmp.solve(case, "doubled", contingencies="all").buses["lmp"], [30, 30, 30, 30, 10])
+    with pytest.raises(lmp.UsageError, match="for dcopf and dcopf-ptdf, not doubled"):
+        lmp.price_curve(case, "doubled")
+
+
+def test_an_option_must_declare_its_kind():
+    @dataclass(frozen=True)
+    class Plain(Options):
+        margin: float = 0.8
+
+    with pytest.raises(TypeError, match="margin must be a Literal, or be Annotated"):
+        Plain(margin=0.5)
+
+
 @pytest.mark.parametrize(
     ("method", "options", "words"),
     [
         ("fnd", {"tolerance": -1}, "tolerance must be a positive number of MW"),
         ("fnd", {"max_iterations": 1}, "max_iterations must be a whole number above 1"),
+        ("dcopf", {"tolerence": 1}, "'tolerence'; tolerance is for fnd, iterative"),
         ("fnd", {"stabilize": "no"}, "stabilize must be True or False"),
         ("iterative", {"slack": "one"}, "slack must be 'single' or 'distributed'"),
         ("iterative", {"loss_factors": {9: 0.1}}, "9 is not among the case's buses"),

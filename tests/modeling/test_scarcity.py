@@ -69,3 +69,14 @@ def test_a_role_may_name_a_subset_or_a_row_on_a_block():
     model.roles["congestion"].append(("mine.limit", "SOFT"))
     close(lmp.congestion_cost(model), 30 * 20)
     close(lmp.solve(model, overload_price=1).branches["flow_mw"], 90)
+
+
+@pytest.mark.parametrize("per_mw", [1, 1e3])
+def test_a_limit_whose_mw_is_unknown_warns_even_if_it_is_kept(per_mw):
+    m = lmp.build("pjm5")
+    m.metered = pyo.Var()
+    m.meter = pyo.Constraint(expr=m.metered == per_mw * m.flow[6])
+    m.limit = pyo.Constraint(expr=m.metered >= -100 * per_mw)
+    m.roles["congestion"].append("limit")
+    with pytest.warns(lmp.LmpWarning, match="applies to limit in that constraint's own unit"):
+        lmp.solve(m, overload_price=12)

@@ -229,3 +229,30 @@ def test_a_role_that_names_a_parameter_is_said_to_have_no_effect():
     m.roles["congestion"].append("rating")
     with pytest.warns(lmp.LmpWarning, match="names rating, which has no effect"):
         close(lmp.solve(m).buses[PARTS], lmp.solve("pjm5").buses[PARTS])
+
+
+@pytest.mark.parametrize(
+    ("term", "cure"),
+    [
+        (lambda p: pyo.Expr_if(p >= 1, 5000, 0), "binary variable"),
+        (lambda p: 50 * pyo.ceil(p / 70), "integer variable"),
+        (lambda p: 50 * pyo.floor(p / 70) * pyo.exp(p / 1000), "integer variable"),
+    ],
+)
+def test_a_step_that_the_solver_passes_over_warns(term, cure):
+    m = lmp.build("pjm5")
+    m.cost.expr += term(m.p[4])
+    with pytest.warns(lmp.LmpWarning, match=rf"p\[4\].* beyond a step.*{cure}"):
+        lmp.solve(m)
+
+
+def test_a_logarithm_that_defeats_the_solver_is_named():
+    m = lmp.build("pjm5")
+    m.cost.expr += pyo.log(m.flow[6])
+    with pytest.raises(lmp.LmpError, match=r"log\(flow\[6\]\).*lower bound"):
+        lmp.solve(m)
+
+
+def test_a_wrong_table_is_not_blamed_on_the_column():
+    with pytest.raises(lmp.CaseError, match="no table 'generator'; its tables are buses, gen"):
+        lmp.build("pjm5").case_column("generator", "name")

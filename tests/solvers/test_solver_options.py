@@ -107,3 +107,8 @@ def test_the_number_of_threads_may_change(solver):
     for threads in (1, 3, 2, 0):
         result = lmp.solve("pjm5", solver=solver, solver_options={"threads": threads})
         close(result.buses["lmp"], PRICES)
+
+
+def test_a_log_that_highs_cannot_write(tmp_path):
+    with pytest.raises(lmp.UsageError, match=r"log_file=.*cannot be written"):
+        lmp.solve("pjm5", solver="highs", solver_options={"log_file": tmp_path / "no/log"})

@@ -133,6 +133,11 @@ def for_pyomo(options: Options) -> Options:
 
 
 def _configure(highs: highspy.Highs, options: Options) -> None:
+    if isinstance(log := options.get("log_file"), str) and log:
+        try:  # HiGHS would go on without a word
+            open(log, "a").close()
+        except (OSError, ValueError) as error:
+            raise refusal("HiGHS", "log_file", log, "; that file cannot be written") from error
     # The log is turned on last, or HiGHS would print its own refusals.
     for name in sorted(options, key=lambda name: name == "output_flag"):
         if not _set(highs, name, options[name]):

@@ -38,7 +38,7 @@ def in_thread(solve: Callable[[], T], stop: Callable[[], None]) -> T:
 
 @contextmanager
 def interrupt_kept(mute: bool = False) -> Iterator[None]:
-    """For code that swallows an interrupt: raise it at the end. `mute` drops output after it."""
+    """Raise at the end a Ctrl-C that the code within swallowed. `mute` drops output after it."""
     handler = signal.getsignal(signal.SIGINT)
     if not (callable(handler) and gets_signals()):
         yield
