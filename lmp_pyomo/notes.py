@@ -1,7 +1,8 @@
-"""The sentences that come with a result, each with the kind of warning that it raises, if any."""
+"""The sentences that come with a result, and the warnings that some of them raise."""
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,10 +10,20 @@ from typing import NamedTuple
 
 from lmp_pyomo.errors import DegeneracyWarning, LmpWarning
 
+_INSIDE = ("lmp_pyomo", "contextlib", "functools")
+
 
 class Note(NamedTuple):
     text: str
     category: type[LmpWarning] | None = None
+
+
+def warn(text: str, category: type[LmpWarning] = LmpWarning) -> None:
+    """Raise a warning at the user's own line, as Python shows a text only once for each line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, category, stacklevel=level)
 
 
 @contextmanager

@@ -25,6 +25,7 @@ from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import check_output
 from lmp_pyomo.modeling.frozen_inputs import kinds_among
 from lmp_pyomo.modeling.model_info import model_info
+from lmp_pyomo.notes import warn
 from lmp_pyomo.report import Report
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class BatchRunner:
 
     def warn(self, note: str, category: type[LmpWarning] = LmpWarning) -> None:
         self.notes.append(note)
-        warnings.warn(note, category, stacklevel=3)
+        warn(note, category)
 
     def solve(
         self, workers: int | Executor, out: StrPath | None, progress: bool | None, kind: str

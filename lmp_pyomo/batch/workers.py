@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import pickle
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import contextmanager
@@ -17,7 +16,8 @@ import numpy as np
 from lmp_pyomo._version import __version__
 from lmp_pyomo.batch import repeated_solves
 from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport, solve_rows
-from lmp_pyomo.errors import LmpWarning, ModelError, SolverError, UsageError
+from lmp_pyomo.errors import ModelError, SolverError, UsageError
+from lmp_pyomo.notes import warn
 
 CRASHES = 3  # in a row, of single solves; then it is the workers that are at fault, not the data
 Done = Callable[[range, BatchResults], None]
@@ -116,7 +116,7 @@ class _Pool:
                         future.cancel()
         if broken and not isinstance(self._workers, int):
             message = "A worker's death broke the executor, so a local process solves the rest."
-            warnings.warn(message, LmpWarning, stacklevel=2)
+            warn(message)
             self._workers = 1
         return list(left)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sized
 from difflib import get_close_matches
 from typing import Any, TypeAlias
@@ -17,8 +16,9 @@ from lmp_pyomo.case.tables.coercion import NO_ID, TableCoercer
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.headers import match_column
 from lmp_pyomo.case.tables.schema import TABLES
-from lmp_pyomo.errors import CaseError, LmpWarning, UsageError
+from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.notes import warn
 
 
 class Case(CaseData):
@@ -116,7 +116,7 @@ class Case(CaseData):
         names = [*TABLES, "base_mva", "name", "source"]
         if name not in names and (meant := get_close_matches(name.lower(), names, 1, 0.75)):
             message = f"case.{name} is not used; did you mean case.{meant[0]}?"
-            warnings.warn(message, LmpWarning, stacklevel=2)
+            warn(message)
         super().__setattr__(name, value)
 
     def add(self, table: str, /, **values: object) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -26,7 +25,7 @@ from lmp_pyomo.errors import (
 )
 from lmp_pyomo.modeling.edit_checks import notes_on_edits, refuse_misleading_edits
 from lmp_pyomo.modeling.model_info import usual_size
-from lmp_pyomo.notes import Note
+from lmp_pyomo.notes import Note, warn
 from lmp_pyomo.pricing import lost_opportunity
 from lmp_pyomo.pricing.extraction import Extraction, Findings
 from lmp_pyomo.pricing.reports import addon_reports
@@ -133,7 +132,7 @@ class Run:
             record["seconds"] = time.perf_counter() - started
         for text, category in notes:
             if category:
-                warnings.warn(text, category, stacklevel=2)
+                warn(text, category)
         return Result(
             read.cost,
             **read.tables,

@@ -1,11 +1,11 @@
 """Read text files in the encodings that editors and spreadsheets save."""
 
 import codecs
-import warnings
 from pathlib import Path
 
-from lmp_pyomo.errors import CaseError, LmpWarning
+from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.disk import read_bytes
+from lmp_pyomo.notes import warn
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,11 +29,9 @@ def read_text(path: Path) -> str:
         if encoding:
             raise CaseError(f"{path}: not a text file, or damaged {encoding}") from error
         line = data.count(b"\n", 0, error.start) + 1
-        warnings.warn(
+        warn(
             f"{path}, line {line}: not UTF-8, so read as Windows-1252; "
-            "if names look wrong, save the file as UTF-8",
-            LmpWarning,
-            stacklevel=2,
+            "if names look wrong, save the file as UTF-8"
         )
         # Byte by byte, since one pasted character does not unmake a UTF-8 file.
         text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)

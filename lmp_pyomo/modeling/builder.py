@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression
 
 from lmp_pyomo.compiler.values import required_values
-from lmp_pyomo.errors import LmpWarning, ModelError
+from lmp_pyomo.errors import ModelError
 from lmp_pyomo.modeling import parameters
 from lmp_pyomo.modeling.component_names import declared_sizes, meaningful_names
 from lmp_pyomo.modeling.frozen_inputs import watching_inputs
@@ -17,6 +15,7 @@ from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import ModelInfo, model_info
 from lmp_pyomo.modeling.ptdf_rows import add_shift_factors
 from lmp_pyomo.modeling.roles import checked_roles, role_names
+from lmp_pyomo.notes import warn
 
 
 def populate(block: pyo.Block, info: ModelInfo) -> None:
@@ -65,11 +64,9 @@ def _warn_of_renaming(block: pyo.Block, info: ModelInfo, shared: set[str]) -> No
     missing = sorted(name for name in info.named_in_file if block.component(name) is None)
     made = set(block.component_map((pyo.Var, pyo.Constraint))) - shared
     if missing and made - info.named_in_file:
-        warnings.warn(
+        warn(
             f"{info.file.path}: ROLES names {', '.join(missing)}, which the file does not define. "
-            "If that is a renaming, mend ROLES: until then the prices hold, but not their parts",
-            LmpWarning,
-            stacklevel=4,
+            "If that is a renaming, mend ROLES: until then the prices hold, but not their parts"
         )
 
 

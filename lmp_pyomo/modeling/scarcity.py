@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -17,7 +16,7 @@ from lmp_pyomo.modeling.model_info import Addon, loads, model_info, name_within,
 from lmp_pyomo.modeling.parameters import claim
 from lmp_pyomo.modeling.roles import role_members
 from lmp_pyomo.modeling.soft_limits import bounds_as_constraints, is_limited, softened
-from lmp_pyomo.notes import Note
+from lmp_pyomo.notes import Note, warn
 
 _PRICE = "a positive number of $/MWh"
 
@@ -81,11 +80,9 @@ class Scarcity(Addon):
                 for row in rows.values()
                 for variable in identify_variables(row.body)
             ):
-                warnings.warn(
+                warn(
                     f"Bus {listing(arguments['sheddable'])} had no load when {rows.name} was "
-                    "written, so that constraint leaves out what is shed there.",
-                    LmpWarning,
-                    stacklevel=2,
+                    "written, so that constraint leaves out what is shed there."
                 )
         with errors_located_in(self.file.path):
             self.file.names["let_shed"](block, **arguments)

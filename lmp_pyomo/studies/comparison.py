@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +16,12 @@ from lmp_pyomo.api import solve
 from lmp_pyomo.arguments import is_file, require
 from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike, checked, load_case
-from lmp_pyomo.errors import LmpError, LmpWarning, UsageError
+from lmp_pyomo.errors import LmpError, UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import CompareKeywords, showing
 from lmp_pyomo.methods.registry import METHODS, resolve
 from lmp_pyomo.network import Reference
+from lmp_pyomo.notes import warn
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solving import SHAPING, checked_options
@@ -163,7 +163,7 @@ def compare(
     if not results:
         raise next(iter(errors.values()))
     for label, failure in errors.items():
-        warnings.warn(f"{label} failed: {failure}", LmpWarning, stacklevel=2)
+        warn(f"{label} failed: {failure}")
 
     prices = pd.DataFrame({k: r.buses["lmp"] for k, r in results.items()}, index=buses)
     prices = prices.reindex(columns=list(labelled))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -18,13 +17,14 @@ from lmp_pyomo.case import CaseLike
 from lmp_pyomo.clearing.row_generation import define_all_flows
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler.compiled_model import CompiledModel
-from lmp_pyomo.errors import InfeasibleError, LmpWarning, SolverError, UnboundedError, UsageError
+from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import AddonKeywords, showing
 from lmp_pyomo.methods.registry import METHODS
 from lmp_pyomo.modeling.frozen_inputs import kinds_among
 from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import loads, model_info
+from lmp_pyomo.notes import warn
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.sensitivity.parametric import region
@@ -265,11 +265,9 @@ def price_curve(
     for file in (addon.file for addon in model_info(model).addons if addon.is_lazy):
         raise UsageError(f"price_curve does not work with {file.path.name}, whose rows are lazy")
     if kinds_among(model_info(model).read_as_numbers, ["load_mw"]):
-        warnings.warn(
+        warn(
             "One of the model's files may read the loads as plain numbers, which stay the same "
-            "along the curve. Write m.demand[i] in place of its value, or use time_series.",
-            LmpWarning,
-            stacklevel=2,
+            "along the curve. Write m.demand[i] in place of its value, or use time_series."
         )
     define_all_flows(model)
     run = Run([model], settings, deadline)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from lmp_pyomo.errors import CaseError, LmpWarning
+from lmp_pyomo.notes import warn
 
 MAX_ROWS = 20  # rows listed for one kind of problem; the rest are counted
 
@@ -67,7 +68,7 @@ class ErrorLog:
         return f"{table}, {'bus' if table == 'buses' else 'row'} {self.ids[table][position]}"
 
     def warn(self, text: str) -> None:
-        warnings.warn(f"{self.source}: {text}" if self.source else text, LmpWarning, stacklevel=3)
+        warn(f"{self.source}: {text}" if self.source else text)
 
     def raise_errors(self) -> None:
         if self._count == 1:

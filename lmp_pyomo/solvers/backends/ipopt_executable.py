@@ -8,7 +8,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -23,11 +22,11 @@ from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
-    LmpWarning,
     SolverError,
     SolverMissingError,
     UnboundedError,
 )
+from lmp_pyomo.notes import warn
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.ipopt_options import CPU, IPOPT, WALL, as_file, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
@@ -224,5 +223,5 @@ def find() -> Executable | None:
             try:
                 return named(str(path))
             except SolverMissingError as error:
-                warnings.warn(f"{error}; passed over", LmpWarning, stacklevel=2)
+                warn(f"{error}; passed over")
     return None

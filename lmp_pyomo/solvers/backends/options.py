@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-import warnings
 from contextlib import suppress
 
 import numpy as np
 
-from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.errors import UsageError
+from lmp_pyomo.notes import warn
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options
 
@@ -45,7 +45,7 @@ def refusal(solver: str, name: str, value: object, advice: str = "") -> UsageErr
 
 
 def warn_ignored(what: str, why: str) -> None:
-    warnings.warn(f"{what} is ignored: {why}.", LmpWarning, stacklevel=3)
+    warn(f"{what} is ignored: {why}.")
 
 
 def own_limit(solver: str, options: Options, name: str) -> float:
