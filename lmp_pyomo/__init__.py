@@ -28,8 +28,9 @@ if TYPE_CHECKING:
     from lmp_pyomo.studies.comparison import Comparison, compare
     from lmp_pyomo.studies.congestion_cost import congestion_cost
     from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
+    from lmp_pyomo.studies.price_distribution import PriceDistribution
     from lmp_pyomo.studies.price_ranges import price_ranges
-    from lmp_pyomo.studies.probabilistic import PriceDistribution, probabilistic
+    from lmp_pyomo.studies.probabilistic import probabilistic
     from lmp_pyomo.studies.time_series import TimeSeries, time_series
 
 __all__ = [
@@ -74,8 +75,9 @@ _HOMES = {
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
     "studies.price_curve": ("PriceCurve", "price_curve"),
+    "studies.price_distribution": ("PriceDistribution",),
     "studies.price_ranges": ("price_ranges",),
-    "studies.probabilistic": ("PriceDistribution", "probabilistic"),
+    "studies.probabilistic": ("probabilistic",),
     "studies.time_series": ("TimeSeries", "time_series"),
 }
 

@@ -24,7 +24,7 @@ from lmp_pyomo.plot.style import (
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.studies.comparison import Comparison
-from lmp_pyomo.studies.probabilistic import PriceDistribution
+from lmp_pyomo.studies.price_distribution import PriceDistribution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
