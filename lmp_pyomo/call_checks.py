@@ -130,8 +130,9 @@ def _check_order(placed: Mapping[str, object], order: str, also: tuple[type, ...
     if not fits:
         raise UsageError(wrong(name, takes, method) + order)
     if not is_case:
-        order *= is_path(case) or sum(value is not None for value in placed.values()) > 1
-        raise CaseError(wrong("case", "a Case, a name, a path or a PYPOWER dict", case) + order)
+        misplaced = is_path(case) or sum(value is not None for value in placed.values()) > 1
+        message = wrong("case", "a Case, a name, a path or a PYPOWER dict", case)
+        raise CaseError(message + order if misplaced else message)
     if isinstance(case, pyo.Block) and not hasattr(case, "origin"):
         raise UsageError(wrong("case", "a case, or a whole model that came from build", case))
     if is_method(profiles):

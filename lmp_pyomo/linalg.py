@@ -30,6 +30,11 @@ def matched(matrix: sp.csr_array) -> np.ndarray:
     return maximum_bipartite_matching(graph, "row" if turned else "column")
 
 
+def mask_of(size: int, *positions: np.ndarray) -> np.ndarray:
+    """Return a mask of length `size` that is true at the positions. A position of -1 marks none."""
+    return np.isin(np.arange(size), np.concatenate(positions))
+
+
 def factorised(matrix: sp.sparray, regular_pattern: bool = False) -> SuperLU | None:
     """Return the LU factors, or None unless the matrix is square, finite and regular.
 

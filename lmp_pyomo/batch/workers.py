@@ -8,12 +8,12 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from lmp_pyomo._version import __version__
+from lmp_pyomo.arguments import is_whole
 from lmp_pyomo.batch import repeated_solves
 from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.errors import ModelError, SolverError, UsageError
@@ -36,7 +36,7 @@ def checked_workers(workers: Any) -> int | Executor:
     """Return the argument `workers` as a number of processes or as an executor."""
     if hasattr(workers, "get_executor"):  # a Dask client, whose own futures are of another kind
         return workers.get_executor(pure=False)
-    if isinstance(workers, Integral) and not isinstance(workers, bool) and int(workers) >= 1:
+    if is_whole(workers) and workers >= 1:
         return int(workers)
     if not hasattr(workers, "submit"):
         raise UsageError(

@@ -19,6 +19,8 @@ _REWRITES = {
     "root": "A root has no derivative at 0. Square both sides, or add a small number under it",
     "log": "Give the argument of a logarithm a lower bound and a first value above 0",
 }
+# The operators that make each kind of term, where they differ from the kind's own name.
+_OPERATORS = {"root": ("sqrt", "power"), "log": ("log", "log10")}
 _STEPS = ("if", "floor", "ceil")  # a solver sees no slope in a step, so it ends without a failure
 
 
@@ -42,9 +44,8 @@ def _is_settled(condition: NumericValue) -> bool:
     return kind_of(condition) in CONSTANT or condition.is_fixed()
 
 
-def _advice(
-    compiled: CompiledModel, operators: Collection[str], kinds: Collection[str], harm: str
-) -> str:
+def _advice(compiled: CompiledModel, kinds: Collection[str], harm: str) -> str:
+    operators = [name for kind in kinds for name in _OPERATORS.get(kind, (kind,))]
     found: dict[str, list[tuple[int, NumericValue]]] = {}
     seen: set[int] = set()
     for row, term in compiled.nonlinear_terms(operators):
@@ -64,11 +65,10 @@ def _advice(
 
 def advice_on_kinks(compiled: CompiledModel) -> str:
     """After a failed solve, name one nonsmooth term of each kind and its cure; or return ""."""
-    operators = (*_REWRITES, "log10", "sqrt", "power")
-    return _advice(compiled, operators, _REWRITES, "which may be the cause")
+    return _advice(compiled, _REWRITES, "which may be the cause")
 
 
 def advice_on_steps(compiled: CompiledModel) -> str:
     """After a solve, name one term of each kind that may jump, and its cure; or return ""."""
     harm = "so the solver cannot see a better dispatch beyond a step, and the prices may be wrong"
-    return _advice(compiled, _STEPS, _STEPS, harm)
+    return _advice(compiled, _STEPS, harm)

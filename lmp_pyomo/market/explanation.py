@@ -10,6 +10,7 @@ import pandas as pd
 
 from lmp_pyomo.compiler.matrix_form import COST
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.network import bus_id
 from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
@@ -107,7 +108,7 @@ def _effects(point: Sensitivities) -> tuple[np.ndarray, pd.DataFrame]:
     kkt, duals, effect = point.kkt, point.duals, Decomposition(point).effect
     reaches = abs(kkt.jacobian[:, np.append(point.state, point.demand)]).sum(axis=1) > 0
     strong = abs(duals) * kkt.row_magnitude > kkt.noise
-    bounded = np.isin(np.arange(len(kkt.z)), point.state) & kkt.columns.active
+    bounded = mask_of(len(kkt.z), point.state) & kkt.columns.active
     columns: dict[str, np.ndarray] = {}
     about = {}
     for part, (rows, variables) in point.limits.items():
@@ -137,7 +138,7 @@ def _moves(result: ResultData, point: Sensitivities, change: np.ndarray) -> pd.D
     """A row for each unit, bid, link or variable of the user's that moves or adds to cost."""
     kkt = point.kkt
     costs = kkt.jacobian[[COST]].toarray()[0] * change
-    controls = ~np.isin(np.arange(len(change)), np.append(point.state, point.demand))
+    controls = ~mask_of(len(change), point.state, point.demand)
     moves = abs(change) * kkt.magnitude[point.demand[0]] / kkt.magnitude > SMALL
     wanted = (abs(costs) > kkt.noise / 100) | (controls & moves)
     kinds = {name: kind for name, kind in _KINDS.items() if name in point.names}

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spsolve
 from lmp_pyomo.case import Case
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import CaseError
+from lmp_pyomo.linalg import mask_of
 
 Values: TypeAlias = pd.Series | np.ndarray  # one for each row of a table, in its order
 
@@ -107,7 +108,7 @@ class Grid:
         An island whose values sum to 0 takes those of `fallback`, or else 1 at its reference bus.
         """
         if fallback is None:
-            fallback = np.isin(np.arange(len(self.buses)), self.reference_buses).astype(float)
+            fallback = mask_of(len(self.buses), self.reference_buses).astype(float)
         total = self.sum_by_island(by_bus)[self.island]
         return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
 

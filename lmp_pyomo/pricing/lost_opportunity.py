@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from lmp_pyomo.compiler.matrix_form import COST, FIRST
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, SolverError, listing
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import label
 from lmp_pyomo.pricing.sensitivities import PARTICIPANTS, Sensitivities
 from lmp_pyomo.solvers.solver import Solver
@@ -28,11 +29,8 @@ def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFra
     assert integers is not None
     x, holds = kkt.x, sp.csr_array(arrays.pattern > 0, dtype=float)
 
-    def mask(*columns: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(len(x)), np.concatenate(columns))
-
-    whole, state = mask(integers.columns), mask(sensitivities.state)
-    traded = mask(*map(sensitivities.positions, PARTICIPANTS))
+    whole, state = mask_of(len(x), integers.columns), mask_of(len(x), sensitivities.state)
+    traded = mask_of(len(x), *map(sensitivities.positions, PARTICIPANTS))
     shared = (holds @ traded > 1) & (holds @ whole == 0)
     priced = sensitivities.network | (holds @ state > 0) | shared | kkt.omitted_rows
     priced[:FIRST] = False
@@ -40,7 +38,9 @@ def lost_opportunity(sensitivities: Sensitivities, solver: Solver) -> pd.DataFra
     private = holds[FIRST:][~priced[FIRST:]] @ sp.diags_array(movable * 1.0)
     private.eliminate_zeros()
     owner = connected_components(private.T @ private, directed=False)[1]
-    balances = holds @ mask(sensitivities.demand, sensitivities.positions("demand_q")) > 0
+    balances = (
+        holds @ mask_of(len(x), sensitivities.demand, sensitivities.positions("demand_q")) > 0
+    )
     trading = np.isin(owner, owner[movable & (holds.T @ (balances & priced) > 0)])
     deciding = np.isin(owner, owner[whole & movable]) & trading
 

@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from lmp_pyomo.case import coefficients
 from lmp_pyomo.compiler.matrix_form import PENALTY
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.network import unit_costs
 from lmp_pyomo.pricing.sensitivities import Sensitivities
 from lmp_pyomo.pricing.shadow_prices import ShadowPrices
@@ -18,7 +19,7 @@ Tables = dict[str, Columns]
 
 def _mask(point: Sensitivities, size: int, *names: str) -> np.ndarray:
     """Return the mask, of length `size`, of the rows or the columns of some stock components."""
-    return np.isin(np.arange(size), np.concatenate([point.positions(name) for name in names]))
+    return mask_of(size, *map(point.positions, names))
 
 
 def rents(
@@ -35,7 +36,7 @@ def rents(
     x, z, buses, branches = kkt.x, kkt.z, tables["buses"], tables["branches"]
     height, ac = len(duals), point.reactive
     links, voltages = _mask(point, len(x), "link_flow"), _mask(point, len(x), "vm")
-    state = np.isin(np.arange(len(x)), point.state)
+    state = mask_of(len(x), point.state)
     growth = x * (state | links | _mask(point, len(x), "link_q"))
     if ac:
         growth = np.where(voltages, x / 2, growth * ~_mask(point, len(x), "angle"))

@@ -21,6 +21,7 @@ from lmp_pyomo.errors import (
     SolverError,
     UnboundedError,
 )
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.kkt import Integers
 from lmp_pyomo.solvers.outer_approximation import OuterApproximation
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem
@@ -82,7 +83,7 @@ def best_choice(
 
 
 def _refuse_huge_coefficients(problem: ScaledProblem, compiled: CompiledModel) -> None:
-    whole = np.isin(np.arange(len(problem.magnitude)), problem.free[problem.integer])
+    whole = mask_of(len(problem.magnitude), problem.free[problem.integer])
     ratios = largest_terms(problem.arrays.linear, whole * 1.0) / problem.row_magnitude
     for row in problem.rows[ratios[problem.rows] > HUGE]:
         raise SolverError(

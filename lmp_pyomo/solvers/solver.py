@@ -14,6 +14,7 @@ from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
 from lmp_pyomo.compiler.expression_nodes import Node
 from lmp_pyomo.compiler.matrix_form import MatrixForm
 from lmp_pyomo.errors import InfeasibleError, ModelError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.branch_and_bound import best_choice
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
 from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
@@ -215,7 +216,7 @@ class Solver:
         idle = ~problem.omitted_rows
         idle[problem.rows] = False
         values = arrays.values(arrays.start)
-        free = np.isin(np.arange(len(arrays.start)), problem.free)
+        free = mask_of(len(arrays.start), problem.free)
         for row in np.flatnonzero(idle & ~np.isfinite(values)):
             slopes = arrays.jacobian(arrays.start)[[row]]
             culprits = free[slopes.indices[~np.isfinite(slopes.data)]]

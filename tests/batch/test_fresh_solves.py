@@ -122,13 +122,14 @@ READERS = {
 }
 
 
-def reader(folder, name):
+def addon_of(folder, line):
     path = folder / "share.py"
-    path.write_text(
-        "import pyomo.environ as pyo\n\ndef equations(m):\n"
-        f"    m.share = pyo.Constraint(expr=m.p[5] <= {READERS[name]})\n"
-    )
+    path.write_text(f"import pyomo.environ as pyo\n\ndef equations(m):\n    {line}\n")
     return path
+
+
+def reader(folder, name):
+    return addon_of(folder, f"m.share = pyo.Constraint(expr=m.p[5] <= {READERS[name]})")
 
 
 @pytest.mark.parametrize("built", [False, True])
@@ -156,17 +157,13 @@ WRITERS = {
 }
 
 
-def writer(folder, name):
-    path = folder / "change.py"
-    path.write_text(f"def equations(m):\n    {WRITERS[name]}\n")
-    return path
-
-
 @pytest.mark.parametrize("built", [False, True])
 @pytest.mark.parametrize("name", WRITERS)
 def test_an_addon_changes_each_period_once(name, built, tmp_path):
     subject = lmp.build(pjm5()) if built else None
-    assert_equals_fresh(pjm5(), "dcopf", subject, addons=[writer(tmp_path, name)], shed_price=500)
+    assert_equals_fresh(
+        pjm5(), "dcopf", subject, addons=[addon_of(tmp_path, WRITERS[name])], shed_price=500
+    )
 
 
 def test_a_model_file_changes_each_period_once(tmp_path):
@@ -177,13 +174,13 @@ def test_a_model_file_changes_each_period_once(tmp_path):
 
 @pytest.mark.parametrize("uncertain", [None, {"x_pu": {6: stats.norm(0.0297, 1e-4)}}])
 def test_an_addon_changes_each_point_once(uncertain, tmp_path):
-    addons, load_std = [writer(tmp_path, "load by a factor")], 0 if uncertain else 0.01
+    addons, load_std = [addon_of(tmp_path, WRITERS["load by a factor"])], 0 if uncertain else 0.01
     found = lmp.probabilistic("pjm5", None, load_std, "2m+1", uncertain=uncertain, addons=addons)
     assert abs(found.solves["cost"] - lmp.solve("pjm5", addons=addons).cost).min() < 1e-6
 
 
 def test_a_built_model_keeps_what_its_addon_set(tmp_path):
-    m = lmp.build("pjm5", addons=[writer(tmp_path, "load")])
+    m = lmp.build("pjm5", addons=[addon_of(tmp_path, WRITERS["load"])])
     close(lmp.time_series(m, [1, 0.5]).load_mw[2], [300, 150])
 
 

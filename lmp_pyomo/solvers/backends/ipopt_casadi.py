@@ -16,6 +16,7 @@ import scipy.sparse as sp
 
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, SolverError, UnboundedError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.backends.interrupts import interrupt_kept
 from lmp_pyomo.solvers.backends.ipopt_options import CPU, IPOPT, WALL, defaults, refuse_culprit
 from lmp_pyomo.solvers.backends.options import limited
@@ -181,7 +182,7 @@ class Ipopt:
         options = defaults(problem) | QUICK | (FULL_STEPS if problem.is_square else {}) | options
         arrays = problem.arrays
         near = arrays.unset & (arrays.lower + 100 * problem.magnitude >= arrays.upper)
-        near &= np.isin(np.arange(len(near)), problem.free)
+        near &= mask_of(len(near), problem.free)
         if not near.any():
             return self.solve(problem, deadline, options)
         start = np.add(arrays.lower, arrays.upper, out=2 * arrays.start, where=near) / 2

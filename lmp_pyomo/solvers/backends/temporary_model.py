@@ -11,6 +11,7 @@ from pyomo.common.modeling import unique_component_name
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.matrix_form import FIRST
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 
 
@@ -31,7 +32,7 @@ def temporary_model(compiled: CompiledModel, problem: ScaledProblem) -> Iterator
         ]:
             idle.deactivate()
             undo.callback(idle.activate)
-        free = np.isin(np.arange(len(arrays.start)), problem.free)
+        free = mask_of(len(arrays.start), problem.free)
         whole = set(problem.free[problem.integer].tolist())
         for column, variable in enumerate(compiled.variables):
             variable.set_value(float(arrays.start[column]), skip_validation=True)
