@@ -47,6 +47,8 @@ class Case(CaseData):
         Price-sensitive demand: `bus`, `mw`, and `price` in $/MWh.
     links : DataFrame, optional
         HVDC links: `from_bus`, `to_bus` and `pmax_mw`.
+    link_cost_points : DataFrame, optional
+        Points on the cost curves of links: `link`, the `mw` sent, and `cost` in $/h.
     interfaces : DataFrame, optional
         Limits on weighted sums of branch flows, in `min_mw` and `max_mw`.
     interface_branches : DataFrame, optional
@@ -94,6 +96,7 @@ class Case(CaseData):
         reactive_cost_points: pd.DataFrame | None = None,
         bids: pd.DataFrame | None = None,
         links: pd.DataFrame | None = None,
+        link_cost_points: pd.DataFrame | None = None,
         interfaces: pd.DataFrame | None = None,
         interface_branches: pd.DataFrame | None = None,
         reserve_requirements: pd.DataFrame | None = None,

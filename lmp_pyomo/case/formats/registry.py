@@ -10,6 +10,7 @@ from pathlib import Path
 from lmp_pyomo.arguments import is_path, shown
 from lmp_pyomo.case.formats.matpower.files import read_m, read_mat, write_m
 from lmp_pyomo.case.formats.matpower.from_mpc import from_mpc
+from lmp_pyomo.case.formats.networks import read_network
 from lmp_pyomo.case.formats.spreadsheet import read_folder, read_xlsx, write_sheets
 from lmp_pyomo.case.tables.case_data import CaseData, coerce_case
 from lmp_pyomo.errors import CaseError
@@ -30,9 +31,9 @@ def bundled_cases() -> list[str]:
 
 def read_case(source: object) -> CaseData:
     """Read a PYPOWER dict, a bundled case, a folder, a file or a public case, in that order."""
+    if (case := read_network(source)) is not None:
+        return case
     if isinstance(source, Mapping):
-        if "bus" in source and "res_bus" in source:
-            raise CaseError("this is a pandapower net; pass what pandapower's to_ppc(net) returns")
         return from_mpc(source, "", "PYPOWER dict")
     if not is_path(source):
         raise CaseError(f"a case is a Case, a name, a path or a PYPOWER dict, not {shown(source)}")

@@ -28,6 +28,7 @@ class CaseData:
     reactive_cost_points: pd.DataFrame
     bids: pd.DataFrame
     links: pd.DataFrame
+    link_cost_points: pd.DataFrame
     interfaces: pd.DataFrame
     interface_branches: pd.DataFrame
     reserve_requirements: pd.DataFrame

@@ -76,6 +76,7 @@ TABLES = {
             "r_pu": (float, 0.0),
             "x_pu": (float, REQUIRED),
             "b_pu": (float, 0.0),
+            "g_pu": (float, 0.0),
             "rating_mw": (float, inf),
             "rating_b_mw": (float, inf),
             "rating_c_mw": (float, inf),
@@ -112,7 +113,13 @@ TABLES = {
             "qmax_to_mvar": (float, 0.0),
             "vm_from_pu": (float, 1.0),
             "vm_to_pu": (float, 1.0),
+            "cost_c0": (float, 0.0),
+            "cost_c1": (float, 0.0),
+            "cost_c2": (float, 0.0),
         },
+    ),
+    "link_cost_points": TableSchema(
+        "point", {"link": (int, REQUIRED), "mw": (float, REQUIRED), "cost": (float, REQUIRED)}
     ),
     "interfaces": TableSchema(
         "interface", {"name": (str, ""), "min_mw": (float, -inf), "max_mw": (float, inf)}
@@ -132,4 +139,6 @@ COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")
 
 # The table that each column of ids points into.
 REFERENCES = {"bus": "buses", "from_bus": "buses", "to_bus": "buses", "generator": "generators"}
-REFERENCES |= {"interface": "interfaces", "branch": "branches"}
+REFERENCES |= {"interface": "interfaces", "branch": "branches", "link": "links"}
+# The columns that format version 2 added to tables that version 1 had.
+SINCE_VERSION_2 = {"branches": ("g_pu",), "links": ("cost_c0", "cost_c1", "cost_c2")}
