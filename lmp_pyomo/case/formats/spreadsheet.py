@@ -1,11 +1,9 @@
 """Cases as a folder of CSV tables or as a workbook, typed by hand or saved by this package."""
 
-import io
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from itertools import chain, islice
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,40 +18,16 @@ from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, listing
 from lmp_pyomo.files.cells import parse_column, quote, strip_apostrophe
 from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_by_mark, parse_number
-from lmp_pyomo.files.delimited import Row, split_rows, trim_rows
 from lmp_pyomo.files.disk import file_errors
-from lmp_pyomo.files.encoding import read_text
+from lmp_pyomo.files.sheets import Rows, Sheet, find_header, read_csv_rows, read_workbook_rows
 from lmp_pyomo.files.table_store import write_tables
-from lmp_pyomo.files.workbook import read_workbook
 
 _SETTINGS = ("format_version", "name", "base_mva")  # the columns of the one-row table `case`
 _TABLE_NAMES = {table: table for table in (*TABLES, "case")}
 _TABLE_NAMES |= {"bus": "buses", "branch": "branches", "lines": "branches", "gen": "generators"}
 _TABLE_NAMES |= {table[:-1]: table for table in ("generators", "offers", "bids", "links")}
-_TITLE_ROWS = 30  # the header is looked for among this many rows
 _TEXTS = ("name", "type")  # the known columns that hold no numbers
 _TOTALS = ("total", "totals", "sum", "grand_total")
-
-
-@dataclass
-class _Sheet:
-    """A CSV file or a worksheet that holds one table: its header, and the rows below that."""
-
-    table: str
-    label: str  # such as "buses.csv, line"
-    delimiter: str
-    header: list[str]
-    rows: list[Row]
-
-    def place(self, position: int) -> str:
-        return f"{self.label} {self.rows[position][0]}"
-
-    def columns(self) -> Iterator[tuple[str, str | None, list[object]]]:
-        """Yield each header, the known column that it stands for if any, and its cells."""
-        for n, header in enumerate(self.header):
-            cells = [row[n] for _, row in self.rows]
-            if header or any(cell != "" for cell in cells):
-                yield header or f"column_{n + 1}", _match_column(self.table, header), cells
 
 
 def write_sheets(case: CaseData, path: Path) -> None:
@@ -70,18 +44,20 @@ def read_folder(folder: Path) -> CaseData:
         paths = sorted(p for p in folder.iterdir() if p.suffix.lower() == ".csv")
     paths = [path for path in paths if not path.name.startswith((".", "~$"))]
     tables = _identify_tables({path.name: path.stem for path in paths}, folder)
-    sheets = [_read_csv(table, folder / name) for name, table in tables.items()]
-    return _build_case([sheet for sheet in sheets if sheet], folder.resolve().name, folder)
+    rows = {
+        table: read_csv_rows(folder / name, partial(_count_known_headers, table))
+        for name, table in tables.items()
+    }
+    for name, table in tables.items():
+        if not rows[table].rows and table in ("buses", "generators"):
+            raise CaseError(f"{folder / name}: is empty")
+    return _build_case(rows, folder.resolve().name, folder)
 
 
 def read_xlsx(path: Path) -> CaseData:
-    grids = {name: trim_rows(enumerate(grid, 1)) for name, grid in read_workbook(path).items()}
-    tables = _identify_tables({name: name for name, rows in grids.items() if rows}, path)
-    sheets = [
-        _find_header(table, grids[name], path, f"sheet {name}, row", "")
-        for name, table in tables.items()
-    ]
-    return _build_case(sheets, path.stem, path)
+    rows = read_workbook_rows(path)
+    tables = _identify_tables({name: name for name in rows}, path)
+    return _build_case({table: rows[name] for name, table in tables.items()}, path.stem, path)
 
 
 def _identify_tables(stems: dict[str, str], path: Path) -> dict[str, str]:
@@ -114,65 +90,44 @@ def _count_known_headers(table: str, row: Iterable[object]) -> int:
     return len({_match_column(table, cell) for cell in row} - {None})
 
 
-def _read_csv(table: str, path: Path) -> _Sheet | None:
-    """Read a file with the delimiter that gives the most known headers; None if it is empty."""
-    text = read_text(path)
-    top = list(islice((line for line in io.StringIO(text, None) if line.strip()), _TITLE_ROWS))
-
-    def score(delimiter: str) -> int:
-        rows = (line.split(delimiter, 500) for line in top)
-        return max((_count_known_headers(table, row) for row in rows), default=0)
-
-    delimiter = max(",;\t|", key=score)
-    rows = trim_rows(split_rows(text, path, delimiter, lenient=True))
-    if not rows and table in ("buses", "generators"):
-        raise CaseError(f"{path}: is empty")
-    return _find_header(table, rows, path.parent, f"{path.name}, line", delimiter) if rows else None
-
-
-def _find_header(table: str, rows: list[Row], path: Path, label: str, delimiter: str) -> _Sheet:
-    """Take the row with the most known headers for the header, and check the rows around it."""
-    scores = [_count_known_headers(table, row) for _, row in rows[:_TITLE_ROWS]]
-    at = scores.index(max(scores))
-    if not scores[at]:
+def _find_sheet(table: str, rows: Rows) -> Sheet:
+    sheet = find_header(rows, partial(_count_known_headers, table))
+    if sheet is None:
         columns = _SETTINGS if table == "case" else TABLES[table].headers
-        raise CaseError(
-            f"{path}: {label} {rows[0][0]}: no header row; the columns of {table} are "
-            f"{', '.join(columns)}"
+        raise rows.error(
+            rows.rows[0][0], f"no header row; the columns of {table} are {', '.join(columns)}"
         )
-    for number, row in rows[:at]:
-        if sum(bool(parse_by_mark(str(cell))) for cell in row) > 1:
-            raise CaseError(f"{path}: {label} {number}: numbers stand above the header row")
-    header = [strip_apostrophe(str(cell)) for cell in rows[at][1]]
-    named = max(n for n, name in enumerate(header, 1) if name)
-    for number, row in rows[at + 1 :]:
-        if len(row) < named or (delimiter and any(row[named:])):
-            hint = " (decimal commas need semicolons between cells)" * (len(row) > named)
-            raise CaseError(
-                f"{path}: {label} {number}: {len(row)} cells for {named} columns"
-                + (hint if delimiter == "," else "")
-            )
-    return _Sheet(table, label, delimiter, header[:named] if delimiter else header, rows[at + 1 :])
+    return sheet
 
 
-def _build_case(sheets: list[_Sheet], name: str, path: Path) -> CaseData:
-    log = ErrorLog(str(path), {sheet.table: sheet.place for sheet in sheets})
+def _columns(table: str, sheet: Sheet) -> Iterator[tuple[str, str | None, list[object]]]:
+    """Yield each header, the known column that it stands for if any, and its cells."""
+    for n, header in enumerate(sheet.header):
+        cells = sheet.cells(n)
+        if header or any(cell != "" for cell in cells):
+            yield header or f"column_{n + 1}", _match_column(table, header), cells
+
+
+def _build_case(rows: dict[str, Rows], name: str, path: Path) -> CaseData:
+    sheets = {table: _find_sheet(table, found) for table, found in rows.items() if found.rows}
+    log = ErrorLog(str(path), {table: sheet.place for table, sheet in sheets.items()})
+    given = {table: list(_columns(table, sheet)) for table, sheet in sheets.items()}
     marks = {}
-    for sheet in sheets:
-        data = (cells for _, known, cells in sheet.columns() if known not in (None, *_TEXTS))
-        marks[sheet.table] = find_marks({c for c in chain(*data) if isinstance(c, str)})
+    for table in sheets:
+        data = (cells for _, known, cells in given[table] if known not in (None, *_TEXTS))
+        marks[table] = find_marks({c for c in chain(*data) if isinstance(c, str)})
     frames = {}
-    for sheet in sheets:
+    for table, sheet in sheets.items():
         # A sheet whose own numbers prove no decimal mark follows those with the same delimiter.
-        alike = [marks[other.table] for other in sheets if other.delimiter == sheet.delimiter]
-        mark = choose_mark(marks[sheet.table] or set().union(*alike), sheet.delimiter)
+        alike = [marks[other] for other in sheets if sheets[other].delimiter == sheet.delimiter]
+        mark = choose_mark(marks[table] or set().union(*alike), sheet.delimiter)
         if sheet.rows and any(headers.normalise(cell) in _TOTALS for cell in sheet.rows[-1][1]):
             log.warn(f"{sheet.place(-1)} looks like a row of totals, but is read as data")
         columns = [
             _parse_cells(cells, known, mark, sheet, log).rename(header)
-            for header, known, cells in sheet.columns()
+            for header, known, cells in given[table]
         ]
-        frames[sheet.table] = pd.concat(columns, axis=1)
+        frames[table] = pd.concat(columns, axis=1)
     settings = _read_settings(frames.pop("case", pd.DataFrame()), log)
     case = CaseData(frames, settings.get("base_mva", 100.0), settings.get("name", name), log)
     log.raise_errors()
@@ -180,7 +135,7 @@ def _build_case(sheets: list[_Sheet], name: str, path: Path) -> CaseData:
 
 
 def _parse_cells(
-    cells: list[Any], known: str | None, mark: str, sheet: _Sheet, log: ErrorLog
+    cells: list[Any], known: str | None, mark: str, sheet: Sheet, log: ErrorLog
 ) -> pd.Series:
     """Read the numbers in a column with the decimal mark `mark`, and leave its texts as texts."""
     if known in _TEXTS:
