@@ -11,7 +11,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from lmp_pyomo.case import CaseLike, checked, load_case
+from lmp_pyomo.case import CaseLike, load_case
+from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.clearing.options import Options, Settings
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler import pyomo_access
@@ -61,7 +62,7 @@ def build_on(
     """Make an empty Block one period of the market, with the arguments of `build`."""
     record, file = resolve(method or DEFAULT)
     options, segments = checked_options(record, arguments), arguments.get("segments")
-    grid = Grid(checked(load_case(case)))
+    grid = Grid(checked_without(load_case(case), record.unused_columns))
     reference_weights(grid, arguments.get("reference"))
     options.check(grid)
     check_segments(grid, segments)

@@ -16,6 +16,7 @@ from lmp_pyomo.case.tables.coercion import NO_ID, TableCoercer
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.headers import match_column
 from lmp_pyomo.case.tables.schema import TABLES
+from lmp_pyomo.case.tables.status import with_status
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.notes import warn
@@ -114,6 +115,7 @@ class Case(CaseData):
             if set(self.generators["bus"]) != {NO_ID}:  # with any bus, they are in their place
                 raise
             raise CaseError(f"{error}\nThe order is Case(buses, generators, branches).") from None
+        _allow_numeric_status(self)
 
     def __setattr__(self, name: str, value: object) -> None:
         names = [*TABLES, "base_mva", "name", "source"]
@@ -173,7 +175,7 @@ class Case(CaseData):
         with suppress_warnings():
             row = TableCoercer(table, row, tables, log := ErrorLog(self.source)).coerce()
         log.raise_errors()
-        setattr(self, table, pd.concat([rows, row]) if len(rows) else row)
+        setattr(self, table, with_status(pd.concat([rows, row]) if len(rows) else row))
         return int(row.index[0])
 
     def copy(self) -> Case:
@@ -229,6 +231,10 @@ class Case(CaseData):
         return summarise_as_html(self)
 
 
+def _allow_numeric_status(case: Case) -> None:
+    vars(case).update({name: with_status(table) for name, table in tables_of(case).items()})
+
+
 # What `load_case` takes: a case, a name or a path, or a PYPOWER dict.
 CaseLike: TypeAlias = Case | StrPath | Mapping[str, Any]
 
@@ -268,4 +274,5 @@ def load_case(source: CaseLike) -> Case:
         return source
     case = object.__new__(Case)  # the reader has coerced the tables, and given their warnings
     vars(case).update(vars(read_case(source)))
+    _allow_numeric_status(case)
     return case

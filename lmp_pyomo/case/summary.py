@@ -8,7 +8,7 @@ import pandas as pd
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.cost_curves import curves
 from lmp_pyomo.case.tables.topology import Topology
-from lmp_pyomo.case.tables.validation import checked
+from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.report import Section, as_html
 
@@ -44,7 +44,7 @@ def summarise_as_html(case: CaseData) -> str:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a build gives them
-            valid = checked(case, costs=False)
+            valid = checked_without(case, costs=False)
         return as_html("", [Section(title, _count_rows(valid))], [])
     except CaseError as error:
         return as_html(repr(case), [], [str(error)])

@@ -67,6 +67,7 @@ class _Compiled:
         parameters.add_network(m, grid)
         parameters.add_ac(m, grid)
         options.file.apply(m)
+        parameters.warn_of_unused_conductance(m, options.file.path)
         for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
             required_values(m, name, [])
         self.flows = CompiledExpressions([m.component(n)[k] for n in FLOWS for k in m.BRANCHES])

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial.polynomial import polyder, polyval
 
-from lmp_pyomo.case import CaseLike, checked, coefficients, fingerprint, load_case
+from lmp_pyomo.case import CaseLike, coefficients, fingerprint, load_case
+from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.market.settlement import settle
 from lmp_pyomo.network import Grid, ShiftFactors, unit_costs
+from lmp_pyomo.network.costs import link_marginal_costs
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.lost_opportunity import TABLE
 from lmp_pyomo.pricing.result_data import ResultData
@@ -121,7 +123,9 @@ class _Market:
         yield "bidders maximise surplus", "$/MWh", bids.index, regret
         margin = self.price(links["to_bus"]) * (1 - grid.links["loss_rate"]) - links["mu_other"]
         margin -= self.price(links["from_bus"])
-        regret = _regret(margin, links["flow_mw"], links["pmin_mw"], links["pmax_mw"])
+        sent = links["flow_mw"]
+        above, below = (link_marginal_costs(grid, sent.to_numpy() + step) for step in (MW, -MW))
+        regret = _regret(margin - above, sent, links["pmin_mw"], links["pmax_mw"], margin - below)
         yield "links leave no arbitrage", "$/MWh", links.index, regret
         for who, table, amount, lower, upper in (
             ("units", units, units["p_mw"], units["pmin_mw"], units["pmax_mw"]),
@@ -218,7 +222,7 @@ def _grid(result: ResultData, case: CaseLike | None) -> Grid:
         if result._solved_point is None:
             raise UsageError("a saved result does not hold its case; call verify(case)")
         return result._solved_point.grid
-    case = checked(load_case(case))
+    case = checked_without(load_case(case))
     if fingerprint(case) != result.run["case_sha256"]:
         raise UsageError("verify: this is not the case that was solved; their hashes differ")
     return Grid(case)

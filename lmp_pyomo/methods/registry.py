@@ -63,9 +63,17 @@ _RECORDS = (
         file="iterative",
         driver=iterative,
         options=IterativeOptions,
+        power_flow=True,
         estimates=("loss_factor", "loss_offset", "loss_share", *DAMPING),
     ),
-    Method(name="tlf", file="dcopf", driver=tlf, options=LossFactorOptions, marks_up=True),
+    Method(
+        name="tlf",
+        file="dcopf",
+        driver=tlf,
+        options=LossFactorOptions,
+        marks_up=True,
+        power_flow=True,
+    ),
     Method(name="acopf", file="acopf", reactive=True, exact=True),
 )
 METHODS = {method.name: method for method in _RECORDS}

@@ -20,15 +20,31 @@ from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import Addon, model_info
 from lmp_pyomo.modeling.roles import checked_roles
 from lmp_pyomo.modeling.scarcity import Scarcity
-from lmp_pyomo.network import Outages
+from lmp_pyomo.network import Grid, Outages
 from lmp_pyomo.paths import bundled
 
 Arguments = dict[str, object]
 Addons = StrPath | Iterable[StrPath] | Mapping[StrPath, Mapping[str, object]]
 
 
+class LinkCosts(Addon):
+    NAME = "link_costs"
+
+    @staticmethod
+    def is_called_for(grid: Grid) -> bool:
+        return grid.has_link_costs
+
+    def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
+        parameters.add_link_costs(block, model_info(block).grid)
+        return {}
+
+
 class Interfaces(Addon):
-    NAME, TABLE = "interfaces", "interfaces"
+    NAME = "interfaces"
+
+    @staticmethod
+    def is_called_for(grid: Grid) -> bool:
+        return len(grid.case.interfaces) > 0
 
     def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
         parameters.add_interfaces(block, model_info(block).grid)
@@ -36,7 +52,11 @@ class Interfaces(Addon):
 
 
 class Reserves(Addon):
-    NAME, TABLE = "reserves", "reserve_requirements"
+    NAME = "reserves"
+
+    @staticmethod
+    def is_called_for(grid: Grid) -> bool:
+        return len(grid.case.reserve_requirements) > 0
 
     def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
         parameters.add_reserves(block, model_info(block).grid)
@@ -63,7 +83,7 @@ class Security(Addon):
         return {}
 
 
-STOCK: tuple[type[Addon], ...] = (Interfaces, Reserves, Security, Scarcity)
+STOCK: tuple[type[Addon], ...] = (LinkCosts, Interfaces, Reserves, Security, Scarcity)
 OPTIONS = ("addons", *(option for kind in STOCK for option in kind.OPTIONS))
 
 
@@ -82,7 +102,7 @@ def add_addons(block: pyo.Block, options: Mapping[str, Any]) -> None:
         asked, present = given.keys() & kind.OPTIONS, kind in map(type, info.addons)
         if asked and present:
             raise UsageError(f"the model already has the {kind.NAME} add-on; build it again")
-        if asked or (kind.TABLE and len(getattr(info.grid.case, kind.TABLE)) and not present):
+        if asked or (not present and kind.is_called_for(info.grid)):
             file, own = copies.pop(kind.NAME, (ModelFile.load(stock_file(kind.NAME)), {}))
             wanted.append((kind(file), own))
     for name, (file, _) in copies.items():

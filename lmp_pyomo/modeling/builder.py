@@ -37,6 +37,14 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
         shared = set(block.component_map())
         info.file.apply(block)
     model_info(block)  # a file may have taken a reserved name
+    if formulation.reactive:
+        parameters.warn_of_unused_conductance(block, info.file.path)
+    elif not (formulation.lossless or formulation.power_flow) and grid.branches["g_pu"].any():
+        warn(
+            f"{formulation.name} counts only the losses in r_pu, and leaves out the "
+            f"{grid.branches['g_pu'].sum() * grid.base_mva:.4g} MW that the branches' g_pu draws. "
+            "Prices may differ from those of iterative and acopf, which count it"
+        )
     for objective in block.component_data_objects(pyo.Objective):
         # Pyomo's `+=` unwraps a bare Expression, and the objective would miss later costs.
         if objective.expr is block.component("offer_cost"):

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
+from lmp_pyomo.case.tables.schema import AC_DATA, AC_LIMITS
 from lmp_pyomo.compiler.values import required_values, values_of
 from lmp_pyomo.errors import ModelError
 from lmp_pyomo.modeling.model_files import ModelFile
@@ -30,7 +31,15 @@ class Formulation:
     reactive: bool = False  # it has voltages and reactive power, and shunts are not demand
     lossless: bool = False  # its prices have no loss part
     exact: bool = False  # it has the AC equations and the costs as they are, so is not convex
+    power_flow: bool = False  # its estimates come from an AC power flow
     shift_factors: bool = False  # its file needs `shift_factors` and `loop_flow`
+
+    @property
+    def unused_columns(self) -> frozenset[str]:
+        """The columns of a case that have no bearing on its prices, and so are not checked."""
+        if self.reactive:
+            return frozenset()
+        return AC_LIMITS if self.power_flow else AC_LIMITS | AC_DATA
 
 
 class Addon:
@@ -38,7 +47,6 @@ class Addon:
 
     NAME: ClassVar[str] = ""  # its file in models/, and the ADDON of a copy of that file
     OPTIONS: ClassVar[tuple[str, ...]] = ()  # the options that switch it on
-    TABLE: ClassVar[str] = ""  # or the case's table whose rows do
     LAST: ClassVar[bool] = False  # it changes what other add-ons make, so none may follow it
     WHOLE_GRID: ClassVar[bool] = False  # it uses the case's shift factors, whatever the edits
 
@@ -51,6 +59,11 @@ class Addon:
     def is_lazy(self) -> bool:
         """Whether it puts forward constraints to be added after a solve."""
         return "candidates" in self.file.names
+
+    @staticmethod
+    def is_called_for(grid: Grid) -> bool:
+        """Whether the case holds data that switch it on."""
+        return False
 
     def prepare(self, block: pyo.Block, options: dict[str, object]) -> dict[str, object]:
         """Put the file's data on the Block, and return the arguments of its `equations`."""

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
+from pyomo.core.expr import identify_mutable_parameters
 
-from lmp_pyomo.case import coefficients, reactive_curves
+from lmp_pyomo.case import Curve, coefficients, reactive_curves
+from lmp_pyomo.case.tables.cost_curves import link_curves
 from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import CaseError, ModelError, listing
 from lmp_pyomo.network import Grid, Outages, unit_costs
+from lmp_pyomo.notes import warn
 
 T = TypeVar("T")
 
@@ -123,10 +127,27 @@ def add_ac(m: pyo.Block, grid: Grid) -> None:
     _set(m, "UNREGULATED", buses.index[~buses.index.isin(held.index)])
     _params(m, m.BRANCHES, g=admittance.real, b=admittance.imag, charging=charging)
     _params(m, m.BRANCHES, tap=branches["tap"])
+    # A mutable Param stays visible in the equations, where `warn_of_unused_conductance` looks.
+    conductance = branches["g_pu"] * grid.base_mva
+    _params(m, m.BRANCHES, mutable=bool(conductance.any()), charging_g=conductance)
     _params(m, m.BUSES, shunt_g=buses["shunt_mw"], shunt_b=buses["shunt_mvar"])
     _params(m, m.REGULATED, mutable=True, vm_set=held)
     _fixed(m, "demand", buses["load_mw"])
     _fixed(m, "demand_q", buses["load_mvar"])
+
+
+def warn_of_unused_conductance(m: pyo.Block, file: Path) -> None:
+    """Warn if the branches have a shunt conductance, and a file's AC equations leave it out."""
+    if not m.charging_g.mutable:
+        return
+    for constraint in m.component_data_objects(pyo.Constraint):
+        found = identify_mutable_parameters(constraint.expr)
+        if any(parameter.parent_component() is m.charging_g for parameter in found):
+            return
+    warn(
+        f"{file} does not use m.charging_g, so it leaves out the branches' g_pu and the power "
+        "that this draws. Prices may differ; copy the term from the package's own file"
+    )
 
 
 def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: float) -> None:
@@ -192,15 +213,34 @@ def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
     _set(m, "Q_TERMS", [(int(units.index[g]), int(n)) for g, n in np.argwhere(table)], dimen=2)
     _params(m, m.Q_TERMS, mutable=True, q_coefficient=table[table != 0])
     m.Q_POWERS_OF = _grouped(m.UNITS, m.Q_TERMS)
-    lines = {}
-    for g, curve in reactive_curves(grid.case).items():
-        costs = curve.cost + np.append(0, np.cumsum(curve.slopes * np.diff(curve.mw)))
-        for s, slope in enumerate(curve.slopes if g in m.UNITS else []):
-            lines[g, s + 1] = slope, costs[s] - slope * curve.mw[s]
+    lines = _lines(reactive_curves(grid.case), m.UNITS)
     _set(m, "Q_CURVED", dict.fromkeys(g for g, _ in lines))
     _set(m, "Q_SEGMENTS", lines, dimen=2)
     prices, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
     _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
+
+
+def _lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tuple[float, float]]:
+    """Return the slope and the intercept of each segment of the curves whose owners are `live`."""
+    lines = {}
+    for owner, curve in curves.items():
+        costs = curve.cost + np.append(0, np.cumsum(curve.slopes * np.diff(curve.mw)))
+        for s, slope in enumerate(curve.slopes if owner in live else []):
+            lines[owner, s + 1] = slope, costs[s] - slope * curve.mw[s]
+    return lines
+
+
+def add_link_costs(m: pyo.Block, grid: Grid) -> None:
+    table, lines = coefficients(grid.links), _lines(link_curves(grid.case), m.LINKS)
+    terms = [(int(grid.links.index[n]), int(power)) for n, power in np.argwhere(table)]
+    _set(m, "LINK_TERMS", terms, dimen=2)
+    _set(m, "CURVED_LINKS", dict.fromkeys(n for n, _ in lines))
+    _set(m, "LINK_SEGMENTS", lines, dimen=2)
+    claim(m, "LINK_POWERS_OF")
+    m.LINK_POWERS_OF = _grouped(m.LINKS, terms)
+    slopes, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
+    _params(m, m.LINK_TERMS, mutable=True, link_coefficient=table[table != 0])
+    _params(m, m.LINK_SEGMENTS, link_slope=slopes, link_intercept=intercepts)
 
 
 def add_security(m: pyo.Block, grid: Grid, outages: Outages) -> None:

@@ -1,4 +1,4 @@
-"""Each generator's cost as `offers.py` takes it: polynomial terms, and a piecewise curve."""
+"""The costs of generators and links, as polynomial terms and piecewise-linear curves."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from numbers import Integral
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyder, polyval
 
 from lmp_pyomo.case import Curve, coefficients, curves
+from lmp_pyomo.case.tables.cost_curves import link_curves
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.memory import check_fits
 from lmp_pyomo.network.grid import Grid
@@ -56,6 +58,18 @@ def unit_costs(
             if coefficient or power < 2:
                 terms[g, power] = coefficient
     return terms, found
+
+
+def link_marginal_costs(grid: Grid, flow: np.ndarray) -> np.ndarray:
+    """Return what one more MW sent would cost on each link, in $/MWh, at these flows in MW."""
+    if not grid.has_link_costs:
+        return np.zeros(len(flow))
+    costs = polyval(flow, polyder(coefficients(grid.links).T), tensor=False)
+    given = link_curves(grid.case)
+    for n, link in enumerate(grid.links.index.tolist()):
+        if link in given:
+            costs[n] += given[link].slopes[np.searchsorted(given[link].mw[1:-1], flow[n])]
+    return costs
 
 
 def _chords(g: int, cost: Polynomial, pmin: float, pmax: float, segments: int) -> Curve:

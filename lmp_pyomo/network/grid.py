@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
-from lmp_pyomo.case import Case
+from lmp_pyomo.case import Case, coefficients
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.linalg import mask_of
@@ -127,6 +127,14 @@ class Grid:
         """Each branch's rating C where it has one, else its rating B, else NaN, in MW."""
         ratings = self.branches[["rating_c_mw", "rating_b_mw"]].replace(np.inf, np.nan)
         return ratings["rating_c_mw"].fillna(ratings["rating_b_mw"])
+
+    @property
+    def has_link_costs(self) -> bool:
+        """Whether any link in service has a cost."""
+        links, points = self.links, self.case.link_cost_points
+        return len(links) > 0 and bool(
+            coefficients(links).any() or points["link"].isin(links.index).any()
+        )
 
     @property
     def is_load(self) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_whole, require
-from lmp_pyomo.case import Case, checked, load_case
+from lmp_pyomo.case import Case, load_case
+from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.network import Grid
@@ -124,7 +125,7 @@ def offers(
     if isinstance(case, Result):
         raise UsageError("plot.offers takes a case; pass its result as result=")
     require("segments", segments, segments is None or is_whole(segments), "a whole number")
-    grid = Grid(checked(load_case(case)))
+    grid = Grid(checked_without(load_case(case)))
     if result is not None:
         if not (
             isinstance(result, Result)

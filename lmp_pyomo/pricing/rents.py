@@ -10,6 +10,7 @@ from lmp_pyomo.case import coefficients
 from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.network import unit_costs
+from lmp_pyomo.network.costs import link_marginal_costs
 from lmp_pyomo.pricing.sensitivities import Sensitivities
 from lmp_pyomo.pricing.shadow_prices import ShadowPrices
 
@@ -93,15 +94,31 @@ def rents(
         account["voltage"] += account["phase shifters"] + account["losses"] - marginal
         account |= {"phase shifters": 0.0, "losses": marginal}
     account["losses"] += (paid - cleared) @ (buses["load_mw"] - traded) - fixed_loss
+    if grid.has_link_costs:
+        account["link costs"] = _link_charges(point, _pull(point), sent) @ sent
+        account["other"] -= account["link costs"]
     by_element = {"branches": branches["shadow_price"] * rated + angle_rent, "links": link_rent}
     return {name: float(value) for name, value in account.items()}, by_element
 
 
+def _pull(point: Sensitivities) -> np.ndarray:
+    """Return each variable's marginal cost through the objective and rows outside the network.
+
+    A last entry of 0 stands for a variable that the model lacks.
+    """
+    own = ~point.network & ~_mask(point, len(point.duals), "curve")
+    return np.append(-(point.kkt.jacobian.T @ (point.duals * own)), 0.0)
+
+
+def _link_charges(point: Sensitivities, pull: np.ndarray, sent: np.ndarray) -> np.ndarray:
+    """Return the part of each link's marginal cost that its cost in the case accounts for."""
+    below, above = (link_marginal_costs(point.grid, sent + step) for step in (-1e-4, 1e-4))
+    return np.clip(pull[point.positions("link_flow", point.grid.links.index)], below, above)
+
+
 def adders(point: Sensitivities, tables: Tables, segments: int | None) -> dict[str, np.ndarray]:
     """In $/MWh, how much rows and costs beyond the case's offers add to each marginal cost."""
-    kkt, grid, duals = point.kkt, point.grid, point.duals
-    own = ~point.network & ~_mask(point, len(duals), "curve")
-    pull = np.append(-(kkt.jacobian.T @ (duals * own)), 0.0)
+    kkt, grid, pull = point.kkt, point.grid, _pull(point)
     units, table = pull[point.positions("p", grid.units.index)], coefficients(grid.units)
     curves = unit_costs(grid, segments, np.inf)[1]
     table[grid.units.index.isin(list(curves))] = 0.0
@@ -124,6 +141,7 @@ def adders(point: Sensitivities, tables: Tables, segments: int | None) -> dict[s
     found = {
         "generators": units,
         "bids": pull[served] - z * moved + tables["bids"]["price"],
-        "links": pull[point.positions("link_flow", grid.links.index)],
+        "links": pull[point.positions("link_flow", grid.links.index)]
+        - _link_charges(point, pull, tables["links"]["flow_mw"]),
     }
     return {name: np.where(abs(values) > kkt.noise, values, 0.0) for name, values in found.items()}

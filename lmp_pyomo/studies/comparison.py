@@ -15,7 +15,8 @@ import pyomo.environ as pyo
 from lmp_pyomo.api import solve
 from lmp_pyomo.arguments import is_file, require
 from lmp_pyomo.call_checks import check_call
-from lmp_pyomo.case import CaseLike, checked, load_case
+from lmp_pyomo.case import CaseLike, load_case
+from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import LmpError, UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import CompareKeywords, showing
@@ -150,7 +151,7 @@ def compare(
     for name in arguments.keys() - set().union(*takes.values()):
         checked_options(next(iter(records.values())), {name: arguments[name]})
     case = load_case(case)
-    buses = checked(case).buses.index
+    buses = checked_without(case).buses.index
     results, errors = {}, {}
     for label, method in labelled.items():
         own = {name: value for name, value in arguments.items() if name in takes[label]}

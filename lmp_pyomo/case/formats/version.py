@@ -3,7 +3,7 @@
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.cells import quote
 
-FORMAT_VERSION = 1  # raise it only with a reader for every earlier one
+FORMAT_VERSION = 2  # raise it only with a reader for every earlier one
 
 
 def check_format_version(version: object, source: str) -> None:

@@ -181,23 +181,28 @@ class Evaluator:
 
     def _matrix(self) -> Value:
         blocks: list[Any] = []  # arrays, and lists of plain rows
-        widths, lines = [], []
+        widths: list[int] = []
+        lines: list[int] = []
+        texts: dict[int, str] = {}
         for line, row, plain in self._rows("]"):
             if plain:
                 if not (blocks and isinstance(blocks[-1], list)):
                     blocks.append([])
                 blocks[-1].append(row)
                 self.operations.charge(len(row))
-            elif all(isinstance(part, str) for part in row) and not blocks:
-                self.operations.charge(sum(map(len, row)))
-                self.take("]")
-                return "".join(row)
+            elif any(isinstance(part, str) for part in row):
+                texts[len(lines)] = self.operations.join_text(row)
+                lines.append(line)
+                continue
             elif (block := self.operations.join(row)).size:
                 blocks.append(block)
             else:
                 continue
             widths.append(len(row) if plain else block.shape[1])
             lines.append(line)
+        if texts:  # MATLAB makes characters of all of it; several rows are kept as a cell array
+            rows: list[list[Value]] = [[texts.get(n, "")] for n in range(len(lines))]
+            return rows if len(rows) > 1 else texts[0]
         _check_widths(widths, lines)
         self.operations.charge(sum(map(len, blocks)), widths[0] if widths else 0)
         return np.vstack(blocks) if blocks else np.zeros((0, 0))

@@ -146,6 +146,16 @@ class MatrixOperations:
         self.charge(sum(part.size for part in parts))
         return np.hstack(parts) if parts else np.zeros((0, 0))
 
+    def join_text(self, values: list[Value]) -> str:
+        """Put texts side by side. A number among them stands for the character of that code."""
+        self.charge(sum(len(v) if isinstance(v, str) else as_matrix(v).size for v in values))
+        return "".join(
+            value
+            if isinstance(value, str)
+            else "".join(chr(int(n)) if 0 <= n < 0xD800 else "?" for n in _floats(value).flat)
+            for value in values
+        )
+
     def _positions(self, index: Any, size: int, grow: bool = False) -> np.ndarray:
         self.charge(size if index is ALL else as_matrix(index).size)
         if index is ALL:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lmp_pyomo.case.tables.case_data import CaseData
-from lmp_pyomo.case.tables.schema import COEFFICIENT
+from lmp_pyomo.case.tables.schema import COEFFICIENT, REFERENCES, TABLES
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.cells import quote
 
@@ -20,6 +20,7 @@ CURVE_COLUMNS = {
     "offers": ("mw", "price"),
     "cost_points": ("mw", "cost"),
     "reactive_cost_points": ("mvar", "cost"),
+    "link_cost_points": ("mw", "cost"),
 }
 
 
@@ -43,6 +44,16 @@ def reactive_curves(case: CaseData) -> dict[int, Curve]:
     return _build_curves(case, "reactive_cost_points")
 
 
+def link_curves(case: CaseData) -> dict[int, Curve]:
+    """Build the cost curve of each link that has cost points, by its id."""
+    return _build_curves(case, "link_cost_points")
+
+
+def owner_of(table: str) -> str:
+    """Return the column, "generator" or "link", that says whose curve a row of a table is on."""
+    return next(column for column in TABLES[table].columns if column in REFERENCES)
+
+
 def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> NDArray[np.float64]:
     """Gather the polynomial costs in a matrix that has a row for each generator.
 
@@ -57,18 +68,18 @@ def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> NDArray[np
     return table
 
 
-def group_by_generator(case: CaseData, table: str) -> dict[int, list[tuple[float, float]]]:
-    """Group the rows of a table of blocks or cost points by generator id, keeping their order."""
+def group_by_owner(case: CaseData, table: str) -> dict[int, list[tuple[float, float]]]:
+    """Group the rows of a table of blocks or cost points by their owner, in their order."""
     frame = getattr(case, table)
     units: dict[int, list[tuple[float, float]]] = {}
-    for unit, x, y in zip(*(frame[c].tolist() for c in ("generator", *CURVE_COLUMNS[table]))):
+    for unit, x, y in zip(*(frame[c].tolist() for c in (owner_of(table), *CURVE_COLUMNS[table]))):
         units.setdefault(unit, []).append((x, y))
     return units
 
 
 def try_curves(case: CaseData, table: str) -> Iterator[tuple[int, Curve | str]]:
-    """Yield each generator's id with its curve, or with the reason that its rows give none."""
-    for unit, pairs in group_by_generator(case, table).items():
+    """Yield each owner's id with its curve, or with the reason that its rows give none."""
+    for unit, pairs in group_by_owner(case, table).items():
         if not all(isfinite(x) and isfinite(y) for x, y in pairs):
             yield unit, "hold a value that is not finite"
         else:
@@ -80,14 +91,15 @@ def _build_curves(case: CaseData, table: str) -> dict[int, Curve]:
     for unit, curve in try_curves(case, table):
         if isinstance(curve, Curve):
             found[unit] = curve
-        elif not _is_idle(case, unit):
-            raise CaseError(f"generators, row {unit}: its {table} {curve}")
+        elif not _is_idle(case, owners := REFERENCES[owner_of(table)], unit):
+            raise CaseError(f"{owners}, row {unit}: its {table} {curve}")
     return found
 
 
-def _is_idle(case: CaseData, unit: int) -> bool:
-    row = case.generators.loc[unit]
-    return not row["in_service"] or case.buses.at[row["bus"], "type"] == "isolated"
+def _is_idle(case: CaseData, table: str, owner: int) -> bool:
+    row = getattr(case, table).loc[owner]
+    buses = [row[column] for column in TABLES[table].columns if column in REFERENCES]
+    return not row["in_service"] or "isolated" in case.buses.loc[buses, "type"].tolist()
 
 
 def _from_blocks(blocks: list[tuple[float, float]]) -> Curve | str:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.case.tables.case_data import CaseData, coerce_case, tables_of
+from lmp_pyomo.case.tables.schema import SINCE_VERSION_2
 from lmp_pyomo.files.cells import is_numeric, to_cells
 
 
@@ -23,6 +24,8 @@ def fingerprint_of_checked(case: CaseData) -> str:
             digest.update(f"\n{table} {len(frame)}\n".encode())
             digest.update(frame.index.to_numpy("<i8").tobytes())
             for column in sorted(frame.columns, key=str):
+                if column in SINCE_VERSION_2.get(table, ()) and not frame[column].to_numpy().any():
+                    continue  # so that the hashes in earlier results still match their cases
                 digest.update(json.dumps(str(column)).encode())
                 digest.update(encode_column(frame[column]))
     return digest.hexdigest()

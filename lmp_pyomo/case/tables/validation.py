@@ -3,14 +3,28 @@
 from math import inf
 
 import numpy as np
-import pandas as pd
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_flag, is_whole, require
 from lmp_pyomo.case.tables.case_data import CaseData, CaseT, tables_of
-from lmp_pyomo.case.tables.cost_curves import CURVE_COLUMNS, Curve, coefficients, try_curves
+from lmp_pyomo.case.tables.cost_curves import (
+    CURVE_COLUMNS,
+    Curve,
+    coefficients,
+    owner_of,
+    try_curves,
+)
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import COEFFICIENT, RATINGS, REFERENCES, REQUIRED, TABLES
+from lmp_pyomo.case.tables.matpower_codes import normalise_branches
+from lmp_pyomo.case.tables.schema import (
+    AC_DATA,
+    AC_LIMITS,
+    COEFFICIENT,
+    RATINGS,
+    REFERENCES,
+    REQUIRED,
+    TABLES,
+)
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import quote
@@ -73,11 +87,18 @@ def checked(case: CaseT, costs: bool = True) -> CaseT:
     """
     require("case", case, isinstance(case, CaseData), "a Case, such as load_case returns")
     require("costs", costs, is_flag(costs) or is_whole(costs), "True or False")
+    return checked_without(case, frozenset(), costs)
+
+
+def checked_without(
+    case: CaseT, unused: frozenset[str] = AC_LIMITS | AC_DATA, costs: bool = True
+) -> CaseT:
+    """Do as `checked`, but pass over the values of the `unused` columns: by default, AC data."""
     log = ErrorLog(case.source)
     copy = object.__new__(type(case))  # a subclass has constructor arguments of its own
     CaseData.__init__(copy, tables_of(case), case.base_mva, case.name, log)
     normalise_branches(copy.branches)
-    validator = _Validator(copy, log)
+    validator = _Validator(copy, log, unused)
     validator.check_ids()
     validator.check_numbers(costs)
     validator.check_limits()
@@ -86,29 +107,23 @@ def checked(case: CaseT, costs: bool = True) -> CaseT:
     if costs:
         validator.check_offers()
         validator.check_polynomials("cost_c", "pmin_mw", "pmax_mw")
-        validator.check_polynomials("qcost_c", "qmin_mvar", "qmax_mvar")
-        for table in CURVE_COLUMNS:
+        validator.check_link_costs()
+        for table in ("offers", "cost_points", "link_cost_points"):
             validator.check_curves(table)
+    if costs and "qmax_mvar" not in unused:
+        validator.check_polynomials("qcost_c", "qmin_mvar", "qmax_mvar")
+        validator.check_curves("reactive_cost_points")
     log.raise_errors()
     validator.warn()
     return copy
 
 
-def normalise_branches(branches: pd.DataFrame | dict[str, np.ndarray]) -> None:
-    """Replace MATPOWER's codes in place: a rating of 0 or from 1e10 up by inf, a tap of 0 by 1."""
-    for column in (*RATINGS, "tap"):
-        values = np.asarray(branches[column])
-        unset = values == 0 if column == "tap" else (values == 0) | (values >= 1e10)
-        normal = np.where(unset, 1.0 if column == "tap" else inf, values)
-        if not np.array_equal(normal, values):  # assigning a column is slow in pandas
-            branches[column] = normal
-
-
 class _Validator:
     """Checks on a coerced case, each of which adds what it finds to the log."""
 
-    def __init__(self, case: CaseData, log: ErrorLog) -> None:
+    def __init__(self, case: CaseData, log: ErrorLog, unused: frozenset[str]) -> None:
         self.case, self.log, self.topology = case, log, Topology(case)
+        self._unused = unused
         self._columns: dict[tuple[str, str], np.ndarray] = {}
 
     def get(self, table: str, column: str) -> np.ndarray:
@@ -122,6 +137,8 @@ class _Validator:
         def cite(name: str, i: int) -> str:
             return f"{name} {quote(self.get(table, name)[i])}" if name else ""
 
+        if column in self._unused:
+            return
         self.log.add_rows(
             table,
             column,
@@ -151,7 +168,7 @@ class _Validator:
             if frame.empty or (table in CURVE_COLUMNS and not costs):
                 continue
             for column in frame.columns:
-                is_cost = table == "generators" and COEFFICIENT.fullmatch(str(column))
+                is_cost = table in ("generators", "links") and COEFFICIENT.fullmatch(str(column))
                 kind, default = TABLES[table].columns.get(column, (None, np.nan))
                 if costs if is_cost else kind is float:
                     self._check_finite(table, column, default)
@@ -249,19 +266,35 @@ class _Validator:
             prefix, bent, f"its {prefix} polynomial is not convex from {low} to {high}"
         )
 
+    def check_link_costs(self) -> None:
+        links = self.case.links
+        if links.empty:
+            return
+        terms, cause = coefficients(links), "is negative, so the cost is not convex"
+        self.refuse("links", "cost_c2", terms[:, 2] < 0, cause)
+        both = terms[:, 1:].any(axis=1) & links.index.isin(self.get("link_cost_points", "link"))
+        both &= self.topology.active["links"]
+        self.log.add_rows(
+            "links", "cost", both, lambda _: "has both cost_c1 or cost_c2 and link_cost_points"
+        )
+        for power in range(3, terms.shape[1]):
+            cause = "is not 0, but a link's cost is at most quadratic; use link_cost_points"
+            if (column := f"cost_c{power}") in links:
+                self.refuse("links", column, terms[:, power] != 0, cause)
+
     def check_curves(self, table: str) -> None:
         found = dict(try_curves(self.case, table))
         if not found:
             return
-        faults = []
-        for unit, pmin in self.case.generators["pmin_mw"].items():
+        owners, faults = REFERENCES[owner_of(table)], []
+        for unit, pmin in getattr(self.case, owners)["pmin_mw"].items():
             curve = found.get(unit, "")
             if isinstance(curve, Curve):
                 short = pmin > curve.cap * (1 + 1e-12)
                 curve = f"total {quote(curve.cap)} MW, below pmin_mw {quote(pmin)}" if short else ""
             faults.append(curve)
-        bad = np.array([bool(fault) for fault in faults], bool) & self.topology.active["generators"]
-        self.log.add_rows("generators", table, bad, lambda i: f"its {table} {faults[i]}")
+        bad = np.array([bool(fault) for fault in faults], bool) & self.topology.active[owners]
+        self.log.add_rows(owners, table, bad, lambda i: f"its {table} {faults[i]}")
 
     def warn(self) -> None:
         for positions in self.topology.references().values():

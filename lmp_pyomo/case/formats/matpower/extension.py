@@ -33,6 +33,8 @@ def build_extension(case: CaseData, mpc: Mapping[str, object]) -> dict[str, Any]
         ErrorLog(case.source).warn(
             f"the .m file keeps {', '.join(market)}, but MATPOWER will not enforce them"
         )
+    if "branch_g" in mpc:
+        ErrorLog(case.source).warn("the .m file keeps g_pu, but MATPOWER will leave it out")
     fields: dict[str, Any] = {"format_version": FORMAT_VERSION, "name": _escape(case.name)}
     for table, frame in tables_of(case).items():
         ours, theirs = frame.reset_index(), standard[table].reset_index()

@@ -8,18 +8,16 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.case.formats.matpower.columns import LABELS, LAYOUT
+from lmp_pyomo.case.formats.matpower.unread import holds_data, warn_of_unread
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import BUS_TYPES, TABLES
-from lmp_pyomo.case.tables.validation import normalise_branches
+from lmp_pyomo.case.tables.matpower_codes import decode_angle_limits, normalise_branches
+from lmp_pyomo.case.tables.schema import ANGLE_LIMITS, BUS_TYPES, TABLES
 from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import quote
 
 MAX_TERMS = 100
-_READ = {"version", "baseMVA", "gencost", "lmp_pyomo", *LAYOUT, *LABELS}
-# Results and bookkeeping of MATPOWER and pandapower, and `areas`, which MATPOWER ignores too.
-_NO_DATA = {"areas", "f", "x", "success", "et", "iterations", "order", "om", "raw", "internal"}
-_NO_DATA |= {"mu", "var", "lin", "nle", "nli", "nln", "qdc", "nlc", "cost", "g", "dg"}
+_READ = {"version", "baseMVA", "gencost", "dclinecost", "branch_g", "lmp_pyomo", *LAYOUT, *LABELS}
 
 Columns = dict[str, Any]
 
@@ -32,29 +30,32 @@ def from_mpc(mpc: Mapping[str, object], name: str, source: str) -> CaseData:
     log.raise_errors()
     version = _read_version(mpc, log)
     base = _read_matrix(mpc, "baseMVA", 1, log).ravel()
+    if _read_matrix(mpc, "dcline", 0, ErrorLog()).shape[1] == 2:
+        log.add(
+            "dcline has only two columns. pandapower's to_ppc leaves out the ends and limits of "
+            "DC lines, so pass the net itself to load_case, which reads them as links"
+        )
+        log.raise_errors()
     matrices = {field: _read_matrix(mpc, field, LAYOUT[field].min_columns, log) for field in LAYOUT}
-    gencost = _read_matrix(mpc, "gencost", 4, log)
+    gencost, dclinecost = (_read_matrix(mpc, field, 4, log) for field in ("gencost", "dclinecost"))
+    conductance = _read_matrix(mpc, "branch_g", 0, log).ravel()
+    if len(conductance) not in (0, size := len(matrices["branch"])):
+        log.add(f"branch_g has {len(conductance)} values for {size} branches")
     log.raise_errors()
     base_mva = base[0] if len(base) == 1 else base.tolist()
     if version == 1:  # what follows these columns is results
         matrices |= {"gen": matrices["gen"][:, :10], "branch": matrices["branch"][:, :11]}
     tables = {LAYOUT[f].table: _name_columns(f, rows, base) for f, rows in matrices.items()}
     _add_costs(gencost, tables, log)
+    _add_link_costs(dclinecost, tables, log)
     _add_labels(mpc, tables, log)
+    if len(conductance):
+        tables["branches"]["g_pu"] = conductance
     frames = {table: pd.DataFrame(columns) for table, columns in tables.items()}
     case = CaseData(frames, base_mva, name, log)
     log.raise_errors()
-    unread = [str(f) for f in mpc if f not in _READ | _NO_DATA and _holds_data(f, mpc[f])]
-    if unread:
-        log.warn(f"these fields are not read, and have no effect on prices: {listing(unread)}")
+    warn_of_unread({str(f): v for f, v in mpc.items() if f not in _READ and holds_data(v)}, log)
     return case
-
-
-def _holds_data(field: str, value: object) -> bool:
-    if isinstance(value, np.ndarray):
-        free = field == "dclinecost" and value.ndim == 2 and not np.any(value[:, 4:])
-        return value.size > 0 and not free
-    return value is not None and not (isinstance(value, list | dict) and not value)
 
 
 def _read_version(mpc: Mapping[str, object], log: ErrorLog) -> int:
@@ -107,10 +108,10 @@ def _name_columns(field: str, rows: np.ndarray, base_mva: np.ndarray) -> Columns
                 del columns[name]
     if field == "branch":
         normalise_branches(columns)
-        low, high = columns.get("angle_min_deg", -inf), columns.get("angle_max_deg", inf)
-        free = (low == 0) & (high == 0) | np.zeros(len(rows), bool)
-        columns["angle_min_deg"] = np.where(free | (low <= -360), -inf, low)
-        columns["angle_max_deg"] = np.where(free | (high >= 360), inf, high)
+        low, high = (columns.get(name, np.zeros(len(rows))) for name in ANGLE_LIMITS)
+        if ANGLE_LIMITS[0] in columns and ANGLE_LIMITS[1] not in columns:
+            high = np.full(len(rows), inf)
+        columns |= zip(ANGLE_LIMITS, decode_angle_limits(low, high))
     return columns
 
 
@@ -125,25 +126,40 @@ def _add_costs(gencost: np.ndarray, tables: dict[str, Columns], log: ErrorLog) -
             "or two with reactive costs"
         )
         return
-    if not _check_gencost(gencost, log):
+    if not _check_costs("gencost", gencost, log):
         return
     parts = [("cost_c", "cost_points", "mw"), ("qcost_c", "reactive_cost_points", "mvar")]
     for rows, (prefix, table, unit) in zip(np.split(gencost, len(gencost) // size), parts):
         units |= _read_polynomials(rows, prefix)
-        points = [
-            (i + 1, x, y)
-            for i in np.flatnonzero(rows[:, 0] == 1).tolist()
-            for x, y in rows[i, 4 : 4 + 2 * int(rows[i, 3])].reshape(-1, 2).tolist()
-        ]
-        tables[table] = dict(zip(("generator", unit, "cost"), np.reshape(points, (-1, 3)).T))
+        tables[table] = dict(zip(("generator", unit, "cost"), _read_points(rows)))
     for name, cells in (("startup", gencost[:size, 1]), ("shutdown", gencost[:size, 2])):
         if cells.any():
             units[name] = cells
 
 
-def _check_gencost(gencost: np.ndarray, log: ErrorLog) -> bool:
-    """Log the rows of gencost whose model or count is wrong, and return whether there are none."""
-    model, count, room = gencost[:, 0], gencost[:, 3], gencost.shape[1] - 4
+def _add_link_costs(rows: np.ndarray, tables: dict[str, Columns], log: ErrorLog) -> None:
+    size = len(tables["links"]["from_bus"])
+    if len(rows) not in (0, size):
+        log.add(f"dclinecost has {len(rows)} rows for the {size} of dcline; it needs one for each")
+    elif len(rows) and _check_costs("dclinecost", rows, log):
+        tables["links"] |= _read_polynomials(rows, "cost_c")
+        tables["links"]["cost_c1"][rows[:, 0] == 1] = 0.0
+        tables["link_cost_points"] = dict(zip(("link", "mw", "cost"), _read_points(rows)))
+
+
+def _read_points(rows: np.ndarray) -> np.ndarray:
+    """Return three arrays with the row number, the output and the cost of each cost point."""
+    points = [
+        (i + 1, x, y)
+        for i in np.flatnonzero(rows[:, 0] == 1).tolist()
+        for x, y in rows[i, 4 : 4 + 2 * int(rows[i, 3])].reshape(-1, 2).tolist()
+    ]
+    return np.reshape(points, (-1, 3)).T
+
+
+def _check_costs(field: str, costs: np.ndarray, log: ErrorLog) -> bool:
+    """Log the rows of costs whose model or count is wrong, and return whether there are none."""
+    model, count, room = costs[:, 0], costs[:, 3], costs.shape[1] - 4
     faults = [
         (~np.isin(model, (1, 2)), model, "model {} is neither 1 (points) nor 2 (polynomial)"),
         (~(count >= 0) | (count != np.floor(count)), count, "N {} is not a count"),
@@ -156,7 +172,7 @@ def _check_gencost(gencost: np.ndarray, log: ErrorLog) -> bool:
     ]
 
     def report(bad: np.ndarray, values: np.ndarray, cause: str) -> bool:
-        log.add_rows("gencost", "", bad, lambda i: cause.format(quote(values[i])))
+        log.add_rows(field, "", bad, lambda i: cause.format(quote(values[i])))
         return bool(bad.any())
 
     return sum(report(*fault) for fault in faults) == 0
@@ -180,7 +196,7 @@ def _read_polynomials(rows: np.ndarray, prefix: str) -> Columns:
 
 def _add_labels(mpc: Mapping[str, object], tables: dict[str, Columns], log: ErrorLog) -> None:
     for field, (table, column) in LABELS.items():
-        if not _holds_data(field, mpc.get(field)):
+        if not holds_data(mpc.get(field)):
             continue
         size = len(next(iter(tables[table].values())))
         cells = np.array(mpc[field], object)

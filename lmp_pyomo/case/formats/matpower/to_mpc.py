@@ -11,7 +11,7 @@ import pandas as pd
 from lmp_pyomo.case.formats.matpower.columns import LABELS, LAYOUT
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.coercion import to_text
-from lmp_pyomo.case.tables.cost_curves import coefficients, group_by_generator
+from lmp_pyomo.case.tables.cost_curves import coefficients, group_by_owner
 from lmp_pyomo.case.tables.schema import BUS_TYPES, RATINGS, REFERENCES
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.files.cells import is_numeric
@@ -24,7 +24,7 @@ Points = dict[int, list[tuple[float, float]]]
 def to_mpc(case: CaseData) -> dict[str, Any]:
     """Make a MATPOWER struct. Offer blocks become cost points, and bids dispatchable loads."""
     topology = Topology(case)
-    offers = group_by_generator(case, "offers")
+    offers = group_by_owner(case, "offers")
     blocks = {unit: _stack_blocks(pairs) for unit, pairs in offers.items()}
     frames = {
         "buses": case.buses.reset_index().assign(type=_bus_type_codes(case, topology)),
@@ -46,6 +46,11 @@ def to_mpc(case: CaseData) -> dict[str, Any]:
     gencost = _build_gencost(case, frames["generators"], blocks, topology)
     if gencost is not None:
         mpc["gencost"] = gencost
+    points = group_by_owner(case, "link_cost_points")
+    if points or coefficients(case.links).any():
+        mpc["dclinecost"] = _pad(_cost_rows(case.links, coefficients(case.links), points))
+    if case.branches["g_pu"].any():
+        mpc["branch_g"] = case.branches[["g_pu"]].to_numpy()
     for field, (table, column) in LABELS.items():
         texts = [CONTROL.sub(" ", to_text(cell)) for cell in frames[table].get(column, [])]
         if any(texts):
@@ -119,7 +124,7 @@ def _stack_blocks(blocks: list[tuple[float, float]]) -> list[tuple[float, float]
 def _build_gencost(
     case: CaseData, units: pd.DataFrame, blocks: Points, topology: Topology
 ) -> np.ndarray | None:
-    points = group_by_generator(case, "cost_points") | blocks
+    points = group_by_owner(case, "cost_points") | blocks
     if not points and units["cost_c1"].isna().all():
         return None
     terms = coefficients(units)
@@ -127,15 +132,20 @@ def _build_gencost(
     active = np.append(topology.active["generators"], np.ones(len(case.bids), bool))
     terms[units["cost_c1"].isna().to_numpy() & active, 1] = nan
     rows = _cost_rows(units, terms, points)
-    reactive = group_by_generator(case, "reactive_cost_points")
+    reactive = group_by_owner(case, "reactive_cost_points")
     if reactive or coefficients(units, "qcost_c").any():
         rows += _cost_rows(units, coefficients(units, "qcost_c"), reactive)
-    gencost = np.zeros((len(rows), max(map(len, rows))))
-    for padded, row in zip(gencost, rows):
-        padded[: len(row)] = row
+    gencost = _pad(rows)
     for position, column in ((1, "startup"), (2, "shutdown")):
         gencost[: len(units), position] = _get_floats(units, column, 0)
     return gencost
+
+
+def _pad(rows: list[list[float]]) -> np.ndarray:
+    matrix = np.zeros((len(rows), max(map(len, rows))))
+    for padded, row in zip(matrix, rows):
+        padded[: len(row)] = row
+    return matrix
 
 
 def _cost_rows(units: pd.DataFrame, terms: np.ndarray, points: Points) -> list[list[float]]:
