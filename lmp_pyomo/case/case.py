@@ -15,7 +15,7 @@ from lmp_pyomo.case.tables.case_data import CaseData, coerce_case, tables_of
 from lmp_pyomo.case.tables.coercion import NO_ID, TableCoercer
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.headers import match_column
-from lmp_pyomo.case.tables.schema import TABLES
+from lmp_pyomo.case.tables.schema import REQUIRED, TABLES
 from lmp_pyomo.case.tables.status import with_status
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.files.disk import StrPath
@@ -171,6 +171,10 @@ class Case(CaseData):
         require(key, number, is_key(number), "a whole number")
         if number in rows.index:
             raise UsageError(f"{table} already has a {key} {number}")
+        # With every column present, none of the user's own can be taken for one of them.
+        given = {match_column(table, column) for column in values}
+        defaults = {c: d for c, (_, d) in TABLES[table].columns.items() if c not in given}
+        values |= {column: cell for column, cell in defaults.items() if cell is not REQUIRED}
         row = pd.DataFrame([values], pd.Index([number], name=key))
         with suppress_warnings():
             row = TableCoercer(table, row, tables, log := ErrorLog(self.source)).coerce()

@@ -63,9 +63,9 @@ def read_csv_rows(path: Path, score: HeaderScore) -> Rows:
     return Rows(path.parent, f"{path.name}, line", delimiter, rows)
 
 
-def read_workbook_rows(path: Path) -> dict[str, Rows]:
-    """Read the sheets of a workbook that are not empty, by name."""
-    grids = {name: trim_rows(enumerate(grid, 1)) for name, grid in read_workbook(path).items()}
+def read_workbook_rows(path: Path, used: Callable[[str], bool] = bool) -> dict[str, Rows]:
+    """Read the sheets that are not empty, by name. `used` is that of `read_workbook`."""
+    grids = {name: trim_rows(enumerate(g, 1)) for name, g in read_workbook(path, used).items()}
     return {
         name: Rows(path, f"sheet {name}, row", "", rows) for name, rows in grids.items() if rows
     }

@@ -2,51 +2,59 @@
 
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from math import isfinite
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.cells import PlainCell, iter_rows, needs_apostrophe
 from lmp_pyomo.files.disk import check_size, read_bytes
+from lmp_pyomo.files.sheet_xml import SheetXml, read_index
 
 MAX_CELLS = 50_000_000  # of a workbook or a matrix
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
-_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
-def read_workbook(path: Path) -> dict[str, list[list[object]]]:
-    """Read the rows of each sheet. Blank cells are "", and formulas give their stored values."""
+def read_workbook(path: Path, used: Callable[[str], bool] = bool) -> dict[str, list[list[object]]]:
+    """Read the rows of each sheet. Blank cells are "", and formulas give their stored values.
+
+    A formula that was never calculated is refused, in the sheets whose names `used` accepts.
+    """
     data = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(path, sum(member.file_size for member in archive.infolist()))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, not about data
-            return _read_sheets(data, path)
-    except (CaseError, MemoryError):
+            members, pending = read_index(archive)
+            sheets = {name: SheetXml(archive.read(member)) for name, member in members.items()}
+        # calamine holds each sheet as a full rectangle, and ends the process if that does not fit.
+        if sum(xml.extent for xml in sheets.values()) > MAX_CELLS:
+            raise CaseError(f"{path}: spans more than {MAX_CELLS:,} cells")
+        for name in filter(used, sheets):
+            _refuse_uncalculated(sheets[name], pending, f"{path}, sheet {name}")
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
+            return {
+                name: _read_cells(book.get_sheet_by_name(name), sheets[name]) for name in sheets
+            }
+    except (CaseError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
+    except BaseException as error:  # a panic in calamine is no Exception
         raise CaseError(f"{path}: not a readable .xlsx workbook ({error})") from error
 
 
 def read_sheet_names(path: Path) -> list[str]:
     """List the sheets of a workbook that a save is about to replace."""
-    from openpyxl import load_workbook
-
     try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return list(load_workbook(file, read_only=True).sheetnames)
+        with zipfile.ZipFile(path) as archive:
+            check_size(path, sum(member.file_size for member in archive.infolist()))
+            return list(read_index(archive)[0])
     except MemoryError:
         raise
-    except Exception as error:  # as in read_workbook
+    except Exception as error:  # the parsers of archives and of XML raise many kinds
         raise CaseError(
             f"{path}: is there already, and is not a readable .xlsx workbook; delete it, or save "
             "elsewhere"
@@ -121,53 +129,35 @@ def _check_sheet(name: str, frame: pd.DataFrame) -> None:
                 )
 
 
-def _read_sheets(data: bytes, path: Path) -> dict[str, list[list[object]]]:
-    from openpyxl import load_workbook
-
-    def walk(values: bool) -> Iterator[tuple[str, Sequence[Any]]]:
-        count = 0
-        with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=values)) as book:
-            for sheet in book.worksheets:
-                grids.setdefault(sheet.title, [])
-                with sheet._get_source() as source:  # read-only sheets do not list them
-                    merged[sheet.title] = _MERGED.findall(source.read())
-                sheet.reset_dimensions()  # some programs state them wrongly
-                for row in sheet.iter_rows():
-                    count += len(row) + 10
-                    if count > MAX_CELLS:
-                        raise CaseError(f"{path}: has more than the limit of {MAX_CELLS:,} cells")
-                    yield sheet.title, row
-
-    grids: dict[str, list[list[object]]] = {}
-    merged: dict[str, list[bytes]] = {}
-    formulas = set()
-    for name, row in walk(values=False):
-        formulas |= {(name, cell.coordinate) for cell in row if cell.data_type == "f"}
-        grids[name].append(["" if cell.value is None else cell.value for cell in row])
-    for name, row in walk(values=True) if formulas else ():
-        for cell in (c for c in row if (name, getattr(c, "coordinate", "")) in formulas):
-            if cell.value is None and cell.data_type != "str":
-                raise CaseError(
-                    f"{path}, sheet {name}, cell {cell.coordinate}: the formula has no stored "
-                    "value; open the workbook in a spreadsheet program and save it"
-                )
-            grids[name][cell.row - 1][cell.column - 1] = "" if cell.value is None else cell.value
-    for name, grid in grids.items():
-        width = max(map(len, grid), default=0)
-        if width * len(grid) > MAX_CELLS:
-            raise CaseError(f"{path}, sheet {name}: spans more than {MAX_CELLS:,} cells")
-        for cells in grid:
-            cells += [""] * (width - len(cells))
-        _fill_down(grid, merged[name])
-    return grids
+def _refuse_uncalculated(xml: SheetXml, pending: bool, where: str) -> None:
+    """Refuse a formula without a value. Some programs store 0, and mark the workbook `pending`."""
+    for cell in xml.formulas():
+        if (cell.stored is None and not cell.is_text) or (pending and cell.stored == "0"):
+            raise CaseError(
+                f"{where}, cell {cell.name}: the formula has no stored value, as it was never "
+                "calculated; open the workbook in a spreadsheet program, recalculate it and save it"
+            )
 
 
-def _fill_down(grid: list[list[object]], ranges: list[bytes]) -> None:
-    """Copy a cell merged over several rows into each; left blank, they would take defaults."""
-    from openpyxl.utils import range_boundaries
-
-    for cells in set(ranges):
-        left, top, _, bottom = range_boundaries(cells.decode())
-        for row in grid[top:bottom]:
-            if any(cell != "" for cell in row) and left <= len(row):
-                row[left - 1] = grid[top - 1][left - 1]
+def _read_cells(sheet: CalamineSheet, xml: SheetXml) -> list[list[object]]:
+    grid: list[list[object]] = [
+        [int(c) if type(c) is float and c.is_integer() else c for c in row]
+        for row in sheet.to_python(skip_empty_area=False)
+    ]
+    # calamine leaves out blank rows at the end, which in a saved table are rows like the others.
+    grid += [[""] * len(grid[0]) for _ in range(len(grid), xml.last_row) if grid]
+    for cell in xml.exact_numbers():
+        if cell.stored and cell.row >= 0 and type(grid[cell.row][cell.column]) is int:
+            is_whole = cell.stored.lstrip("-").isdigit()
+            grid[cell.row][cell.column] = int(cell.stored) if is_whole else float(cell.stored)
+    for cell in xml.errors():  # calamine gives a blank, which would take the column's default
+        if cell.row < 0:
+            raise ValueError(f"a cell holds the error {cell.stored}")
+        if cell.stored:
+            grid[cell.row][cell.column] = cell.stored
+    # Left blank, the lower rows of a merged cell would take defaults too.
+    for (top, left), (bottom, _) in set(sheet.merged_cell_ranges or ()):
+        for row in grid[top + 1 : bottom + 1]:
+            if left < len(row) and any(cell != "" for cell in row):
+                row[left] = grid[top][left]
+    return grid

@@ -106,7 +106,7 @@ def test_cells_of_the_wrong_type_are_reported_together():
         assert part in str(caught.value)
 
 
-@pytest.mark.parametrize("header", ["laod_mw", "load", "Pd", "load_kw"])
+@pytest.mark.parametrize("header", ["laod_mw", "loads_mw"])
 def test_a_misspelt_column_is_kept_with_a_warning(header):
     with pytest.warns(LmpWarning, match="did you mean load_mw"):
         case = Case(table({header: [5], "owner": ["me"]}), UNITS)
@@ -207,9 +207,9 @@ def test_a_misspelt_attribute_warns(typed, meant):
 @pytest.mark.parametrize(
     ("table", "meant", "header"),
     [
-        *[("branches", "rating_mw", h) for h in ("capacity_mw", "Max (MW)", "s_nom", "flow_limit")],
-        *[("generators", "pmax_mw", h) for h in ("p_max", "p_nom", "max_p_mw")],
-        ("generators", "pmin_mw", "p_min"),
+        *[("branches", "rating_mw", h) for h in ("Max (MW)", "s_nom")],
+        ("generators", "pmax_mw", "p_nom"),
+        ("generators", "pmin_mw", "Technical minimum"),
     ],
 )
 def test_another_word_for_a_limit_warns(table, meant, header):

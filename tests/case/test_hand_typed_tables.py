@@ -139,3 +139,33 @@ def test_a_sheet_of_too_many_cells_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr("lmp_pyomo.files.workbook.MAX_CELLS", 50_000)
     with pytest.raises(CaseError, match="spans more than 50,000 cells"):
         load_case(path)
+
+
+def with_stored(path, value, kind=b"", calculated=False):
+    """Give each formula of a workbook a stored value, as a program that saved it would."""
+    with zipfile.ZipFile(path) as old:
+        members = {name: old.read(name) for name in old.namelist()}
+    with zipfile.ZipFile(path, "w") as new:
+        for name, xml in members.items():
+            xml = re.sub(
+                rb"><f>(.*?)</f><v\s*(/>|></v>)", kind + rb"><f>\1</f><v>%s</v>" % value, xml
+            )
+            new.writestr(name, xml.replace(b' fullCalcOnLoad="1"', b"") if calculated else xml)
+    return path
+
+
+def test_a_formula_counts_only_once_it_has_been_calculated(tmp_path):
+    def book(sheet="Buses "):
+        def edit(book):
+            (book[sheet] if sheet in book else book.create_sheet(sheet))["C5"] = "=300*1.1"
+
+        return workbook(tmp_path, edit)
+
+    with pytest.raises(CaseError, match=r"sheet Buses , cell C5: .* never calculated"):
+        load_case(with_stored(book(), b"0"))
+    assert load_case(with_stored(book(), b"330")).buses.at[2, "load_mw"] == 330
+    assert load_case(with_stored(book(), b"0", calculated=True)).buses.at[2, "load_mw"] == 0
+    with pytest.raises(CaseError, match="row 5: load_mw '#DIV/0!' is not a number"):
+        load_case(with_stored(book(), b"#DIV/0!", b' t="e"', calculated=True))
+    with pytest.warns(LmpWarning, match="not read: Notes"):
+        assert load_case(with_stored(book("Notes"), b"0")).buses.at[2, "load_mw"] == 1100.5

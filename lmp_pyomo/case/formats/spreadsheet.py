@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version
+from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version, from_version_1
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.coercion import to_text
@@ -19,7 +19,14 @@ from lmp_pyomo.errors import CaseError, listing
 from lmp_pyomo.files.cells import parse_column, quote, strip_apostrophe
 from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_by_mark, parse_number
 from lmp_pyomo.files.disk import file_errors
-from lmp_pyomo.files.sheets import Rows, Sheet, find_header, read_csv_rows, read_workbook_rows
+from lmp_pyomo.files.sheets import (
+    TITLE_ROWS,
+    Rows,
+    Sheet,
+    find_header,
+    read_csv_rows,
+    read_workbook_rows,
+)
 from lmp_pyomo.files.table_store import write_tables
 
 _SETTINGS = ("format_version", "name", "base_mva")  # the columns of the one-row table `case`
@@ -55,7 +62,7 @@ def read_folder(folder: Path) -> CaseData:
 
 
 def read_xlsx(path: Path) -> CaseData:
-    rows = read_workbook_rows(path)
+    rows = read_workbook_rows(path, lambda name: headers.normalise(name) in _TABLE_NAMES)
     tables = _identify_tables({name: name for name in rows}, path)
     return _build_case({table: rows[name] for name, table in tables.items()}, path.stem, path)
 
@@ -75,7 +82,8 @@ def _identify_tables(stems: dict[str, str], path: Path) -> dict[str, str]:
             )
     if unread := [name for name in stems if name not in tables]:
         ErrorLog(str(path)).warn(
-            f"not read: {listing(unread)}; the tables of a case are case, {', '.join(TABLES)}"
+            f"not read: {listing(unread, 50)}. If they hold loads, limits, costs or equipment, "
+            f"prices may differ. The tables of a case are case, {', '.join(TABLES)}"
         )
     return tables
 
@@ -83,7 +91,7 @@ def _identify_tables(stems: dict[str, str], path: Path) -> dict[str, str]:
 def _match_column(table: str, header: object) -> str | None:
     if table == "case":
         return headers.match_among(_SETTINGS, header)
-    return headers.match_column(table, str(header))
+    return headers.match_column(table, str(header)) or headers.match_alias(table, str(header))
 
 
 def _count_known_headers(table: str, row: Iterable[object]) -> int:
@@ -94,18 +102,25 @@ def _find_sheet(table: str, rows: Rows) -> Sheet:
     sheet = find_header(rows, partial(_count_known_headers, table))
     if sheet is None:
         columns = _SETTINGS if table == "case" else TABLES[table].headers
-        raise rows.error(
-            rows.rows[0][0], f"no header row; the columns of {table} are {', '.join(columns)}"
-        )
+        line, cells = max(rows.rows[:TITLE_ROWS], key=lambda row: len(set(row[1]) - {""}))
+        if any(not isinstance(cell, str) or parse_by_mark(cell) for cell in cells):
+            line, seen = rows.rows[0][0], "no header row. Add one"
+        else:
+            seen = f"none of the headers {listing(map(repr, cells), 12)} is known. Rename them"
+        raise rows.error(line, f"{seen}; the columns of {table} are {', '.join(columns)}")
     return sheet
 
 
 def _columns(table: str, sheet: Sheet) -> Iterator[tuple[str, str | None, list[object]]]:
     """Yield each header, the known column that it stands for if any, and its cells."""
-    for n, header in enumerate(sheet.header):
+    if table == "case":
+        known = [_match_column(table, header) for header in sheet.header]
+    else:
+        known = headers.match_all(table, sheet.header)
+    for n, (header, column) in enumerate(zip(sheet.header, known)):
         cells = sheet.cells(n)
         if header or any(cell != "" for cell in cells):
-            yield header or f"column_{n + 1}", _match_column(table, header), cells
+            yield header or f"column_{n + 1}", column, cells
 
 
 def _build_case(rows: dict[str, Rows], name: str, path: Path) -> CaseData:
@@ -129,6 +144,8 @@ def _build_case(rows: dict[str, Rows], name: str, path: Path) -> CaseData:
         ]
         frames[table] = pd.concat(columns, axis=1)
     settings = _read_settings(frames.pop("case", pd.DataFrame()), log)
+    if settings.get("format_version") == 1:
+        frames = {table: from_version_1(table, frame, log) for table, frame in frames.items()}
     case = CaseData(frames, settings.get("base_mva", 100.0), settings.get("name", name), log)
     log.raise_errors()
     return case

@@ -1,6 +1,6 @@
 """Bring tables as users give them to the schema: ids, types, defaults, and names for ids."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sized
 from functools import cache
 from math import nan
 from typing import Any
@@ -12,12 +12,25 @@ from numpy.typing import ArrayLike
 from lmp_pyomo.arguments import is_component, shown
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import BUS_TYPES, COEFFICIENT, REFERENCES, REQUIRED, TABLES
+from lmp_pyomo.case.tables.matpower_codes import decode_angle_limits
+from lmp_pyomo.case.tables.schema import (
+    ANGLE_LIMITS,
+    BUS_TYPES,
+    COEFFICIENT,
+    COSTED,
+    REFERENCES,
+    REQUIRED,
+    TABLES,
+)
+from lmp_pyomo.case.tables.unused_columns import warn_of_unused
+from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import is_numeric, quote
 
 NO_ID = -(2**62)  # stands in for an id that was reported as faulty
 _FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "on": 1.0}
 _FLAGS |= {"false": 0.0, "no": 0.0, "n": 0.0, "off": 0.0}
+_FLAGS |= dict.fromkeys(("in service", "online", "closed", "active"), 1.0)
+_FLAGS |= dict.fromkeys(("out of service", "offline", "open", "inactive"), 0.0)
 _BUS_TYPE_WORDS = {"": "pq", "ref": "reference", "slack": "reference"}
 _BUS_TYPE_WORDS |= {word: kind for n, kind in enumerate(BUS_TYPES, 1) for word in (kind, str(n))}
 
@@ -32,8 +45,19 @@ def coerce_tables(tables: Mapping[str, object], log: ErrorLog) -> dict[str, pd.D
         ):
             done[table] = empty.copy()  # most cases have several, and this is far quicker
         else:
-            done[table] = TableCoercer(table, given, done, log).coerce()
+            done[table] = TableCoercer(table, given, done, log, _not_needed(table, tables)).coerce()
     return done
+
+
+def _not_needed(table: str, tables: Mapping[str, object]) -> set[str]:
+    """Find the columns of a table that the other tables of the case make up for, or never use."""
+    filled = {name for name in TABLES if isinstance(rows := tables.get(name), Sized) and len(rows)}
+    key, found = TABLES[table].id_column, set()
+    if REFERENCES.get(key) != table or not any(key in TABLES[name].columns for name in filled):
+        found.add(key)
+    if table == "generators" and filled & {"offers", "cost_points"}:
+        found |= {"cost_c1", *(["pmax_mw"] if "offers" in filled else [])}
+    return found
 
 
 @cache
@@ -64,15 +88,24 @@ def to_text(cell: object) -> str:
 
 
 class TableCoercer:
-    """Brings one table to the schema. Names that stand for ids are looked up in `earlier`."""
+    """Brings one table to the schema. Names that stand for ids are looked up in `earlier`.
+
+    `not_needed` names the columns whose absence calls for no warning.
+    """
 
     def __init__(
-        self, table: str, given: object, earlier: dict[str, pd.DataFrame], log: ErrorLog
+        self,
+        table: str,
+        given: object,
+        earlier: dict[str, pd.DataFrame],
+        log: ErrorLog,
+        not_needed: Collection[str] = (),
     ) -> None:
         self.table, self.schema = table, TABLES[table]
         self.earlier, self.log = earlier, log
         self.given: dict[Hashable, pd.Series] = {}
-        self.index = pd.RangeIndex(0)
+        self.aliased: dict[str, Hashable] = {}  # the header of each column that had another name
+        self.index, self._not_needed = pd.RangeIndex(0), not_needed
         if given is not None:
             self._match_headers(given)
         self.size = len(self.index)
@@ -86,42 +119,76 @@ class TableCoercer:
         except (TypeError, ValueError) as error:
             self.log.add(f"{self.table}: not a table ({error})")
             return
-        self.index = frame.index
-        for header, cells in frame.items():
-            column = headers.match_column(self.table, str(header))
+        self.index, items = frame.index, list(frame.items())
+        if frame.index.name not in (None, self.schema.id_column, *frame.columns):
+            # An index such as `name` holds data, as after set_index().
+            items.append((frame.index.name, frame.index.to_series()))
+        names = [str(header) for header, _ in items]
+        for (header, cells), column in zip(items, headers.match_all(self.table, names)):
+            if column and not headers.match_column(self.table, str(header)):
+                column = column if self._takes_alias(column, cells) else None
+                if column and column in self.aliased:
+                    self.log.add(
+                        f"{self.table}: the columns {self.aliased[column]!r} and {header!r} could "
+                        f"both be {column}; name the one that is meant {column}"
+                    )
+                    continue
+                self.aliased |= {column: header} if column else {}
             if (column or header) in self.given:
                 self.log.add(f"{self.table}: two columns stand for {column or header}")
-            elif column is None and (meant := headers.suggest_column(self.table, str(header))):
-                self.log.warn(
-                    f"{self.table}: column {header!r} is kept but not used; did you mean {meant}?"
-                )
             self.given[column or header] = cells
 
+    def _takes_alias(self, column: str, cells: pd.Series) -> bool:
+        """Whether a column under another name can be ours, or is better kept as the user's own."""
+        if column == "cost_c1":
+            return column not in self._not_needed
+        if column == "name":
+            return column not in self.given
+        texts = [text.lower() for text in map(to_text, cells.tolist()) if text]
+        if column == self.schema.id_column:
+            if self.index.name == column:
+                return False
+            # RTS-GMLC's "Gen ID" counts the generators of each bus.
+            is_wanted = all(map(str.isdigit, texts)) or column not in self._not_needed
+            return self.table == "buses" or (is_wanted and len(set(texts)) == len(cells))
+        words = {"in_service": set(_FLAGS), "type": set(_BUS_TYPE_WORDS)}.get(column)
+        return words is None or any(t in words or _to_float(t) is not None for t in texts)
+
+    def _unused(self) -> dict[Hashable, pd.Series]:
+        return {
+            header: cells
+            for header, cells in self.given.items()
+            if not headers.match_column(self.table, str(header))
+        }
+
     def coerce(self) -> pd.DataFrame:
-        ids = self._coerce_ids()
+        ids, present = self._coerce_ids()
+        if self.size and (unused := self._unused()):
+            known = [*map(str, self.given), *[self.schema.id_column] * present]
+            warn_of_unused(self.table, unused, known, self._not_needed, self.log)
         columns: dict[Hashable, ArrayLike] = {}
         for column, (kind, default) in self.schema.columns.items():
             columns[column] = self._coerce_column(column, kind, default)
+        if self.aliased.keys() & ANGLE_LIMITS:  # MATPOWER's names come with its codes
+            limits = decode_angle_limits(*(np.asarray(columns[name]) for name in ANGLE_LIMITS))
+            columns |= zip(ANGLE_LIMITS, limits)
         for header, cells in self.given.items():
-            if self.table == "generators" and COEFFICIENT.fullmatch(str(header)):
-                columns[header] = self._coerce_floats(str(header), nan)
+            if self.table in COSTED and COEFFICIENT.fullmatch(str(header)):
+                columns.setdefault(header, self._coerce_floats(str(header), nan))
             elif header not in columns:
                 columns[header] = cells.array
         return pd.DataFrame(columns, pd.Index(ids, name=self.schema.id_column), copy=True)
 
-    def _coerce_ids(self) -> np.ndarray:
+    def _coerce_ids(self) -> tuple[np.ndarray, bool]:
+        """Return the ids, and whether the table gives them, as numbers or as names."""
         key, index = self.schema.id_column, self.index
         counted = np.arange(1, self.size + 1)
-        if index.name is not None and index.name != key:
-            # An index such as `name` holds data, as after set_index().
-            column = headers.match_column(self.table, str(index.name)) or index.name
-            self.given.setdefault(column, index.to_series())
-        elif key not in self.given:
+        if index.name in (None, key) and key not in self.given:
             default = index.dtype.kind in "iu" and np.array_equal(index, counted - 1)
             labels = index.inferred_type == "string"
             if index.name == key or labels or (self.table == "buses" and not default):
                 self.given[key] = index.to_series()
-        cells = self.given.get(key)
+        cells, present = self.given.get(key), key in self.given
         if cells is not None and self._holds_names(cells):
             self.given["name"], cells = cells, None
         ids = counted if cells is None else self._coerce_integers(key, REQUIRED)
@@ -130,7 +197,7 @@ class TableCoercer:
         self.log.add_rows(self.table, key, repeated, lambda i: f"{key} {ids[i]} is repeated")
         if not repeated.any() and NO_ID not in ids:
             self.log.ids[self.table] = ids
-        return ids
+        return ids, present
 
     def _holds_names(self, cells: pd.Series) -> bool:
         if is_numeric(cells) or "name" in self.given:
@@ -142,7 +209,9 @@ class TableCoercer:
             if default is REQUIRED:
                 default = NO_ID if kind is int else nan
                 if self.size:
-                    self.log.add(f"{self.table}: column {column} is missing")
+                    others = listing(map(repr, self._unused()), 20)
+                    hint = f"; the headers that are not known are {others}" * bool(others)
+                    self.log.add(f"{self.table}: column {column} is missing{hint}")
                     self.log.suppress_column(self.table, column, self.size)
             if kind is str:
                 return pd.Series([default] * self.size, dtype=str).array
@@ -157,9 +226,9 @@ class TableCoercer:
         return coerce(column, default)
 
     def _refuse(self, column: str, bad: np.ndarray, cause: str) -> None:
-        cells = self.given[column]
+        cells, header = self.given[column], self.aliased.get(column, column)
         self.log.add_rows(
-            self.table, column, bad, lambda i: f"{column} {quote(cells.iloc[i])} {cause}"
+            self.table, column, bad, lambda i: f"{header} {quote(cells.iloc[i])} {cause}"
         )
 
     def _coerce_floats(

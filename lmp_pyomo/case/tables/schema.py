@@ -145,6 +145,7 @@ AC_LIMITS = frozenset(
 AC_DATA = frozenset(
     {"load_mvar", "shunt_mvar", "vm_pu", "vg_pu", "b_pu", "g_pu", "vm_from_pu", "vm_to_pu"}
 )
+COSTED = ("generators", "links")  # the tables whose cost polynomials may have further terms
 COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")
 
 # The table that each column of ids points into.

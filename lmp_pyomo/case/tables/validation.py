@@ -20,6 +20,7 @@ from lmp_pyomo.case.tables.schema import (
     AC_DATA,
     AC_LIMITS,
     COEFFICIENT,
+    COSTED,
     RATINGS,
     REFERENCES,
     REQUIRED,
@@ -168,7 +169,7 @@ class _Validator:
             if frame.empty or (table in CURVE_COLUMNS and not costs):
                 continue
             for column in frame.columns:
-                is_cost = table in ("generators", "links") and COEFFICIENT.fullmatch(str(column))
+                is_cost = table in COSTED and COEFFICIENT.fullmatch(str(column))
                 kind, default = TABLES[table].columns.get(column, (None, np.nan))
                 if costs if is_cost else kind is float:
                     self._check_finite(table, column, default)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from lmp_pyomo.case.formats.matpower.from_mpc import from_mpc
 from lmp_pyomo.case.formats.matpower.to_mpc import CONTROL, to_mpc
-from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version
+from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version, from_version_1
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.fingerprint import encode_column, fingerprint
@@ -61,12 +61,15 @@ def from_extended_mpc(mpc: Mapping[str, object], name: str, source: str) -> Case
         return from_mpc(mpc, name, source)
     if not isinstance(fields, dict):
         raise CaseError(f"{source}: mpc.lmp_pyomo is not a struct")
-    check_format_version(_read_cell(fields.get("format_version", "")), source)
+    check_format_version(version := _read_cell(fields.get("format_version", "")), source)
     standard = from_mpc(mpc, str(_read_cell(fields.get("name", name))), source)
     if not any(table in fields for table in TABLES):
         return standard
-    tables = {t: _extend_table(f, fields.get(t), t, source) for t, f in tables_of(standard).items()}
     log = ErrorLog(source)
+    tables = {
+        table: _extend_table(frame, fields.get(table), table, version == 1, log)
+        for table, frame in tables_of(standard).items()
+    }
     with suppress(CaseError), suppress_warnings():
         case = CaseData(tables, standard.base_mva, standard.name, log)
         log.raise_errors()
@@ -79,7 +82,9 @@ def from_extended_mpc(mpc: Mapping[str, object], name: str, source: str) -> Case
     return standard
 
 
-def _extend_table(standard: pd.DataFrame, rows: object, table: str, source: str) -> pd.DataFrame:
+def _extend_table(
+    standard: pd.DataFrame, rows: object, table: str, is_version_1: bool, log: ErrorLog
+) -> pd.DataFrame:
     """Lay the saved columns in `rows` over the table that the standard matrices give."""
     if rows is None:
         return standard
@@ -88,17 +93,21 @@ def _extend_table(standard: pd.DataFrame, rows: object, table: str, source: str)
             raise ValueError("it needs a row of names and a row of types")
         frame = standard.reset_index().iloc[: len(rows) - 2]
         columns = dict(frame.items()) if len(frame) == len(rows) - 2 else {}
+        saved = {}
         for name, kind, *cells in zip(*([_read_cell(cell) for cell in row] for row in rows)):
             if kind == "absent":
                 columns.pop(name, None)
             elif kind in ("any", *_TYPES.values()):
                 column = pd.Series(cells, dtype=None if cells else object)
-                columns[str(name)] = column if kind == "any" else column.astype(kind)
+                saved[str(name)] = column if kind == "any" else column.astype(kind)
             else:
                 raise ValueError(f"{kind!r} is not a type")
-        return pd.DataFrame(columns)
+        added = pd.DataFrame(saved)
+        if is_version_1:
+            added = from_version_1(table, added, log)
+        return pd.DataFrame(columns | dict(added.items()))
     except (TypeError, ValueError, OverflowError) as error:
-        raise CaseError(f"{source}: mpc.lmp_pyomo.{table} is damaged: {error}") from error
+        raise CaseError(f"{log.source}: mpc.lmp_pyomo.{table} is damaged: {error}") from error
 
 
 def _escape(text: str) -> str:

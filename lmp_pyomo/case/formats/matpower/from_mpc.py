@@ -139,7 +139,9 @@ def _add_costs(gencost: np.ndarray, tables: dict[str, Columns], log: ErrorLog) -
 
 def _add_link_costs(rows: np.ndarray, tables: dict[str, Columns], log: ErrorLog) -> None:
     size = len(tables["links"]["from_bus"])
-    if len(rows) not in (0, size):
+    if len(rows) and not size:
+        log.warn("dclinecost is not read, as there is no dcline")
+    elif len(rows) not in (0, size):
         log.add(f"dclinecost has {len(rows)} rows for the {size} of dcline; it needs one for each")
     elif len(rows) and _check_costs("dclinecost", rows, log):
         tables["links"] |= _read_polynomials(rows, "cost_c")
