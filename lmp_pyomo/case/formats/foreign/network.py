@@ -179,6 +179,4 @@ def renumber_buses(network: Network, ids: Sequence[int]) -> None:
 def warn_of(log: ErrorLog, what: str, names: Iterable[object], prices: str = "prices") -> None:
     """Warn that prices may differ because of `what`, if there are elements that it applies to."""
     if found := list(names):
-        log.warn(
-            f"{prices} may differ from those of the file's full data: {what}: {listing(found)}"
-        )
+        log.warn(f"{what}, so {prices} may differ: {listing(found)}")

@@ -31,6 +31,12 @@ _REFUSED = (
     *("trafo3w", "impedance", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen"),
     *("svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "line_dc"),
 )
+# Numbers that would be taken for 0 if they were NaN.
+_NEEDED: dict[str, tuple[str, ...]] = {
+    "line": ("length_km", "r_ohm_per_km", "x_ohm_per_km"),
+    "trafo": ("sn_mva", "vk_percent", "vkr_percent"),
+    "load": ("p_mw",),
+}
 _AS_OBJECT = "lmp.load_case(pandapower.from_json(path))"
 _NOT_A_LOAD = 1e-10  # MW; a unit whose pmax_mw is exactly 0 would keep its power factor in AC
 
@@ -56,6 +62,9 @@ def read_pandapower(document: Json, log: ErrorLog) -> Network:
     _correct_branches(network, tables)
     _apply_switches(network, tables)
     _correct_links(network, tables, costs)
+    if network.base_mva != 1:
+        what = "pandapower's OPF multiplies loss_mw by sn_mva for these lines, and this does not"
+        warn_of(log, what, _having(tables, ("dcline",), "loss_mw"))
     return network
 
 
@@ -101,6 +110,10 @@ def _check(tables: Tables, log: ErrorLog) -> None:
             f"{log.source}: these parts of the pandapower net cannot be read from the file: "
             f"{listing(lost)}; open it in pandapower, with `{_AS_OBJECT}`"
         )
+    for kind, columns in _NEEDED.items():
+        for index, row in _live(tables, kind).items():
+            if faulty := [c for c in columns if not isinstance(row.get(c), int | float)]:
+                log.add(f"{kind} {index} has no number for {listing(faulty)}")
     for kind in _INJECTIONS:
         for index, row in tables[kind].items():
             if row.get("bus") not in tables["bus"]:

@@ -29,7 +29,7 @@ _NO_EFFECT = ("areas", "geo", "case_metadata", "solution")
 def read_powermodels(document: Json, log: ErrorLog) -> Network:
     if document.get("multinetwork"):
         periods = sorted(document["nw"], key=int)
-        what = f"only network {periods[0]} is read, and not these others"
+        what = f"network {periods[0]} is read without these others"
         warn_of(log, what, periods[1:])
         document = document | document["nw"][periods[0]] | {"nw": {}, "multinetwork": False}
     if document.get("conductors", 1) != 1:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lmp_pyomo.case.formats.foreign.network import Cost, Network, parse, warn_of
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.errors import CaseError
+from lmp_pyomo.errors import CaseError, listing
 
 Record = dict[str, str]  # by lower-case field name, without the empty fields
 
@@ -34,14 +34,28 @@ _NO_EFFECT = re.compile(
     r"pwcaseinformation|owner|substation|area|zone|superarea|balancingauthority|ratingsetname.*"
     r"|limitset|3wxformer|multisectionline|injectiongroup|partpoint|datamaintainer|.*_options.*"
 )
+_CORE_FIELDS = """BusNum Number BusName Name BusName_NomVolt BusNomVolt NomkV BusSlack Slack BusCat
+BusPUVolt Vpu BusAngle Vangle BusVoltLimHigh BusVoltLimLow LimitHighA LimitLowA AreaNum AreaNumber
+ZoneNum ZoneNumber ID Status LoadID LoadStatus LoadMW LoadMVR LoadSMW LoadSMVR LoadIMW LoadIMVR
+LoadZMW LoadZMVR SMW SMvar IMW IMvar ZMW ZMvar ShuntID SSStatus SSNMW SSNMVR MWNom MvarNom GenID
+GenStatus GenMW GenMVR GenMWSetPoint GenMvrSetPoint MWSetPoint MvarSetPoint GenMWMax GenMWMin MWMax
+MWMin GenMVRMax GenMVRMin MvarMax MvarMin GenVoltSet VoltSet BusNumFrom BusNumTo LineCircuit Circuit
+BranchDeviceType LineStatus LineR LineX LineC R X B LinePhase Phase LineAMVA LineBMVA LineCMVA
+LimitMVAA LimitMVAB LimitMVAC"""
+_SPELLING = {name.lower(): name for name in _CORE_FIELDS.split()}
 _OFF = "0 no none fixed"
 # Fields that are not read: the object, the field's names, its harmless values, and the warning.
 _UNREAD = (
     ("bus", "busg:1 busb:1 nomg nomb", _OFF, "the shunts in these bus records are not read"),
     ("gen", "genagcable agc", "yes", "these generators are dispatched though they are off AGC"),
     ("gen", "genusecapcurve usecapcurve", _OFF, "these capability curves are not read"),
-    ("load", "loadimw loadzmw imw zmw", _OFF, "these loads draw their power at 1 p.u."),
-    ("load", "loadimvr loadzmvr imvar zmvar", _OFF, "these loads draw their MVAr at 1 p.u."),
+    ("load", "loadimw loadzmw imw zmw", _OFF, "these loads draw a constant MW at any voltage"),
+    (
+        "load",
+        "loadimvr loadzmvr imvar zmvar",
+        _OFF,
+        "these loads draw a constant MVAr at any voltage",
+    ),
     ("load", "distmw distmwinput", _OFF, "the generation within these loads is not read"),
     ("load", "loadagcable genagcable agc", _OFF, "these dispatchable loads are held fixed"),
     ("shunt", "sscmode shuntmode", f"{_OFF} bus", "these switched shunts are held as stored"),
@@ -76,13 +90,16 @@ def read_pwb(content: bytes, log: ErrorLog) -> Network:
 
 
 def read_aux(text: str, log: ErrorLog) -> Network:
-    network = parse(text.encode(), "powerworld", log, {"READ.POWERWORLD.RETAINED_SOURCE_ONLY"})
+    network = parse(
+        _respell(text).encode(), "powerworld", log, {"READ.POWERWORLD.RETAINED_SOURCE_ONLY"}
+    )
     objects = _gather(text, log.source)
     for option in objects.get("sim_solution_options_value", []):
         if _text(option, "variablename option").lower() == "mvabase":
             network.base_mva = _number(option, "valuefield value", network.base_mva)
     for options in objects.get("sim_solution_options", []):
         network.base_mva = _number(options, "mvabase", network.base_mva)
+    _check_fields(objects, log)
     units = objects.get("gen", [])
     network.generators["name"] = [_label("gen", unit) for unit in units]
     network.generators["cost"] = [_cost(unit) for unit in units]
@@ -100,6 +117,29 @@ def read_aux(text: str, log: ErrorLog) -> Network:
         having = (r for r in objects.get(kind, []) if _differs(r, names, harmless))
         warn_of(log, what, (_label(kind, record) for record in having))
     return network
+
+
+def _respell(text: str) -> str:
+    """Put field names in the letter case that powerio needs. PowerWorld takes any."""
+
+    def header(match: re.Match[str]) -> str:
+        return re.sub(r"\w+", lambda word: _SPELLING.get(word[0].lower(), word[0]), match[0])
+
+    return re.sub(r'\([^(){}"]*\)(?=\s*(//.*\s*)?\{)', header, text)
+
+
+def _check_fields(objects: dict[str, list[Record]], log: ErrorLog) -> None:
+    """Report the fields for which powerio takes 0 when a record has none of their names."""
+    for kind, names in (("gen", "GenMWMax MWMax"), ("load", "LoadMW LoadSMW SMW")):
+        if lacking := [
+            _label(kind, r) for r in objects.get(kind, []) if not _text(r, names.lower())
+        ]:
+            log.add(
+                f"these {kind} records have no {' or '.join(names.split())}: {listing(lacking)}"
+            )
+    unrated = (r for r in objects.get("branch", []) if not _text(r, "lineamva limitmvaa"))
+    what = "these branches have no LineAMVA or LimitMVAA and are read without a limit"
+    warn_of(log, what, (_label("branch", record) for record in unrated))
 
 
 def _blocks(text: str, source: str) -> Iterator[tuple[str, list[Record]]]:

@@ -7,14 +7,18 @@ from math import acos, tan
 import numpy as np
 
 from lmp_pyomo.case.formats.foreign.network import Json, Network, append_rows, parse, warn_of
-from lmp_pyomo.case.formats.foreign.raw_sections import fields, split_sections
+from lmp_pyomo.case.formats.foreign.raw_sections import (
+    CHANGES_ONLY,
+    fields,
+    generator_fields,
+    split_sections,
+)
 from lmp_pyomo.case.tables.error_log import ErrorLog
+from lmp_pyomo.errors import CaseError
 
-# The sections that are not read are checked here. The fields that powerio drops are solver
-# settings, ownership and the like.
-_HANDLED = {
-    f"READ.PSSE.{code}" for code in ("SECTION_UNSUPPORTED", "RETAINED_SOURCE_ONLY", "FIELD_DROPPED")
-}
+# The sections that are not read are checked here, and what stays in the source is labels.
+_HANDLED = {"READ.PSSE.SECTION_UNSUPPORTED", "READ.PSSE.RETAINED_SOURCE_ONLY"}
+_SOLVER_SETTINGS = ("general", "gauss", "newton", "adjust", "tysl", "solver", "rating")  # in RAWX
 # Equipment that powerio does not read: its RAW section, its RAWX table, and its name in messages.
 _UNREAD = (
     ("VSC DC LINE", "vscdc", "VSC DC lines"),
@@ -24,6 +28,8 @@ _UNREAD = (
     ("INDUCTION MACHINE", "indmach", "induction machines"),
     ("UNKNOWN", "", "records after the last known section"),
 )
+_LIMITS = {"pt": ("pmax_mw", 9999.0), "pb": ("pmin_mw", -9999.0)}
+_LIMITS |= {"qt": ("qmax_mvar", 9999.0), "qb": ("qmin_mvar", -9999.0)}
 _SWITCH_X_PU = 1e-4  # PSS/E's default
 _WINDING_RATINGS = {"rate_a": "rating_mw", "rate_b": "rating_b_mw", "rate_c": "rating_c_mw"}
 
@@ -36,26 +42,28 @@ def read_raw(text: str, log: ErrorLog) -> Network:
         # A device takes several lines, and only its first begins with a name.
         named = [head for head, line in zip(heads, sections[section]) if line[0] in "'\""]
         warn_of(log, f"these {what} are not read", named or heads)
-    _correct(network, [fields(line, 2)[1] for line in sections["GENERATOR"]], log)
+    header = labelled.partition("\n")[0]
+    _correct(network, [generator_fields(line, header) for line in sections["GENERATOR"]], log)
     return network
 
 
 def read_rawx(document: Json, log: ErrorLog) -> Network:
-    network = parse(json.dumps(document).encode(), "psse-rawx", log, _HANDLED)
-    tables = document["network"]
+    tables = {k: v for k, v in document["network"].items() if k not in _SOLVER_SETTINGS}
+    network = parse(json.dumps({"network": tables}).encode(), "psse-rawx", log, _HANDLED)
+    if dict(zip(tables["caseid"]["fields"], tables["caseid"]["data"])).get("ic") == 1:
+        raise CaseError(f"{log.source}: {CHANGES_ONLY}")
     for _, table, what in _UNREAD:
         rows = tables.get(table, {}).get("data", [])
         warn_of(log, f"these {what} are not read", (row[0] for row in rows))
     units = tables.get("generator", {})
     columns = [column.lower() for column in units.get("fields", [])]
-    machines = [dict(zip(columns, row)).get("machid") or "" for row in units.get("data", [])]
-    _correct(network, [str(machine).strip() for machine in machines], log)
+    _correct(network, [dict(zip(columns, row)) for row in units.get("data", [])], log)
     return network
 
 
-def _correct(network: Network, machines: list[str], log: ErrorLog) -> None:
-    units, branches = network.generators, network.branches
-    units["name"] = [f"{bus}_{id or 1}" for bus, id in zip(units["bus"], machines, strict=True)]
+def _correct(network: Network, machines: list[Json], log: ErrorLog) -> None:
+    _complete_machines(network, machines, log)
+    branches = network.branches
     branches["name"] = [_label(row, row["from"], row["to"]) for row in network.data["branches"]]
     factors = [
         _impedance_factor(row["extras"].get("impedance_correction"), row)
@@ -79,6 +87,18 @@ def _correct(network: Network, machines: list[str], log: ErrorLog) -> None:
     _hold_dc_lines(network, log)
     _limit_wind_machines(network)
     _warn_of_controls(network, log)
+
+
+def _complete_machines(network: Network, machines: list[Json], log: ErrorLog) -> None:
+    """Name each generator by its bus and id, and give it PSS/E's defaults, where powerio has 0."""
+    units = network.generators
+    ids = (str(machine.get("machid") or "").strip() or "1" for machine in machines)
+    units["name"] = [f"{bus}_{label}" for bus, label in zip(units["bus"], ids, strict=True)]
+    blank = {key: [machine.get(key) in ("", None) for machine in machines] for key in _LIMITS}
+    for key, (column, default) in _LIMITS.items():
+        units[column] = np.where(blank[key], default, units[column])
+    what = "these generators leave PT or PB blank, which means 9999 or -9999 MW"
+    warn_of(log, what, units["name"][np.logical_or(blank["pt"], blank["pb"])])
 
 
 def _label(element: Json, *buses: int) -> str:
@@ -143,7 +163,7 @@ def _split_loads(network: Network, log: ErrorLog) -> None:
             network.shunts.append((load["bus"], drawn.conjugate()))
             if parts["p_constant_current"] or parts["q_constant_current"]:
                 constant_current.append(load["bus"])
-    what = "constant-current loads draw their power at 1 p.u., at these buses"
+    what = "the constant-current loads at these buses are read as constant power"
     warn_of(log, what, dict.fromkeys(constant_current), "AC prices")
 
 

@@ -40,13 +40,14 @@ _NUMBERS = {
     "transformers": _BRANCH | {"tap_ratio": 1.0, "tap_side": 0.0, "phase_shift": 0.0},
 }
 _TEXTS = ("name", "bus", "bus0", "bus1", "control", "active")
-# Attributes that change PyPSA's optimum and that a case has no place for.
-_UNREAD = (
-    *("p_nom_extendable", "s_nom_extendable", "committable", "maintainable", "delay"),
-    *("e_sum_min", "e_sum_max", "ramp_limit_up", "ramp_limit_down", "v_ang_min", "v_ang_max"),
-    *("phase_shift_min", "phase_shift_max"),
-)
-_UNSET = ("", "false", "0", "0.0", "inf", "-inf", "nan")
+# Attributes that change PyPSA's optimum and that a case has no place for, with the cells that
+# leave each without effect.
+_NO_LIMIT = ("", "inf", "-inf", "nan")
+_OFF = (*_NO_LIMIT, "false", "0", "0.0")
+_SWITCHES = ("p_nom_extendable", "s_nom_extendable", "committable", "maintainable", "delay")
+_LIMITS = ("e_sum_min", "e_sum_max", "ramp_limit_up", "ramp_limit_down", "v_ang_min", "v_ang_max")
+_UNREAD = {name: _NO_LIMIT if name in _LIMITS else _OFF for name in (*_SWITCHES, *_LIMITS)}
+_UNREAD |= {"phase_shift_min": _OFF, "phase_shift_max": _OFF}
 _RESULTS = (
     *("p", "q", "p0", "p1", "q0", "q1", "v_ang", "v_mag_pu", "marginal_price", "loss"),
     *("status", "start_up", "shut_down", "phase_shift_opt"),
@@ -67,8 +68,9 @@ def read_pypsa(folder: Path, log: ErrorLog) -> Network:
     settings = (static.get("network") or [{}])[0]
     _check(static, settings, log)
     if int(settings.get("pypsa_version", "0").split(".")[0]) < 1:
-        for row in (*tables["generators"], *tables["links"]):
-            row.pop("p_set", None)  # before PyPSA 1.0 this was only for the power flow
+        rows = (*tables["generators"], *tables["links"])
+        freed = [row["name"] for row in rows if _is_set(row.pop("p_set", ""))]
+        warn_of(log, "p_set does not fix these elements, as it would from PyPSA 1.0 on", freed)
     _apply_first_snapshot(paths, tables, len(static.get("snapshots", [])), log)
     numbers = {kind: _read_numbers(kind, rows, log) for kind, rows in tables.items()}
     log.raise_errors()
@@ -109,7 +111,7 @@ def _read_table(path: Path, most: int | None = None) -> list[Row]:
 
 
 def _is_set(cell: str) -> bool:
-    return cell.lower() not in _UNSET
+    return cell.lower() not in _OFF
 
 
 def _live(rows: list[Row]) -> list[Row]:
@@ -142,8 +144,9 @@ def _check(static: Tables, settings: Row, log: ErrorLog) -> None:
         )
     for kind, rows in static.items():
         if kind in _NUMBERS:
-            for column in _UNREAD:
-                having = (row["name"] for row in _live(rows) if _is_set(row.get(column, "")))
+            live = _live(rows)
+            for column, unset in _UNREAD.items():
+                having = (row["name"] for row in live if row.get(column, "").lower() not in unset)
                 warn_of(log, f"`{column}` is not read for these {kind}", having)
         elif kind not in _NO_EFFECT:
             names = (row.get("name", n) for n, row in enumerate(_live(rows), 1))
@@ -213,7 +216,7 @@ def _correct_branches(
     for end in ("y_from", "y_to"):
         branches[end] = np.concatenate([branches[end].to_numpy()[: len(names["lines"])], half])
     labelled = np.array(names["transformers"], object)
-    what = "these phase shifts are applied, which older releases of PyPSA's optimize do not do"
+    what = "these phase shifts are applied, unlike in the optimize of PyPSA 1.2"
     warn_of(log, what, labelled[transformers["phase_shift"] != 0])
     far = (transformers["tap_side"] != 0) & (transformers["tap_ratio"] != 1)
     what = "the taps of these transformers are placed at bus0, not at bus1"

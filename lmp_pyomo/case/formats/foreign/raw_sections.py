@@ -33,6 +33,7 @@ _SECTIONS = {
     "INDUCTION MACHINE": "INDUCTION",
     "SUBSTATION": "SUBSTATION",
 }
+CHANGES_ONLY = "holds changes to another case (IC = 1); apply them in PSS/E and save the whole case"
 _SINCE_34 = ("SYSTEM-WIDE", "SYSTEM SWITCHING DEVICE", "SUBSTATION")
 _MAY_END_IN = ("GNE DEVICE", "INDUCTION MACHINE", "SUBSTATION", "UNKNOWN")  # without the final Q
 _END_OF_SECTION = re.compile(r"0[\s,]*(/.*)?")
@@ -48,6 +49,14 @@ def fields(line: str, count: int) -> list[str]:
         found.append((match[1] or match[2] or match[3] or "").strip())
         position = match.end()
     return found
+
+
+def generator_fields(line: str, header: str) -> dict[str, str]:
+    """Return a generator's id and limits, by their names in a RAWX file."""
+    shift = fields(header, 3)[2].startswith("35")  # that revision has a field more, NREG
+    found = fields(line, 19)
+    positions = {"machid": 1, "qt": 4, "qb": 5, "pt": 16 + shift, "pb": 17 + shift}
+    return {name: found[position] for name, position in positions.items()}
 
 
 def split_sections(text: str, source: str) -> tuple[str, dict[str, list[str]]]:
@@ -71,8 +80,11 @@ def split_sections(text: str, source: str) -> tuple[str, dict[str, list[str]]]:
             continue
         if section == "BRANCH":  # the sign marks the metered end, and powerio refuses it
             line = _NEGATIVE_TO_BUS.sub(r"\1", line)
+        if line.startswith(","):  # powerio would shift the other fields to the left
+            line = f"''{line}"
         sections[section].append(line)
-        output.append(line)
+        if section != "SYSTEM-WIDE":  # solver settings, which powerio would warn of one by one
+            output.append(line)
     else:
         if section not in _MAY_END_IN:
             raise CaseError(
@@ -100,10 +112,7 @@ def _read_revision(header: str, source: str) -> int:
             "revision 33, or convert an older file to a .m file with MATPOWER's psse2mpc"
         )
     if change == "1":
-        raise CaseError(
-            f"{source}: holds changes to another case, as its first field is 1; "
-            "apply them in PSS/E and save the whole case"
-        )
+        raise CaseError(f"{source}: {CHANGES_ONLY}")
     return int(revision[:2])
 
 

@@ -35,7 +35,7 @@ def to_case(network: Network, name: str, log: ErrorLog) -> CaseData:
     log.raise_errors()
     if len(held := sorted(set(network.fixed_angles))) > 1:
         island = pd.Series(Topology(case).island, case.buses.index).loc[held]
-        what = "the file fixes the angle at each of these buses, and only one in an island is held"
+        what = "these slack buses share an island, where only the first holds its angle"
         warn_of(log, what, island.index[island.duplicated(keep=False)])
     return case
 
