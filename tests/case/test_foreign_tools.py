@@ -271,6 +271,7 @@ def test_a_link_of_pypsa(load_folder):
     assert prices(load_folder(PYPSA | {"links": links}), [1]) == pytest.approx([(10 + 2) / 0.8])
 
 
+@pytest.mark.filterwarnings("ignore::lmp_pyomo.DegeneracyWarning")
 def test_a_pypsa_line_without_capacity_carries_nothing(load_folder):
     case = load_folder(PYPSA | {"lines": "name,bus0,bus1,x\nb,North,1,10"})
     assert lmp.solve(case).cost == pytest.approx(150 * 50)

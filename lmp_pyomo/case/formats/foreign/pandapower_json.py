@@ -190,7 +190,7 @@ def _add_injections(network: Network, tables: Tables, costs: dict[tuple[str, int
 
 
 def _limit_voltages(network: Network, tables: Tables) -> None:
-    buses = {
+    buses: dict[int, Json] = {
         index: {"vmin_pu": row.get("min_vm_pu", 0.0), "vmax_pu": row.get("max_vm_pu", 2.0)}
         | {"type": "pq", "va_deg": 0.0, "vm_pu": 1.0}
         for index, row in tables["bus"].items()

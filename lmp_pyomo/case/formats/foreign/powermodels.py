@@ -8,7 +8,11 @@ from lmp_pyomo.case.tables.error_log import ErrorLog
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.cells import quote
 
-_LIMITS = {"pmin": -HUGE, "pmax": HUGE, "qmin": -HUGE, "qmax": HUGE}
+_LIMITS = {
+    "bus": {"vmin": 0.9, "vmax": 1.1},
+    "gen": {"pmin": -HUGE, "pmax": HUGE, "qmin": -HUGE, "qmax": HUGE},
+    "branch": {"angmin": -HUGE, "angmax": HUGE},
+}
 # The numbers that each kind of element must have. powerio reads 0 for one that is absent or text.
 _NEEDED = {
     "bus": "bus_i bus_type",
@@ -38,7 +42,7 @@ def read_powermodels(document: Json, log: ErrorLog) -> Network:
     log.raise_errors()
     _warn_of_unread(document, tables, log)
     # The keys count from 1, so that powerio's rows are in the order of `tables`.
-    plain = {key: document[key] for key in ("baseMVA", "per_unit") if key in document}
+    plain: Json = {key: document[key] for key in ("baseMVA", "per_unit") if key in document}
     for kind, rows in tables.items():
         plain[kind] = {str(n): row | {"index": n} for n, row in enumerate(rows.values(), 1)}
     network = parse(json.dumps(plain).encode(), "powermodels-json", log, ())
@@ -72,13 +76,15 @@ def _rows(table: Json, kind: str, log: ErrorLog) -> dict[str, Json]:
     """Sort the elements by index, and check and complete their numbers."""
     rows = {key: dict(table[key]) for _, key in sorted(zip(ids_for(table), table))}
     for key, row in rows.items():
-        # Julia writes an infinite limit as null.
-        row |= {name: limit for name, limit in _LIMITS.items() if row.get(name, 0) is None}
+        missing = [name for name in _NEEDED[kind].split() if name not in row]
+        # Julia writes an infinite limit as null, and powerio takes 0 for a limit that is absent.
+        row |= {k: limit for k, limit in _LIMITS.get(kind, {}).items() if row.get(k) is None}
         present = [name for name in _OPTIONAL if row.get(name) is not None]
         for name in (*_NEEDED[kind].split(), *present):
-            if not isinstance(row.get(name), int | float):
-                fault = f"{quote(row[name])} is not a number" if name in row else "is missing"
-                log.add(f"{kind} {key}: {name} {fault}")
+            if name in missing:
+                log.add(f"{kind} {key}: {name} is missing")
+            elif not isinstance(row[name], int | float):
+                log.add(f"{kind} {key}: {name} {quote(row[name])} is not a number")
         if not all(isinstance(term, int | float) for term in row.get("cost", [])):
             log.add(f"{kind} {key}: cost {quote(row['cost'])} is not a list of numbers")
         if kind == "branch":

@@ -74,7 +74,7 @@ def _spread_costs(
     if key not in table:
         table[key] = np.arange(1, len(table) + 1)
     costs: list[Cost] = [cost or Cost() for cost in table.pop("cost")]
-    polynomials = [np.trim_zeros(list(cost.terms), "b") for cost in costs]
+    polynomials = [np.trim_zeros(np.array(cost.terms, float), "b") for cost in costs]
     terms = np.zeros((len(table), min(most, max([3, *map(len, polynomials)]))))
     points: list[tuple[int, float, float]] = []
     for row, number, cost, polynomial in zip(terms, table[key].tolist(), costs, polynomials):
