@@ -73,12 +73,14 @@ def read_egret(document: Json, log: ErrorLog) -> Network:
 
 
 def _first_period(row: Json) -> Json:
-    return {
-        key: value["values"][0]
-        if isinstance(value, dict) and value.get("data_type") == "time_series"
-        else value
-        for key, value in row.items()
-    }
+    """Replace each time series, at any depth, by its first value."""
+    first = {}
+    for key, value in row.items():
+        if isinstance(value, dict) and value.get("data_type") == "time_series":
+            kind, value = value.get("cost_curve_type"), value["values"][0]
+            value = {"cost_curve_type": kind, "values": value} if kind else value
+        first[key] = _first_period(value) if isinstance(value, dict) else value
+    return first
 
 
 def _plain_row(kind: str, name: str, row: Json, position: dict[str, str], log: ErrorLog) -> Json:
