@@ -9,8 +9,8 @@ from lmp_pyomo.case.formats.foreign.network import Cost, Network, warn_of
 from lmp_pyomo.case.formats.matpower.from_mpc import MAX_TERMS
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.error_log import ErrorLog
+from lmp_pyomo.case.tables.matpower_codes import normalise_branches
 from lmp_pyomo.case.tables.topology import Topology
-from lmp_pyomo.case.tables.validation import normalise_branches
 
 
 def to_case(network: Network, name: str, log: ErrorLog) -> CaseData:
