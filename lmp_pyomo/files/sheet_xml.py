@@ -7,18 +7,17 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-_TAG = rb"<(?:\w+:)?"
-_END = rb"</(?:\w+:)?"
-_CELL = re.compile(_TAG + rb"c[\s>/]")
-_ROW = re.compile(_TAG + rb"row[\s>/]")
-_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)["']""")
-_FORMULA = re.compile(_TAG + rb"f[\s>/]")
-_ERROR = re.compile(rb"""\st\s*=\s*["']e["']""")
+_PREFIX = re.compile(rb"<(\w+:)sheetData\b")
+_CELL = re.compile(rb"<c[\s>/]")
+_ROW = re.compile(rb"<row[\s>/]")
+_REFERENCE = re.compile(rb"""r\s*=\s*["']([A-Za-z]*)(\d+)["']""")
+_FORMULA = re.compile(rb"<f[\s>/]")
+_ERROR = re.compile(rb"""t\s*=\s*["']e["']""")
 _TEXT = re.compile(rb"""\st\s*=\s*["'](?:str|inlineStr)["']""")
-_VALUE = re.compile(_TAG + rb"v(?:\s[^>]*)?(?<!/)>([^<]*)")
-_CELL_END = re.compile(_END + rb"c>")
-# Numbers that a float alone cannot give back: 2.0 as against 2, and integers above 2**53.
-_EXACT = re.compile(rb">(-?\d+\.0|-?\d{16,}|-?\d(?:\.\d+)?e\+\d+)" + _END + rb"v>")
+_VALUE = re.compile(rb"<v(?:\s[^>]*)?(?<!/)>([^<]*)")
+_LONG_INTEGER = re.compile(rb"<v>-?\d{16,}</v>")
+# As this package writes a float that is whole. Spreadsheet programs write 2 for 2.0.
+_WHOLE_FLOAT = re.compile(rb'<c r="([A-Z]+)\d+" t="n"><v>-?\d+(?:\.0|(?:\.\d+)?e\+\d+)<')
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,9 @@ class SheetXml:
     """The XML of one worksheet, searched in time linear in its size."""
 
     def __init__(self, xml: bytes) -> None:
-        self._xml = xml
+        if prefix := _PREFIX.search(xml):  # a namespace, as in <x:c>
+            xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
+        self._xml = xml[max(xml.find(b"<sheetData"), 0) : xml.rfind(b"</sheetData") + 1]
         # The last row that has an address, and a bound on the cells from A1 to the last one.
         self.last_row, self.extent = self._measure()
 
@@ -57,24 +58,25 @@ class SheetXml:
 
     def errors(self) -> Iterator[Cell]:
         """Yield the cells that hold an error, such as #DIV/0!."""
-        return self._cells(_ERROR)
+        return (cell for cell in self._cells(_ERROR) if not cell.is_text)
 
-    def exact_numbers(self) -> Iterator[Cell]:
-        """Yield the numbers whose type or digits show only in their text."""
-        return (cell for cell in self._cells(_EXACT) if not cell.is_text)
+    def long_integers(self) -> Iterator[Cell]:
+        """Yield the integers that have more digits than a float holds."""
+        return (cell for cell in self._cells(_LONG_INTEGER) if not cell.is_text)
+
+    def float_columns(self) -> set[int]:
+        """Find the columns in which a whole number is written as a float, such as 2.0."""
+        return set(map(_column, set(_WHOLE_FLOAT.findall(self._xml))))
 
     def _cells(self, pattern: re.Pattern[bytes]) -> Iterator[Cell]:
         """Yield each cell whose XML holds the pattern."""
         xml, done = self._xml, 0
         while found := pattern.search(xml, done):
-            start = found.start()
-            while (start := xml.rfind(b"<", done, start)) >= 0 and not _CELL.match(xml, start):
-                pass
-            end = _CELL_END.search(xml, found.start())
-            if start < 0 or end is None:
-                done = found.end() if end else len(xml)
+            start, end = xml.rfind(b"<c", done, found.start()), xml.find(b"</c>", found.start())
+            if start < 0 or end < 0:
+                done = len(xml) if end < 0 else found.end()
                 continue
-            done, tag = end.end(), xml[start : xml.index(b">", start)]
+            done, tag = end, xml[start : xml.index(b">", start)]
             reference, value = _REFERENCE.search(tag), _VALUE.search(xml, start, done)
             letters, number = reference.groups() if reference else (b"", b"0")
             yield Cell(

@@ -140,16 +140,19 @@ def _refuse_uncalculated(xml: SheetXml, pending: bool, where: str) -> None:
 
 
 def _read_cells(sheet: CalamineSheet, xml: SheetXml) -> list[list[object]]:
+    floats = xml.float_columns()  # calamine gives every number as a float
     grid: list[list[object]] = [
-        [int(c) if type(c) is float and c.is_integer() else c for c in row]
+        [
+            int(cell) if type(cell) is float and n not in floats and cell.is_integer() else cell
+            for n, cell in enumerate(row)
+        ]
         for row in sheet.to_python(skip_empty_area=False)
     ]
     # calamine leaves out blank rows at the end, which in a saved table are rows like the others.
     grid += [[""] * len(grid[0]) for _ in range(len(grid), xml.last_row) if grid]
-    for cell in xml.exact_numbers():
-        if cell.stored and cell.row >= 0 and type(grid[cell.row][cell.column]) is int:
-            is_whole = cell.stored.lstrip("-").isdigit()
-            grid[cell.row][cell.column] = int(cell.stored) if is_whole else float(cell.stored)
+    for cell in xml.long_integers():
+        if cell.stored and cell.row >= 0:
+            grid[cell.row][cell.column] = int(cell.stored)
     for cell in xml.errors():  # calamine gives a blank, which would take the column's default
         if cell.row < 0:
             raise ValueError(f"a cell holds the error {cell.stored}")

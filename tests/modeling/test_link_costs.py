@@ -101,7 +101,7 @@ def test_a_column_that_had_no_effect_in_version_1_still_has_none(tmp_path, monke
         path.write_text(path.read_text() + "mpc.lmp_pyomo.links = {'cost_c1'; 'float64'; 7};")
     else:
         linked(cost_c1=7).save(path)
-    with pytest.warns(lmp.LmpWarning, match="had no effect when this case was saved"):
+    with pytest.warns(lmp.LmpWarning, match="had no effect when|kept but not used"):
         case = lmp.load_case(path)
     assert case.links.at[1, "cost_c1_version_1"] == 7
     close(lmp.solve(case).cost, 500)

@@ -7,7 +7,6 @@ from contextlib import suppress
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
-from zipfile import ZipFile
 
 from lmp_pyomo.arguments import is_path, shown
 from lmp_pyomo.case.formats.foreign import files as foreign
@@ -17,6 +16,7 @@ from lmp_pyomo.case.formats.networks import read_network
 from lmp_pyomo.case.formats.spreadsheet import read_folder, read_xlsx, write_sheets
 from lmp_pyomo.case.tables.case_data import CaseData, coerce_case
 from lmp_pyomo.errors import CaseError
+from lmp_pyomo.files.workbook import read_sheet_names
 from lmp_pyomo.paths import bundled
 
 _READERS = {".m": read_m, ".mat": read_mat, ".xlsx": read_xlsx}  # by suffix
@@ -77,16 +77,15 @@ def _is_saved_result(path: Path) -> bool:
     """Recognise a result's folder or workbook, which has tables buses and generators too."""
     tables = {file.stem for file in path.glob("*.csv")} if os.path.isdir(path) else set()
     if path.suffix.lower() == ".xlsx" and os.path.isfile(path):
-        # Only the list of sheets is unpacked. The reader reports a damaged workbook.
-        with suppress(Exception), ZipFile(path) as book, book.open("xl/workbook.xml") as index:
-            tables = set(re.findall(r' name="(\w+)"', index.read(2**16).decode(errors="replace")))
+        with suppress(CaseError):  # the reader reports a damaged workbook
+            tables = set(read_sheet_names(path))
     return {"result", "duals"} <= tables and "case" not in tables
 
 
 def write_case(case: CaseData, path: Path) -> None:
     """Write a case in the format that the suffix names, or else as a folder of CSV tables."""
     suffix = path.suffix.lower()
-    if suffix in {*_READERS, *_ADVICE} - {".m", ".xlsx"}:
+    if suffix in (".mat", ".csv", ".xls", ".ods", ".json", ".raw"):
         raise CaseError(f"{path}: a case is saved as .m, as .xlsx or as a folder of CSV tables")
     (write_m if suffix == ".m" else write_sheets)(coerce_case(case), path)
 

@@ -160,7 +160,7 @@ def _parse_cells(
     if known is None:
         return _parse_unknown(cells, mark)
     with suppress(TypeError, ValueError):  # plain numbers need no parsing cell by cell
-        if mark == "." and "_" not in "".join(cells):
+        if mark == "." and "_" not in "".join([cell for cell in cells if isinstance(cell, str)]):
             return pd.Series(list(map(float, cells)), dtype=float)
     values = []
     parse = cache(parse_number)  # most columns repeat a few texts

@@ -10,7 +10,7 @@ _TO = "tbus to tonode tobusid tobusno tobusnumber busto receivingbus endbus"
 _BUS = "busi busid busno busnr busnum busnumber node nodeid nodeno nodenumber"
 _GENERATOR = "gen genid genno gennumber generatorid generatorno generatornumber unit unitid unitno"
 _BRANCH = "branchid branchno branchnumber line lineid lineno linenumber"
-_PRICE = "price offerprice offer bidprice"
+_PRICE = "offerprice bidprice"
 _QUANTITY = "quantity size volume amount power blocksize"
 
 _NAMES = {
@@ -45,7 +45,7 @@ _NAMES = {
         "q_mvar": "qg",
         "vg_pu": "vg vsetpoint voltagesetpoint",
         "cost_c0": "c0 noloadcost",
-        "cost_c1": f"c1 cost marginalcost variablecost linearcost {_PRICE}",
+        "cost_c1": f"c1 cost marginalcost variablecost linearcost price offer {_PRICE}",
         "cost_c2": "c2 quadraticcost",
         "pc1_mw": "pc1",
         "pc2_mw": "pc2",

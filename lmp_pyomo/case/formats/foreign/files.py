@@ -84,8 +84,11 @@ def read_json_file(path: Path) -> CaseData:
 def is_pypsa_folder(folder: Path) -> bool:
     """Tell PyPSA's folder of CSV files from this package's, and refuse one that could be either."""
     theirs, ours = (_evidence(folder, headers) for headers in (_PYPSA_HEADERS, _OWN_HEADERS))
-    if "format_version in case.csv" in ours and not (folder / "network.csv").exists():
-        return False  # a saved case may keep PyPSA's attributes as columns of the user's own
+    if ours and not _evidence(folder, {"network": _PYPSA_HEADERS["network"]}):
+        # A case may keep PyPSA's attributes as its own columns, if no `x` can be taken for x_pu.
+        bare, stated = ({name: {x} for name in ("branches", "lines")} for x in ("x", "x_pu"))
+        if _evidence(folder, stated) or not _evidence(folder, bare):
+            return False
     if theirs and ours:
         raise CaseError(
             f"{folder}: has both PyPSA's columns ({listing(theirs, 3)}) and those of a case "
