@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 from pandapower import create_empty_network, create_ext_grid, pandapowerNet
-from pandapower.converter.pypower import to_ppc
+from pandapower.auxiliary import _init_runopp_options
+from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 
 from lmp_pyomo.case.formats.elements import MAY_DIFFER, stacked
@@ -20,6 +21,9 @@ _BUS_VALUES |= {"shunt_mw": idx_bus.GS, "shunt_mvar": idx_bus.BS}
 _BUS_VALUES |= {"vmin_pu": idx_bus.VMIN, "vmax_pu": idx_bus.VMAX}
 _BRANCH_VALUES = {"r_pu": idx_brch.BR_R, "x_pu": idx_brch.BR_X, "g_pu": idx_brch.BR_G}
 _BRANCH_VALUES |= {"b_pu": idx_brch.BR_B, "tap": idx_brch.TAP, "shift_deg": idx_brch.SHIFT}
+# runopp's defaults, but islands are found later, once coupled buses are joined.
+_OPTIONS = {"calculate_voltage_angles": True, "switch_rx_ratio": 2, "trafo3w_losses": "hv"}
+_OPTIONS |= {"check_connectivity": False, "delta": 0.0, "init": "flat", "numba": False}
 # What must be a number, lest pandapower's arithmetic hide which element is at fault.
 _NEEDED = {
     "line": "length_km r_ohm_per_km x_ohm_per_km c_nf_per_km g_us_per_km parallel",
@@ -94,14 +98,10 @@ def _convert(tables: NetTables) -> pandapowerNet:
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")  # what matters is checked in the result
-            to_ppc(
-                work,
-                calculate_voltage_angles=True,
-                check_connectivity=False,
-                voltage_depend_loads=False,
-                init="flat",
-                mode="pf",
-            )
+            _init_runopp_options(work, **_OPTIONS)
+            work["_options"]["mode"] = "pf"  # the OPF's mode would ask for costs
+            # The public to_ppc drops the rows out of service, and with them the way back.
+            work["_ppc"], _ = _pd2ppc(work)
     except (UserWarning, ValueError, LookupError, ArithmeticError, TypeError, AttributeError) as e:
         raise CaseError(
             f"{tables.log.source}: pandapower cannot convert its own tables, and reports "

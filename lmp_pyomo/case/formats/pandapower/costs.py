@@ -11,6 +11,7 @@ from lmp_pyomo.case.formats.pandapower.tables import NetTables
 Key = tuple[str, int]  # an element's table and its index there
 _PRICED = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
 _CONSUMERS = ("load", "storage", "dcline")  # their own power is positive when they draw
+_ROUNDING, _ROUNDING_SHARE = 1e-3, 1e-4  # a step in price this small counts as none
 _TERMS = {
     "p": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
     "q": ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
@@ -75,7 +76,7 @@ def _curves(table: Elements, power: str) -> dict[int, Cost]:
             malformed[row] = True
             continue
         low, high, slope = ranges.T
-        steps, rounding = np.diff(slope), 1e-9 * abs(slope).max()
+        steps, rounding = np.diff(slope), _ROUNDING + _ROUNDING_SHARE * abs(slope[:-1])
         rises[row], falls[row] = (steps > rounding).any(), (steps < -rounding).any()
         x = np.append(low[0], high)
         y = np.cumsum(np.append(low[0] * slope[0], (high - low) * slope))
@@ -83,8 +84,7 @@ def _curves(table: Elements, power: str) -> dict[int, Cost]:
             x, y = -x[::-1], -y[::-1]
         costs[row] = Cost(points=tuple(zip(x.tolist(), y.tolist())))
     table.refuse(malformed, "points is not a list of adjoining, rising ranges [from, to, price]")
-    # A generator's curve that falls is left to the checks of the case, which allow for rounding.
-    table.refuse(draws & rises & falls, "its prices rise and fall, so the cost is not convex")
+    table.refuse(falls & (rises | ~draws), "its price falls, so the cost is not convex")
     _report_reading(
         table,
         draws & rises & ~falls,

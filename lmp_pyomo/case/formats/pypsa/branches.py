@@ -76,11 +76,6 @@ def _impedances(
 ) -> dict[str, np.ndarray]:
     is_ac = (buses.frame["carrier"] == "AC").to_numpy(bool)
     table.refuse(is_ac[starts] != is_ac[stops], "only one of its buses has the carrier AC")
-    table.warn(
-        ~is_ac[starts],
-        "its buses are not AC, so as in PyPSA its resistance serves as its reactance; that is "
-        "right for DC methods, but AC methods take it for an AC branch and their prices may differ",
-    )
     tap = table.numbers("tap_ratio", 1)
     table.refuse(tap <= 0, "tap_ratio is not positive")
     if table.kind == "Transformer":
@@ -90,6 +85,11 @@ def _impedances(
             "s_nom, the base of its impedance, must be positive and finite",
         )
     table.log.raise_errors()
+    table.warn(
+        ~is_ac[starts],
+        "its buses are not AC, so as in PyPSA its resistance serves as its reactance; that is "
+        "right for DC methods, but AC methods take it for an AC branch and their prices may differ",
+    )
     tap = np.where(tap > 0, tap, 1.0)
     # The effective value is the one that n.optimize() uses; x_pu has the T model's correction.
     x = np.where(is_ac[starts], table.numbers("x_pu_eff"), table.numbers("r_pu_eff")) / tap
