@@ -5,6 +5,7 @@ import json
 import re
 import runpy
 import shlex
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -16,6 +17,7 @@ from lmp_pyomo.cli import main
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NEEDS = {"networks.md": ("pandapower", "pypsa")}  # packages that only these pages' code imports
 DECIMAL = re.compile(r"-?[\d,]+\.(\d+)")
 
 
@@ -36,7 +38,8 @@ def words(text):
 def test_a_page(page, capsys):
     """A `text` block shows lines that the block before it prints."""
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
-    for language, code in BLOCK.findall(text):
+    missing = [name for name in NEEDS.get(page.name, ()) if find_spec(name) is None]
+    for language, code in [] if missing else BLOCK.findall(text):
         if language == "python":
             exec(code, names)
         elif language == "sh":
@@ -52,6 +55,8 @@ def test_a_page(page, capsys):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"
+    if missing:
+        pytest.skip(f"its links hold, but its code needs {' and '.join(missing)}")
 
 
 def test_the_formulations_are_those_of_the_model_files():

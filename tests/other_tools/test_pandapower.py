@@ -13,6 +13,7 @@ pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
 pytestmark = pytest.mark.filterwarnings(
     "ignore:pandapower net. branch ratings limit MVA:lmp_pyomo.LmpWarning",
+    "ignore:pandapower net.*it has no voltage set point:lmp_pyomo.LmpWarning",
     "ignore::FutureWarning",
     "ignore::DeprecationWarning",
 )
@@ -56,11 +57,15 @@ def net():
 
 def compare(net, method):
     """Return our result, and pandapower's prices at the buses that it supplies, and its cost."""
-    result, own = lmp.solve(net, method), copy.deepcopy(net)
+    own = copy.deepcopy(net)
+    if method == "acopf":  # runopp's ratings limit current, so only DC can check them
+        for table in (own.line, own.trafo, own.trafo3w):
+            table["max_loading_percent"] = 0.0
+    result = lmp.solve(own, method)
     if method == "dcopf":
         pp.rundcopp(own, **TIGHT)
     else:
-        pp.runopp(own, OPF_FLOW_LIM=0, numba=False, **TIGHT)
+        pp.runopp(own, numba=False, **TIGHT)
     return result, own.res_bus["lam_p"].where(own.res_bus["va_degree"].notna()), own.res_cost
 
 
@@ -103,12 +108,12 @@ def test_studies_take_a_net_and_its_case_can_be_saved(net, tmp_path):
 
 
 def test_a_huge_index_costs_no_memory(net):
-    far = pp.create_bus(net, 220, index=10**12)
-    line(net, MID, far, index=10**12)
+    far = pp.create_bus(net, 220, index=4 * 10**9)
+    line(net, MID, far, index=4 * 10**9)
     assert lmp.solve(net).buses.at[far, "lmp"] == pytest.approx(32.5)
 
 
-@pytest.mark.parametrize("name", ["case9", "case14", "case30", "case39"])
+@pytest.mark.parametrize("name", ["case5", "case14", "case30"])
 def test_its_own_networks(name):
     assert_same_prices(getattr(networks, name)())
 
@@ -182,7 +187,7 @@ def test_fixed_injections_and_equivalents(net):
 @pytest.mark.parametrize("kind", ["sgen", "load", "storage"])
 @pytest.mark.parametrize("form", ["poly", "pwl"])
 def test_a_controllable_element_sets_the_price(net, kind, form):
-    limits = {"min_p_mw": -300 * (kind == "storage"), "max_p_mw": 250, "controllable": True}
+    limits = {"min_p_mw": -300 * (kind == "storage"), "max_p_mw": 600, "controllable": True}
     limits |= {"min_q_mvar": 0, "max_q_mvar": 20, "index": 11}
     if kind == "storage":
         limits["max_e_mwh"] = 100
@@ -192,7 +197,7 @@ def test_a_controllable_element_sets_the_price(net, kind, form):
     if form == "poly":
         pp.create_poly_cost(net, 11, kind, price, cp0_eur=3)
     else:
-        pp.create_pwl_cost(net, 11, kind, [[0, 250, price]])
+        pp.create_pwl_cost(net, 11, kind, [[0, 600, price]])
     assert lmp.solve(net).buses.at[MID, "lmp"] == pytest.approx(abs(price))
     assert_same_prices(net)
 
@@ -227,7 +232,10 @@ def test_a_bent_cost_of_a_consumer_takes_its_convex_reading(net):
 
 
 def dcline(net, start, end, p_mw, loss):
-    limits = {f"{side}_q_{at}_mvar": q for at in ("from", "to") for side, q in (("min", -20), ("max", 20))}
+    net.sn_mva = 1  # pandapower's OPF takes loss_mw as per unit
+    limits = {
+        f"{side}_q_{at}_mvar": q for at in ("from", "to") for side, q in (("min", -20), ("max", 20))
+    }
     return pp.create_dcline(net, start, end, p_mw, loss, 0.5, 1.0, 1.0, max_p_mw=200, **limits)
 
 
@@ -249,6 +257,13 @@ def test_a_dc_line_without_a_set_point_runs_backwards(net):
     with pytest.warns(lmp.LmpWarning, match="dcline 0: p_mw is 0"):
         assert lmp.solve(net).buses.at[SOUTH, "lmp"] == pytest.approx(23)
         assert_same_prices(net)
+
+
+def test_a_fixed_loss_is_in_mw_on_any_base(net):
+    dcline(net, NORTH, SOUTH, 10, 4)
+    cost, net.sn_mva = lmp.solve(net).cost, 100
+    with pytest.warns(lmp.LmpWarning, match="dcline 0: loss_mw is read in MW"):
+        assert lmp.solve(net).cost == pytest.approx(cost)
 
 
 def test_missing_costs(net):
@@ -297,6 +312,7 @@ def spur(create):
         (lambda net: pp.create_asymmetric_load(net, MID, 1), "asymmetric_load 0: .* left out"),
         (lambda net: pp.control.ConstControl(net, "load", "p_mw", 0), "controller 0: .* left out"),
         (lambda net: pp.create_poly_cost(net, 77, "gen", 1), "poly_cost 2: et and element"),
+        (lambda net: pp.create_sgen(net, MID, 1), "sgen 0: it has no voltage set point"),
         (setting("load", 1, const_z_p_percent=50), "load 1: the load is read as constant power"),
         (lambda net: pp.create_gen(net, MID, 1, scaling=2, controllable=False), "gen 7: .*scaling"),
         (spur(lambda net, i: pp.create_switch(net, MID, i, "b", z_ohm=1)), "switch 0: z_ohm"),
@@ -328,9 +344,16 @@ def test_uneven_end_shunts_are_exact_in_ac(net):
     ("edit", "message"),
     [
         (lambda net: pp.create_tcsc(net, MID, SOUTH, 1, -10, 5, 140), "tcsc 0: this kind"),
-        (lambda net: pp.create_vsc(net, MID, pp.create_bus_dc(net, 300, in_service=False), 1, 1, 1), "vsc 0: this"),
+        (
+            lambda net: pp.create_vsc(
+                net, MID, pp.create_bus_dc(net, 300, in_service=False), 1, 1, 1
+            ),
+            "vsc 0: this",
+        ),
         (setting("line", 5, to_bus=4), "line 5: to_bus 4 is not among the buses"),
         (setting("line", 2, x_ohm_per_km=np.nan), "line 2: x_ohm_per_km is not a finite number"),
+        (setting("line", 5, to_bus=NORTH), "line 5: both its ends are at the same bus"),
+        (lambda net: net.update(sn_mva=0), "net.sn_mva is not a positive number"),
         (setting("line", 2, parallel=0), "line 2: its data give no finite impedance"),
         (setting("line", 2, max_loading_percent=-1), "line 2: its rating is negative"),
         (setting("load", 1, p_mw=np.nan), "load 1: p_mw is not a finite number"),

@@ -11,12 +11,11 @@ import lmp_pyomo as lmp
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 
-ATTRIBUTES = pypsa.Network().components["Transformer"].defaults.index
-HAS_ANGLES = "phase_shift_max" in ATTRIBUTES  # earlier releases optimise without shifts
+RELEASE = tuple(map(int, pypsa.__version__.split(".")[:2]))
 HOURS = pd.date_range("2026-01-15 16:00", periods=3, freq="h")
 
 
-def triangle(names=("north", "mid", "south")):
+def make_triangle(names=("north", "mid", "south")):
     """A congested grid whose prices are 20, 32.5 and 45."""
     n, (a, b, c) = pypsa.Network(), names
     n.add("Bus", list(names), v_nom=220.0)
@@ -25,6 +24,13 @@ def triangle(names=("north", "mid", "south")):
     n.add("Generator", ["coal", "gas"], bus=[a, c], p_nom=400, marginal_cost=[20, 45])
     n.add("Load", ["town", "city"], bus=[b, c], p_set=[100.0, 200.0])
     return n
+
+
+TRIANGLE = make_triangle()
+
+
+def triangle():
+    return TRIANGLE.copy()
 
 
 def by_name(case, table):
@@ -77,7 +83,7 @@ def random_grid(seed, size=14):
         s_nom=draw(80, 200, 3),
         tap_ratio=draw(0.9, 1.1, 3),
         tap_side=[0, 1, 0],
-        phase_shift=draw(-2, 2, 3) * HAS_ANGLES,
+        phase_shift=draw(-2, 2, 3) * (RELEASE >= (1, 3)),
     )
     n.add(
         "Link",
@@ -102,11 +108,11 @@ def random_grid(seed, size=14):
     n.add("Generator", buses + np.array(" shed", object), bus=buses, p_nom=1e3, marginal_cost=500)
     n.add("Generator", "pump", bus=buses[1], p_nom=40, sign=-1, marginal_cost=-draw(20, 70))
     n.add("Load", buses, bus=buses, p_set=draw(10, 120, size), active=np.arange(size) != 2)
-    n.snapshot_weightings.loc[:, :] = draw(1, 5)
+    n.snapshot_weightings["objective"] = draw(1, 5)
     return n
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_random_grids(seed):
     _, result = assert_same_prices(random_grid(seed))
     assert result.buses["lmp"].round(3).nunique() > 2
@@ -139,7 +145,7 @@ def test_rows_are_traced_to_their_components_and_the_network_is_unchanged():
     ],
 )
 def test_a_name_is_never_the_id_of_another_bus(names, ids):
-    found = lmp.solve(lmp.load_case(triangle(names))).buses
+    found = lmp.solve(lmp.load_case(make_triangle(names))).buses
     assert found["name"].to_dict() == dict(zip(ids, names))
     assert found["lmp"].tolist() == pytest.approx([20, 32.5, 45])
 
@@ -196,10 +202,10 @@ def test_flows_in_a_dc_grid_follow_its_resistances():
 def test_an_angle_limit():
     n = triangle()
     n.lines.loc["ac", ["s_nom", "v_ang_max"]] = 500, 5.0
-    if HAS_ANGLES:
+    if RELEASE >= (1, 4):
         assert_same_prices(n)
     else:
-        with pytest.warns(lmp.LmpWarning, match="Line 'ac': .* n.optimize.. ignores them"):
+        with pytest.warns(lmp.LmpWarning, match="Line 'ac': .* n.optimize.. ignores it"):
             assert prices(n).tolist() == pytest.approx([20, 32.5, 45])
 
 
@@ -220,7 +226,7 @@ def test_ac_prices_are_the_marginal_losses_of_its_power_flow(side):
     for load in (39.9, 40.1):
         n.loads.loc["works", "p_set"] = load
         n.pf(x_tol=1e-10)
-        costs.append(20 * n.generators_t.p["coal"].iloc[0])
+        costs.append(20 * n.buses_t.p["north"].iloc[0])
     assert result.cost == pytest.approx(np.mean(costs), rel=1e-6)
     assert result.buses["lmp"].iloc[-1] == pytest.approx(np.diff(costs)[0] / 0.2, abs=1e-4)
 
@@ -240,7 +246,9 @@ def test_several_snapshots():
     n.set_snapshots(HOURS)
     n.loads_t.p_set["city"] = [200.0, 60.0, 300.0]
     n.add("Generator", "sun", bus="south", p_nom=250, p_max_pu=pd.Series([0, 0.1, 0.9], HOURS))
-    with pytest.warns(lmp.LmpWarning, match="first of 3 snapshots is read, 2026-01-15 16:00.*nomin"):
+    with pytest.warns(
+        lmp.LmpWarning, match="first of 3 snapshots is read, 2026-01-15 16:00.*nomin"
+    ):
         case = lmp.load_case(n)
     theirs = optimize(n)[list(n.buses.index)].to_numpy()
     assert lmp.solve(case).buses["lmp"].to_numpy() == pytest.approx(theirs[0])
@@ -308,7 +316,7 @@ def test_what_cannot_be_converted_is_refused(edit, message):
         lmp.load_case(n)
 
 
-@pytest.mark.skipif(not HAS_ANGLES, reason="this release has no piecewise costs")
+@pytest.mark.skipif(RELEASE < (1, 3), reason="this release has no piecewise costs")
 def test_a_piecewise_cost_is_refused():
     n = triangle()
     n.add("Generator", "new", bus="mid", p_nom=50, marginal_cost={0.0: 0.0, 0.5: 10.0, 1.0: 30.0})

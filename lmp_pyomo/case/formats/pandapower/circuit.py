@@ -1,6 +1,8 @@
 """Get the per-unit circuit of a net from pandapower's own converter, and undo its renumbering."""
 
 import warnings
+from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -67,8 +69,10 @@ def read_circuit(tables: NetTables) -> tuple[pd.DataFrame, pd.DataFrame]:
         **{name: branch_rows[:, i] for name, i in _BRANCH_VALUES.items()},
     )
     broken = ~np.isfinite(branches[list(_BRANCH_VALUES)].to_numpy()).all(axis=1)
+    loops = branches[branches["from_bus"] == branches["to_bus"]]
     for kind in _BRANCHES:
         table = tables[kind]
+        table.refuse(_of(tables, kind, loops), "both its ends are at the same bus")
         table.refuse(_of(tables, kind, branches[broken]), "its data give no finite impedance")
         table.refuse(
             _of(tables, kind, branches[branches["rating_mw"] < 0]), "its rating is negative"
@@ -110,10 +114,16 @@ def _convert(tables: NetTables) -> pandapowerNet:
     return work
 
 
+@cache
+def _empty_net() -> pandapowerNet:
+    return create_empty_network(add_stdtypes=False)  # far slower to make than to copy
+
+
 def _passive_copy(tables: NetTables) -> pandapowerNet:
     """Copy all but the units. Rows count from 0, as pandapower's lookups grow with the ids."""
     net = tables.net
-    work = create_empty_network(f_hz=net.f_hz, sn_mva=net.sn_mva, add_stdtypes=False)
+    work = deepcopy(_empty_net())
+    work.update(f_hz=net.f_hz, sn_mva=net.sn_mva)
     for kind in ("bus", *_PASSIVE):
         frame = work[kind] = net[kind].reset_index(drop=True)
         for column in BUS_COLUMNS.get(kind, ()):

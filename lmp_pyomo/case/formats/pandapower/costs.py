@@ -63,7 +63,8 @@ def _polynomials(table: Elements, power: str) -> dict[int, Cost]:
     draws, column = table.frame["et"].isin(_CONSUMERS).to_numpy(), _TERMS[power][2]
     table.refuse(~draws & (c2 < 0), f"{column} is negative, so the cost is not convex")
     _report_reading(table, draws & (c2 > 0), draws & (c2 < 0), f"changes the sign of {column}")
-    terms = zip(np.where(draws, 0.0 - c0, c0).tolist(), c1.tolist(), abs(c2).tolist())
+    c0, c2 = np.where(draws, 0.0 - c0, c0), np.where(draws, abs(c2), c2)  # as pandapower's OPF
+    terms = zip(c0.tolist(), c1.tolist(), c2.tolist())
     return {row: Cost(own) for row, own in enumerate(terms) if power == "p" or any(own)}
 
 
@@ -73,7 +74,7 @@ def _curves(table: Elements, power: str) -> dict[int, Cost]:
     malformed, rises, falls = np.zeros((3, table.size), bool)
     for row, given in enumerate(table.frame["points"].tolist()):
         if (ranges := _ranges(given)) is None:
-            malformed[row] = True
+            malformed[row], costs[row] = True, Cost()  # an idle unit gets no cost, not 0
             continue
         low, high, slope = ranges.T
         steps, rounding = np.diff(slope), _ROUNDING + _ROUNDING_SHARE * abs(slope[:-1])

@@ -24,6 +24,7 @@ def from_pandapower(net: pandapowerNet) -> CaseData:
     grid = _Grid(tables)
     grid.place_extended_wards()
     grid.set_bus_types()
+    grid.warn_of_units_without_set_points()
     grid.set_voltages()
     grid.warn_of_current_limits()
     grid.tie_coupled_buses()
@@ -99,6 +100,18 @@ class _Grid:
             "no branch leads to an ext_grid or a gen with slack=True, so as in pandapower the bus "
             "is left out with all that is connected to it, and has no price",
         )
+
+    def warn_of_units_without_set_points(self) -> None:
+        """Name the units at which our power flow holds a voltage, though pandapower's does not."""
+        units = self.units[self.units["in_service"] & self.live[self.units["bus"]]]
+        at = self.main[units["bus"]]
+        unheld = units[~np.isin(at, at[units["vg_pu"].notna()])]
+        for kind, indices in unheld.groupby("element")["element_index"]:
+            self.tables[kind].warn(
+                self.tables[kind].index.isin(indices),
+                "it has no voltage set point, but the power flow of the methods iterative and tlf "
+                "holds a generator's bus at vg_pu, here 1, so their prices may differ from acopf's",
+            )
 
     def set_voltages(self) -> None:
         """Put each busbar's voltage limits on its main bus, and its set point on all its units."""

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from lmp_pyomo.arguments import is_number
 from lmp_pyomo.case.formats.elements import MAY_DIFFER, Elements
 from lmp_pyomo.case.tables.coercion import to_text
 from lmp_pyomo.case.tables.error_log import ErrorLog
@@ -30,6 +31,9 @@ class NetTables:
     def __init__(self, net: pandapowerNet, log: ErrorLog) -> None:
         self.net, self.log = net, log
         self._tables = {k: Elements(k, net[k], "in_service", log) for k in ("bus", *BUS_COLUMNS)}
+        for key in ("sn_mva", "f_hz"):
+            if not (is_number(net[key]) and 0 < net[key] < np.inf):
+                log.add(f"net.{key} is not a positive number")
         if not pd.api.types.is_integer_dtype(net.bus.index):
             log.add("the index of net.bus does not hold whole numbers")
         log.raise_errors()

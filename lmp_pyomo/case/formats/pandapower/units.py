@@ -116,6 +116,11 @@ def read_links(tables: NetTables) -> pd.DataFrame:
         "p_mw is 0, so as in pandapower's OPF it carries power only from to_bus to from_bus; "
         "give it a positive p_mw for the other direction",
     )
+    table.warn(
+        (fixed != 0) & (tables.net.sn_mva != 1),
+        "loss_mw is read in MW, but pandapower's OPF multiplies it by net.sn_mva, "
+        f"{MAY_DIFFER} from pandapower's",
+    )
     links = tables.identity("dcline").assign(
         in_service=table.active,
         pmin_mw=pmin,

@@ -1,9 +1,11 @@
 """Read the lines and transformers of a PyPSA network, in per unit."""
 
+import re
 from math import inf
 
 import numpy as np
 import pandas as pd
+import pypsa
 from pypsa import Network
 
 from lmp_pyomo.case.formats.elements import MAY_DIFFER, Elements, stacked
@@ -11,6 +13,8 @@ from lmp_pyomo.case.formats.elements import MAY_DIFFER, Elements, stacked
 BASE_MVA = 100.0
 _NO_FLOW = 1e-9  # MW; in a case, a rating of 0 would mean no limit
 _KINDS = ("Line", "Transformer")
+# For an attribute, the value that has no effect, and the first release whose optimiser reads it.
+_OPTIMISED_SINCE = {"phase_shift": (0.0, (1, 3)), "v_ang_max": (inf, (1, 4))}
 
 
 def identity(table: Elements) -> pd.DataFrame:
@@ -40,8 +44,6 @@ def read_branches(n: Network, tables: dict[str, Elements]) -> pd.DataFrame:
             table.numbers(column)
     log.raise_errors()
     per_unit = _in_per_unit(n, tables)
-    # The release that let n.optimize() vary a shift is the first whose optimisation has angles.
-    has_angles = "phase_shift_max" in n.components["Transformer"].defaults.index
     frames = []
     for kind in _KINDS:
         table = Elements(kind, per_unit.components[kind].static, "active", log)
@@ -49,14 +51,19 @@ def read_branches(n: Network, tables: dict[str, Elements]) -> pd.DataFrame:
         table.refuse(starts == stops, "bus0 and bus1 are the same")
         rows = identity(table).assign(from_bus=starts, to_bus=stops)
         rows = rows.assign(**_impedances(table, buses, starts, stops), **_limits(table))
-        if not has_angles:
-            table.warn(
-                (rows["shift_deg"] != 0).to_numpy() | np.isfinite(rows["angle_max_deg"].to_numpy()),
-                "phase_shift and v_ang_max are applied here, but n.optimize() ignores them in "
-                f"this release of PyPSA, {MAY_DIFFER} from its own",
-            )
+        _warn_of_earlier_releases(table)
         frames.append(rows)
     return stacked(frames)
+
+
+def _warn_of_earlier_releases(table: Elements) -> None:
+    release = tuple(int(part) for part in re.findall(r"\d+", pypsa.__version__)[:2])
+    for column, (neutral, since) in _OPTIMISED_SINCE.items():
+        table.warn(
+            (table.numbers(column, neutral) != neutral) & (release < since),
+            f"{column} is applied here, but n.optimize() ignores it before PyPSA "
+            f"{since[0]}.{since[1]}, {MAY_DIFFER} from its own",
+        )
 
 
 def _in_per_unit(n: Network, tables: dict[str, Elements]) -> Network:
