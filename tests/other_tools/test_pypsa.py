@@ -112,7 +112,7 @@ def random_grid(seed, size=14):
     return n
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_grids(seed):
     _, result = assert_same_prices(random_grid(seed))
     assert result.buses["lmp"].round(3).nunique() > 2

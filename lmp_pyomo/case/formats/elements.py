@@ -35,7 +35,9 @@ class Elements:
 
     def numbers(self, column: str, default: float | None = None) -> np.ndarray:
         """Read a column as floats. Without a `default` for blanks, each must be finite."""
-        cells = self.frame.get(column, pd.Series(np.nan, self.index))
+        if default is not None and column not in self.frame:
+            return np.full(self.size, float(default))
+        cells = self.frame[column] if column in self.frame else pd.Series(np.nan, self.index)
         values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
         if default is None:
             self.refuse(~np.isfinite(values), f"{column} is not a finite number")

@@ -1,6 +1,7 @@
 """Read the lines and transformers of a PyPSA network, in per unit."""
 
 import re
+from functools import cache
 from math import inf
 
 import numpy as np
@@ -66,9 +67,14 @@ def _warn_of_earlier_releases(table: Elements) -> None:
         )
 
 
+@cache
+def _empty_network() -> Network:
+    return Network()  # far slower to make than to copy
+
+
 def _in_per_unit(n: Network, tables: dict[str, Elements]) -> Network:
     """Let PyPSA apply standard types and bases, on a network of copies as it writes in place."""
-    work = Network()
+    work = _empty_network().copy()
     for kind in ("Bus", *_KINDS):
         work.components[kind].static = tables[kind].frame.copy()
     for kind in _KINDS:
