@@ -109,7 +109,8 @@ class PowerFlow:
         """
         period, m, grid = self._period, self.model, self._period.grid
         drawn = grid.q_per_p.reindex(grid.units.index, fill_value=0.0).to_numpy() * output
-        demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], drawn)
+        given = np.where(grid.holds_voltage | grid.is_load, drawn, grid.units["q_mvar"])
+        demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], given)
         guesses = -injection, demand_q, self._vm, angle + self._lead, np.zeros(len(period.islands))
         values = np.where(self._pinned, pyomo_access.values(self._inputs), np.concatenate(guesses))
         pyomo_access.set_values(self._inputs, values.tolist())

@@ -17,6 +17,13 @@ from lmp_pyomo.linalg import mask_of
 Values: TypeAlias = pd.Series | np.ndarray  # one for each row of a table, in its order
 
 
+def _marked(table: pd.DataFrame, column: str, default: bool) -> np.ndarray:
+    """Read an optional column of flags, in which a blank takes the default."""
+    if column not in table:
+        return np.full(len(table), default)
+    return table[column].isin([not default]).to_numpy() != default
+
+
 class Grid:
     """The rows of a checked case that take part in the market.
 
@@ -151,12 +158,22 @@ class Grid:
         return ratio[np.isfinite(ratio) & (ratio != 0)]
 
     @property
+    def holds_voltage(self) -> np.ndarray:
+        """Which units hold their bus at `vg_pu`: all but loads, unless the case says otherwise."""
+        return ~self.is_load & _marked(self.units, "holds_voltage", True)
+
+    @property
+    def limits_current(self) -> np.ndarray:
+        """Which branches have a rating that was a limit on current in the tool it came from."""
+        return _marked(self.branches, "limits_current", False)
+
+    @property
     def voltage_set_points(self) -> pd.Series:
         """The voltage, in per unit, of each bus at which a generator or a link holds it.
 
         An island without such a bus holds its reference bus at the case's `vm_pu`.
         """
-        units, links = self.units[~self.is_load], self.links
+        units, links = self.units[self.holds_voltage], self.links
         points = dict(zip(links["from_bus"], links["vm_from_pu"]))
         points |= dict(zip(links["to_bus"], links["vm_to_pu"]))
         points |= dict(zip(units["bus"], units["vg_pu"]))

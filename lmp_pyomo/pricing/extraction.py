@@ -82,6 +82,8 @@ class Extraction:
         columns = {
             name: found | findings.columns.get(name, {}) for name, (*_, found) in live.items()
         }
+        if self.sensitivities.reactive:
+            self._note_current_limits(columns["branches"])
         self.rents, by_element = rents(self.sensitivities, columns, self._lines)
         for name, found in adders(self.sensitivities, columns, self._info.segments).items():
             columns[name]["mu_other"] = found
@@ -190,6 +192,16 @@ class Extraction:
                     if name_within(block, variable.parent_component().name) not in state:
                         flexible[island] |= free[solution.compiled.columns([variable])[0]]
         return flexible
+
+    def _note_current_limits(self, branches: Columns) -> None:
+        mva = np.hypot(branches["flow_mw"], branches.get("flow_mvar", 0.0))
+        full = self._grid.limits_current & (mva > 0.9 * branches["rating_mw"])
+        if full.any():
+            self._warn(
+                f"The ratings of branches {listing(self._grid.branches.index[full])} limit MVA "
+                "here, but current in the tool that the case came from. They are more than 90% "
+                "loaded, so prices may differ from that tool's."
+            )
 
     def _buses(self) -> Columns:
         grid, buses = self._grid, self._grid.buses

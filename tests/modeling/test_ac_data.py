@@ -65,3 +65,21 @@ def test_a_method_checks_only_the_voltage_data_that_it_uses(method):
     result = lmp.solve(case, method)
     close(result.buses["lmp"], lmp.solve(two_buses(), method).buses["lmp"])
     assert result.verify(case).checks.at["units maximise profit", "holds"] or method == "tlf"
+
+
+def test_a_unit_that_does_not_hold_its_voltage_supplies_its_stored_mvar():
+    case, twin = two_buses(rating=np.inf), two_buses(rating=np.inf)
+    case.generators[["holds_voltage", "q_mvar"]] = [[True, 0.0], [False, -30.0]]
+    twin.generators.loc[2, "in_service"] = 0
+    twin.buses.loc[2, "load_mvar"] = 30.0
+    found, expected = (lmp.solve(one, "iterative").buses for one in (case, twin))
+    close(found[["lmp", "vm_pu"]], expected[["lmp", "vm_pu"]])
+    assert found.at[2, "vm_pu"] < 0.97
+
+
+def test_a_full_branch_whose_rating_was_a_current_is_named():
+    case = two_buses()
+    case.branches["limits_current"] = True
+    close(lmp.solve(case).buses["lmp"], [10, 30])
+    with pytest.warns(lmp.LmpWarning, match="ratings of branches 1 limit MVA here"):
+        lmp.solve(case, "acopf")

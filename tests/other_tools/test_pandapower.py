@@ -12,8 +12,6 @@ import lmp_pyomo as lmp
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:pandapower net. branch ratings limit MVA:lmp_pyomo.LmpWarning",
-    "ignore:pandapower net.*it has no voltage set point:lmp_pyomo.LmpWarning",
     "ignore::FutureWarning",
     "ignore::DeprecationWarning",
 )
@@ -297,8 +295,9 @@ def test_voltage_limits_and_a_second_external_grid(net):
 
 
 def test_the_limit_on_current_is_named_only_where_a_rating_can_bind(net):
-    with pytest.warns(lmp.LmpWarning, match="limit MVA here, and current in runopp"):
-        lmp.load_case(net)
+    lmp.solve(net)  # DC ratings are the same in both
+    with pytest.warns(lmp.LmpWarning, match="limit MVA here, but current in the tool"):
+        lmp.solve(net, "acopf")
     net.line["max_loading_percent"] = [np.nan, 0, 8000]
     with warnings.catch_warnings():
         warnings.simplefilter("error", lmp.LmpWarning)

@@ -1,8 +1,8 @@
 """Recognise the network objects of other Python tools."""
 
 import sys
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, cast
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Protocol, cast
 
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.errors import CaseError
@@ -12,6 +12,12 @@ if TYPE_CHECKING:
     from pypsa import Network
 
 _PANDAPOWER, _PYPSA = ("pandapower.auxiliary", "pandapowerNet"), ("pypsa", "Network")
+
+
+class PypsaNetwork(Protocol):
+    """Stands for `pypsa.Network` in annotations, which are read where PyPSA is not installed."""
+
+    def set_snapshots(self, snapshots: Sequence[object]) -> None: ...
 
 
 def is_network(source: object) -> bool:

@@ -19,6 +19,7 @@ from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.workbook import read_sheet_names
 from lmp_pyomo.paths import bundled
 
+SOURCES = "a Case, a name, a path, a PYPOWER dict, a pandapower net or a PyPSA network"
 _READERS = {".m": read_m, ".mat": read_mat, ".xlsx": read_xlsx}  # by suffix
 _READERS |= {".raw": foreign.read_raw_file, ".aux": foreign.read_aux_file}
 _READERS |= {".pwb": foreign.read_pwb_file}
@@ -49,7 +50,7 @@ def read_case(source: object) -> CaseData:
     if isinstance(source, Mapping):
         return from_mpc(source, "", "PYPOWER dict")
     if not is_path(source):
-        raise CaseError(f"a case is a Case, a name, a path or a PYPOWER dict, not {shown(source)}")
+        raise CaseError(f"a case is {SOURCES}, not {shown(source)}")
     if source in bundled_cases():
         case = read_folder(bundled("data") / str(source))
         case.source = case.name

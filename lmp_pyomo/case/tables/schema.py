@@ -138,12 +138,22 @@ ANGLE_LIMITS = ("angle_min_deg", "angle_max_deg")
 RATINGS = ("rating_mw", "rating_b_mw", "rating_c_mw")
 # The columns that only an AC optimal power flow uses, and those that an AC power flow uses too.
 AC_LIMITS = frozenset(
-    {"vmin_pu", "vmax_pu", "base_kv", "q_mvar", "qmin_mvar", "qmax_mvar", "pc1_mw", "pc2_mw"}
+    {"vmin_pu", "vmax_pu", "base_kv", "qmin_mvar", "qmax_mvar", "pc1_mw", "pc2_mw"}
     | {f"qc{point}{side}_mvar" for point in "12" for side in ("min", "max")}
     | {f"q{side}_{end}_mvar" for side in ("min", "max") for end in ("from", "to")}
 )
 AC_DATA = frozenset(
-    {"load_mvar", "shunt_mvar", "vm_pu", "vg_pu", "b_pu", "g_pu", "vm_from_pu", "vm_to_pu"}
+    {
+        "load_mvar",
+        "shunt_mvar",
+        "q_mvar",
+        "vm_pu",
+        "vg_pu",
+        "b_pu",
+        "g_pu",
+        "vm_from_pu",
+        "vm_to_pu",
+    }
 )
 COSTED = ("generators", "links")  # the tables whose cost polynomials may have further terms
 COEFFICIENT = re.compile(r"(q?cost_c)(0|[1-9][0-9]?)")

@@ -85,7 +85,7 @@ def parse(source: bytes | Path, token: str, log: ErrorLog, handled: Collection[s
     except ImportError as error:
         raise CaseError(
             f"{log.source}: this format is read through the package powerio; "
-            'run `pip install "lmp-pyomo[formats]"` or `pip install powerio`'
+            "install the extra `formats`, or run `pip install powerio`"
         ) from error
     try:
         name = None if isinstance(source, Path) else "case"

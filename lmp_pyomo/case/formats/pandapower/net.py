@@ -24,12 +24,10 @@ def from_pandapower(net: pandapowerNet) -> CaseData:
     grid = _Grid(tables)
     grid.place_extended_wards()
     grid.set_bus_types()
-    grid.warn_of_units_without_set_points()
     grid.set_voltages()
-    grid.warn_of_current_limits()
     grid.tie_coupled_buses()
     grid.restore_ids()
-    frames = {"buses": grid.buses, "branches": grid.branches}
+    frames = {"buses": grid.buses, "branches": grid.branches.assign(limits_current=True)}
     frames |= with_costs(tables, grid.units, grid.links)
     case = CaseData(frames, net.sn_mva, to_text(net.name), log)
     log.raise_errors()
@@ -101,18 +99,6 @@ class _Grid:
             "is left out with all that is connected to it, and has no price",
         )
 
-    def warn_of_units_without_set_points(self) -> None:
-        """Name the units at which our power flow holds a voltage, though pandapower's does not."""
-        units = self.units[self.units["in_service"] & self.live[self.units["bus"]]]
-        at = self.main[units["bus"]]
-        unheld = units[~np.isin(at, at[units["vg_pu"].notna()])]
-        for kind, indices in unheld.groupby("element")["element_index"]:
-            self.tables[kind].warn(
-                self.tables[kind].index.isin(indices),
-                "it has no voltage set point, but the power flow of the methods iterative and tlf "
-                "holds a generator's bus at vg_pu, here 1, so their prices may differ from acopf's",
-            )
-
     def set_voltages(self) -> None:
         """Put each busbar's voltage limits on its main bus, and its set point on all its units."""
         low, high = self._voltage_limits()
@@ -166,18 +152,6 @@ class _Grid:
             f"while pandapower takes the limits of one bus, {MAY_DIFFER} from runopp's",
         )
         return limits[0], limits[1]
-
-    def warn_of_current_limits(self) -> None:
-        """Warn that AC limits are on MVA, unless each is far above all that the net can draw."""
-        units = self.units[self.units["in_service"]]
-        most = np.hypot(self.buses["load_mw"], self.buses["load_mvar"]).sum()
-        most += min(-units["pmin_mw"].clip(upper=0).sum(), units["pmax_mw"].clip(lower=0).sum())
-        ratings = self.branches["rating_mw"][self.branches["in_service"]]
-        if ((ratings > 0) & (ratings < 2 * most)).any():
-            self.tables.log.warn(
-                "branch ratings limit MVA here, and current in runopp, so AC prices may differ "
-                "from runopp's where a rating binds; DC prices are not affected"
-            )
 
     def tie_coupled_buses(self) -> None:
         """Move each busbar's branches to its main bus, and tie its other buses to that one.

@@ -73,6 +73,7 @@ def _read_kind(tables: NetTables, kind: str) -> pd.DataFrame:
         p_mw=p,
         q_mvar=q,
         vg_pu=table.numbers("vm_pu") if has_set_point else np.nan,
+        holds_voltage=has_set_point,
         priced=free | (kind == "gen"),
     )
     return rows[free] if kind == "load" else rows
