@@ -6,6 +6,7 @@ method's own options are checked by its `Options`.
 
 from __future__ import annotations
 
+import datetime as dt
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
@@ -47,6 +48,16 @@ def _is_table(value: object) -> bool:
     return table or ordered or isinstance(value, str | os.PathLike)
 
 
+def _is_text(value: object) -> bool:
+    return isinstance(value, str)
+
+
+def _is_renaming(value: object) -> bool:
+    return isinstance(value, Mapping) and all(
+        is_key(old) and (new is None or is_key(new)) for old, new in value.items()
+    )
+
+
 def _is_workers(value: object) -> bool:
     return is_whole(value) or hasattr(value, "submit") or hasattr(value, "get_executor")
 
@@ -71,6 +82,11 @@ _KINDS: dict[str, Kind] = {
     "profiles": _TABLE,
     "availability": _TABLE,
     "offer_prices": _TABLE,
+    "loads_by": (_is_text, "'factor', 'system', 'bus', 'area', 'zone' or a column of the buses"),
+    "availability_in": (_is_text, "'fraction' or 'mw'"),
+    "columns": (_is_renaming, "a mapping of headers to new headers, or to None"),
+    "timezone": (lambda v: isinstance(v, str | dt.tzinfo), "a name such as 'Europe/Berlin'"),
+    "date_format": (_is_text, "a format such as '%d/%m/%y'"),
     "load_std": (is_number, "a fraction of each load, such as 0.05"),
     "workers": (_is_workers, "a number of processes from 1 up, an executor or a Dask client"),
     "out": (is_path, "the name of a file or a folder"),

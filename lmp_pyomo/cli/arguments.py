@@ -191,11 +191,22 @@ def parser() -> ArgumentParser:
         "profiles",
         nargs="?",
         metavar="PROFILES",
-        help="a .csv or .xlsx file: time stamps, then load scale factors or MW for each bus",
+        help="a .csv or .xlsx file: times, and load scale factors or MW",
     )
     add = series.add_argument_group("periods by generators").add_argument
-    add("--availability", metavar="FILE", help="in fractions of capacity")
+    add("--availability", metavar="FILE", help="in fractions of capacity, or in MW")
     add("--offer-prices", metavar="FILE", help="in $/MWh")
+    add = series.add_argument_group("how the tables are read").add_argument
+    add("--loads-by", metavar="KIND", help="factor, or MW by system, bus, area or zone")
+    add("--availability-in", choices=["fraction", "mw"], help="default fraction")
+    add(
+        "--column",
+        action="append",
+        metavar="OLD=NEW",
+        help="give a column a new header; OLD= leaves it out; may be repeated",
+    )
+    add("--timezone", metavar="ZONE", help="of times that have none, such as Europe/Berlin")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%y, or serial")
     _add_worker_flags(series)
 
     uncertain = verb("probabilistic", "find the mean and spread of prices under uncertain loads")

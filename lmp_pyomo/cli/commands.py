@@ -211,7 +211,12 @@ def _run_study(
 
 
 def time_series(arguments: Namespace) -> int:
-    flags = "profiles", "availability", "offer_prices"
+    renames = [text.rpartition("=") for text in arguments.column or []]
+    for _, _, text in (parts for parts in renames if not parts[1]):
+        raise UsageError(f"--column takes OLD=NEW, or OLD= to leave a column out, not {text!r}")
+    arguments.columns = {old: new or None for old, _, new in renames} or None
+    flags = ["profiles", "availability", "offer_prices", "loads_by", "availability_in"]
+    flags += ["columns", "timezone", "date_format"]
     found = _run_study(arguments, lmp.time_series, "time series", plot.series, *flags)
     return int((found.status != SOLVED).any())
 

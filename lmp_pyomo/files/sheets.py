@@ -1,7 +1,10 @@
 """Find the header and the rows of a table that a person typed. Cases and profiles share this."""
 
+import csv
 import io
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -48,19 +51,36 @@ class Sheet(Rows):
         return [row[column] for _, row in self.rows]
 
 
-def read_csv_rows(path: Path, score: HeaderScore) -> Rows:
-    """Split a file by the delimiter that gives the best header, or else the most cells."""
+def read_csv_rows(path: Path, score: HeaderScore | None = None) -> Rows:
+    """Split a file by the delimiter that gives the best header, or else the most cells.
+
+    Without `score`, for a table whose headers could be anything, take the delimiter that splits the
+    most rows alike.
+    """
     text = read_text(path)
     top = list(islice((line for line in io.StringIO(text, None) if line.strip()), TITLE_ROWS))
 
-    def fit(delimiter: str) -> tuple[float, int]:
+    def fit(delimiter: str, score: HeaderScore) -> tuple[float, int]:
         rows = [[cell.strip().strip('"') for cell in line.split(delimiter, 500)] for line in top]
         best = max(map(score, rows), default=0)
         return best, 0 if best or not rows else len(rows[0])
 
-    delimiter = max(DELIMITERS, key=fit)
+    if score is None:
+        even = {delimiter: _count_even_rows(top, delimiter) for delimiter in "\t;,|"}
+        delimiter = max(even, key=even.__getitem__) if any(even.values()) else ","
+    else:
+        delimiter = max(DELIMITERS, key=lambda delimiter: fit(delimiter, score))
     rows = trim_rows(split_rows(text, path, delimiter, lenient=True))
     return Rows(path.parent, f"{path.name}, line", delimiter, rows)
+
+
+def _count_even_rows(lines: list[str], delimiter: str) -> int:
+    """Count the rows that have the most common number of cells, among those with several."""
+    widths: Counter[int] = Counter()
+    with suppress(csv.Error):  # reported with its line when the whole file is split
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            widths[max((n for n, cell in enumerate(row) if cell.strip()), default=0)] += 1
+    return max((count for width, count in widths.items() if width), default=0)
 
 
 def read_workbook_rows(path: Path) -> dict[str, Rows]:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from difflib import get_close_matches
-from os import PathLike
+from datetime import tzinfo
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -23,13 +23,15 @@ from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UsageError, listing
-from lmp_pyomo.files.decimals import parse_by_mark
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
+from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.studies.profiles import NUMBERED_LABEL, Profile, find_id, read_profile
+from lmp_pyomo.studies.profiles import Names, Profile, ProfileOptions, match_periods, read_profile
+from lmp_pyomo.studies.profiles.generators import read_availability, read_offer_prices
+from lmp_pyomo.studies.profiles.loads import read_loads
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -115,7 +117,8 @@ class TimeSeries(Report):
             require("zones", zones, isinstance(zones, Mapping | pd.Series), takes)
             for _, zone in zones.items():
                 require("each of zones", zone, pd.api.types.is_hashable(zone), "a name or a number")
-            ids = [find_id(self._buses, bus) for bus, _ in zones.items()]
+            names = Names(self._buses)
+            ids = [names.find(bus) for bus, _ in zones.items()]
             for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
                 raise UsageError(f"zones: {bus!r} is not among the case's buses")
             groups = pd.Series([zone for _, zone in zones.items()], ids, name="zone")
@@ -176,57 +179,23 @@ class TimeSeries(Report):
         )
 
 
-def _are_factors(given: Table, profile: Profile, buses: pd.DataFrame) -> bool:
-    """Whether a profile scales all loads: a Series does, and so does one column that is no bus."""
-    if not isinstance(given, Mapping | PathLike) and np.ndim(given) == 1:
-        return True
-    name, *more = profile.table.columns
-    text = "" if str(name) == "0" else str(name)  # pandas writes 0 for a Series without a name
-    numbered = NUMBERED_LABEL.fullmatch(text) or parse_by_mark(text)
-    if more or numbered or find_id(buses, name) is not None:
-        return False
-    if close := get_close_matches(str(name), buses["name"].tolist(), 1, 0.8):
-        raise profile.error(
-            f"{profile.source}: column {name!r} is no bus; write {close[0]!r}, or 'scale' for "
-            "factors on all loads"
-        )
-    return True
-
-
-def _columns(job: BatchJob, name: str, given: Table, profile: Profile) -> dict[Input, np.ndarray]:
-    grid, values = job.grid, profile.table.to_numpy()
+def _inputs(
+    job: BatchJob, name: str, profile: Profile, options: ProfileOptions
+) -> dict[Input, tuple[np.ndarray, float]]:
+    """Give each input that a profile sets a column of values, and a factor on that column."""
+    case = job.grid.case
     if name == "profiles":
-        if _are_factors(given, profile, grid.case.buses):
-            profile.refuse(values < 0, "is a negative scale factor")
-            return {Input("load_scale", 0): values[:, 0]}
-        return {Input("load_mw", i): v for i, v in zip(profile.ids(grid.case.buses), values.T)}
-    units = dict(zip(profile.ids(grid.case.generators), values.T))
+        usual = pd.Series(loads(job.base), job.grid.buses.index)
+        found = read_loads(profile, case, usual, options.loads_by)
+        if found.scale is not None:
+            return {Input("load_scale", 0): (found.scale, 1.0)}
+        return {Input("load_mw", i): share for i, share in found.shares.items()}
     if name == "offer_prices":
-        return {Input("offer_price", g): prices for g, prices in units.items()}
-    profile.refuse((values < 0) | (values > 1), "is not a fraction of capacity from 0 to 1")
-    found = {}
-    for (g, shares), pmax in zip(units.items(), required_values(job.base, "pmax", units)):
-        if np.isinf(pmax):
-            raise profile.error(
-                f"{profile.source}: generator {g} has no pmax_mw to take a share of"
-            )
-        found[Input("pmax_mw", g)] = shares * pmax
-    return found
-
-
-def _in_order(profile: Profile, first: Profile) -> None:
-    """Give a profile the periods of the first one."""
-    mine, periods = profile.table.index, first.table.index
-    for one, other, missing in (
-        (profile, first, ~mine.isin(periods)),
-        (first, profile, ~periods.isin(mine)),
-    ):
-        for row in np.flatnonzero(missing)[:1]:
-            raise one.error(
-                f"{one.place(row)}: {other.source} has no period {one.table.index[row]}"
-            )
-    order, place = mine.get_indexer(periods), profile.place
-    profile.table, profile.place = profile.table.iloc[order], lambda n: place(order[n])
+        prices = read_offer_prices(profile, case.generators)
+        return {Input("offer_price", g): (values, 1.0) for g, values in prices.items()}
+    capacities = partial(required_values, job.base, "pmax")
+    available = read_availability(profile, case.generators, capacities, options.availability_in)
+    return {Input("pmax_mw", g): (values, 1.0) for g, values in available.items()}
 
 
 @showing(SolveKeywords)
@@ -237,6 +206,11 @@ def time_series(
     *,
     availability: Table | None = None,
     offer_prices: Table | None = None,
+    loads_by: str | None = None,
+    availability_in: str | None = None,
+    columns: Mapping[Hashable, Hashable] | None = None,
+    timezone: str | tzinfo | None = None,
+    date_format: str | None = None,
     workers: int | Executor = 1,
     out: StrPath | None = None,
     progress: bool | None = None,
@@ -249,14 +223,26 @@ def time_series(
     case : Case, str, path, dict or pyomo Block
         Anything that `load_case` reads, or a model from `build`, which is left unchanged.
     profiles : Series, DataFrame, list or path, optional
-        A factor on all loads for each period, or a table of periods by buses in MW. A path is that
-        of a CSV or xlsx file.
+        A factor on all loads for each period, or MW for the system or by bus, area or zone. A path
+        is that of a CSV or xlsx file.
     method : str or path, optional
         A method's name or a model file. The default is the model's own, or "dcopf".
     availability : DataFrame or path, optional
-        Periods by generators, as fractions of capacity.
+        Periods by generators, as fractions of capacity or in MW.
     offer_prices : DataFrame or path, optional
         Periods by generators, in $/MWh.
+    loads_by : str, optional
+        What `profiles` holds: "factor", or MW by "system", "bus", "area", "zone" or another column
+        of the case's buses. By default the headers tell.
+    availability_in : {"fraction", "mw"}, optional
+        The unit of `availability`. The default is fractions, unless a header ends in "(MW)".
+    columns : mapping, optional
+        New headers for columns of the tables, such as ``{"COAST": "Area 1"}``. A column that is
+        mapped to None is left out.
+    timezone : str or tzinfo, optional
+        The zone of times that have none, and of the result, such as "Europe/Berlin" or "UTC-6".
+    date_format : str, optional
+        How dates are written, such as "%d/%m/%y", or "serial" for a spreadsheet's numbers.
     workers : int, Executor or Dask client, default 1
         How many processes to use, or where to send the work. The prices do not depend on it.
     out : str or path, optional
@@ -291,34 +277,35 @@ def time_series(
     for values in given.values():  # a range or a view takes its memory only once it is read
         if isinstance(values, range | np.ndarray):
             check_periods(job, len(values), 0, out)
+    reading = ProfileOptions(timezone, date_format, loads_by, availability_in, columns)
+    for keyword, name in (("loads_by", "profiles"), ("availability_in", "availability")):
+        if getattr(reading, keyword) is not None and given[name] is None:
+            raise UsageError(f"{keyword} describes {name}, which is not given")
     read = {
         name: read_profile(
-            table, name, grid.case.buses if name == "profiles" else grid.case.generators
+            table, name, grid.case.buses if name == "profiles" else grid.case.generators, reading
         )
         for name, table in given.items()
         if table is not None
     }
-    first = next(iter(read.values()))
-    columns: dict[Input, np.ndarray] = {}
+    match_periods(list(read.values()), reading)
+    inputs: dict[Input, tuple[np.ndarray, float]] = {}
     for name, profile in read.items():
-        if profile is not first:
-            _in_order(profile, first)
-        columns |= _columns(job, name, given[name], profile)
+        inputs |= _inputs(job, name, profile, reading)
     live = {"load_scale": [0], "load_mw": grid.buses.index}
-    job.inputs = [one for one in columns if one.element in live.get(one.kind, grid.units.index)]
-    periods = first.table.index
+    job.inputs = [one for one in inputs if one.element in live.get(one.kind, grid.units.index)]
+    periods = next(iter(read.values())).table.index
     check_periods(job, len(periods), len(job.inputs), out)
-    rows = np.array([columns[one] for one in job.inputs]).reshape(-1, len(periods)).T.copy()
+    rows = np.empty((len(periods), len(job.inputs)))
+    for n, one in enumerate(job.inputs):
+        rows[:, n] = np.multiply(*inputs[one])
 
     runner = BatchRunner(job, rows, periods, "period")
+    for note in (note for profile in read.values() for note in profile.notes):
+        (runner.warn if note.category else runner.notes.append)(note.text)
     used = set(job.inputs)
-    if idle := [one for one in columns if one not in used]:
+    if idle := [one for one in inputs if one not in used]:
         runner.warn(f"No effect from {listing(idle)}: out of service, isolated, or without supply.")
-    if (scale := columns.get(Input("load_scale", 0))) is not None and scale.max() > 10:
-        runner.warn(
-            f"The profiles are read as factors on all loads, and reach {scale.max():g}. For MW, "
-            "give a table whose columns are buses."
-        )
     solved = runner.solve(workers, out, progress, TimeSeries._kind)
     runner.tell(solved, "their rows are NaN")
 

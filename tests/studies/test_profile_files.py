@@ -5,6 +5,7 @@ import datetime as dt
 import pandas as pd
 import pytest
 from grids import close, two_buses
+from openpyxl import Workbook
 
 import lmp_pyomo as lmp
 
@@ -24,6 +25,16 @@ def read(folder, text):
         "time,2\na,50\nb,125\n",
         "time,Bus 2\na,50\nb,125\n",
         "time;1;2\na;0;50,0\nb;0;125,0\n",
+        "time|2\na|50\nb|125\n",
+        'Loads, January\n\ntime, "bus 2" \na, "50"\nb, 125\n',
+        "Loads;\nUnit;MW\nhour;2\n1;50,0\n2;125\n",
+        "Year,2026\nhour,scale\n1,0.5\n2,1.25\n",
+        "Loads\nscale\n0.5\n1.25\n",
+        "time,'2\na,'50\nb,125\n",
+        "2,hour\n50,1\n125,2\n",
+        "time,2\n,MW\na,50\nb,125\n",
+        "x,scale\nnight,0.5\nday,1.25\n",
+        "hour,2,Remarks\n1,50,\n2,125,storm\nSource: a meter\n",
         "time\t2\t\na\t5e1\t\nb\t125\t\n",
     ],
 )
@@ -62,15 +73,17 @@ def test_other_labels_stay_as_they_are(tmp_path):
         ("t,s\n13/01/26,1", "line 2: .* ambiguous, as its year has two digits"),
         ("t,s\n13/01/2026,1\n01/14/2026,1", "line 3: '01/14/2026' is not a date like the others"),
         ("t,s\n2026-13-01,1", "line 2: '2026-13-01' is not a date"),
-        ("t,s\n2026-01-01,1\ntotal,1", "line 3: 'total' is not a date"),
+        ("t,s\n2026-01-01,1\nlater,1", "line 3: 'later' is not a date"),
         ("t,s\n2026-10-25 02:00,1\n2026-10-25 02:00,1", "line 3: .* twice; where clocks go back"),
         ("t,s\n2026-10-25 02:00Z,1\n2026-10-25 03:00,1", "line 3: .* a UTC offset, or none"),
         ("t,2\na,50\n\nb,n/a", "line 4, column 2: 'n/a' is not a number"),
         ('t,2\n"a\nb",50\nc,n/a', "line 4, column 2: 'n/a' is not a number"),
-        ('t,2\n"a,50\nb,60', "line 2: .* is a quote left open"),
+        ('t,2\n"a,50\nb,60', "line 2: a quote is never closed"),
         ("t,2\na,", "line 2, column 2: the cell is blank"),
         ("t,2\n,5", "line 2: the period has no time stamp"),
         ("t,2\na,50,5", "line 2: 3 cells for 2 columns"),
+        ("t,2\na,1,2\nb,60,5", "line 2: 3 cells for 2 columns"),
+        ("night,0.5\nday,1\nevening,2", "column '0.5' is not the number or name of a bus"),
         ('t,2\na,"1,500"', "line 2, column 2: '1,500' could be 1.5 or 1500"),
         ("t,2,9\na,1,1", "column '9' is not the number or name of a bus"),
         ("t,9\na,1", "column '9' is not the number or name of a bus"),
@@ -103,3 +116,31 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(tmp_path):
     pd.Series(1.0, [dt.datetime(2026, 12, 1), "13/01/2026"]).to_excel(tmp_path / "day.xlsx")
     with pytest.raises(lmp.CaseError, match="sheet Sheet1, row 3: '13/01/2026' is not a date like"):
         lmp.time_series(two_buses(), tmp_path / "day.xlsx")
+
+
+def test_a_row_of_totals_is_no_period(tmp_path):
+    with pytest.warns(lmp.LmpWarning, match="totals from line 4 on are not read"):
+        close(read(tmp_path, "hour,2\n1,50\n2,70\nTotal,120\n").load_mw[2], [50, 70])
+
+
+def test_what_is_passed_over_is_named(tmp_path):
+    notes = " ".join(read(tmp_path, "Winter\nhour,2,Why\n1,50,\n2,70,storm\nby me\n").notes)
+    assert all(text in notes for text in ("'Winter'", "'by me'", "'Why'"))
+
+
+def test_a_workbook_with_a_title_merged_dates_and_times(tmp_path):
+    book = Workbook()
+    rows = [
+        [None, "Loads"],
+        [None, "Date", "Time", 2],
+        [None, dt.date(2026, 1, 2), dt.time(23), 50],
+    ]
+    for row in [*rows, [None, None, dt.timedelta(days=1), 125]]:
+        book.active.append(row)
+    book.active.merge_cells("B3:B4")
+    book.save(tmp_path / "day.xlsx")
+    found = lmp.time_series(two_buses(), tmp_path / "day.xlsx")
+    assert found.lmp[2].to_dict() == {
+        pd.Timestamp("2026-01-02 23:00"): pytest.approx(10),
+        pd.Timestamp("2026-01-03 00:00"): pytest.approx(30),
+    }

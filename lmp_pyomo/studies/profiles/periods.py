@@ -1,0 +1,224 @@
+"""Make the index of a profile's periods from its columns of times."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.errors import LmpError, listing
+from lmp_pyomo.studies.profiles import time_columns as read
+from lmp_pyomo.studies.profiles.numbered_periods import number_periods
+from lmp_pyomo.studies.profiles.options import ProfileOptions
+from lmp_pyomo.studies.profiles.tables import Column, Table
+from lmp_pyomo.studies.profiles.time_columns import COUNTS, HOURS, TimeColumns, as_text
+from lmp_pyomo.studies.profiles.time_headers import side_of
+from lmp_pyomo.studies.profiles.time_zones import find_zone, localize, parse_offset, zone_in_header
+from lmp_pyomo.studies.profiles.timestamps import DAY, ZERO, Clock, Stamps, parse_numbered
+
+_UNIT = pd.DatetimeIndex([dt.datetime(2000, 1, 1)]).unit  # differs between versions of pandas
+
+
+@dataclass
+class Periods:
+    """The labels of a table's rows. A local time that the clocks skip is NaT.
+
+    `side` is "start" or "end" if the table says which instant of a period its labels are.
+    `zone` is the one that a header names, where the labels have been left as local times.
+    """
+
+    index: pd.Index
+    side: str = ""
+    zone: dt.tzinfo | None = None
+
+
+def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
+    """Find the most common time between one period and the next; None if there is only one."""
+    gaps = pd.Series(index.dropna().unique().sort_values()).diff().mode()
+    return gaps.iloc[0] if len(gaps) else None
+
+
+def read_periods(table: Table, columns: TimeColumns, options: ProfileOptions) -> Periods:
+    used = columns.used
+    if not columns.dated:
+        return _labels(table, used["label"])
+    if "stamp" in used:
+        dates = used["stamp"]
+        _fill_blanks(table, dates, bool(columns.first_of(*HOURS, *COUNTS, "clock", "time")))
+        try:
+            stamps = read.read_stamps(table, dates, options.date_format)
+        except LmpError as error:
+            numeric = (re.match(r"\d+[-/.]\d+[-/.]\d", as_text(cell)) for cell in dates.cells)
+            texts = all(isinstance(cell, str) for cell in dates.cells)
+            if len(used) > 1 or options.date_format or options.zone or not texts or any(numeric):
+                raise
+            table.say(f"the periods are kept as names, and not read as dates ({error})", warn=True)
+            return _labels(table, dates)
+    else:
+        stamps = read.read_calendar(table, used["year"], used["month"], used["day"])
+    periods = _place(table, columns, stamps, options)
+    parts = [column for role, column in used.items() if role not in ("zone", "dst")]
+    periods.index = periods.index.rename(
+        (str(parts[0].header) or None) if len(parts) == 1 else "time"
+    )
+    return periods
+
+
+def _labels(table: Table, column: Column) -> Periods:
+    """Keep labels that are no dates: whole numbers as integers, and any others as written."""
+    cells = list(column.cells)
+    _fill_blanks(table, column, False)
+    for n in (n for n, cell in enumerate(cells) if read.is_date(cell)):
+        if isinstance(cells[n], dt.date) or re.match(r"\d+[-/.]\d+[-/.]\d", str(cells[n])):
+            raise table.refuse(0, f"{cells[0]!r} is not a date like the others, such as {cells[n]}")
+    if all(re.fullmatch(r"-?\d{1,18}", str(cell)) for cell in cells):
+        index = pd.Index([int(str(cell)) for cell in cells])
+    else:
+        index = pd.Index([cell if isinstance(cell, int | float) else str(cell) for cell in cells])
+    return Periods(index.rename(str(column.header) or None), side_of(column.header))
+
+
+def _fill_blanks(table: Table, column: Column, allowed: bool) -> None:
+    """Repeat a date that is written only on the first row of its day, as merged cells leave it."""
+    cells = column.cells
+    blank = np.flatnonzero(
+        np.isnan(cells) if isinstance(cells, np.ndarray) else [c == "" for c in cells]
+    )
+    if len(blank) and (not allowed or blank[0] == 0):
+        raise table.refuse(blank[0], "the period has no time stamp or name")
+    if len(blank):
+        column.cells = cells = cells.copy()
+        for n in blank:
+            cells[n] = cells[n - 1]
+        table.say(f"a blank cell in column {column.header!r} takes the date above it")
+
+
+def _is_numbered(column: Column, role: str) -> bool:
+    """Whether a column counts hours or periods. Under a plain 'Hour', 13:00 is a time of day."""
+    texts = {as_text(cell) for cell in column.cells}
+    if role != "hour ending" and any(":" in text for text in texts):
+        return False
+    if role == "time" and any(len(text) > 2 and text.isdigit() for text in texts):  # 0130
+        return False
+    return all(parse_numbered(text) or not read.is_clock(text) for text in texts)
+
+
+def _place(table: Table, columns: TimeColumns, stamps: Stamps, options: ProfileOptions) -> Periods:
+    """Join dates, times of day and zones."""
+    used = columns.used
+    role = columns.first_of(*HOURS, "clock", *COUNTS, "time")
+    timed = used[role] if role else used.get("stamp") or used["year"]
+    named = zone_in_header(timed.header) or zone_in_header(used.get("stamp", timed).header)
+    offsets, abbreviations = None, {clock.zone for clock in stamps.clocks}
+    days = pd.DatetimeIndex(
+        np.array([d.toordinal() - 719163 for d in stamps.days], "M8[D]").astype("M8[us]")
+    )
+    if 1678 < days.min().year <= days.max().year < 2262:
+        days = days.as_unit(_UNIT)
+    if "zone" in used:
+        zones = read.read_zones(table, used["zone"])
+        offsets = [parse_offset(zone) for zone in zones]
+        if None not in offsets:
+            abbreviations |= {zone.upper() for zone in zones if zone.isalpha()}
+        elif len(set(zones)) == 1 and (named := find_zone(zones[0])):
+            offsets = None
+        else:
+            n = offsets.index(None)
+            raise table.refuse(n, f"{zones[n]!r} is not a known time zone; write it as UTC+1")
+    zone = named or options.zone
+    marked = np.array(read.read_marks(table, used["dst"])) if "dst" in used else None
+
+    clocks, side, counted = stamps.clocks, side_of(timed.header), None
+    if role and role != "clock" and _is_numbered(timed, role):
+        counted = number_periods(table, columns, role, days, None if offsets else zone)
+        clocks = [Clock(time, marked=mark) for time, mark in zip(counted.times, counted.marked)]
+        side = "start"
+    elif role:
+        clocks = read.read_clocks(table, timed)
+    # The offset at midnight need not hold all day, as clocks may change.
+    if role and zone is None and any(clock.offset is not None for clock in stamps.clocks):
+        raise table.refuse(
+            0,
+            f"the dates have a UTC offset, but the times are in column {timed.header!r}; "
+            "pass timezone= (--timezone) to say which clock those follow",
+        )
+    abbreviations |= {clock.zone for clock in clocks}
+    if any(clock.is_start for clock in clocks):
+        side = "start"
+        table.say("each period is labelled by its start")
+    elif not side and any(clock.time == DAY for clock in clocks):
+        side = "end"
+    if any(clock.maybe_end and clock.maybe_end > clock.time for clock in clocks):
+        table.say(f"the end of {as_text(timed.first)!r} is read as a UTC offset, not as a range")
+    if any(clock.marked for clock in clocks):
+        marked = np.array([clock.marked for clock in clocks])
+    wall = days + _spans([clock.time for clock in clocks], days.unit)
+
+    given = offsets or [clock.offset for clock in clocks]
+    if any(offset is not None for offset in given):
+        _check_abbreviations(table, abbreviations, wall, options.zone)
+        index = _by_offsets(table, wall, given)
+    elif zone and (
+        options.zone or counted or wall.has_duplicates or _has_blank_row(table, columns)
+    ):
+        index = _by_zone(table, wall, zone, side, marked)
+        if named:
+            table.say(f"the times are read in the zone {named}, which the table names")
+    else:
+        return Periods(wall, side if (wall != days).any() or counted else "", named)
+    shown = options.zone or getattr(timed.first, "tzinfo", None)
+    return Periods(index.tz_convert(shown) if shown else index, side)
+
+
+def _has_blank_row(table: Table, columns: TimeColumns) -> bool:
+    """Whether a row may stand for the hour that clocks skip, as in ENTSO-E's tables."""
+    return bool(
+        table.blank_rows([c for c in table.columns if c not in columns.used.values()]).any()
+    )
+
+
+def _spans(times: list[dt.timedelta], unit: str) -> pd.TimedeltaIndex:
+    micro = {time: time // dt.timedelta(microseconds=1) for time in set(times)}
+    return pd.TimedeltaIndex(np.array([micro[time] for time in times], "m8[us]")).as_unit(unit)
+
+
+def _check_abbreviations(
+    table: Table, names: set[str], wall: pd.DatetimeIndex, zone: dt.tzinfo | None
+) -> None:
+    """Say how abbreviations were read, since CST, for one, is also the name of China's time."""
+    offsets = {name: parse_offset(name) or ZERO for name in sorted(names - {"", "Z", "UTC", "GMT"})}
+    local = dt.datetime.combine(wall[0].date(), dt.time(12), zone)
+    if zone and offsets.get(name := local.tzname() or "", local.utcoffset()) != local.utcoffset():
+        raise table.refuse(
+            0,
+            f"{name} stands for {dt.timezone(offsets[name])} here, but not in {zone}; take it out "
+            "of the labels, and keep timezone=",
+        )
+    if offsets:
+        table.say(listing(f"{name} is read as {dt.timezone(to)}" for name, to in offsets.items()))
+
+
+def _by_offsets(
+    table: Table, wall: pd.DatetimeIndex, given: list[dt.timedelta | None]
+) -> pd.DatetimeIndex:
+    offsets = [offset for offset in given if offset is not None]
+    for n in (n for n, offset in enumerate(given) if (offset is None) != (given[0] is None)):
+        raise table.refuse(n, f"{wall[n]}: give every time a UTC offset, or none")
+    index = (wall - _spans(offsets, wall.unit)).tz_localize("UTC")
+    # One index holds one zone.
+    return index.tz_convert(dt.timezone(offsets[0])) if len(set(offsets)) == 1 else index
+
+
+def _by_zone(
+    table: Table, wall: pd.DatetimeIndex, zone: dt.tzinfo, side: str, marked: np.ndarray | None
+) -> pd.DatetimeIndex:
+    # Operators end the hour before a change by the old clock: 02:00 comes twice, not 01:00.
+    if side == "end" and (step := step_of(wall)) is not None and step < DAY:
+        try:
+            index = localize(wall - step, zone, marked, table.refuse) + step
+            if index.is_unique and not index.hasnans:
+                return index
+        except LmpError:
+            pass
+    return localize(wall, zone, marked, table.refuse)
