@@ -1,7 +1,6 @@
 """Hours and periods that are counted within a day, as system operators count them."""
 
 import datetime as dt
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,22 +8,15 @@ import pandas as pd
 from lmp_pyomo.studies.profiles.tables import Table
 from lmp_pyomo.studies.profiles.time_columns import COUNTS, TimeColumns, read_numbered
 from lmp_pyomo.studies.profiles.time_zones import ADVICE, to_utc
+from lmp_pyomo.studies.profiles.timestamps import Clock
 
 _PER_HOUR = 1, 2, 4, 6, 12
 _MINUTE, _DAY = pd.Timedelta(minutes=1), pd.Timedelta(days=1)
 
 
-@dataclass
-class Counted:
-    """When each row's period starts by the clock, and whether it is the repeat of an hour."""
-
-    times: list[dt.timedelta]
-    marked: list[bool]
-
-
 def number_periods(
     table: Table, columns: TimeColumns, role: str, days: pd.DatetimeIndex, zone: dt.tzinfo | None
-) -> Counted:
+) -> list[Clock]:
     """Find the start of each period from the column with this role."""
     column = columns.used[role]
     prefixes, given, marks = zip(*read_numbered(table, column))
@@ -55,7 +47,7 @@ def number_periods(
             n, f"{days[n]:%Y-%m-%d} has no {numbers[n]} in column {column.header!r} {why}"
         )
     spans = {n: dt.timedelta(minutes=n) for n in set(minutes.tolist())}
-    return Counted([spans[n] for n in minutes.tolist()], marked.tolist())
+    return [Clock(spans[n], marked=mark) for n, mark in zip(minutes.tolist(), marked.tolist())]
 
 
 def _period_length(table: Table, header: object, role: str, count: int) -> int:

@@ -15,7 +15,15 @@ from lmp_pyomo.studies.profiles.tables import Column, Table
 from lmp_pyomo.studies.profiles.time_columns import COUNTS, HOURS, TimeColumns, as_text
 from lmp_pyomo.studies.profiles.time_headers import side_of
 from lmp_pyomo.studies.profiles.time_zones import find_zone, localize, parse_offset, zone_in_header
-from lmp_pyomo.studies.profiles.timestamps import DAY, ZERO, Clock, Stamps, parse_numbered
+from lmp_pyomo.studies.profiles.timestamps import (
+    DAY,
+    ZERO,
+    Clock,
+    Stamps,
+    is_clock,
+    is_date,
+    parse_numbered,
+)
 
 _UNIT = pd.DatetimeIndex([dt.datetime(2000, 1, 1)]).unit  # differs between versions of pandas
 
@@ -57,6 +65,8 @@ def read_periods(table: Table, columns: TimeColumns, options: ProfileOptions) ->
             return _labels(table, dates)
     else:
         stamps = read.read_calendar(table, used["year"], used["month"], used["day"])
+    if (last := max(stamps.days)) > dt.date.max - 2 * DAY:
+        raise table.refuse(stamps.days.index(last), f"{last} is too late a date for a period")
     periods = _place(table, columns, stamps, options)
     parts = [column for role, column in used.items() if role not in ("zone", "dst")]
     periods.index = periods.index.rename(
@@ -69,7 +79,7 @@ def _labels(table: Table, column: Column) -> Periods:
     """Keep labels that are no dates: whole numbers as integers, and any others as written."""
     cells = list(column.cells)
     _fill_blanks(table, column, False)
-    for n in (n for n, cell in enumerate(cells) if read.is_date(cell)):
+    for n in (n for n, cell in enumerate(cells) if is_date(cell)):
         if isinstance(cells[n], dt.date) or re.match(r"\d+[-/.]\d+[-/.]\d", str(cells[n])):
             raise table.refuse(0, f"{cells[0]!r} is not a date like the others, such as {cells[n]}")
     if all(re.fullmatch(r"-?\d{1,18}", str(cell)) for cell in cells):
@@ -101,41 +111,18 @@ def _is_numbered(column: Column, role: str) -> bool:
         return False
     if role == "time" and any(len(text) > 2 and text.isdigit() for text in texts):  # 0130
         return False
-    return all(parse_numbered(text) or not read.is_clock(text) for text in texts)
+    return all(parse_numbered(text) or not is_clock(text) for text in texts)
 
 
 def _place(table: Table, columns: TimeColumns, stamps: Stamps, options: ProfileOptions) -> Periods:
     """Join dates, times of day and zones."""
-    used = columns.used
+    used, days = columns.used, _days(stamps)
     role = columns.first_of(*HOURS, "clock", *COUNTS, "time")
     timed = used[role] if role else used.get("stamp") or used["year"]
     named = zone_in_header(timed.header) or zone_in_header(used.get("stamp", timed).header)
-    offsets, abbreviations = None, {clock.zone for clock in stamps.clocks}
-    days = pd.DatetimeIndex(
-        np.array([d.toordinal() - 719163 for d in stamps.days], "M8[D]").astype("M8[us]")
-    )
-    if 1678 < days.min().year <= days.max().year < 2262:
-        days = days.as_unit(_UNIT)
-    if "zone" in used:
-        zones = read.read_zones(table, used["zone"])
-        offsets = [parse_offset(zone) for zone in zones]
-        if None not in offsets:
-            abbreviations |= {zone.upper() for zone in zones if zone.isalpha()}
-        elif len(set(zones)) == 1 and (named := find_zone(zones[0])):
-            offsets = None
-        else:
-            n = offsets.index(None)
-            raise table.refuse(n, f"{zones[n]!r} is not a known time zone; write it as UTC+1")
+    by_row, common = _zone_column(table, used.get("zone"))
+    named = common or named
     zone = named or options.zone
-    marked = np.array(read.read_marks(table, used["dst"])) if "dst" in used else None
-
-    clocks, side, counted = stamps.clocks, side_of(timed.header), None
-    if role and role != "clock" and _is_numbered(timed, role):
-        counted = number_periods(table, columns, role, days, None if offsets else zone)
-        clocks = [Clock(time, marked=mark) for time, mark in zip(counted.times, counted.marked)]
-        side = "start"
-    elif role:
-        clocks = read.read_clocks(table, timed)
     # The offset at midnight need not hold all day, as clocks may change.
     if role and zone is None and any(clock.offset is not None for clock in stamps.clocks):
         raise table.refuse(
@@ -143,32 +130,68 @@ def _place(table: Table, columns: TimeColumns, stamps: Stamps, options: ProfileO
             f"the dates have a UTC offset, but the times are in column {timed.header!r}; "
             "pass timezone= (--timezone) to say which clock those follow",
         )
-    abbreviations |= {clock.zone for clock in clocks}
-    if any(clock.is_start for clock in clocks):
-        side = "start"
-        table.say("each period is labelled by its start")
-    elif not side and any(clock.time == DAY for clock in clocks):
-        side = "end"
-    if any(clock.maybe_end and clock.maybe_end > clock.time for clock in clocks):
-        table.say(f"the end of {as_text(timed.first)!r} is read as a UTC offset, not as a range")
-    if any(clock.marked for clock in clocks):
-        marked = np.array([clock.marked for clock in clocks])
+
+    counted = role not in ("", "clock") and _is_numbered(timed, role)
+    if counted:
+        clocks, side = number_periods(table, columns, role, days, None if by_row else zone), "start"
+    else:
+        clocks = read.read_clocks(table, timed) if role else stamps.clocks
+        side = _side(table, timed, clocks)
     wall = days + _spans([clock.time for clock in clocks], days.unit)
 
-    given = offsets or [clock.offset for clock in clocks]
-    if any(offset is not None for offset in given):
-        _check_abbreviations(table, abbreviations, wall, options.zone)
-        index = _by_offsets(table, wall, given)
+    offsets = [clock.offset for clock in clocks]
+    if by_row and None in offsets:  # an offset in the label itself says more than the column
+        offsets = list(map(parse_offset, by_row))
+    if any(offset is not None for offset in offsets):
+        names = {clock.zone for clock in clocks} | {name for name in by_row if name.isalpha()}
+        _check_abbreviations(table, names, wall, options.zone)
+        index = _by_offsets(table, wall, offsets)
     elif zone and (
-        options.zone or counted or wall.has_duplicates or _has_blank_row(table, columns)
+        options.zone or common or counted or wall.has_duplicates or _has_blank_row(table, columns)
     ):
-        index = _by_zone(table, wall, zone, side, marked)
+        index = _by_zone(table, wall, zone, side, _marks(table, used.get("dst"), clocks))
         if named:
             table.say(f"the times are read in the zone {named}, which the table names")
     else:
-        return Periods(wall, side if (wall != days).any() or counted else "", named)
+        return Periods(wall, side if counted or (wall != days).any() else "", named)
     shown = options.zone or getattr(timed.first, "tzinfo", None)
     return Periods(index.tz_convert(shown) if shown else index, side)
+
+
+def _days(stamps: Stamps) -> pd.DatetimeIndex:
+    epoch = dt.date(1970, 1, 1).toordinal()
+    days = np.array([day.toordinal() - epoch for day in stamps.days], "M8[D]")
+    index = pd.DatetimeIndex(days.astype("M8[us]"))
+    fits = pd.Timestamp.min.year < index.min().year and index.max().year < pd.Timestamp.max.year
+    return index.as_unit(_UNIT) if fits else index
+
+
+def _zone_column(table: Table, column: Column | None) -> tuple[list[str], dt.tzinfo | None]:
+    """Read a column of zones as an offset for each row, or else as the one zone that it names."""
+    names = read.read_zones(table, column) if column else []
+    unknown = {name for name in set(names) if parse_offset(name) is None}
+    if not unknown:
+        return [name.upper() for name in names], None
+    if len(set(names)) == 1 and (zone := find_zone(names[0])):
+        return [], zone
+    n = next(n for n, name in enumerate(names) if name in unknown)
+    raise table.refuse(n, f"{names[n]!r} is not a known time zone; write it as UTC+1")
+
+
+def _side(table: Table, column: Column, clocks: list[Clock]) -> str:
+    """Say whether times of day are the "start" or the "end" of their periods, if that shows."""
+    if any(clock.maybe_end and clock.maybe_end > clock.time for clock in clocks):
+        table.say(f"the end of {as_text(column.first)!r} is read as a UTC offset, not as a range")
+    if any(clock.is_start for clock in clocks):
+        table.say("each period is labelled by its start")
+        return "start"
+    return side_of(column.header) or "end" * any(clock.time == DAY for clock in clocks)
+
+
+def _marks(table: Table, column: Column | None, clocks: list[Clock]) -> np.ndarray:
+    """Mask the rows that have a DST mark, in their labels or else in a column."""
+    marked = np.array([clock.marked for clock in clocks])
+    return np.array(read.read_marks(table, column)) if column and not marked.any() else marked
 
 
 def _has_blank_row(table: Table, columns: TimeColumns) -> bool:
@@ -211,7 +234,7 @@ def _by_offsets(
 
 
 def _by_zone(
-    table: Table, wall: pd.DatetimeIndex, zone: dt.tzinfo, side: str, marked: np.ndarray | None
+    table: Table, wall: pd.DatetimeIndex, zone: dt.tzinfo, side: str, marked: np.ndarray
 ) -> pd.DatetimeIndex:
     # Operators end the hour before a change by the old clock: 02:00 comes twice, not 01:00.
     if side == "end" and (step := step_of(wall)) is not None and step < DAY:

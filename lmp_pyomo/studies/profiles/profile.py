@@ -12,6 +12,7 @@ import pandas as pd
 from lmp_pyomo.errors import LmpError, LmpWarning, listing
 from lmp_pyomo.notes import Note
 from lmp_pyomo.studies.profiles.headers import GROUP, REMARK, Names, folded, split_unit, words
+from lmp_pyomo.studies.profiles.layout import drop_totals, from_file
 from lmp_pyomo.studies.profiles.long_tables import widen
 from lmp_pyomo.studies.profiles.options import ProfileOptions
 from lmp_pyomo.studies.profiles.periods import Periods, read_periods
@@ -21,8 +22,6 @@ from lmp_pyomo.studies.profiles.tables import (
     Place,
     Table,
     column_of,
-    drop_totals,
-    from_file,
     from_pandas,
 )
 from lmp_pyomo.studies.profiles.time_columns import TimeColumns, find_time_columns
@@ -104,6 +103,7 @@ def read_profile(
         values = _without_remarks(table, values, known)
     _require_data(table, values)
     periods = _periods(table, times, values, options)
+    _require_data(table, values)
     frame = pd.DataFrame(table.numbers(values), periods.index, [c.header for c in values])
     profile = Profile(
         frame,

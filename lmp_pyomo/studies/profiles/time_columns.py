@@ -104,8 +104,8 @@ def _holds_dates(column: Column, form: str | None, has_hours: bool) -> bool:
 
 
 def _has_times(column: Column) -> bool:
-    """Whether the first dates of a column have a time of day other than midnight."""
-    for cell in column.cells[:500]:
+    """Whether any date of a column has a time of day other than midnight."""
+    for cell in dict.fromkeys(column.cells):
         if isinstance(cell, dt.datetime):
             timed = cell.time() != dt.time()
         elif is_numeral(cell):
