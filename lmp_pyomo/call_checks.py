@@ -25,6 +25,8 @@ from lmp_pyomo.arguments import (
     wrong,
 )
 from lmp_pyomo.case import Case
+from lmp_pyomo.case.formats.networks import is_network
+from lmp_pyomo.case.formats.registry import SOURCES
 from lmp_pyomo.clearing.options import MODEL_FILE, SOLVER, Kind, is_numbers
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.keywords import SolveKeywords
@@ -132,7 +134,7 @@ def _check_order(placed: Mapping[str, object], order: str, also: tuple[type, ...
         swapped = is_method(case) or ("profiles" in placed and ends(case, ".csv"))
         is_case = os.path.isdir(case) or not swapped
     else:
-        is_case = isinstance(case, (Case, Mapping, *also))
+        is_case = isinstance(case, (Case, Mapping, *also)) or is_network(case)
     name = "method" if "method" in placed else "methods"
     method, takes = placed[name], f"one of {', '.join(METHODS)}, or the path of a .py model file"
     if name == "methods":
@@ -147,7 +149,7 @@ def _check_order(placed: Mapping[str, object], order: str, also: tuple[type, ...
         raise UsageError(wrong(name, takes, method) + order)
     if not is_case:
         misplaced = is_path(case) or sum(value is not None for value in placed.values()) > 1
-        message = wrong("case", "a Case, a name, a path or a PYPOWER dict", case)
+        message = wrong("case", SOURCES, case)
         raise CaseError(message + order if misplaced else message)
     if isinstance(case, pyo.Block) and not hasattr(case, "origin"):
         raise UsageError(wrong("case", "a case, or a whole model that came from build", case))

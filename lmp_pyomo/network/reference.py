@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from lmp_pyomo.arguments import is_flag, is_key, require, shown
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network.grid import Grid
+from lmp_pyomo.notes import warn
 
 Reference = int | str | Mapping[Any, float] | Iterable[int | str] | None
 
@@ -27,7 +28,19 @@ def bus_id(grid: Grid, key: int | str, option: str) -> int | str:
     named = buses.index[buses["name"] == key]
     if len(named) > 1:
         raise UsageError(f"{option}: buses {named.tolist()} are all named {key!r}")
-    return named[0] if len(named) else int(key) if key.strip().isdecimal() else key
+    number = int(key) if key.strip().isdecimal() else None
+    if len(named) and number is not None and number in buses.index:
+        warn_of_two_readings("bus", key, named[0], number)
+    return named[0] if len(named) else key if number is None else number
+
+
+def warn_of_two_readings(kind: str, text: str, named: int, numbered: int) -> None:
+    """Warn if a text is the name of one element and the number of another. The name counts."""
+    if named != numbered:
+        warn(
+            f"{text!r} is taken as the name of {kind} {named}, though there is a {kind} {numbered} "
+            "too. For that one, give the number as an integer, or clear the names in the case."
+        )
 
 
 def aligned(

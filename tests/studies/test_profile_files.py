@@ -147,3 +147,13 @@ def test_a_workbook_with_a_title_merged_dates_and_times(tmp_path):
         pd.Timestamp("2026-01-02 23:00"): pytest.approx(10),
         pd.Timestamp("2026-01-03 00:00"): pytest.approx(30),
     }
+
+
+def test_a_header_that_is_one_bus_by_name_and_another_by_number_warns(tmp_path):
+    case = two_buses()
+    case.buses["name"] = ["2", "3"]
+    (tmp_path / "loads.csv").write_text("time,2\na,7\n")
+    with pytest.warns(lmp.LmpWarning, match="'2' is taken as the name of bus 1"):
+        close(lmp.time_series(case, tmp_path / "loads.csv").load_mw.iloc[0], [7, 100])
+    with pytest.warns(lmp.LmpWarning, match="'2' is taken as the name of bus 1"):
+        assert lmp.solve(case).explain("2").bus == 1

@@ -58,6 +58,8 @@ def read_folder(folder: Path) -> CaseData:
     for name, table in tables.items():
         if not rows[table].rows and table in ("buses", "generators"):
             raise CaseError(f"{folder / name}: is empty")
+        if not rows[table].rows and table == "branches":
+            ErrorLog(str(folder)).warn(f"{name} is empty, so the buses are not connected")
     return _build_case(rows, folder.resolve().name, folder)
 
 

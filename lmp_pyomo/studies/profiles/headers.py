@@ -8,6 +8,7 @@ import pandas as pd
 
 from lmp_pyomo.arguments import is_number
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.network.reference import warn_of_two_readings
 
 _PREFIXES = {"bus": "bus|node", "generator": "gen|generator|unit", "branch": "branch|line"}
 GROUP = re.compile(r"(area|zone)[ _]*(\d{1,18})", re.IGNORECASE)
@@ -75,8 +76,10 @@ class Names:
         alike = self._named.get(folded(key), [])
         ids = [n for n, name in alike if name == key]
         numbered = self._numbered.fullmatch(key.strip())
-        if not ids and numbered and int(numbered[1]) in self.table.index:
-            return int(numbered[1])
+        if numbered and (number := int(numbered[1])) in self.table.index:
+            if not ids:
+                return number
+            warn_of_two_readings(self.kind, key, ids[0], number)
         ids = ids or [n for n, _ in alike]
         if len(ids) > 1:
             raise UsageError(f"{self.kind} {ids[0]} and {ids[1]} are both named {key!r}")
