@@ -326,7 +326,7 @@ def test_a_saved_case_is_never_read_as_pypsa(load_folder, tmp_path):
 
 def test_without_powerio(load, monkeypatch):
     monkeypatch.setitem(sys.modules, "powerio", None)
-    with pytest.raises(lmp.CaseError, match=r"pip install .lmp-pyomo\[formats\]"):
+    with pytest.raises(lmp.CaseError, match=r"extra `formats`, or run `pip install powerio`"):
         load(powermodels())
 
 

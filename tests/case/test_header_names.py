@@ -7,7 +7,7 @@ import pytest
 from grids import close
 
 import lmp_pyomo as lmp
-from lmp_pyomo.case import fingerprint
+from lmp_pyomo.case import checked, fingerprint
 from lmp_pyomo.case.formats.matpower.columns import IDX_DCLINE, IDX_FUNCTIONS, LAYOUT
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.aliases import NAMES
@@ -82,6 +82,7 @@ def test_no_name_stands_for_two_columns():
         ("generators", "bus,pmax_mw,Cost ($/kWh)", "Cost ($/kWh)", "cost_c1"),
         ("generators", "bus,pmax_mw,Cost ($/h)", "Cost ($/h)", "cost_c1"),
         ("branches", "from_bus,to_bus,x_pu,Rating (kA)", "Rating (kA)", "rating_mw"),
+        ("branches", "from_bus,to_bus,x_pu,Rating (A)", "Rating (A)", "rating_mw"),
         ("branches", "from_bus,to_bus,x_pu,Limit %", "Limit %", "rating_mw"),
     ],
 )
@@ -126,7 +127,7 @@ def test_unknown_generator_ids_are_named_if_offers_refer_to_them():
 
 def test_our_own_name_wins():
     case = lmp.load_case("pjm5")
-    with pytest.warns(lmp.LmpWarning, match="'PMAX' is kept .* pmax_mw is used in its place"):
+    with pytest.warns(lmp.LmpWarning, match="'PMAX' is kept .* only pmax_mw counts"):
         units = lmp.Case(case.buses, case.generators.assign(PMAX=1.0)).generators
     assert units["pmax_mw"].equals(case.generators["pmax_mw"]) and (units["PMAX"] == 1).all()
 
@@ -183,3 +184,35 @@ def test_in_service_takes_0_and_1(edit):
     exec(edit, {"table": case.branches})
     assert case.branches[~case.branches["in_service"]].index.tolist() == [6]
     assert lmp.solve(case).branches.at[6, "flow_mw"] == 0
+
+
+@pytest.mark.parametrize(
+    ("table", "edit", "said"),
+    [
+        ("buses", lambda t: t.sort_values("load_mw"), "there is a bus 0"),
+        ("buses", lambda t: t.assign(name=["2", "1"]), "2 does not mean the bus of that name"),
+        ("buses", lambda t: t.assign(status=[1, 0]), "give a bus the type isolated"),
+        ("generators", lambda t: t.set_axis([2, 1]), "its index has no name"),
+        ("generators", lambda t: t.assign(Available=["yes", "no"]), "every row is in service"),
+        ("generators", lambda t: t.assign(Status="Retired"), "its values are not those of"),
+        ("generators", lambda t: t.assign(**{"Number of units": 4}), "each row counts once"),
+        ("branches", lambda t: t.assign(**{"Out of service": 1}), "every row is in service"),
+        ("branches", lambda t: t.assign(parallel=2), "each row counts once"),
+        ("branches", lambda t: t.assign(rating_mw=True), "holds true or false"),
+        ("branches", lambda t: t.assign(tap=5), "if it is a tap position"),
+        ("offers", lambda t: t.assign(in_service=[1, 0]), "every row counts"),
+        ("offers", lambda t: t.assign(hour=[1, 2]), "all rows count in one period"),
+    ],
+)
+def test_a_table_that_may_mean_something_else_warns(table, edit, said):
+    tables = {
+        "buses": pd.DataFrame({"load_mw": [50, 0]}),
+        "generators": pd.DataFrame({"bus": [1, 2], "State": "TX"}),
+        "branches": pd.DataFrame({"from_bus": [1], "to_bus": 2, "x_pu": 0.1, "rating_mw": 9}),
+        "offers": pd.DataFrame({"generator": [1, 2], "mw": 99, "price": [30, 10]}),
+    }
+    checked(lmp.Case(**tables))
+    with pytest.warns(lmp.LmpWarning, match=said):
+        case = lmp.Case(**tables | {table: edit(tables[table])})
+        if "tap" in said:
+            checked(case)

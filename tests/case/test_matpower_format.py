@@ -95,7 +95,9 @@ def test_malformed_structs(edited, code, message):
 def test_fields_that_are_not_read_are_named(edited):
     with pytest.warns(LmpWarning, match=r"prices may differ.*reserves.*storage.*busdc \(a DC grid"):
         edited("mpc.reserves.req = 5; mpc.storage = [1 0]; mpc.busdc = 1; mpc.areas = [1 1];")
-    with pytest.warns(LmpWarning, match="not read: tag, mixed. If they hold loads"):
+    with pytest.warns(LmpWarning, match="not read: extra. If they hold loads"):
+        edited("mpc.extra = [1 2];")
+    with pytest.warns(LmpWarning, match="only text, and are not read: tag, mixed"):
         edited("mpc.tag = ['n1'; 'n2']; mpc.mixed = [1 'a'; 2 'b'];")
     assert edited("mpc.bus_name = ['No' 114 'th'; 'Mid  '];").buses["name"].tolist() == [
         "North",

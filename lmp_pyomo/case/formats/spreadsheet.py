@@ -162,7 +162,8 @@ def _parse_cells(
     if known is None:
         return _parse_unknown(cells, mark)
     with suppress(TypeError, ValueError):  # plain numbers need no parsing cell by cell
-        if mark == "." and "_" not in "".join([cell for cell in cells if isinstance(cell, str)]):
+        texts = "".join([cell for cell in cells if isinstance(cell, str)])
+        if mark == "." and "_" not in texts and bool not in set(map(type, cells)):
             return pd.Series(list(map(float, cells)), dtype=float)
     values = []
     parse = cache(parse_number)  # most columns repeat a few texts

@@ -4,7 +4,7 @@ A name is written in lower case, without spaces and without its unit. PyPSA's an
 names for impedances are left out on purpose, as theirs are in ohms.
 """
 
-_STATUS = "status online service active enabled"
+_STATUS = "status stat st online service active enabled"
 _FROM = "fbus from fromnode frombusid frombusno frombusnumber busfrom sendingbus startbus"
 _TO = "tbus to tonode tobusid tobusno tobusnumber busto receivingbus endbus"
 _BUS = "busi busid busno busnr busnum busnumber node nodeid nodeno nodenumber"

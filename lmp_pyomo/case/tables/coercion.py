@@ -18,6 +18,7 @@ from lmp_pyomo.case.tables.schema import (
     BUS_TYPES,
     COEFFICIENT,
     COSTED,
+    FLAG_WORDS,
     REFERENCES,
     REQUIRED,
     TABLES,
@@ -27,10 +28,6 @@ from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import is_numeric, quote
 
 NO_ID = -(2**62)  # stands in for an id that was reported as faulty
-_FLAGS = {"true": 1.0, "yes": 1.0, "y": 1.0, "on": 1.0}
-_FLAGS |= {"false": 0.0, "no": 0.0, "n": 0.0, "off": 0.0}
-_FLAGS |= dict.fromkeys(("in service", "online", "closed", "active"), 1.0)
-_FLAGS |= dict.fromkeys(("out of service", "offline", "open", "inactive"), 0.0)
 _BUS_TYPE_WORDS = {"": "pq", "ref": "reference", "slack": "reference"}
 _BUS_TYPE_WORDS |= {word: kind for n, kind in enumerate(BUS_TYPES, 1) for word in (kind, str(n))}
 
@@ -151,7 +148,7 @@ class TableCoercer:
             # RTS-GMLC's "Gen ID" counts the generators of each bus.
             is_wanted = all(map(str.isdigit, texts)) or column not in self._not_needed
             return self.table == "buses" or (is_wanted and len(set(texts)) == len(cells))
-        words = {"in_service": set(_FLAGS), "type": set(_BUS_TYPE_WORDS)}.get(column)
+        words = {"in_service": set(FLAG_WORDS), "type": set(_BUS_TYPE_WORDS)}.get(column)
         return words is None or any(t in words or _to_float(t) is not None for t in texts)
 
     def _unused(self) -> dict[Hashable, pd.Series]:
@@ -188,16 +185,47 @@ class TableCoercer:
             labels = index.inferred_type == "string"
             if index.name == key or labels or (self.table == "buses" and not default):
                 self.given[key] = index.to_series()
+            if index.name is None and index.dtype.kind in "iu" and not default:
+                self._warn_of_unnamed_index(key in self.given)
         cells, present = self.given.get(key), key in self.given
         if cells is not None and self._holds_names(cells):
             self.given["name"], cells = cells, None
         ids = counted if cells is None else self._coerce_integers(key, REQUIRED)
+        if cells is None and key not in self._not_needed and "name" in self.given:
+            self._warn_of_numbers_as_names(ids)
         self.given.pop(key, None)
         repeated = pd.Index(ids).duplicated()
         self.log.add_rows(self.table, key, repeated, lambda i: f"{key} {ids[i]} is repeated")
         if not repeated.any() and NO_ID not in ids:
             self.log.ids[self.table] = ids
         return ids, present
+
+    def _warn_of_unnamed_index(self, is_used: bool) -> None:
+        """Sorting or filtering a table leaves an index that looks like ids, but may not be."""
+        key, index = self.schema.id_column, self.index
+        if is_used and 0 in index:
+            self.log.warn(
+                f"{self.table}: its index is taken for the ids, so there is a {key} 0. If that is "
+                f"meant, name the index {key}; if the table was only sorted, add a column {key}"
+            )
+        elif not (
+            is_used or key in self._not_needed or np.array_equal(index, range(1, self.size + 1))
+        ):
+            self.log.warn(
+                f"{self.table}: its index has no name, so it is not used and the rows are numbered "
+                f"from 1. If it holds the ids, name it {key}; if not, call reset_index(drop=True)"
+            )
+
+    def _warn_of_numbers_as_names(self, ids: np.ndarray) -> None:
+        key, known = self.schema.id_column, set(map(str, ids.tolist()))
+        for number, name in zip(ids.tolist(), map(to_text, self.given["name"].tolist())):
+            if name in known and name != str(number):
+                self.log.warn(
+                    f"{self.table}: the rows are numbered from 1, so in other tables {name} does "
+                    f"not mean the {key} of that name. If the names are the ids, call that "
+                    f"column {key}"
+                )
+                return
 
     def _holds_names(self, cells: pd.Series) -> bool:
         if is_numeric(cells) or "name" in self.given:
@@ -222,6 +250,9 @@ class TableCoercer:
             return pd.Series(texts, dtype=str).array
         if kind is bool:
             return self._coerce_flags(column, default)
+        cells = self.given[column]
+        if cells.dtype.kind == "b" or (cells.dtype == object and bool in set(map(type, cells))):
+            self.log.warn(f"{self.table}: {column} holds true or false, which are read as 1 and 0")
         coerce = self._coerce_integers if kind is int else self._coerce_floats
         return coerce(column, default)
 
@@ -281,7 +312,7 @@ class TableCoercer:
 
     def _coerce_flags(self, column: str, default: bool) -> np.ndarray:
         cause = "is not one of true, false, yes, no, 1, 0"
-        values = self._coerce_floats(column, default, _FLAGS, cause)
+        values = self._coerce_floats(column, default, FLAG_WORDS, cause)
         self._refuse(column, (values != 0) & (values != 1) & ~np.isnan(values), cause)
         self._refuse(column, np.isnan(values), f"{cause}; case.add appends a row with defaults")
         return values == 1

@@ -12,6 +12,7 @@ from lmp_pyomo.case.tables.schema import COEFFICIENT, COSTED, TABLES
 _UNIT = re.compile(r"_(mw|mva|mvar|pu|deg|kv|bus)$")
 _SIGNS = {"%": " percent ", "‰": " permille ", "°": " deg ", "#": " no ", "¢": " cent "}
 _CURRENCY = re.compile(r"[$€£¥]|(?<![a-z])(?:eur|gbp|aud|cad|chf|inr)(?![a-z])")
+_AMPERES = re.compile(r"[(\[] *a *[)\]]")  # "Rating (A)" is not MATPOWER's rating A
 _OTHER_UNITS = {"kw", "gw", "w", "kva", "kvar", "percent", "pct", "ohm", "ohms", "ω", "rad", "kwh"}
 _OTHER_UNITS |= {"a", "ka", "amps", "km", "mi", "mile", "cent", "per"}
 _ANY_UNIT = _OTHER_UNITS | {"mw", "mva", "mvar", "mwh", "pu", "kv", "deg", "usd", "h", "in"}
@@ -31,7 +32,8 @@ def normalise(header: object) -> str:
 
 
 def _words(header: str) -> list[str]:
-    return normalise(_CURRENCY.sub(" usd ", header.lower())).split("_")
+    text = _AMPERES.sub(" amps ", _CURRENCY.sub(" usd ", header.lower()))
+    return normalise(text).split("_")
 
 
 def match_among(columns: tuple[str, ...], header: object) -> str | None:

@@ -7,6 +7,10 @@ from typing import Any
 
 REQUIRED = object()  # in place of a default
 BUS_TYPES = ("pq", "pv", "reference", "isolated")  # MATPOWER's 1 to 4
+FLAG_WORDS = {"true": 1.0, "yes": 1.0, "y": 1.0, "on": 1.0}
+FLAG_WORDS |= {"false": 0.0, "no": 0.0, "n": 0.0, "off": 0.0}
+FLAG_WORDS |= dict.fromkeys(("in service", "online", "closed", "active"), 1.0)
+FLAG_WORDS |= dict.fromkeys(("out of service", "offline", "open", "inactive"), 0.0)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import TABLES
+from lmp_pyomo.case.tables.schema import FLAG_WORDS, TABLES
 
 # The columns without which prices are rarely right, each with what its absence means.
 _SET_PRICES = {
@@ -24,8 +24,8 @@ _SET_PRICES = {
 # Words that tell of a lesser column. They count only if the table lacks it.
 _TELLING = {
     "buses": {"load_mvar": {"reactive", "mvar"}},
-    "generators": {"pmin_mw": {"min", "minimum", "pmin"}, "in_service": {"status", "outage"}},
-    "branches": {"in_service": {"status", "outage"}},
+    "generators": {"pmin_mw": {"min", "minimum", "pmin"}},
+    "branches": {"b_pu": {"b", "susceptance"}},
     "links": {
         "pmin_mw": {"min", "minimum", "pmin"},
         "loss_rate": {"loss", "losses", "efficiency"},
@@ -33,6 +33,10 @@ _TELLING = {
     },
     "reserve_requirements": {"zone": {"zone", "area", "region"}},
 }
+_STATUS_WORDS = {"status", "stat", "state", "service", "outage", "available", "committed", "active"}
+_STATUS_WORDS |= {"operational", "operating", "retired", "closed", "open", "on", "off", "online"}
+_COUNT_WORDS = {"circuits", "parallel", "units", "count"}
+_TIME_WORDS = {"hour", "period", "time", "date", "interval", "he"}
 _ID_WORDS = {"id", "uid", "no", "nr", "num", "number", "index", "idx", "key", "code", "ref"}
 _DURATIONS = {"time", "up", "down", "hr", "hours"}  # as in a minimum up time
 # The package gives these columns a meaning of its own, in plots, add-ons and .m files.
@@ -74,7 +78,11 @@ def warn_of_unused(
     """
     explained = set()
     for header in unused:
-        if cause := _resemblance(table, str(header), present):
+        cause = _resemblance(table, str(header), present)
+        # A complete table has been through here, or was saved, so its columns are the user's own.
+        if not cause and not set(TABLES[table].headers) <= set(present):
+            cause = _effect_on_rows(table, str(header), unused[header], present)
+        if cause:
             log.warn(f"{table}: column {header!r} is kept but not used; {cause}")
             explained.add(header)
     missing = {c: effect for c, effect in _SET_PRICES.get(table, {}).items() if c not in present}
@@ -103,14 +111,35 @@ def _resemblance(table: str, header: str, present: Sequence[str]) -> str:
         if column == "name" or (column == TABLES[table].id_column and table != "buses"):
             return ""
         if column in present:
-            return f"the column {column} is used in its place"
+            return f"only {column} counts"
+        if column in ("in_service", "type"):
+            return f"its values are not those of {column}, so translate them and name it {column}"
         return f"did you mean {column}?"
-    if (column := headers.in_other_units(table, header)) and column not in present:
+    similar = headers.suggest_column(table, header)
+    if (column := headers.in_other_units(table, header)) and (similar or column not in present):
         return f"its unit is not that of {column}, so convert it and name it {column}"
-    if column := headers.suggest_column(table, header):
-        return f"did you mean {column}?"
+    if similar:
+        return f"did you mean {similar}?"
     words = set(headers.normalise(header).split("_"))
     for column, telling in _TELLING.get(table, {}).items():
         if column not in present and words & telling and not words & _DURATIONS:
             return f"did you mean {column}?"
+    return ""
+
+
+def _effect_on_rows(table: str, header: str, cells: pd.Series, present: Sequence[str]) -> str:
+    """Say how the rows count, if a column seems to switch, multiply or date them; or else ""."""
+    words, values = set(headers.normalise(header).split("_")), set(cells.astype(str).str.lower())
+    flags = values <= {"0", "1", "0.0", "1.0", "", "nan", *FLAG_WORDS}
+    if words & _STATUS_WORDS and (flags or "status" in words):
+        if "in_service" in TABLES[table].columns:
+            return "every row is in service. Did you mean in_service?" * (
+                "in_service" not in present
+            )
+        way = "give a bus the type isolated" if table == "buses" else "leave it out"
+        return f"every row counts. To switch one off, {way}"
+    if words & _COUNT_WORDS and table != "buses" and (_numbers(cells) != 1).any():
+        return "each row counts once, so give each unit or circuit a row of its own"
+    if words & _TIME_WORDS and table in ("offers", "bids") and len(values) > 1:
+        return "all rows count in one period. For several periods, use time_series"
     return ""

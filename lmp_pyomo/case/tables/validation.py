@@ -304,6 +304,12 @@ class _Validator:
                 self.log.warn(
                     f"buses {listing(ids)} are reference buses of one island; bus {ids[0]} is used"
                 )
+        taps = self.get("branches", "tap")
+        if (steps := (taps >= 3) & (taps % 1 == 0) & self.topology.active["branches"]).any():
+            self.log.warn(
+                f"branches, row {listing(self.case.branches.index[steps].tolist())}: tap is taken "
+                "as a ratio of 3 or more; if it is a tap position, give the ratio in per unit"
+            )
         links = self.case.links
         if len(links):
             least = links["loss_mw"] + links["loss_rate"] * links["pmin_mw"]

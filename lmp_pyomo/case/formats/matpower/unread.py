@@ -39,12 +39,19 @@ def holds_data(value: object) -> bool:
     return value is not None and not (isinstance(value, list | dict) and not value)
 
 
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) or (isinstance(value, list) and all(map(_is_text, value)))
+
+
 def warn_of_unread(fields: Mapping[str, object], log: ErrorLog) -> None:
     """Name every one of these fields in a warning, but for results, with its meaning if known."""
     by_meaning: dict[str, list[str]] = {}
     for field in (field for field in fields if field not in _NO_DATA):
         by_meaning.setdefault(_MEANINGS.get(field, ""), []).append(field)
-    unknown = by_meaning.pop("", [])
+    texts = [field for field in by_meaning.get("", []) if _is_text(fields[field])]
+    unknown = [field for field in by_meaning.pop("", []) if field not in texts]
+    if texts:
+        log.warn(f"these fields hold only text, and are not read: {', '.join(texts)}")
     if by_meaning:
         parts = (f"{', '.join(names)} ({meaning})" for meaning, names in by_meaning.items())
         log.warn(
