@@ -72,3 +72,17 @@ def unpivoted(matrix: sp.csc_array, ranks: np.ndarray) -> Callable[[np.ndarray],
     except RuntimeError:
         return None
     return lambda target: factors.solve(target[order])[back]
+
+
+def is_semidefinite(matrix: sp.csc_array) -> bool:
+    """Whether a symmetric matrix is positive semidefinite, but for rounding."""
+    # Elimination along the diagonal meets only positive pivots if and only if it is definite.
+    shift = 1e-12 * abs(matrix).sum(axis=0).max() * sp.eye_array(matrix.shape[0])
+    shifted = sp.csc_array(matrix + shift)
+    if not (shifted.diagonal() > 0).all():
+        return False
+    try:
+        factors = splu(shifted, "MMD_AT_PLUS_A", **_DIAGONAL)
+    except RuntimeError:
+        return False
+    return np.array_equal(factors.perm_r, factors.perm_c) and bool((factors.U.diagonal() > 0).all())

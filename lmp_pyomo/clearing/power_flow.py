@@ -57,6 +57,13 @@ class PowerFlowOptions(Options):
         return [self.file]
 
 
+def shares_by_capacity(period: Period) -> np.ndarray:
+    """Return each bus's share of the generating capacity of its island, for a spread slack."""
+    grid = period.grid
+    capacity = grid.units["pmax_mw"].clip(0, 1 + grid.buses["load_mw"].abs().sum())
+    return grid.shares(grid.at_buses(grid.units["bus"], capacity), period.weights)
+
+
 class _Compiled:
     """The power flow's model for a grid. `columns_read` are those of the case that it holds."""
 
@@ -99,7 +106,7 @@ class PowerFlow:
         self._pinned = np.array([entry.fixed for entry in self._inputs])  # by an edited file
         self._pinned[: 2 * len(period.buses)] = False
         self._solved = False
-        self._vm = period.grid.unloaded_voltages()
+        self.vm = period.grid.unloaded_voltages()
         self._lead = np.zeros(len(period.buses))  # of the last AC angles over the DC ones
 
     def solve(self, injection: np.ndarray, output: np.ndarray, angle: np.ndarray) -> None:
@@ -107,11 +114,25 @@ class PowerFlow:
 
         `output`, by unit, sets the MVAr that dispatchable loads draw. `angle` is a first guess.
         """
-        period, m, grid = self._period, self.model, self._period.grid
+        grid = self._period.grid
         drawn = grid.q_per_p.reindex(grid.units.index, fill_value=0.0).to_numpy() * output
         given = np.where(grid.holds_voltage | grid.is_load, drawn, grid.units["q_mvar"])
         demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], given)
-        guesses = -injection, demand_q, self._vm, angle + self._lead, np.zeros(len(period.islands))
+        self._solve(injection, demand_q, self.vm, angle + self._lead)
+        self._lead = self.angle - angle
+
+    def solve_at(self, injection: np.ndarray, vm: np.ndarray, angle: np.ndarray) -> None:
+        """Solve for an `injection` in MW + j MVAr, with each regulated bus held at its `vm`."""
+        at = self._period.grid.buses.index.get_indexer(list(self.model.REGULATED))
+        self.model.vm_set.store_values(dict(zip(self.model.REGULATED, vm[at].tolist())))
+        self._solved = False
+        self._solve(injection.real, -injection.imag, vm, angle)
+
+    def _solve(
+        self, injection: np.ndarray, demand_q: np.ndarray, vm: np.ndarray, angle: np.ndarray
+    ) -> None:
+        period, m, grid = self._period, self.model, self._period.grid
+        guesses = -injection, demand_q, vm, angle, np.zeros(len(period.islands))
         values = np.where(self._pinned, pyomo_access.values(self._inputs), np.concatenate(guesses))
         pyomo_access.set_values(self._inputs, values.tolist())
         try:
@@ -134,7 +155,7 @@ class PowerFlow:
                 f"not converged: the AC voltage collapses at bus {period.buses[vm.argmin()]}"
             )
         self._solvers_used[self._solution.solver] = None
-        self._vm, self._lead = vm, required_values(m, "angle", period.buses) - angle
+        self.vm, self.angle = vm, required_values(m, "angle", period.buses)
         self.slack = required_values(m, "slack", period.islands)
         self.injection = injection + self._shares * self.slack[grid.island]
         self.flows = dict(zip(FLOWS, self._flows.values().reshape(len(FLOWS), -1)))
@@ -167,8 +188,8 @@ class PowerFlow:
     def findings(self) -> Findings:
         """Return the voltages and losses for a result's tables, and the limits that are broken."""
         buses = {
-            "vm_pu": self._vm,
-            "va_deg": np.degrees(required_values(self.model, "angle", self._period.buses)),
+            "vm_pu": self.vm,
+            "va_deg": np.degrees(self.angle),
             "shunt_mw": required_values(self.model, "shunt_draw", self._period.buses),
         }
         columns, broken = {"buses": buses, "branches": {"loss_mw": self.losses}}, self._violations()
@@ -188,8 +209,8 @@ class PowerFlow:
         rating = np.nan_to_num(period.values("rating", period.branches), nan=np.inf, posinf=np.inf)
         found = []
         for kind, index, values, limits, sign in (
-            ("vmin_pu", buses.index, self._vm, buses["vmin_pu"].to_numpy(), -1),
-            ("vmax_pu", buses.index, self._vm, buses["vmax_pu"].to_numpy(), 1),
+            ("vmin_pu", buses.index, self.vm, buses["vmin_pu"].to_numpy(), -1),
+            ("vmax_pu", buses.index, self.vm, buses["vmax_pu"].to_numpy(), 1),
             ("rating_mva", branches.index, mva, rating, 1),
         ):
             table = pd.DataFrame({"kind": kind, "element": index, "value": values, "limit": limits})

@@ -68,23 +68,27 @@ class Run:
         name, options = self.settings.solver, self.settings.solver_options
         return Solver(model, name, options, self.deadline, usual_size, penalty)
 
-    def clear(self, penalty: NumericValue | float = 0.0) -> Solution:
-        """Solve the model as it stands. `penalty` is taken at the first clearing."""
+    def compile(self, penalty: NumericValue | float = 0.0) -> Solver:
+        """Return the solver of the run's model. `penalty` counts when that is first compiled."""
         self.solver = self.solver or self.solver_for(self.model, penalty)
+        return self.solver
+
+    def clear(self, penalty: NumericValue | float = 0.0, explain: bool = True) -> Solution:
+        """Solve the model as it stands. With `explain`, look for the cause of an infeasibility."""
+        solver, blocks = self.compile(penalty), [period.block for period in self.periods]
         try:
-            solution = self._diagnosed(self.solver)
+            solution = (self._diagnosed if explain else solve_with_lazy_rows)(solver, blocks)
         except (TimeLimitError, SolverMissingError):
             raise
         except (ConvergenceError, SolverError, InfeasibleError) as error:
-            if advice := advice_on_kinks(self.solver.compiled):
+            if advice := advice_on_kinks(solver.compiled):
                 error.args = (f"{error}. {advice}",)
             raise
         self.solvers[solution.solver] = None
         self.clearings.append({"cost": solution.cost})
         return solution
 
-    def _diagnosed(self, solver: Solver) -> Solution:
-        blocks = [period.block for period in self.periods]
+    def _diagnosed(self, solver: Solver, blocks: list[pyo.Block]) -> Solution:
         try:
             return solve_with_lazy_rows(solver, blocks)
         except Contradiction as error:

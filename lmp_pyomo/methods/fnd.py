@@ -4,13 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmp_pyomo.clearing.fixed_point import (
-    Estimate,
-    Estimator,
-    LoopOptions,
-    Point,
-    iterate_to_fixed_point,
-)
+from lmp_pyomo.clearing.fixed_point import LoopOptions, Point
+from lmp_pyomo.clearing.loss_loop import Estimate, Estimator, iterate_losses
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.network import ShiftFactors
@@ -18,7 +13,7 @@ from lmp_pyomo.pricing.extraction import Findings
 
 
 def fnd(run: Run, options: LoopOptions) -> Cleared:
-    solution = iterate_to_fixed_point(run, list(map(_estimator, run.periods)), options)
+    solution = iterate_losses(run, list(map(_estimator, run.periods)), options)
     return Cleared(solution, [Findings() for _ in run.periods])
 
 

@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import is_key
-from lmp_pyomo.clearing.fixed_point import Estimate, LoopOptions, Point, iterate_to_fixed_point
+from lmp_pyomo.clearing.fixed_point import LoopOptions, Point
+from lmp_pyomo.clearing.loss_loop import Estimate, iterate_losses
 from lmp_pyomo.clearing.options import BY_BUS, ByElement, Kind
 from lmp_pyomo.clearing.period import Period
-from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions
+from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by_capacity
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.methods.dcopf_l import checked_shares
@@ -75,12 +76,11 @@ def iterative(run: Run, options: IterativeOptions) -> Cleared:
     for period in run.periods:
         grid, shares = period.grid, period.weights
         if options.slack == "distributed" or (options.slack is None and options.stabilize):
-            capacity = grid.units["pmax_mw"].clip(0, 1 + grid.buses["load_mw"].abs().sum())
-            shares = grid.shares(grid.at_buses(grid.units["bus"], capacity), period.weights)
+            shares = shares_by_capacity(period)
         period.estimate(**options.first_estimates(grid, period.weights))
         flows.append(PowerFlow(run, period, options, shares))
     estimators = [partial(_estimate_at, *pair) for pair in zip(run.periods, flows)]
-    solution = iterate_to_fixed_point(run, estimators, options)
+    solution = iterate_losses(run, estimators, options)
     return Cleared(solution, [flow.findings() for flow in flows])
 
 

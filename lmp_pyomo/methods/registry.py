@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lmp_pyomo.arguments import is_path, require
-from lmp_pyomo.clearing.fixed_point import DAMPING, LoopOptions
+from lmp_pyomo.clearing.fixed_point import LoopOptions
+from lmp_pyomo.clearing.linearisation import ESTIMATES
+from lmp_pyomo.clearing.loss_loop import DAMPING
 from lmp_pyomo.clearing.options import Options
 from lmp_pyomo.clearing.run import Driver, clear_once
 from lmp_pyomo.errors import ModelError, UsageError
@@ -15,6 +17,7 @@ from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.methods.dcopf_l import LinearLossOptions, dcopf_l
 from lmp_pyomo.methods.fnd import fnd
 from lmp_pyomo.methods.iterative import IterativeOptions, iterative
+from lmp_pyomo.methods.iterative_ac import IterativeAcOptions, iterative_ac
 from lmp_pyomo.methods.tlf import LossFactorOptions, tlf
 from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import Formulation
@@ -73,6 +76,14 @@ _RECORDS = (
         options=LossFactorOptions,
         marks_up=True,
         power_flow=True,
+    ),
+    Method(
+        name="iterative-ac",
+        file="iterative_ac",
+        driver=iterative_ac,
+        options=IterativeAcOptions,
+        estimates=(*ESTIMATES, "slack_price", "slack_limit"),
+        reactive=True,
     ),
     Method(name="acopf", file="acopf", reactive=True, exact=True),
 )

@@ -24,7 +24,7 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
     block.origin, block.case_column = info, info.case_column
     parameters.add_network(block, grid)
     parameters.add_limits(block, grid)
-    parameters.add_offers(block, grid, info.segments, np.inf if formulation.exact else 2)
+    parameters.add_offers(block, grid, info.segments, np.inf if formulation.reactive else 2)
     if formulation.reactive:
         parameters.add_ac(block, grid)
         parameters.add_reactive_offers(block, grid)

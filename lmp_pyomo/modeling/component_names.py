@@ -23,8 +23,9 @@ _REACTIVE = {
     *("flow_q", "flow_to", "flow_q_to", "balance_q", "q_curve", "power_factor"),
 }
 FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")  # into each end of a branch
-_PER_UNIT = {"angle", "vm"}
+_PER_UNIT = {"angle", "vm", "vm_squared"}
 _POWERS = {"p", "served", "link_flow", "segment", "demand", "demand_q", "q", "link_q"}
+_POWERS |= {"slack", "slack_q"}
 
 
 def meaningful_names(model: pyo.Block) -> frozenset[str]:

@@ -81,7 +81,7 @@ def notes_on_edits(block: pyo.Block) -> Iterator[Note]:
                     "constraints, or variables for their bounds.",
                     LmpWarning,
                 )
-    estimated = not (info.formulation.lossless or info.formulation.exact)
+    estimated = not (info.formulation.lossless or info.formulation.reactive)
     if estimated or any(addon.WHOLE_GRID for addon in info.addons):
         rows = stock_component(block, "branch_flow") or {}
         for row in [row for row in rows.values() if not row.active][:1]:

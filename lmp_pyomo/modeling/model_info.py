@@ -30,9 +30,14 @@ class Formulation:
     estimates: tuple[str, ...] = ()  # the mutable Params that the method sets at each solve
     reactive: bool = False  # it has voltages and reactive power, and shunts are not demand
     lossless: bool = False  # its prices have no loss part
-    exact: bool = False  # it has the AC equations and the costs as they are, so is not convex
+    exact: bool = False  # it has the AC equations as they are, so is not convex
     power_flow: bool = False  # its estimates come from an AC power flow
     shift_factors: bool = False  # its file needs `shift_factors` and `loop_flow`
+
+    @property
+    def linearises_ac(self) -> bool:
+        """Whether it has the AC equations to first order, about a point that its driver sets."""
+        return self.reactive and not self.exact
 
     @property
     def unused_columns(self) -> frozenset[str]:

@@ -142,8 +142,10 @@ def softened(
             unit, radius = measure or (guess(row), None)
             key = row.name
             by_end = stock_name(rows) == "line_limit" and isinstance(row.index(), tuple)
-            if radius is not None and by_end:
-                both = f"{name}[{row.index()[0]}]"  # one overload for the two ends of a branch
+            both = f"{name}[{row.index()[0]}]" if by_end else key  # one overload for two ends
+            if by_end and radius is None and info and info.formulation.linearises_ac:
+                unit, key = 1.0, both  # a tangent to the circle, whose direction is in MVA
+            elif by_end and radius is not None:
                 if isclose(pyo.value(found.soft.get(both, ([], radius))[1]), pyo.value(radius)):
                     key = both
             plain = isinstance(unit, (int, float)) and unit == 1

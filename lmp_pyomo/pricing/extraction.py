@@ -164,7 +164,9 @@ class Extraction:
         """Warn of each price that is not unique, and return whether an LMP is among them."""
         point, opening = self.sensitivities, "The solution is degenerate"
         # At a simplex vertex the pattern tells all; in AC the numbers would take too long.
-        face = DualFace(point.kkt, quick=self._solution.at_vertex or not point.kkt.convex)
+        face = DualFace(
+            point.kkt, quick=self._solution.at_vertex or point.reactive or not point.kkt.convex
+        )
         degenerate = face.has_price_range(point.demand[priced])
         for name in filter(point.components.__contains__, self._info.priced_constraints):
             rows = point.components[name].positions

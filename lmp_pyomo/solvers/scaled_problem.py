@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from lmp_pyomo.compiler.matrix_form import COST, FIRST, MatrixForm
 from lmp_pyomo.errors import TimeLimitError, UsageError
-from lmp_pyomo.linalg import scaled
+from lmp_pyomo.linalg import is_semidefinite, scaled
 from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
 
 Options = dict[str, Any]  # a solver's options, whose types only that solver knows
@@ -99,10 +99,7 @@ class Quadratic:
         block = self.hessian[used][:, used]
         if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
             return True
-        if len(used) > 3000:  # too large to tell; Ipopt takes either kind
-            return False
-        eigenvalues = np.linalg.eigvalsh(block.toarray())
-        return bool(eigenvalues[0] >= -1e-12 * abs(eigenvalues).max())
+        return is_semidefinite(block)
 
 
 class Slopes:

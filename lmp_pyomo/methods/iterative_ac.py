@@ -1,0 +1,189 @@
+"""Convex clearings of the AC grid, each linear about the last, until they have the AC prices."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+
+from lmp_pyomo.clearing.commitment_search import settle_integers
+from lmp_pyomo.clearing.fixed_point import Iterates, LoopOptions, Point, iterate_to_fixed_point
+from lmp_pyomo.clearing.linearisation import Linearisation, mean_offer
+from lmp_pyomo.clearing.options import Kind
+from lmp_pyomo.clearing.period import Period
+from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by_capacity
+from lmp_pyomo.clearing.run import Cleared, Run
+from lmp_pyomo.clearing.slack import Slack
+from lmp_pyomo.compiler.matrix_form import PENALTY
+from lmp_pyomo.errors import ConvergenceError, InfeasibleError
+from lmp_pyomo.modeling.model_info import place
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.results.result import Result
+from lmp_pyomo.solvers.selection import FAILURES, FINAL
+from lmp_pyomo.solvers.solution import Solution
+
+TIE_BREAKER = 1e-5, 10.0  # its least and its greatest weight, as shares of the price
+PRICE_ERROR = 2e-5  # as a share of the price: the most that the loop's last steps may leave
+CLOSE_SLACK = 1.0  # MW of mismatch; until then the next clearing may well need the slack again
+FLOW_CHECKS = 3  # so many times may the power flow disagree with a clearing that has settled
+LOCAL_CHOICE = (
+    "The commitment is a local choice: the integer variables are the best of those that clearings "
+    "of the linearised grid proposed, and others may cost less on the AC grid."
+)
+_START: Kind = (
+    lambda v: isinstance(v, Result) and {"vm_pu", "va_deg"} <= set(v.buses),
+    "an earlier result with voltages, from iterative-ac, acopf, iterative or tlf",
+)
+
+
+@dataclass(frozen=True)
+class IterativeAcOptions(PowerFlowOptions, LoopOptions):
+    start: Annotated[Result | None, _START] = None
+
+
+class _AcIterates(Iterates):
+    """The clearings of one period, and the tests that the last of them must pass."""
+
+    def __init__(self, run: Run, period: Period, options: IterativeAcOptions) -> None:
+        super().__init__(period, options)
+        self._power_flow = partial(PowerFlow, run, period, options, shares_by_capacity(period))
+        self._linear = run.kept.get((period, Linearisation)) or Linearisation(period)
+        run.kept[period, Linearisation] = self._linear
+        self._linear.refresh()
+        self._offer = self._level = mean_offer(period)
+        self.slack = Slack(period, self._offer)
+        self._point, multipliers = self._linear.flat_start(self._offer)
+        if options.start is not None:
+            self._point, multipliers = self._linear.start_from(options.start, self._offer)
+        self._linear.centre_on(self._point, multipliers, TIE_BREAKER[0])
+        self._demands = [*period.block.demand.values(), *period.block.demand_q.values()]
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget how the loop has gone so far, but not where it is."""
+        self._tie_breaker, self._prices = TIE_BREAKER[0], np.full(len(self._demands), np.nan)
+        self._price_step = self.mismatch = np.nan
+        self._disagreements = 0
+
+    def advance(self, solution: Solution) -> None:
+        period, tolerance, last = self.period, self.options.tolerance, self._point
+        point = self._point = self._linear.cleared_point()
+        flow, back = point.ends.real.T
+        angle = np.nan_to_num(period.values("angle", period.buses))
+        self.points.append(Point(point.output.real, period.grid.export(flow, back), flow, angle))
+        self.change = self.points[-1].distance(self.points[-2]) if self.points[1:] else np.nan
+        self.losses, before = float(flow.sum() + back.sum()), self.mismatch
+        self.mismatch = max(self._linear.errors(point))
+        self.slack.read(self.mismatch, tolerance)
+
+        prices = solution.reduced_costs(self._demands)
+        if not self.slack.total:
+            self._level = max(np.median(abs(prices[: len(angle)])), self._offer / 1000)
+        is_exact = self.mismatch < tolerance and not self.slack.is_open
+        is_steady = self._are_steady(prices) or self._damping_slope(solution) < PRICE_ERROR / 100
+        is_free = self._linear.tie_breaker_slope(last, point, self._tie_breaker) < PRICE_ERROR / 2
+        self._settled = is_exact and is_steady and is_free and self._agrees_with_power_flow()
+        if self.options.stabilize and self.mismatch > max(0.7 * before, tolerance) >= 0.7 * before:
+            self._tie_breaker = min(4 * self._tie_breaker, TIE_BREAKER[1])
+        elif is_exact and not is_free:
+            self._tie_breaker = max(self._tie_breaker / 4, TIE_BREAKER[0])
+
+    def _are_steady(self, prices: np.ndarray) -> bool:
+        """Whether the prices have all but stopped, judging by how fast their steps shrink."""
+        step = (abs(prices - self._prices) / np.maximum(abs(prices), self._level)).max()
+        rate = np.fmin(step / self._price_step, 0.9)
+        self._prices, self._price_step = prices, step
+        return bool(step < 50 * PRICE_ERROR and step * rate / (1 - rate) < PRICE_ERROR)
+
+    def _damping_slope(self, solution: Solution) -> float:
+        """Where prices are not unique they may never stop, but without this slope each is valid."""
+        problem = solution.problem
+        slopes = abs(solution.jacobian[[PENALTY]].toarray()[0] * problem.magnitude)[problem.free]
+        return slopes.max(initial=0.0) / self._level / self.period.grid.base_mva
+
+    def _agrees_with_power_flow(self) -> bool:
+        """Solve the AC power flow at the cleared injections and voltages, and compare the two."""
+        period, point, flow = self.period, self._point, self._power_flow()
+        grid, cleared = period.grid, self.points[-1]
+        shunts = period.values("shunt_g", period.buses) - 1j * period.values(
+            "shunt_b", period.buses
+        )
+        injection = cleared.injection + 1j * grid.export(*point.ends.imag.T) + shunts * point.vm**2
+        try:
+            flow.solve_at(injection, point.vm, cleared.angle)
+        except ConvergenceError:
+            fault = "has no solution"
+        else:
+            flows = np.array(list(flow.flows.values())).T
+            ends = flows[:, ::2] + 1j * flows[:, 1::2]
+            gap = max(abs(ends - point.ends).max(initial=0.0), abs(flow.slack).max())
+            overload = self._linear.overloads(ends).max(initial=0.0)
+            # A bound that the clearing keeps is then kept by the power flow to this much.
+            drift, tolerance = abs(flow.vm - point.vm).max(), self.options.tolerance
+            if max(gap, overload) < tolerance and drift < tolerance / 1000:
+                return True
+            fault = f"differs from it by up to {gap:.3g} MVA and {drift:.2g} p.u."
+        self._disagreements += 1
+        if self._disagreements > FLOW_CHECKS:
+            raise ConvergenceError(
+                f"not converged: {place(period.block)}the clearing has settled, but the AC power "
+                f"flow at its dispatch and voltages {fault}. If you changed the equations of the "
+                "network, make the same change in a copy of power_flow.py, and pass it as power_flow="
+            )
+        return False
+
+    def is_settled(self) -> bool:
+        return self._settled
+
+    def prepare(self, solution: Solution) -> None:
+        multipliers = self._linear.multipliers(solution, self._level)
+        self._linear.centre_on(self._point, multipliers, self._tie_breaker)
+        self.damped, slack = self._tie_breaker > TIE_BREAKER[0], self.slack
+        # Slack that is stuck is closed once more, as the true price may be above its own.
+        is_needed = slack.total > 0 or (slack.is_open and self.mismatch > CLOSE_SLACK)
+        slack.set_open(is_needed and not slack.is_stuck)
+
+
+def _clear(run: Run, periods: list[_AcIterates]) -> Solution:
+    """Clear the market, and open the slack if that is the only way."""
+    slacks = [one.slack for one in periods]
+    if not all(slack.is_open for slack in slacks):
+        try:
+            return run.clear(explain=False)
+        except FINAL:
+            raise
+        except FAILURES:
+            stuck = [text for slack in slacks if slack.is_stuck for text in slack.describe()]
+            for slack in slacks:
+                slack.is_stuck = False
+                slack.set_open(True)
+            if stuck:
+                why = f"{'; '.join(stuck)} (a local verdict: the AC equations are nonlinear)"
+                raise InfeasibleError(f"infeasible: {why}") from None
+    return run.clear()
+
+
+def iterative_ac(run: Run, options: IterativeAcOptions) -> Cleared:
+    periods = [_AcIterates(run, period, options) for period in run.periods]
+    for period in run.periods:
+        period.values("damping", [])
+    solver = run.compile(sum(period.block.damping for period in run.periods))
+    clear: Callable[[], Solution] = partial(_clear, run, periods)
+
+    def converge() -> Solution:
+        for one in periods:
+            one.restart()
+        return iterate_to_fixed_point(run, periods, options, clear)
+
+    def choose() -> Solution:
+        solution = clear()
+        run.clearings.pop()  # the loop's first clearing repeats it
+        return solution
+
+    solution = settle_integers(solver.compiled, choose, converge)
+    notes = [Note(LOCAL_CHOICE)] * (solution.integers is not None)
+    return Cleared(solution, [Findings(notes=notes) for _ in periods])
