@@ -3,13 +3,12 @@
 Source: Baran and Wu, "Optimal Capacitor Placement on Radial Distribution Systems", with the angle
 equation of Farivar and Low, "Branch Flow Model: Relaxations and Convexification".
 
-Sets       those of acopf.py;  SIDES, +1 and -1
-Data       those of acopf.py;  z = r + jx, a branch's series impedance 1 / (g + jb)
-Estimates  last_vm p.u.;  last_p_per_u, last_q_per_u MW;  last_angle rad;  by_sine, by_cosine
-           heading, heading_q, the direction of the flow at each end;  slack_limit MW
-           and the weights and anchors in (15)
-Variables  vm, and w = vm**2, p.u.;  angle rad;  series_loss MVA;  slack MW;  slack_q MVAr
-           flow, flow_to MW and flow_q, flow_q_to MVAr, into a branch;  q, link_q, q_cost
+Sets       those of acopf.py;  SIDES, +1 for supply and -1 for demand
+Data       those of acopf.py;  z = r + jx = 1 / (g + jb), a branch's series impedance
+Estimates  the last point: last_*, and heading, heading_q, the direction of the flow at each end
+           the weights in (15): stiffness, limit_stiffness, inertia, voltage_inertia, slack_price
+Variables  those of acopf.py;  vm_squared (w) p.u.;  series_loss MVA
+           slack MW and slack_q MVAr, up to slack_limit, which is 0 unless a clearing needs them
 
 With u = w at from bus / tap**2, and P = flow - charging_g / 2 * u and Q = flow_q + charging / 2 * u
 entering the series impedance; "~" marks an equation that is taken to first order:
@@ -50,19 +49,6 @@ ROLES = {
 
 
 def equations(m: pyo.Block) -> None:
-    m.SIDES = pyo.Set(initialize=[1, -1])
-    for names, index, first in (
-        ("last_vm", [m.BUSES], 1.0),
-        ("last_p_per_u last_q_per_u last_angle last_sine stiffness", [m.BRANCHES], 0.0),
-        ("last_cosine", [m.BRANCHES], 1.0),
-        ("heading", [m.RATED, m.ENDS], 1.0),
-        ("heading_q limit_stiffness", [m.RATED, m.ENDS], 0.0),
-        ("last_p last_q", [m.UNITS], 0.0),
-        ("inertia voltage_inertia slack_price slack_limit", [], 0.0),
-    ):
-        for name in names.split():
-            m.add_component(name, pyo.Param(*index, initialize=first, mutable=True))
-
     m.vm = pyo.Var(m.BUSES, bounds=lambda m, i: (m.vmin[i], m.vmax[i]), initialize=m.vm_start)
     m.vm_squared = w = pyo.Var(m.BUSES, initialize=1.0)
     m.angle = pyo.Var(m.BUSES, initialize=m.angle_start)
@@ -74,12 +60,14 @@ def equations(m: pyo.Block) -> None:
     m.slack, m.slack_q = (pyo.Var(m.BUSES, m.SIDES, bounds=(0, m.slack_limit)) for _ in range(2))
 
     z = {k: 1 / complex(m.g[k], m.b[k]) for k in m.BRANCHES}
-    m.sending_w = u = pyo.Expression(m.BRANCHES, rule=lambda m, k: w[m.from_bus[k]] / m.tap[k] ** 2)
-    m.series_p = P = pyo.Expression(
-        m.BRANCHES, rule=lambda m, k: m.flow[k] - m.charging_g[k] / 2 * u[k]
-    )
-    m.series_q = Q = pyo.Expression(
-        m.BRANCHES, rule=lambda m, k: m.flow_q[k] + m.charging[k] / 2 * u[k]
+    u = {k: w[m.from_bus[k]] / m.tap[k] ** 2 for k in m.BRANCHES}
+    P = {k: m.flow[k] - m.charging_g[k] / 2 * u[k] for k in m.BRANCHES}
+    Q = {k: m.flow_q[k] + m.charging[k] / 2 * u[k] for k in m.BRANCHES}
+    in_phase = {k: z[k].real * P[k] + z[k].imag * Q[k] for k in m.BRANCHES}
+    in_quadrature = {k: z[k].imag * P[k] - z[k].real * Q[k] for k in m.BRANCHES}
+    # The loop reads these to find the next estimates.
+    m.sending_w, m.series_p, m.series_q, m.drop_in_phase, m.drop_in_quadrature = (
+        pyo.Expression(m.BRANCHES, rule=terms) for terms in (u, P, Q, in_phase, in_quadrature)
     )
 
     @m.Expression(m.UNITS, doc="(1) a unit's reactive cost, $/h")
@@ -125,30 +113,19 @@ def equations(m: pyo.Block) -> None:
         lost = z[k].imag / abs(z[k]) * m.series_loss[k] - m.charging[k] / 2 * w[m.to_bus[k]]
         return m.flow_q_to[k] + Q[k] == lost
 
-    @m.Expression(m.BRANCHES, doc="(5) r * P + x * Q, p.u.")
-    def drop_in_phase(m, k):
-        return z[k].real * P[k] + z[k].imag * Q[k]
-
     @m.Constraint(m.BRANCHES, doc="(5) voltage drop, p.u.")
     def voltage_drop(m, k):
-        return w[m.to_bus[k]] == u[k] - 2 * m.drop_in_phase[k] + abs(z[k]) * m.series_loss[k]
+        return w[m.to_bus[k]] == u[k] - 2 * in_phase[k] + abs(z[k]) * m.series_loss[k]
 
     @m.Constraint(m.BRANCHES, doc="(6) loss in the series impedance, MVA")
     def loss_equation(m, k):
         p, q = m.last_p_per_u[k], m.last_q_per_u[k]
-        return m.series_loss[k] == abs(z[k]) * (
-            p * (2 * P[k] - p * u[k]) + q * (2 * Q[k] - q * u[k])
-        )
-
-    @m.Expression(m.BRANCHES, doc="(7) x * P - r * Q, p.u.")
-    def drop_in_quadrature(m, k):
-        return z[k].imag * P[k] - z[k].real * Q[k]
+        current_squared = p * (2 * P[k] - p * u[k]) + q * (2 * Q[k] - q * u[k])
+        return m.series_loss[k] == abs(z[k]) * current_squared
 
     @m.Constraint(m.BRANCHES, doc="(7) flow follows the angles, rad")
     def branch_flow(m, k):
-        turn = m.last_cosine[k] * m.drop_in_quadrature[k] - m.last_sine[k] * (
-            u[k] - m.drop_in_phase[k]
-        )
+        turn = m.last_cosine[k] * in_quadrature[k] - m.last_sine[k] * (u[k] - in_phase[k])
         return m.angle[m.from_bus[k]] - m.angle[m.to_bus[k]] - m.shift[k] == m.last_angle[k] + turn
 
     @m.Constraint(m.RATED, m.ENDS, doc="(8) thermal limit, MVA")

@@ -149,10 +149,10 @@ class Linearisation:
         limits[limits < 1e-6 * level] = 0.0
         return Multipliers(level, of("loss_equation", self._period.branches), limits)
 
-    def errors(self, point: AcPoint) -> tuple[float, float]:
+    def mismatch(self, point: AcPoint) -> float:
         """Return by how many MVA the linear equations miss the AC ones at a cleared point.
 
-        The first figure is for the losses, summed. The second is the worst of the others.
+        The errors in the losses are summed. Of the other equations, the worst one counts.
         """
         period, grid, size = self._period, self._period.grid, abs(self._impedance)
         lost = size * abs(point.series) ** 2 / point.sending_w
@@ -160,9 +160,10 @@ class Linearisation:
         turn = angle[grid.starts] - angle[grid.ends] - self._shift - np.angle(point.across)
         # Across a tiny impedance, a solver's rounding of the angles would pass for many MW.
         angles = abs(turn) / size.clip(min=1e-3 / grid.base_mva)
-        squares = abs(point.vm - period.values("vm", period.buses)) * 1e3 * grid.base_mva
+        # A voltage that is off by 0.001 p.u. drives about 1 MVA through a usual branch.
+        squares = abs(point.vm - period.values("vm", period.buses)) * 10 * grid.base_mva
         worst = max(e.max(initial=0.0) for e in (angles, squares, self.overloads(point.ends)))
-        return float(abs(lost - period.values("series_loss", period.branches)).sum()), float(worst)
+        return float(max(abs(lost - period.values("series_loss", period.branches)).sum(), worst))
 
     def overloads(self, ends: np.ndarray) -> np.ndarray:
         """Return the MVA by which flows pass both their rating and what the clearing allowed."""

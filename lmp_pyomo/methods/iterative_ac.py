@@ -11,7 +11,7 @@ import numpy as np
 
 from lmp_pyomo.clearing.commitment_search import settle_integers
 from lmp_pyomo.clearing.fixed_point import Iterates, LoopOptions, Point, iterate_to_fixed_point
-from lmp_pyomo.clearing.linearisation import Linearisation, mean_offer
+from lmp_pyomo.clearing.linearisation import AcPoint, Linearisation, mean_offer
 from lmp_pyomo.clearing.options import Kind
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by_capacity
@@ -28,6 +28,7 @@ from lmp_pyomo.solvers.solution import Solution
 
 TIE_BREAKER = 1e-5, 10.0  # its least and its greatest weight, as shares of the price
 PRICE_ERROR = 2e-5  # as a share of the price: the most that the loop's last steps may leave
+SMALL_SLOPE = 5e-5  # as a share of the price: a marginal cost of the damping that sets no price
 CLOSE_SLACK = 1.0  # MW of mismatch; until then the next clearing may well need the slack again
 FLOW_CHECKS = 3  # so many times may the power flow disagree with a clearing that has settled
 LOCAL_CHOICE = (
@@ -51,15 +52,16 @@ class _AcIterates(Iterates):
     def __init__(self, run: Run, period: Period, options: IterativeAcOptions) -> None:
         super().__init__(period, options)
         self._power_flow = partial(PowerFlow, run, period, options, shares_by_capacity(period))
-        self._linear = run.kept.get((period, Linearisation)) or Linearisation(period)
+        self._linear: Linearisation = run.kept.get((period, Linearisation)) or Linearisation(period)
         run.kept[period, Linearisation] = self._linear
         self._linear.refresh()
         self._offer = self._level = mean_offer(period)
         self.slack = Slack(period, self._offer)
-        self._point, multipliers = self._linear.flat_start(self._offer)
+        point, multipliers = self._linear.flat_start(self._offer)
         if options.start is not None:
-            self._point, multipliers = self._linear.start_from(options.start, self._offer)
-        self._linear.centre_on(self._point, multipliers, TIE_BREAKER[0])
+            point, multipliers = self._linear.start_from(options.start, self._offer)
+        self._linear.centre_on(point, multipliers, TIE_BREAKER[0])
+        self._point: AcPoint = point
         self._demands = [*period.block.demand.values(), *period.block.demand_q.values()]
         self.restart()
 
@@ -77,30 +79,34 @@ class _AcIterates(Iterates):
         self.points.append(Point(point.output.real, period.grid.export(flow, back), flow, angle))
         self.change = self.points[-1].distance(self.points[-2]) if self.points[1:] else np.nan
         self.losses, before = float(flow.sum() + back.sum()), self.mismatch
-        self.mismatch = max(self._linear.errors(point))
+        self.mismatch = self._linear.mismatch(point)
         self.slack.read(self.mismatch, tolerance)
 
         prices = solution.reduced_costs(self._demands)
         if not self.slack.total:
-            self._level = max(np.median(abs(prices[: len(angle)])), self._offer / 1000)
+            self._level = max(float(np.median(abs(prices[: len(angle)]))), self._offer / 1000)
         is_exact = self.mismatch < tolerance and not self.slack.is_open
-        is_steady = self._are_steady(prices) or self._damping_slope(solution) < PRICE_ERROR / 100
-        is_free = self._linear.tie_breaker_slope(last, point, self._tie_breaker) < PRICE_ERROR / 2
+        is_steady = self._are_steady(prices, self._damping_slope(solution))
+        is_free = self._linear.tie_breaker_slope(last, point, self._tie_breaker) < SMALL_SLOPE
         self._settled = is_exact and is_steady and is_free and self._agrees_with_power_flow()
-        if self.options.stabilize and self.mismatch > max(0.7 * before, tolerance) >= 0.7 * before:
+        if self.options.stabilize and self.mismatch > 0.7 * before and self.mismatch > tolerance:
             self._tie_breaker = min(4 * self._tie_breaker, TIE_BREAKER[1])
         elif is_exact and not is_free:
             self._tie_breaker = max(self._tie_breaker / 4, TIE_BREAKER[0])
 
-    def _are_steady(self, prices: np.ndarray) -> bool:
-        """Whether the prices have all but stopped, judging by how fast their steps shrink."""
+    def _are_steady(self, prices: np.ndarray, slope: float) -> bool:
+        """Whether the prices have all but stopped. `slope` is that of the damping."""
         step = (abs(prices - self._prices) / np.maximum(abs(prices), self._level)).max()
-        rate = np.fmin(step / self._price_step, 0.9)
+        rate = np.fmax(np.fmin(step / self._price_step, 0.9), 0.1)
         self._prices, self._price_step = prices, step
-        return bool(step < 50 * PRICE_ERROR and step * rate / (1 - rate) < PRICE_ERROR)
+        return bool(
+            step * rate / (1 - rate) < PRICE_ERROR  # what steps that shrink at this rate add up to
+            or (step < 5 * PRICE_ERROR and slope < SMALL_SLOPE)  # a creep along a nearly flat cost
+            or slope < SMALL_SLOPE / 100  # prices that are not unique may jump, but each is valid
+        )
 
     def _damping_slope(self, solution: Solution) -> float:
-        """Where prices are not unique they may never stop, but without this slope each is valid."""
+        """Return the damping's greatest marginal cost, as a share of the price."""
         problem = solution.problem
         slopes = abs(solution.jacobian[[PENALTY]].toarray()[0] * problem.magnitude)[problem.free]
         return slopes.max(initial=0.0) / self._level / self.period.grid.base_mva
@@ -132,7 +138,8 @@ class _AcIterates(Iterates):
             raise ConvergenceError(
                 f"not converged: {place(period.block)}the clearing has settled, but the AC power "
                 f"flow at its dispatch and voltages {fault}. If you changed the equations of the "
-                "network, make the same change in a copy of power_flow.py, and pass it as power_flow="
+                "network, make the same change in a copy of power_flow.py, and pass that as "
+                "power_flow="
             )
         return False
 

@@ -30,6 +30,8 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
         parameters.add_reactive_offers(block, grid)
     else:
         parameters.add_dc(block, grid)
+    if formulation.linearises_ac:
+        parameters.add_linearisation(block)
     if formulation.shift_factors:
         add_shift_factors(block, grid)
     with watching_inputs(block):

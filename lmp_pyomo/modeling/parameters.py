@@ -220,6 +220,23 @@ def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
     _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
 
 
+def add_linearisation(m: pyo.Block) -> None:
+    """Add the estimates of iterative_ac.py, with the values of a grid that carries no flow."""
+    _set(m, "SIDES", [1, -1])
+    for index, ones, zeros in (
+        (m.BUSES, "last_vm", ""),
+        (m.UNITS, "", "last_p last_q"),
+        (m.BRANCHES, "last_cosine", "last_sine last_angle last_p_per_u last_q_per_u stiffness"),
+        (m.RATED * m.ENDS, "heading", "heading_q limit_stiffness"),
+    ):
+        values = dict.fromkeys(ones.split(), np.ones(len(index)))
+        _params(
+            m, index, mutable=True, **values | dict.fromkeys(zeros.split(), np.zeros(len(index)))
+        )
+    for name in ("inertia", "voltage_inertia", "slack_price", "slack_limit"):
+        m.add_component(name, pyo.Param(initialize=0.0, mutable=True))
+
+
 def _lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tuple[float, float]]:
     """Return the slope and the intercept of each segment of the curves whose owners are `live`."""
     lines = {}

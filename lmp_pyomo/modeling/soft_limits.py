@@ -146,8 +146,8 @@ def softened(
             if by_end and radius is None and info and info.formulation.linearises_ac:
                 unit, key = 1.0, both  # a tangent to the circle, whose direction is in MVA
             elif by_end and radius is not None:
-                if isclose(pyo.value(found.soft.get(both, ([], radius))[1]), pyo.value(radius)):
-                    key = both
+                first = found.soft.get(both, ([], radius))[1]
+                key = both if isclose(pyo.value(first), pyo.value(radius)) else key
             plain = isinstance(unit, (int, float)) and unit == 1
             found.soft.setdefault(key, ([], radius))[0].append(
                 row if plain else InMegawatts(row, unit)

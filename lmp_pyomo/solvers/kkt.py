@@ -122,6 +122,7 @@ class KktSystem:
     """
 
     SHIFT = 1e-9
+    UNPIVOTED_SHIFT = 1e-7  # without pivoting, the shift's square must stand out from rounding
 
     def __init__(
         self,
@@ -132,7 +133,8 @@ class KktSystem:
         self._height, self._width = matrix.shape
         corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
         self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
-        shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
+        self._shift = self.SHIFT if ranks is None else self.UNPIVOTED_SHIFT
+        shift = np.repeat([self._shift, -self._shift], [self._width, self._height])
         shifted, self._hasty = self._system + sp.diags_array(shift), ranks is not None
         if ranks is None:
             solve = getattr(factorised(shifted, regular_pattern=True), "solve", None)
@@ -172,5 +174,5 @@ class KktSystem:
         """The part of each column of `duals` that `matrix.T` sends to zero."""
         top = np.zeros((self._width, duals.shape[1]))
         for _ in range(3):
-            duals = -self.SHIFT * self._solve(np.vstack([top, duals]))[self._width :]
+            duals = -self._shift * self._solve(np.vstack([top, duals]))[self._width :]
         return duals
