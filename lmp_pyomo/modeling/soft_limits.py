@@ -142,10 +142,12 @@ def softened(
             unit, radius = measure or (guess(row), None)
             key = row.name
             by_end = stock_name(rows) == "line_limit" and isinstance(row.index(), tuple)
-            if radius is not None and by_end:
-                both = f"{name}[{row.index()[0]}]"  # one overload for the two ends of a branch
-                if isclose(pyo.value(found.soft.get(both, ([], radius))[1]), pyo.value(radius)):
-                    key = both
+            both = f"{name}[{row.index()[0]}]" if by_end else key  # one overload for two ends
+            if by_end and radius is None and info and info.formulation.linearises_ac:
+                unit, key = 1.0, both  # a tangent to the circle, whose direction is in MVA
+            elif by_end and radius is not None:
+                first = found.soft.get(both, ([], radius))[1]
+                key = both if isclose(pyo.value(first), pyo.value(radius)) else key
             plain = isinstance(unit, (int, float)) and unit == 1
             found.soft.setdefault(key, ([], radius))[0].append(
                 row if plain else InMegawatts(row, unit)
