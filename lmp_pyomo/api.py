@@ -93,7 +93,8 @@ def solve(
     case : Case, str, path, dict or pyomo Block
         Anything that `load_case` reads, or a model from `build`, which is solved as it stands.
     method : str or path, optional
-        "dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "tlf", "acopf", or the path of a model
+        "dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "iterative-ac", "tlf", "acopf", or the
+        path of a model
         file. The default is a built model's own method, and otherwise "dcopf".
     reference : int, str, list or mapping, optional
         Where the energy part of the price is measured: a bus, a list of buses, "load", or weights
@@ -121,16 +122,19 @@ def solve(
         three options above go on a copy of it.
     tolerance : float, default 0.01
         For "fnd" and "iterative": the loop stops when the dispatch moves by fewer MW than this.
+        For "iterative-ac": the MW by which the last clearing may miss the AC equations.
     max_iterations : int, default 100
-        For "fnd" and "iterative": the most clearings.
+        For those three loops: the most clearings.
     stabilize : bool, default True
-        For "fnd" and "iterative": damp the loop. False runs it as it was published.
+        For those three loops: add damping if the loop does not settle. False runs "fnd" and
+        "iterative" as they were published.
     power_flow, ac_solver : str or path, optional
-        For "iterative" and "tlf": an edited copy of power_flow.py, and the solver for it.
+        For "iterative", "iterative-ac" and "tlf": an edited copy of power_flow.py, and its solver.
     slack : {"distributed", "single"}, optional
         For "iterative": whether all generators, or the reference, balance the power flow.
     start : Result, optional
         For "iterative": an earlier result, whose loss estimates the loop starts from.
+        For "iterative-ac": any earlier result with voltages.
     loss_factors, loss_offset : mapping, optional
         For "iterative": the first loss factors by bus, and the first offset in MW by island.
     loss_shares : mapping, optional

@@ -12,7 +12,7 @@ from lmp_pyomo.notes import ignoring_degeneracy
 from lmp_pyomo.solvers.solver import Solver
 
 CASES = Path(__file__).parent / "cases"
-METHODS = ["dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "tlf", "acopf"]
+METHODS = ["dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "iterative-ac", "tlf", "acopf"]
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 # It stands in for Ipopt's executable. The script of that name first imports a large package.
 POUNCE = Path(find_spec("pounce").origin).parent / "bin/pounce"
@@ -96,7 +96,7 @@ def random_case(seed, limits=True, quadratic=None):
 
 def exact(method):
     """Options under which a loop's prices are good to the tests' tolerance."""
-    return {"tolerance": 1e-5} if method in ("fnd", "iterative") else {}
+    return {"tolerance": 1e-5} if method in ("fnd", "iterative", "iterative-ac") else {}
 
 
 def held_cost(model):

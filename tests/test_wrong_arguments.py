@@ -124,6 +124,7 @@ def test_values_inside_a_list_or_a_mapping():
 
 
 @pytest.mark.filterwarnings("ignore:.*is kept but not used")
+@pytest.mark.filterwarnings("ignore:.*not used:lmp_pyomo.LmpWarning")
 def test_the_arguments_of_a_case():
     with pytest.raises(lmp.CaseError, match=r"order is Case\(buses, generators, branches\)"):
         lmp.Case(CASE.buses, CASE.branches, CASE.generators)

@@ -22,7 +22,7 @@ from lmp_pyomo.errors import (
     listing,
 )
 from lmp_pyomo.modeling.component_names import label, phrase
-from lmp_pyomo.modeling.model_info import name_within, place, stock_name
+from lmp_pyomo.modeling.model_info import model_info, name_within, place, stock_name
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
 
@@ -74,9 +74,9 @@ def _clause(phrases: Iterable[str], noun: str) -> list[str]:
     return [listing(distinct, 4 + (len(distinct) == 5), noun, "; ")] * bool(distinct)
 
 
-def _bus(period: RelaxedPeriod, i: int) -> str:
-    name = period.info.grid.buses.at[i, "name"]
-    return f"{place(period.block)}bus {i}" + f" ({name})" * bool(name)
+def _bus(block: pyo.Block, i: int) -> str:
+    name = model_info(block).grid.buses.at[i, "name"]
+    return f"{place(block)}bus {i}" + f" ({name})" * bool(name)
 
 
 def _branch(period: RelaxedPeriod, row: ComponentData) -> tuple[int, str]:
@@ -105,21 +105,33 @@ def _breaches(relaxed: Relaxation) -> list[str]:
 
 
 def _mismatches(relaxed: Relaxation) -> list[str]:
-    found, periods = [], relaxed.periods.values()
-    buses = [(period, i) for period in periods for i in period.block.BUSES]
-    for name, verb, what in (
-        ("shed", "is", "MW short"),
-        ("spill", "has", "MW too much"),
-        ("short_q", "is", "MVAr short"),
-        ("spill_q", "has", "MVAr too much"),
-    ):
-        by_period = [required_values(period.slack, name, period.block.BUSES) for period in periods]
-        amounts = np.nan_to_num(np.concatenate(by_period))
-        order = [n for n in np.argsort(-amounts, kind="stable") if amounts[n] > SMALL]
-        phrases = [f"{_bus(*buses[n])} {verb} {_amount(amounts[n])} {what}" for n in order]
+    periods = relaxed.periods.values()
+    amounts = [
+        np.concatenate([required_values(p.slack, name, p.block.BUSES) for p in periods])
+        for name in ("shed", "spill", "short_q", "spill_q")
+    ]
+    return describe_mismatches([period.block for period in periods], np.nan_to_num(amounts))
+
+
+def describe_mismatches(blocks: list[pyo.Block], amounts: np.ndarray) -> list[str]:
+    """Say which buses are out of balance, and by how much.
+
+    `amounts` has a column for each bus of each period, and rows for the MW short, the MW too much,
+    the MVAr short and the MVAr too much.
+    """
+    found, buses = [], [(block, i) for block in blocks for i in block.BUSES]
+    words = (
+        ("is", "MW short"),
+        ("has", "MW too much"),
+        ("is", "MVAr short"),
+        ("has", "MVAr too much"),
+    )
+    for by_bus, (verb, what) in zip(amounts, words):
+        order = [n for n in np.argsort(-by_bus, kind="stable") if by_bus[n] > SMALL]
+        phrases = [f"{_bus(*buses[n])} {verb} {_amount(by_bus[n])} {what}" for n in order]
         found += _clause(phrases, "buses")
         if len(phrases) > 1:
-            found[-1] += f" ({_amount(amounts.sum())} {what} in all)"
+            found[-1] += f" ({_amount(by_bus.sum())} {what} in all)"
     return found
 
 
@@ -176,7 +188,7 @@ def _binding_bounds(relaxed: Relaxation, solution: Solution) -> list[str]:
             unit = "MW" if name == "p" else "MVAr"
             found["generators"].append(f"{where}generator {i} is at its {limit} {unit}")
         elif name == "vm":
-            found["voltages"].append(f"{_bus(period, i)} is at its voltage {limit} p.u.")
+            found["voltages"].append(f"{_bus(period.block, i)} is at its voltage {limit} p.u.")
         elif name == "link_flow":
             found["links"].append(f"{where}link {i} is at its {limit} MW")
         elif name not in ("demand", "demand_q", "segment", "served"):

@@ -27,9 +27,11 @@ def _versions() -> dict[str, str]:
 
 
 def plain(value: object) -> object:
-    """Return a value in the types that JSON has. A result stands for its loss estimates."""
-    if isinstance(value, ResultData):
-        known = value.buses[["loss_factor", "loss_share"]].dropna().to_dict()
+    """Return a value in the types that JSON has. A result stands for what a loop starts from."""
+    if isinstance(value, ResultData) and "loss_offset_mw" not in value.islands:
+        value = value.buses.filter(["vm_pu", "va_deg"]).dropna().to_dict()
+    elif isinstance(value, ResultData):
+        known = value.buses.filter(["loss_factor", "loss_share"]).dropna().to_dict()
         value = known | {"loss_offset": value.islands["loss_offset_mw"]}
     if isinstance(value, (Mapping, pd.Series)):
         return {str(key): plain(entry) for key, entry in value.items()}

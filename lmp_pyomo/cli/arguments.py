@@ -9,7 +9,7 @@ from typing import Any
 from lmp_pyomo._version import __version__
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
-METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, tlf, acopf, or a .py model file"
+METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, iterative-ac, tlf, acopf, or a .py file"
 _DC = METHOD.replace(" acopf,", "")
 _LOSSLESS = "dcopf, dcopf-ptdf, or a .py model file of either"
 # Flags that go to `solve` and `compare` under their own names.
@@ -124,8 +124,8 @@ def _add_clearing_flags(
         help="a bus, 'load', or weights: 1=0.4,2=0.6",
     )
     add = verb.add_argument_group("loss methods").add_argument
-    add("--tolerance", type=float, metavar="MW", help="fnd, iterative: default 0.01")
-    add("--max-iterations", type=int, metavar="N", help="fnd, iterative: default 100")
+    add("--tolerance", type=float, metavar="MW", help="loops: default 0.01")
+    add("--max-iterations", type=int, metavar="N", help="loops: default 100")
     add(
         "--no-stabilize",
         dest="stabilize",
@@ -134,8 +134,8 @@ def _add_clearing_flags(
         help="fnd, iterative: the loop as published",
     )
     add("--slack", choices=["single", "distributed"], help="iterative")
-    add("--power-flow", metavar="FILE", help="iterative, tlf: an edited power_flow.py")
-    add("--ac-solver", metavar="S", help="iterative, tlf: the power flow's solver")
+    add("--power-flow", metavar="FILE", help="iterative(-ac), tlf: an edited power_flow.py")
+    add("--ac-solver", metavar="S", help="iterative(-ac), tlf: the power flow's solver")
     add("--jacobian", choices=["full", "decoupled"], help="tlf")
     add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
 

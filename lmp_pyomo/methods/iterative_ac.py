@@ -29,6 +29,7 @@ from lmp_pyomo.solvers.solution import Solution
 TIE_BREAKER = 1e-5, 10.0  # its least and its greatest weight, as shares of the price
 PRICE_ERROR = 2e-5  # as a share of the price: the most that the loop's last steps may leave
 SMALL_SLOPE = 5e-5  # as a share of the price: a marginal cost of the damping that sets no price
+POLISH = 1e-7  # of the load: down to this mismatch, the loop goes on while it gains quickly
 CLOSE_SLACK = 1.0  # MW of mismatch; until then the next clearing may well need the slack again
 FLOW_CHECKS = 3  # so many times may the power flow disagree with a clearing that has settled
 LOCAL_CHOICE = (
@@ -63,6 +64,7 @@ class _AcIterates(Iterates):
         self._linear.centre_on(point, multipliers, TIE_BREAKER[0])
         self._point: AcPoint = point
         self._demands = [*period.block.demand.values(), *period.block.demand_q.values()]
+        self._load = abs(period.values("demand", period.buses)).sum()
         self.restart()
 
     def restart(self) -> None:
@@ -80,7 +82,7 @@ class _AcIterates(Iterates):
         self.change = self.points[-1].distance(self.points[-2]) if self.points[1:] else np.nan
         self.losses, before = float(flow.sum() + back.sum()), self.mismatch
         self.mismatch = self._linear.mismatch(point)
-        self.slack.read(self.mismatch, tolerance)
+        self.slack.read(solution, self.mismatch, tolerance)
 
         prices = solution.reduced_costs(self._demands)
         if not self.slack.total:
@@ -88,7 +90,10 @@ class _AcIterates(Iterates):
         is_exact = self.mismatch < tolerance and not self.slack.is_open
         is_steady = self._are_steady(prices, self._damping_slope(solution))
         is_free = self._linear.tie_breaker_slope(last, point, self._tie_breaker) < SMALL_SLOPE
-        self._settled = is_exact and is_steady and is_free and self._agrees_with_power_flow()
+        # On a small grid the tolerance is a large error in cost, and one more clearing is cheap.
+        is_polished = not POLISH * self._load < self.mismatch < before / 3
+        passes = is_exact and is_steady and is_free and is_polished
+        self._settled = passes and self._agrees_with_power_flow()
         if self.options.stabilize and self.mismatch > 0.7 * before and self.mismatch > tolerance:
             self._tie_breaker = min(4 * self._tie_breaker, TIE_BREAKER[1])
         elif is_exact and not is_free:
@@ -152,7 +157,7 @@ class _AcIterates(Iterates):
         self.damped, slack = self._tie_breaker > TIE_BREAKER[0], self.slack
         # Slack that is stuck is closed once more, as the true price may be above its own.
         is_needed = slack.total > 0 or (slack.is_open and self.mismatch > CLOSE_SLACK)
-        slack.set_open(is_needed and not slack.is_stuck)
+        slack.set_open(is_needed and not slack.verdict)
 
 
 def _clear(run: Run, periods: list[_AcIterates]) -> Solution:
@@ -164,9 +169,9 @@ def _clear(run: Run, periods: list[_AcIterates]) -> Solution:
         except FINAL:
             raise
         except FAILURES:
-            stuck = [text for slack in slacks if slack.is_stuck for text in slack.describe()]
+            stuck = [text for slack in slacks for text in slack.verdict]
             for slack in slacks:
-                slack.is_stuck = False
+                slack.verdict = []
                 slack.set_open(True)
             if stuck:
                 why = f"{'; '.join(stuck)} (a local verdict: the AC equations are nonlinear)"

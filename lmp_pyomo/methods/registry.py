@@ -70,20 +70,20 @@ _RECORDS = (
         estimates=("loss_factor", "loss_offset", "loss_share", *DAMPING),
     ),
     Method(
-        name="tlf",
-        file="dcopf",
-        driver=tlf,
-        options=LossFactorOptions,
-        marks_up=True,
-        power_flow=True,
-    ),
-    Method(
         name="iterative-ac",
         file="iterative_ac",
         driver=iterative_ac,
         options=IterativeAcOptions,
         estimates=(*ESTIMATES, "slack_price", "slack_limit"),
         reactive=True,
+    ),
+    Method(
+        name="tlf",
+        file="dcopf",
+        driver=tlf,
+        options=LossFactorOptions,
+        marks_up=True,
+        power_flow=True,
     ),
     Method(name="acopf", file="acopf", reactive=True, exact=True),
 )

@@ -1,4 +1,4 @@
-"""How the loop of `fnd` or `iterative` settles, or fails to."""
+"""How the loop of `fnd`, `iterative` or `iterative-ac` settles, or fails to."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from lmp_pyomo.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
-NO_LOOP = "a plot of convergence is for the loops, fnd and iterative"
+NO_LOOP = "a plot of convergence is for the loops, fnd and iterative, and for iterative-ac"
 
 
 def loop_history(run: object) -> pd.DataFrame | None:
@@ -24,7 +24,7 @@ def loop_history(run: object) -> pd.DataFrame | None:
 
 
 def convergence(run: Result | ConvergenceError, *, figure: FigureBase | None = None) -> Figure:
-    """Draw how the loop of `fnd` or `iterative` converges, or fails to.
+    """Draw how the loop of `fnd`, `iterative` or `iterative-ac` converges, or fails to.
 
     Parameters
     ----------

@@ -33,6 +33,7 @@ class Sensitivities:
         info, arrays, size = model_info(block), solution.arrays, abs(solution.jacobian)
         self.kkt, self.grid, self.weights = solution.kkt(), info.grid, weights
         self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
+        self.linearised = info.formulation.linearises_ac
         every = solution.compiled.components()
         self.components = {name_within(block, name): index for name, index in every.items()}
         self.demand = solution.compiled.columns(pyomo_access.members(block.demand).values())
@@ -115,9 +116,10 @@ class Sensitivities:
             size = len(self.kkt.y if is_row else self.kkt.x)
             name, key = self.named(is_row, np.arange(size) == position)[position]
             stock, side = name if name in self.names else "", "max" if upper else "min"
-            if stock in ("line_limit", "angle_limit") and key in branches.index:
-                i, j = branches.loc[key, ["from_bus", "to_bus"]]
-                found.append(f"{'angle of ' * (stock == 'angle_limit')}branch {key} ({i}-{j})")
+            k = key[0] if isinstance(key, tuple) and self.linearised else key
+            if stock in ("line_limit", "angle_limit") and k in branches.index:
+                i, j = branches.loc[k, ["from_bus", "to_bus"]]
+                found.append(f"{'angle of ' * (stock == 'angle_limit')}branch {k} ({i}-{j})")
             elif name in self.phrases:
                 found.append(phrase(self.phrases, name, key))
             elif stock == "segment" and isinstance(key, tuple):

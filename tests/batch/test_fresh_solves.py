@@ -65,7 +65,7 @@ def test_stock_addons(addon, method):
     )
 
 
-@pytest.mark.parametrize("method", ["acopf", "iterative", "tlf", "dcopf-l"])
+@pytest.mark.parametrize("method", ["acopf", "iterative-ac", "iterative", "tlf", "dcopf-l"])
 def test_shedding_with_losses(method):
     assert_equals_fresh(pjm5(), method, shed_price=500, **exact(method))
 

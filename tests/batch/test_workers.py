@@ -85,7 +85,9 @@ def test_threads_give_the_same_numbers():
         assert_identical(sampled(edited(), workers=threads), alone)
 
 
-@pytest.mark.parametrize("method", ["dcopf-ptdf", "dcopf-l", "fnd", "iterative", "acopf"])
+@pytest.mark.parametrize(
+    "method", ["dcopf-ptdf", "dcopf-l", "fnd", "iterative", "acopf", "iterative-ac"]
+)
 def test_every_model_can_be_sent(method):
     assert_identical(sampled(edited(method), 3, workers=Inline()), sampled(edited(method), 3))
 

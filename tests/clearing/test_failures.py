@@ -16,6 +16,10 @@ every_method = pytest.mark.parametrize("method", METHODS)
 def test_a_bus_behind_a_full_line(method):
     with pytest.raises(lmp.InfeasibleError) as caught:
         lmp.solve(two_buses(in_service=[True, False]), method)
+    if method == "iterative-ac":
+        assert "bus 2 is 40.37 MW short; the limits that bind most are" in str(caught.value)
+        assert "branch 1 (1-2)" in str(caught.value)
+        return
     short, limit = ("40.37 MW", "60 MVA") if method == "acopf" else ("40 MW", "60 MW")
     assert f"bus 2 is {short} short; branch 1 (1-2) is at its {limit} limit" in str(caught.value)
 
@@ -55,7 +59,9 @@ def test_too_little_reactive_power():
 def test_the_users_own_constraint_is_named(method):
     model = lmp.build(two_buses(), method)
     model.permit = pyo.Constraint(expr=model.p[2] <= 25)
-    with pytest.raises(lmp.InfeasibleError, match=r"bus 2 is 15.* MW short; constraint permit"):
+    with pytest.raises(
+        lmp.InfeasibleError, match=r"bus 2 is 15.* MW short; (constraint |the limits .*)permit"
+    ):
         lmp.solve(model)
     model.permit.set_value(model.p[2] <= -30)
     with pytest.raises(lmp.InfeasibleError, match=r"permit cannot be met: it misses by 30\b"):
@@ -77,7 +83,7 @@ def test_crossed_bounds():
         lmp.solve(model)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf", "iterative-ac"])
 def test_unbounded(method):
     model = lmp.build("pjm5", method)
     model.free_money = pyo.Var()

@@ -33,7 +33,7 @@ def test_curves_verify(case, segments):
     assert verdict and not verdict.notes
 
 
-@pytest.mark.parametrize("method", ["dcopf", "iterative", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "iterative", "acopf", "iterative-ac"])
 @pytest.mark.parametrize(
     ("table", "row", "column", "check", "where"),
     [

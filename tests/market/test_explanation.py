@@ -26,7 +26,7 @@ def test_a_price_that_is_no_units_offer(method):
     close(result.attribution(), [[0], [40], [80]])
 
 
-@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf", "iterative-ac"])
 @pytest.mark.parametrize("seed", range(4))
 def test_the_moves_are_those_of_a_fresh_solve(seed, method):
     case = random_case(seed)
@@ -36,7 +36,11 @@ def test_the_moves_are_those_of_a_fresh_solve(seed, method):
         moved.buses.loc[bus, "load_mw"] += 0.01
         change = (lmp.solve(moved, method).generators["p_mw"] - result.generators["p_mw"]) / 0.01
         moves = result.explain(bus).moves.set_index("mover")["change_mw"]
-        close([moves.get(f"generator {g}", 0) for g in change.index], change, 5e-3)
+        close(
+            [moves.get(f"generator {g}", 0) for g in change.index],
+            change,
+            0.03 if method == "iterative-ac" else 5e-3,
+        )
 
 
 @pytest.mark.parametrize("method", METHODS)

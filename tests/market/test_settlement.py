@@ -61,7 +61,7 @@ def test_a_phase_shifter_and_an_angle_limit_by_hand(method):
     close(operator[["angle limits", "phase shifters"]], [4 * per_degree, -per_degree])
 
 
-@pytest.mark.parametrize("method", ["dcopf-l", "fnd", "iterative", "tlf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf-l", "fnd", "iterative", "tlf", "acopf", "iterative-ac"])
 def test_marginal_losses_collect_about_twice_their_cost(method):
     result = lmp.solve(two_buses(rating=np.inf), method)
     found = result.settlement()

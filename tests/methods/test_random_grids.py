@@ -31,7 +31,9 @@ def test_the_two_lossless_forms_agree(seed):
     close(shift.branches[columns], angle.branches[columns], 1e-3)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "dcopf-l", "iterative", "acopf"])
+@pytest.mark.parametrize(
+    "method", ["dcopf", "dcopf-ptdf", "dcopf-l", "iterative", "acopf", "iterative-ac"]
+)
 @pytest.mark.parametrize("seed", range(4))
 def test_power_balances(seed, method):
     result = lmp.solve(random_case(seed), method)
@@ -90,7 +92,7 @@ def test_a_reference_by_weights_on_each_island(method):
         close(buses["loss"].iloc[island] @ case.buses["load_mw"].iloc[island], 0, 1e-2)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf", "acopf", "iterative-ac"])
 def test_the_reference_moves_no_price(method):
     case = random_case(2)
     moved = lmp.solve(case, method, reference=case.buses.index[[3, 8]].tolist())

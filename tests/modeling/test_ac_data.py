@@ -16,7 +16,7 @@ def leaky(g_pu=0.04):
     return case
 
 
-@pytest.mark.parametrize("method", ["acopf", "iterative"])
+@pytest.mark.parametrize("method", ["acopf", "iterative-ac", "iterative"])
 def test_conductance_draws_what_shunts_at_the_ends_would(method):
     model, shunted = lmp.build(leaky(), method), leaky(0.0)
     shunted.buses["shunt_mw"] = [2 / 1.02**2, 2]

@@ -17,7 +17,7 @@ from grids import (
 
 import lmp_pyomo as lmp
 
-DC = METHODS[:-1]
+DC = [method for method in METHODS if method not in ("acopf", "iterative-ac")]
 
 
 def test_an_edited_copy_of_a_stock_add_on(tmp_path):

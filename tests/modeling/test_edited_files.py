@@ -13,6 +13,7 @@ BALANCES = {
     "dcopf": "m.supply[i] - export",
     "tlf": "m.supply[i] - export",
     "dcopf-l": "m.supply[i] - export - m.fnd[i]",
+    "iterative-ac": "m.supply[i] + slack - m.shunt_draw[i] - export",
     "acopf": "m.supply[i] - m.shunt_draw[i] - export",
 }
 

@@ -27,7 +27,7 @@ def test_a_bid_sets_the_price(method):
     close(result.cost, 1000 - 1800 - 500, 1e-3)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "acopf", "iterative-ac"])
 @pytest.mark.parametrize(("load", "price", "cost"), [(5, 10, 150), (40, 20, 600), (80, 20, 1400)])
 def test_cost_points_run_on_past_their_ends(method, load, price, cost):
     points = {"generator": 1, "mw": [10, 30, 50], "cost": [200, 400, 800]}
@@ -36,7 +36,7 @@ def test_cost_points_run_on_past_their_ends(method, load, price, cost):
     close([result.cost, result.generators.at[1, "cost"]], cost, 1e-3)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "acopf", "iterative-ac"])
 def test_blocks_cap_a_unit_and_the_cap_has_the_multiplier(method):
     offers = {"generator": [1, 1, 1, 2], "mw": [10, 10, 20, 99], "price": [5, 5, 8, 30]}
     result = lmp.solve(one_bus(50, generators={"bus": [1, 1]}, offers=offers), method)

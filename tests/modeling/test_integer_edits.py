@@ -21,7 +21,7 @@ def test_integers_are_fixed_before_pricing(case, running, limit, capfd):
     close(result.buses["lmp"], solved(model).buses["lmp"])
 
 
-@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "acopf", "iterative-ac"])
 @pytest.mark.parametrize("big", [1e3, 1e9])
 def test_a_big_m_does_not_loosen_its_row(method, big):
     model = build(method)

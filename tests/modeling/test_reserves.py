@@ -12,7 +12,7 @@ from grids import (
 import lmp_pyomo as lmp
 
 
-@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "acopf", "iterative-ac"])
 def test_a_reserve_price_includes_the_lost_opportunity(method):
     case = two_buses(load=150, rating=np.inf, pmax_mw=[100.0, 200.0])
     case.branches["r_pu"] = 0.0

@@ -16,7 +16,7 @@ every_format = pytest.mark.parametrize("suffix", ["", ".json", ".xlsx"])
 
 
 @every_format
-@pytest.mark.parametrize("method", ["dcopf-ptdf", "iterative", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf-ptdf", "iterative", "acopf", "iterative-ac"])
 def test_a_result_reads_back_whole(method, suffix, tmp_path):
     case = random_case(0)
     case.generators["name"] = ["=1+1", 'say "so"', "007", "NaN", "", "Zürich", "a,b", "true", " x"]

@@ -49,7 +49,7 @@ def test_a_constraint_that_cannot_hold_is_refused_in_any_unit(unit):
         lmp.solve(m)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "acopf", "iterative-ac"])
 @pytest.mark.parametrize("factor", [1e-9, 1e-3, 1e4, 1e9])
 def test_a_poor_scaling_factor_changes_no_price(method, factor):
     right, m = (capped(method, 106, 1e6) for _ in range(2))

@@ -71,13 +71,13 @@ def test_loads_availability_and_prices_equal_fresh_solves(method, seed):
         assert_period(found, n, lmp.solve(fresh, method, **options), 1e-3)
 
 
-@pytest.mark.parametrize("method", ["dcopf", "fnd", "acopf"])
+@pytest.mark.parametrize("method", ["dcopf", "fnd", "acopf", "iterative-ac"])
 def test_an_edited_model_is_followed_and_left_alone(method):
     model = lmp.build("pjm5", method, **exact(method))
     model.corridor = pyo.Constraint(expr=model.flow[1] + model.flow[2] <= 1.4 * model.demand[3])
     model.demand[3].fix(280)
     before, factors = [model.demand[i].value for i in model.BUSES], [1.0, 0.9, 1.05]
-    mvar = [q.value for q in model.demand_q.values()] if method == "acopf" else []
+    mvar = [q.value for q in model.demand_q.values()] if "ac" in method else []
     found = lmp.time_series(model, factors)
     assert [model.demand[i].value for i in model.BUSES] == before
     assert found.other.abs().max(axis=None) > 1
