@@ -186,7 +186,7 @@ def test_date_format(read, label, form):
         ("Date,HE", ["2026-11-01,2"] * 2, {}, "comes twice.* pass timezone="),
         ("Date,HE", ["2026-11-01,25"], {}, "has no 25 .* pass timezone="),
         ("Date,HE", ["2026-07-01,25"], CHICAGO, "has no 25"),
-        ("Date,HE", [f"2026-11-01,{n}" for n in (1, 2, 25, 3)], CHICAGO, "out of order"),
+        ("Date,HE", [f"2026-11-01,{n}" for n in (1, 25, 2, 3)], CHICAGO, "out of order"),
         ("Date,HE", ["2026-07-01,0"], {}, "hours ending 1 to 24, and so not 0"),
         ("Year,Month,Day", ["2026,2,30"], {}, "has no day 30"),
         ("Month,Day,Hour", ["1,1,1", "1,1,2", "1,2,1"], {}, "do not make a date"),

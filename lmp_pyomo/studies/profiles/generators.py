@@ -5,15 +5,18 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.studies.profiles.headers import POWER, Names, split_unit, words
+from lmp_pyomo.studies.profiles.headers import Names, words
 from lmp_pyomo.studies.profiles.profile import Profile
+from lmp_pyomo.studies.profiles.quantities import units_in
+
+_CONVERT = "convert it, and head it so, in the table or with columns= (--column)"
 
 
 def _units(profile: Profile, generators: pd.DataFrame) -> dict[int, str]:
     """Map the generator of each column to the unit of measure in its header, or to ""."""
     names, found = Names(generators), {}
-    stated = POWER.fullmatch(words(profile.quantity))
-    common = stated[0] if stated else split_unit(profile.quantity)[1]
+    is_share = {"factor", "fraction", "cf"} & set(words(profile.quantity).split())
+    common = min(units_in(profile.quantity), default="pu" if is_share else "")
     for header in profile.table.columns:
         key, unit = names.find_with_unit(header)
         if key is None:
@@ -32,7 +35,10 @@ def read_offer_prices(profile: Profile, generators: pd.DataFrame) -> dict[int, n
     units = _units(profile, generators)
     for header, unit in zip(profile.table.columns, units.values()):
         if unit and not ("/" in unit and unit.endswith("mwh")):
-            raise profile.fail(f"column {header!r} is not in $/MWh, as offer prices must be")
+            raise profile.fail(
+                f"column {profile.quantity or header!r} is not in $/MWh, as offer prices must be; "
+                f"{_CONVERT}"
+            )
     return dict(zip(units, profile.table.to_numpy().T))
 
 
@@ -51,7 +57,10 @@ def read_availability(
     for header, unit in zip(profile.table.columns, units.values()):
         if unit and unit not in ([stated] if stated else ["mw", "pu"]):
             wanted = f"as availability_in={given_in!r} says" if stated else "MW or as fractions"
-            raise profile.fail(f"column {header!r} is not given {'in ' * (not stated)}{wanted}")
+            raise profile.fail(
+                f"column {profile.quantity or header!r} is not given {'in ' * (not stated)}"
+                f"{wanted}; {_CONVERT}"
+            )
     in_mw = np.array([(unit or stated) == "mw" for unit in units.values()])
     pmax = capacities(list(units))
     profile.refuse(

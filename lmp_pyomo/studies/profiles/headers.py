@@ -12,7 +12,7 @@ from lmp_pyomo.network.reference import warn_of_two_readings
 
 _PREFIXES = {"bus": "bus|node", "generator": "gen|generator|unit", "branch": "branch|line"}
 GROUP = re.compile(r"(area|zone)[ _]*(\d{1,18})", re.IGNORECASE)
-UNIT = re.compile(r"[kmg]wh?|p\.?u\.?|%|(?:[$€£]|[a-z]{3}) ?/ ?[km]wh", re.IGNORECASE)
+UNIT = re.compile(r"[kmg]wh?|p\.?u\.?|%|(?:[$€£]|(?!cts|gbx)[a-z]{3}) ?/ ?[km]wh", re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"(.*[^ _(\[])[ _(\[]{{1,4}}({UNIT.pattern})[)\]]?", re.IGNORECASE)
 
 # Each is searched for in the words of a header, as `words` gives them.

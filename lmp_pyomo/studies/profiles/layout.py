@@ -37,9 +37,15 @@ def from_file(path: Path, name: str, known: Known) -> Table:
     at = _find_header_row([row for _, row in found.rows[: TITLE_ROWS + 1]], known)
     if at is None:
         line, row = found.rows[0]
+        advice = (
+            ". If these are the buses or generators, add a first column headed 'hour' that "
+            "numbers the rows; if they are values, add a header row above them"
+        )
         raise CaseError(
             f"{where(line)}: must be a header whose first cell names the column of periods, such "
             f"as 'time', and that names every column; it is {listing(map(quote, row))}"
+            + advice
+            * all(known(cell) for cell in row if cell != "")
         )
     table = Table([], str(path), where, CaseError, delimiter=found.delimiter)
     heading = found.rows[at][1]

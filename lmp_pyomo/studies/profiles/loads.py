@@ -10,14 +10,17 @@ import pandas as pd
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.case import Case
-from lmp_pyomo.errors import listing
+from lmp_pyomo.errors import LmpError, listing
 from lmp_pyomo.studies.profiles import headers
 from lmp_pyomo.studies.profiles.headers import Names, folded, split_unit, words
 from lmp_pyomo.studies.profiles.periods import step_of
 from lmp_pyomo.studies.profiles.profile import Profile
+from lmp_pyomo.studies.profiles.quantities import BRACKETS, FOREIGN_UNIT, unclear_brackets, units_in
 from lmp_pyomo.studies.profiles.tables import is_numeral
 
 _LARGE, _NEVER = 10, 1000  # factors from the first are doubted, and from the second refused
+_NO_NAMES = "", "value", "values"
+_OTHER_POWER = re.compile(r"reactive|apparent|unserved|curtail|outage|\b(?:shed\w*|loss(?:es)?)\b")
 _SAY_WHICH = "pass loads_by='factor' or 'system' (--loads-by) to say which it holds"
 
 
@@ -37,9 +40,6 @@ def check_loads_by(by: str | None, buses: pd.DataFrame) -> None:
 def read_loads(profile: Profile, case: Case, usual: pd.Series, by: str | None) -> Loads:
     """Interpret a profile. `usual` holds the MW of each bus in use, which set the shares."""
     check_loads_by(by, case.buses)
-    quantity = words(profile.quantity)
-    if headers.NOT_LOAD.search(quantity) or headers.FACTOR.search(quantity):
-        raise profile.fail(f"column {profile.quantity!r} does not hold loads in MW")
     _check_unit(profile, profile.quantity)
     buses, names = Names(case.buses), list(profile.table.columns)
     if by in ("factor", "system"):
@@ -48,7 +48,13 @@ def read_loads(profile: Profile, case: Case, usual: pd.Series, by: str | None) -
         has_parts = not profile.is_series and any(_names_part(profile, buses, n) for n in names)
         if not has_parts:
             kind = _single_kind(profile, case, names[0]) if len(names) == 1 else "system"
-            return _whole(profile, _only_column(profile), usual, kind)
+            header = _only_column(profile)
+            if kind == "system" and _OTHER_POWER.search(words(header)):
+                raise profile.fail(
+                    f"column {header!r} does not look like the system's load; if it is, pass "
+                    f"columns={{{header!r}: 'Load (MW)'}} (--column)"
+                )
+            return _whole(profile, header, usual, kind)
     return _by_part(profile, buses, usual, by or _numbered_kind(profile, buses))
 
 
@@ -71,6 +77,13 @@ def _only_column(profile: Profile) -> Hashable:
         return names[0]
     loads = [name for name in names if headers.LOAD.search(words(name))]
     loads = [name for name in loads if not headers.NOT_LOAD.search(words(name))]
+    if len(loads) > 1 and len(set(loads)) == len(loads):
+        kept = min(loads, key=lambda n: (units_in(n) != {"mw"}, "actual" not in words(n)))
+        renames = {kept: "Load (MW)"} | {name: None for name in loads if name != kept}
+        raise profile.fail(
+            f"no one of {listing(map(repr, loads))} is plainly the system's load; keep the one "
+            f"that holds it in MW, and leave out the rest, as with columns={renames} (--column)"
+        )
     if len(loads) != 1 or headers.FACTOR.search(words(loads[0])) or names.count(loads[0]) > 1:
         raise profile.fail(
             f"column {names[0]!r} is not the number or name of a bus of the case, and no one of "
@@ -98,6 +111,13 @@ def _single_kind(profile: Profile, case: Case, header: Hashable) -> str:
             "but this table sets the loads; give it as availability or offer_prices, or, if it "
             f"is meant for the loads, {_SAY_WHICH}"
         )
+    unclear = "" if is_bus else unclear_brackets(header)
+    bare = BRACKETS.sub("", str(header)).strip()
+    is_part = headers.GROUP.fullmatch(bare) or Names(case.buses).has(bare)
+    if not is_bus and not is_factor and FOREIGN_UNIT.search(text):
+        raise _not_in_mw(profile, header)
+    if unclear and is_part and not profile.is_series:
+        raise _unknown_unit(profile, header, unclear, f"{bare} (MW)")
     close = get_close_matches(str(header), case.buses["name"].tolist(), 1, 0.8)
     if close and not profile.is_series and not is_bus:
         raise profile.fail(
@@ -110,6 +130,7 @@ def _single_kind(profile: Profile, case: Case, header: Hashable) -> str:
                 f"column {header!r} is taken for the whole system's load; {_SAY_WHICH}", True
             )
         return "system"
+    is_plain = (is_load and not unclear and not _OTHER_POWER.search(text)) or text in _NO_NAMES
     if peak >= _NEVER:
         raise profile.fail(
             f"its values reach {peak:g}, which is too much for factors on the loads; if they are "
@@ -121,7 +142,7 @@ def _single_kind(profile: Profile, case: Case, header: Hashable) -> str:
             "loads_by='system' (--loads-by), or give a table whose columns are buses",
             warn=True,
         )
-    elif other or is_bus or not (is_factor or is_load or text in ("", "value", "values")):
+    elif other or is_bus or not (is_factor or is_plain):
         profile.say(
             f"column {header!r} is read as factors on all loads; to confirm that, name it 'scale' "
             "or pass loads_by='factor' (--loads-by)",
@@ -135,7 +156,8 @@ def _single_kind(profile: Profile, case: Case, header: Hashable) -> str:
 def _check_unit(profile: Profile, header: Hashable) -> None:
     """Refuse a column of loads whose header names a unit that is not MW."""
     found = headers.POWER.search(words(header))
-    unit = "%" if "%" in str(header) else split_unit(header)[1] or (found[0] if found else "")
+    unit = split_unit(header)[1] or min(units_in(header), default=found[0] if found else "")
+    unit = "%" if "%" in str(header) else unit
     if unit == "mwh":
         index = profile.table.index
         step = step_of(index) if isinstance(index, pd.DatetimeIndex) else None
@@ -144,7 +166,21 @@ def _check_unit(profile: Profile, header: Hashable) -> None:
         if step is None or step == pd.Timedelta(hours=1):
             return
     if unit not in ("", "mw"):
-        raise profile.fail(f"column {header!r} is not in MW; convert it, and head it so")
+        raise _not_in_mw(profile, header)
+
+
+def _not_in_mw(profile: Profile, header: Hashable) -> LmpError:
+    return profile.fail(
+        f"column {header!r} is not in MW; convert it, and head it so, in the table or with "
+        "columns= (--column)"
+    )
+
+
+def _unknown_unit(profile: Profile, header: Hashable, text: str, model: str) -> LmpError:
+    return profile.fail(
+        f"{text!r} in the header {header!r} is not a known unit; if the values are in MW, pass "
+        f"columns={{{header!r}: {model!r}}} (--column)"
+    )
 
 
 def _whole(profile: Profile, header: Hashable, usual: pd.Series, kind: str) -> Loads:
@@ -155,15 +191,23 @@ def _whole(profile: Profile, header: Hashable, usual: pd.Series, kind: str) -> L
         profile.refuse(values < 0, "is a negative scale factor")
         return Loads(values[:, 0])
     _check_unit(profile, header)
+    if FOREIGN_UNIT.search(words(header)):
+        raise _not_in_mw(profile, header)
+    if not profile.quantity and (unclear := unclear_brackets(header)):
+        raise _unknown_unit(profile, header, unclear, "Load (MW)")
     profile.refuse(values < 0, "is a negative load for the whole system")
     total = _total(profile, header, usual)
     peak = values.max()
     profile.say(
         f"column {header!r} is read as the system's load in MW, and shared in proportion to the "
         f"case's loads; it reaches {peak:,.6g} MW, and the case has {total:,.6g} MW",
-        warn=not total / 5 <= peak <= total * 5,
+        warn=_is_far(peak, total),
     )
     return Loads(values[:, 0] / total)
+
+
+def _is_far(peak: float, total: float) -> bool:
+    return not total / 5 <= peak <= total * 5
 
 
 def _total(profile: Profile, header: Hashable, usual: pd.Series) -> float:
@@ -226,7 +270,14 @@ def _by_part(profile: Profile, buses: Names, usual: pd.Series, by: str) -> Loads
             shares = {bus: 1.0}
         elif key in members.get(kind, ()):
             own = usual[[i for i in members[kind][key] if i in usual.index]]
-            shares, shared[header] = (own / _total(profile, header, own)).to_dict(), kind
+            total = _total(profile, header, own)
+            shares, shared[header] = (own / total).to_dict(), kind
+            if _is_far(values.max(), total):
+                profile.say(
+                    f"column {header!r} is read as MW, not as factors; it reaches "
+                    f"{values.max():,.6g} MW, and its buses have {total:,.6g} MW in the case",
+                    warn=True,
+                )
         elif headers.TOTAL.fullmatch(words(header)) and profile.table.shape[1] > 1:
             profile.say(f"column {header!r} is taken for a total, and is not read")
             continue

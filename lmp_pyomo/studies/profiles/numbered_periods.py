@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.studies.profiles.headers import words
 from lmp_pyomo.studies.profiles.tables import Table
 from lmp_pyomo.studies.profiles.time_columns import COUNTS, TimeColumns, read_numbered
 from lmp_pyomo.studies.profiles.time_zones import ADVICE, to_utc
@@ -40,6 +41,12 @@ def number_periods(
         _check_plain_days(table, days, minutes, length)
     else:
         for rows in _changing_days(days, zone):
+            if words(column.header) == "opr hr" and _ends_with_25(minutes[rows]):
+                table.say(
+                    f"hour 25 is read as the last of {days[rows[0]]:%Y-%m-%d}; if it is the hour "
+                    "that comes twice, list the hours as 1, 2, 25, 3",
+                    warn=True,
+                )
             _follow_clocks(table, rows, days[rows[0]], zone, minutes, marked, role in COUNTS)
     for n in np.flatnonzero(minutes >= 24 * 60)[:1]:
         why = f"in {zone}" if zone else f"unless clocks go back; if they do, {ADVICE}"
@@ -123,6 +130,21 @@ def _changing_days(days: pd.DatetimeIndex, zone: dt.tzinfo) -> list[np.ndarray]:
     return [rows[at] for at in pd.Series(rows).groupby(days[rows]).indices.values()]
 
 
+def _out_of_order(minutes: np.ndarray) -> np.ndarray:
+    return np.diff(minutes) * np.sign(minutes[-1] - minutes[0]) <= 0
+
+
+def _ends_with_25(minutes: np.ndarray) -> bool:
+    return minutes.max() >= 24 * 60 and not _out_of_order(minutes).any()
+
+
+def _with_25_repeated(minutes: np.ndarray, day: pd.Timestamp, zone: dt.tzinfo) -> np.ndarray:
+    """Count the minutes since midnight of a day whose hour 25 is the one that comes twice."""
+    hours = pd.date_range(day, periods=24, freq="h")
+    back = 60 * (np.argmax(to_utc(hours, zone, True) != to_utc(hours, zone, False)) + 1)
+    return np.where(minutes >= 24 * 60, minutes - 24 * 60 + back, minutes + 60 * (minutes >= back))
+
+
 def _follow_clocks(
     table: Table,
     rows: np.ndarray,
@@ -148,7 +170,12 @@ def _follow_clocks(
             minutes[rows[skipped]] -= 60  # the hour from 01:00 to 03:00, named by its end
     if not counts_on:
         return
-    for n in np.flatnonzero(np.diff(own) * np.sign(own[-1] - own[0]) <= 0)[:1]:
+    if length == 25 * 60 and not is_count and _out_of_order(own).any():
+        moved = _with_25_repeated(own, day, zone)
+        if not _out_of_order(moved).any():
+            own = moved
+            table.say(f"hour 25 of {day:%Y-%m-%d} is read as the hour that comes twice")
+    for n in np.flatnonzero(_out_of_order(own))[:1]:
         raise table.refuse(
             rows[n + 1],
             f"clocks change on {day:%Y-%m-%d}, and its periods are out of order; number them in "

@@ -9,12 +9,13 @@ import pandas as pd
 
 from lmp_pyomo.errors import LmpError, listing
 from lmp_pyomo.studies.profiles import time_columns as read
+from lmp_pyomo.studies.profiles.header_zones import StatedZone, how_to_state, stated_zone
 from lmp_pyomo.studies.profiles.numbered_periods import number_periods
 from lmp_pyomo.studies.profiles.options import ProfileOptions
 from lmp_pyomo.studies.profiles.tables import Column, Table
 from lmp_pyomo.studies.profiles.time_columns import COUNTS, HOURS, TimeColumns, as_text
 from lmp_pyomo.studies.profiles.time_headers import side_of
-from lmp_pyomo.studies.profiles.time_zones import find_zone, localize, parse_offset, zone_in_header
+from lmp_pyomo.studies.profiles.time_zones import find_zone, localize, parse_offset
 from lmp_pyomo.studies.profiles.timestamps import (
     DAY,
     ZERO,
@@ -33,12 +34,12 @@ class Periods:
     """The labels of a table's rows. A local time that the clocks skip is NaT.
 
     `side` is "start" or "end" if the table says which instant of a period its labels are.
-    `zone` is the one that a header names, where the labels have been left as local times.
+    `stated` is the zone that a header states, where the labels have been left as local times.
     """
 
     index: pd.Index
     side: str = ""
-    zone: dt.tzinfo | None = None
+    stated: StatedZone | None = None
 
 
 def step_of(index: pd.DatetimeIndex) -> pd.Timedelta | None:
@@ -86,7 +87,8 @@ def _labels(table: Table, column: Column) -> Periods:
         index = pd.Index([int(str(cell)) for cell in cells])
     else:
         index = pd.Index([cell if isinstance(cell, int | float) else str(cell) for cell in cells])
-    return Periods(index.rename(str(column.header) or None), side_of(column.header))
+    header = column.header
+    return Periods(index.rename(str(header) or None), side_of(header), stated_zone(header))
 
 
 def _fill_blanks(table: Table, column: Column, allowed: bool) -> None:
@@ -119,9 +121,13 @@ def _place(table: Table, columns: TimeColumns, stamps: Stamps, options: ProfileO
     used, days = columns.used, _days(stamps)
     role = columns.first_of(*HOURS, "clock", *COUNTS, "time")
     timed = used[role] if role else used.get("stamp") or used["year"]
-    named = zone_in_header(timed.header) or zone_in_header(used.get("stamp", timed).header)
+    found = [stated_zone(column.header) for column in (timed, used.get("stamp", timed))]
+    stated = max(filter(None, found), key=lambda s: (bool(s.zone), s.is_sure), default=None)
     by_row, common = _zone_column(table, used.get("zone"))
-    named = common or named
+    named = common or (stated.zone if stated else None)
+    has_offsets = by_row or (not role and stamps.clocks[0].offset is not None)
+    if stated and options.zone and not common and not has_offsets:
+        _check_stated(table, stated, options.zone, stamps.days)
     zone = named or options.zone
     # The offset at midnight need not hold all day, as clocks may change.
     if role and zone is None and any(clock.offset is not None for clock in stamps.clocks):
@@ -153,9 +159,31 @@ def _place(table: Table, columns: TimeColumns, stamps: Stamps, options: ProfileO
         if named:
             table.say(f"the times are read in the zone {named}, which the table names")
     else:
-        return Periods(wall, side if counted or (wall != days).any() else "", named)
+        return Periods(wall, side if counted or (wall != days).any() else "", stated)
     shown = options.zone or getattr(timed.first, "tzinfo", None)
     return Periods(index.tz_convert(shown) if shown else index, side)
+
+
+def _check_stated(table: Table, stated: StatedZone, zone: dt.tzinfo, days: list[dt.date]) -> None:
+    """Keep `timezone` from overruling a header's zone, and a header from being misread."""
+    noons = (dt.datetime.combine(day, dt.time(12), zone) for day in set(days))
+    noon = next((noon for noon in noons if noon.tzname() == stated.text.upper()), None)
+    if stated.zone:
+        fixed = parse_offset(stated.text)
+        if noon and fixed is not None and fixed != noon.utcoffset():
+            raise table.error(
+                f"{table.source}: {stated.text} in the header of its times stands for "
+                f"{dt.timezone(fixed)} here, but not in {zone}; take it out of the header with "
+                "columns= (--column), and keep timezone="
+            )
+        # PT is also Portugal, and Australia has an Eastern time too.
+        is_loose = re.match(r"(?i)[ecmp]t$|eastern|central", stated.text)
+        if is_loose and str(zone).startswith(("Europe/", "Australia/")):
+            table.say(f"{stated.text!r} is read as North America's zone {stated.zone}", warn=True)
+    elif stated.is_sure and not noon:
+        raise table.error(f"{table.source}: {how_to_state(stated)}")
+    elif not noon and stated.text != "local":
+        table.say(f"the times are read in {zone}, as {how_to_state(stated)}", warn=True)
 
 
 def _days(stamps: Stamps) -> pd.DatetimeIndex:

@@ -1,6 +1,5 @@
 """Read a profile: find its periods, and keep the columns that hold its values."""
 
-import datetime as dt
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,11 +10,13 @@ import pandas as pd
 
 from lmp_pyomo.errors import LmpError, LmpWarning, listing
 from lmp_pyomo.notes import Note
+from lmp_pyomo.studies.profiles.header_zones import StatedZone, stated_zone
 from lmp_pyomo.studies.profiles.headers import GROUP, REMARK, Names, folded, split_unit, words
 from lmp_pyomo.studies.profiles.layout import drop_totals, from_file
 from lmp_pyomo.studies.profiles.long_tables import widen
 from lmp_pyomo.studies.profiles.options import ProfileOptions
 from lmp_pyomo.studies.profiles.periods import Periods, read_periods
+from lmp_pyomo.studies.profiles.quantities import check_values_header, take_unit, with_unit
 from lmp_pyomo.studies.profiles.tables import (
     Column,
     Known,
@@ -44,7 +45,7 @@ class Profile:
     error: type[LmpError]
     notes: list[Note] = field(default_factory=list)
     side: str = ""  # "start" or "end", if the table says which instant of a period labels it
-    zone: dt.tzinfo | None = None  # that a header names, if the labels are still local times
+    stated: StatedZone | None = None  # by a header, if the labels are still local times
     is_series: bool = False  # whether it came as one list of numbers
     quantity: str = ""  # the header of the values, if each period had several rows
     renamed: set[str] = field(default_factory=set)  # the folded keys of `columns` that it had
@@ -97,10 +98,14 @@ def read_profile(
     taken = {*times.used.values(), *times.unused}
     values, quantity = [column for column in table.columns if column not in taken], ""
     _pass_over(table, times.unused)
+    values, unit = take_unit(table, values, lambda text: known(text) or folded(text) in renames)
     if wide := widen(table, list(times.used.values()), values, known):
-        values, quantity = rename(wide[0]), wide[1]
+        check_values_header(table, wide[1], name)
+        values, quantity = rename(wide[0]), with_unit(table, wide[1], unit) if unit else wide[1]
     else:
         values = _without_remarks(table, values, known)
+        for column in values if unit else ():
+            column.header = with_unit(table, column.header, unit)
     _require_data(table, values)
     periods = _periods(table, times, values, options)
     _require_data(table, values)
@@ -112,7 +117,7 @@ def read_profile(
         table.error,
         table.notes,
         periods.side,
-        periods.zone,
+        periods.stated,
         is_series=not is_file and not isinstance(given, Mapping) and np.ndim(given) == 1,  # type: ignore[arg-type]
         quantity=quantity,
         renamed=renamed,
@@ -207,7 +212,8 @@ def _periods(
     if times.used:
         periods = read_periods(table, times, options)
     elif table.index is not None:
-        periods = Periods(table.index, side_of(table.index.name))
+        header, is_aware = table.index.name, getattr(table.index, "tz", None) is not None
+        periods = Periods(table.index, side_of(header), None if is_aware else stated_zone(header))
     else:
         periods = Periods(pd.RangeIndex(1, len(values[0].cells) + 1, name="period"))
     index = periods.index

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.files.cells import quote
+from lmp_pyomo.studies.profiles.header_zones import zone_in_header
 from lmp_pyomo.studies.profiles.options import SERIAL
 from lmp_pyomo.studies.profiles.tables import Column, Known, Table, is_numeral
 from lmp_pyomo.studies.profiles.time_headers import is_issue_time, role_of, side_of
-from lmp_pyomo.studies.profiles.time_zones import zone_in_header
 from lmp_pyomo.studies.profiles.timestamps import (
     MONTHS,
     Clock,

@@ -2,6 +2,7 @@
 
 import re
 
+from lmp_pyomo.studies.profiles.header_zones import stated_zone
 from lmp_pyomo.studies.profiles.headers import words
 
 # Matched against a header's words, joined and without a zone. The first that fits counts.
@@ -23,12 +24,23 @@ _ROLES = {
     r"(?:interval|period)?(?:start|end|beginning|ending)",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
+_TIMELY = re.compile(r"time|date|hour|hr|period|interval|start|end|\b(?:h[eb]|day|mtu)\b")
 _ZONE_WORDS = re.compile(r"\b(?:(?:utc|gmt)(?: \d+)*|local|[ecmp][psd]t|[cew]es?t|aest|bst)\b")
 
 
 def role_of(header: object) -> str:
     """Name the part of a time that a header stands for, such as "hour ending"; "" if none."""
     text = words(header)
+    if role := _role_of_words(text):
+        return role
+    # Most headers are names or numbers, which need no search for a zone.
+    stated = stated_zone(header) if _TIMELY.search(text) else None
+    if stated and stated.is_sure:
+        return _role_of_words(re.sub(rf"\b{words(stated.text)}\b", "", text))
+    return ""
+
+
+def _role_of_words(text: str) -> str:
     joined = _ZONE_WORDS.sub("", text).replace(" ", "")
     if not joined and re.search("utc|gmt", text):
         return "time"

@@ -20,11 +20,11 @@ _PREVAILING = {
     **{"PPT": "America/Los_Angeles", "CET": "Europe/Brussels", "EET": "Europe/Athens"},
     **{"WET": "Europe/Lisbon", "EST/EDT": "America/New_York", "CST/CDT": "America/Chicago"},
     **{"MST/MDT": "America/Denver", "PST/PDT": "America/Los_Angeles", "GMT/BST": "Europe/London"},
+    **{"CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin", "EET/EEST": "Europe/Athens"},
+    **{"WET/WEST": "Europe/Lisbon", "UTC/GMT": "UTC", "GMT/UTC": "UTC"},
 }
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]) ?(\d\d?)(?::?([0-5]\d))?")
-_IN_HEADER = re.compile(
-    rf"(?<![A-Z])((?:UTC|GMT) ?[-+][\d:]+|{'|'.join([*_PREVAILING, *list(_HOURS)[1:]])})(?![A-Z])"
-)
+ABBREVIATIONS = [name for name in (*_PREVAILING, *_HOURS) if name != "Z"]
 ADVICE = "pass timezone= (--timezone), such as 'America/Chicago'"
 Refuse = Callable[[int, str], Exception]  # makes the error for a row's position and a cause
 
@@ -49,13 +49,6 @@ def find_zone(name: str) -> dt.tzinfo | None:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         return None
-
-
-def zone_in_header(header: object) -> dt.tzinfo | None:
-    """Find the zone that a header such as 'Time (CET/CEST)' or 'start_utc' names."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=GMT|UTC)(?=[A-Z])", " ", str(header))
-    found = _IN_HEADER.search(text.upper())
-    return find_zone(found[1]) if found else None
 
 
 def to_utc(wall: pd.DatetimeIndex, zone: dt.tzinfo, first: np.ndarray | bool) -> pd.DatetimeIndex:
