@@ -29,6 +29,7 @@ from lmp_pyomo.solvers.solution import Solution
 TIE_BREAKER = 1e-5, 10.0  # its least and its greatest weight, as shares of the price
 PRICE_ERROR = 2e-5  # as a share of the price: the most that the loop's last steps may leave
 SMALL_SLOPE = 5e-5  # as a share of the price: a marginal cost of the damping that sets no price
+SOLVER_NOISE = 1e-6  # per unit; no solver keeps the equations more closely
 POLISH = 1e-7  # of the load: down to this mismatch, the loop goes on while it gains quickly
 CLOSE_SLACK = 1.0  # MW of mismatch; until then the next clearing may well need the slack again
 FLOW_CHECKS = 3  # so many times may the power flow disagree with a clearing that has settled
@@ -64,6 +65,9 @@ class _AcIterates(Iterates):
         self._linear.centre_on(point, multipliers, TIE_BREAKER[0])
         self._point: AcPoint = point
         self._demands = [*period.block.demand.values(), *period.block.demand_q.values()]
+        self._tolerance = max(options.tolerance, SOLVER_NOISE * period.grid.base_mva)
+        # A tolerance below the default tightens the tests of the prices in proportion.
+        self._strictness = min(self._tolerance / LoopOptions.tolerance, 1.0)
         self._load = abs(period.values("demand", period.buses)).sum()
         self.restart()
 
@@ -74,7 +78,7 @@ class _AcIterates(Iterates):
         self._disagreements = 0
 
     def advance(self, solution: Solution) -> None:
-        period, tolerance, last = self.period, self.options.tolerance, self._point
+        period, tolerance, last = self.period, self._tolerance, self._point
         point = self._point = self._linear.cleared_point()
         flow, back = point.ends.real.T
         angle = np.nan_to_num(period.values("angle", period.buses))
@@ -104,9 +108,10 @@ class _AcIterates(Iterates):
         step = (abs(prices - self._prices) / np.maximum(abs(prices), self._level)).max()
         rate = np.fmax(np.fmin(step / self._price_step, 0.9), 0.1)
         self._prices, self._price_step = prices, step
+        error, small = PRICE_ERROR * self._strictness, SMALL_SLOPE * self._strictness
         return bool(
-            step * rate / (1 - rate) < PRICE_ERROR  # what steps that shrink at this rate add up to
-            or (step < 5 * PRICE_ERROR and slope < SMALL_SLOPE)  # a creep along a nearly flat cost
+            step * rate / (1 - rate) < error  # what steps that shrink at this rate add up to
+            or (step < 5 * error and slope < small)  # a creep along a nearly flat cost
             or slope < SMALL_SLOPE / 100  # prices that are not unique may jump, but each is valid
         )
 
@@ -134,7 +139,7 @@ class _AcIterates(Iterates):
             gap = max(abs(ends - point.ends).max(initial=0.0), abs(flow.slack).max())
             overload = self._linear.overloads(ends).max(initial=0.0)
             # A bound that the clearing keeps is then kept by the power flow to this much.
-            drift, tolerance = abs(flow.vm - point.vm).max(), self.options.tolerance
+            drift, tolerance = abs(flow.vm - point.vm).max(), self._tolerance
             if max(gap, overload) < tolerance and drift < tolerance / 1000:
                 return True
             fault = f"differs from it by up to {gap:.3g} MVA and {drift:.2g} p.u."
