@@ -12,8 +12,8 @@ from pathlib import Path
 
 import lmp_pyomo as lmp
 
-METHODS = ["dcopf", "dcopf-l", "tlf", "fnd", "iterative"]
-LOOPS = ("fnd", "iterative")
+METHODS = ["dcopf", "dcopf-l", "tlf", "fnd", "iterative", "iterative-ac"]
+LOOPS = ("fnd", "iterative", "iterative-ac")
 
 
 def default_cases() -> list[str]:

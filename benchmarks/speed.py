@@ -38,6 +38,7 @@ CONTENDERS = {
     ],
     "ac": [
         Contender("acopf", "ours", "peers.run_ours", "acopf"),
+        Contender("iterative-ac", "ours", "peers.run_ours", "iterative-ac"),
         Contender("iterative", "approximation", "peers.run_ours", "iterative"),
         *BOTH,
     ],

@@ -16,7 +16,11 @@ from lmp_pyomo.solvers.solution import Solution
 
 STEPS = (1.0, 0.5, 0.25, 0.125)
 INERTIA = (1e-8, 1e-5)  # per MW, as a share of the price: 0.01 MW then shifts it by 2e-7 at most
-TRY_AC = "and so may the method iterative-ac, which chooses the voltages itself"
+SHORT_STEPS = 4  # in a row; a loop that goes on to converge has been seen to need only one
+ADVICE = (
+    "; higher set points in vg_pu may help, or use the method iterative-ac, which chooses the "
+    "voltages itself"
+)
 DAMPING = ("stiffness", "last_flow", "inertia", "last_p")  # the Params that the loop sets
 
 
@@ -39,7 +43,7 @@ class _LossIterates(Iterates):
         super().__init__(period, options)
         self._estimate_at = estimate_at
         self._anchor: Point | None = None  # where the last estimate was made
-        self._inertia = 0.0
+        self._inertia, self._short_steps = 0.0, 0
         self._last_change = self._least_change = np.inf
         period.values("damping", [])
         period.estimate(stiffness=np.zeros(len(period.branches)), inertia=np.zeros(1))
@@ -64,10 +68,13 @@ class _LossIterates(Iterates):
                 failure = error
                 continue
             self.losses, self.mismatch = self.estimate.losses_mw, self.estimate.mismatch_mw
-            return
+            self._short_steps = (self._short_steps + 1) * (step < 1)
+            if self._short_steps < SHORT_STEPS:
+                return
+            when = f"at the dispatch of any of the last {SHORT_STEPS} clearings"
+            raise ConvergenceError(f"{failure}, {place(period.block)}{when}{ADVICE}")
         raise ConvergenceError(
-            f"{failure}, {place(period.block)}at clearing {len(self.points)}; higher set points "
-            f"in vg_pu may help, {TRY_AC}"
+            f"{failure}, {place(period.block)}at clearing {len(self.points)}{ADVICE}"
         )
 
     def is_settled(self) -> bool:

@@ -175,7 +175,7 @@ def test_a_dispatch_that_no_power_flow_carries_is_named_as_the_cause():
     case = weak_line()
     case.generators.loc[2, "pmax_mw"] = 100.0
     case.branches["r_pu"] = 0.0
-    with pytest.raises(lmp.ConvergenceError, match="power flow has no solution"):
+    with pytest.raises(lmp.ConvergenceError, match=r"has no solution, at .* method iterative-ac"):
         lmp.solve(case, "iterative", reference=1)
 
 

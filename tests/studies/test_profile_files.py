@@ -157,3 +157,8 @@ def test_a_header_that_is_one_bus_by_name_and_another_by_number_warns(tmp_path):
         close(lmp.time_series(case, tmp_path / "loads.csv").load_mw.iloc[0], [7, 100])
     with pytest.warns(lmp.LmpWarning, match="'2' is taken as the name of bus 1"):
         assert lmp.solve(case).explain("2").bus == 1
+
+
+def test_values_by_bus_that_look_like_factors_warn(tmp_path):
+    with pytest.warns(lmp.LmpWarning, match="read as MW by bus, not as factors"):
+        close(read(tmp_path, "hour,1,2\n1,0.8,0.9\n").load_mw[2], [0.9])

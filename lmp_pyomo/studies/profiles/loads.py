@@ -293,6 +293,13 @@ def _by_part(profile: Profile, buses: Names, usual: pd.Series, by: str) -> Loads
             owners[i], loads.shares[i] = header, (values, share)
     if not owners:
         raise profile.fail("has totals, but no column for a bus, an area or a zone")
+    peak, in_case = profile.table.to_numpy().max(), usual.reindex(list(owners)).sum()
+    if not shared and 0 < peak <= 2 and peak * len(owners) < in_case / 20:
+        profile.say(
+            f"the columns are read as MW by bus, not as factors; they reach {peak:g} MW, and "
+            f"their buses have {in_case:,.6g} MW in the case",
+            warn=True,
+        )
     if shared:
         kept = usual.drop(list(owners), errors="ignore").sum()
         profile.say(
