@@ -171,6 +171,7 @@ class Routes:
         if self._last and len(self._last.y) == len(problem.omitted_rows):
             yield active_set.BACKEND, partial(self._active_set.solve, earlier=self._last.kkt())
         yield clarabel.BACKEND, reduced_qp.solve
+        yield clarabel.BACKEND, clarabel.solve_quickly
 
     def _by_newton(self, problem: ScaledProblem) -> Iterator[Route]:
         yield newton.BACKEND, self._newton.solve

@@ -39,8 +39,19 @@ def solve(problem: ScaledProblem, deadline: Deadline, options: Options) -> Solve
     )
 
 
+def solve_quickly(problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
+    """Solve without refining each step, which halves the time of a clearing of iterative-ac."""
+    form, bounds = problem.quadratic, (problem.lower, problem.upper)
+    return problem.answer(*minimum(form, *bounds, deadline, {}, refined=False))
+
+
 def minimum(
-    form: Quadratic, lower: np.ndarray, upper: np.ndarray, deadline: Deadline, options: Options
+    form: Quadratic,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    deadline: Deadline,
+    options: Options,
+    refined: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Minimise with the columns between `lower` and `upper`; return them and the rows' duals."""
     matrix = sp.vstack([form.matrix, sp.eye_array(len(lower))], format="csr")
@@ -53,6 +64,7 @@ def minimum(
     unit = float(np.median(abs(form.cost[form.cost != 0]))) if form.cost.any() else 1.0
 
     settings = _settings(options)
+    settings.iterative_refinement_enable &= refined
     deadline = limited(deadline, BACKEND, options)
     settings.time_limit = deadline.left()
     data = (
@@ -78,7 +90,7 @@ def minimum(
     status = str(found.status)
     if status.startswith("Almost"):  # which also replaces MaxTime, near enough to an end
         deadline.left()
-    if status in ("Solved", "AlmostSolved"):  # the caller checks the answer either way
+    if status == "Solved" or (refined and status == "AlmostSolved"):  # the caller checks it
         duals = np.bincount(rows, -signs * np.array(found.z) * unit, len(lower))
         return np.array(found.x), duals[: len(form.row_lower)]
     if status == "MaxTime":
