@@ -8,7 +8,7 @@ Data       those of acopf.py;  z = r + jx = 1 / (g + jb), a branch's series impe
 Estimates  the last point: last_*, and heading, heading_q, the direction of the flow at each end
            the weights in (15): stiffness, limit_stiffness, inertia, voltage_inertia, slack_price
 Variables  those of acopf.py;  vm_squared (w) p.u.;  series_loss MVA
-           slack MW and slack_q MVAr, up to slack_limit, which is 0 unless a clearing needs them
+           balance_slack MW and balance_slack_q MVAr, held at 0 unless a clearing needs them
 
 With u = w at from bus / tap**2, and P = flow - charging_g / 2 * u and Q = flow_q + charging / 2 * u
 entering the series impedance; "~" marks an equation that is taken to first order:
@@ -57,7 +57,8 @@ def equations(m: pyo.Block) -> None:
     m.q_cost = pyo.Var(m.Q_CURVED)
     m.flow, m.flow_q, m.flow_to, m.flow_q_to = (pyo.Var(m.BRANCHES) for _ in range(4))
     m.series_loss = pyo.Var(m.BRANCHES)
-    m.slack, m.slack_q = (pyo.Var(m.BUSES, m.SIDES, bounds=(0, m.slack_limit)) for _ in range(2))
+    m.balance_slack = pyo.Var(m.BUSES, m.SIDES, bounds=(0, m.slack_limit))
+    m.balance_slack_q = pyo.Var(m.BUSES, m.SIDES, bounds=(0, m.slack_limit))
 
     z = {k: 1 / complex(m.g[k], m.b[k]) for k in m.BRANCHES}
     u = {k: w[m.from_bus[k]] / m.tap[k] ** 2 for k in m.BRANCHES}
@@ -86,7 +87,7 @@ def equations(m: pyo.Block) -> None:
     @m.Constraint(m.BUSES, doc="(2) power balance, MW")
     def balance(m, i):
         export = sum(m.flow[k] for k in m.LEAVING[i]) + sum(m.flow_to[k] for k in m.ENTERING[i])
-        slack = m.slack[i, 1] - m.slack[i, -1]
+        slack = m.balance_slack[i, 1] - m.balance_slack[i, -1]
         return m.supply[i] + slack - m.shunt_draw[i] - export == m.demand[i]
 
     @m.Expression(m.BUSES, doc="(3) reactive supply at a bus, MVAr")
@@ -100,7 +101,7 @@ def equations(m: pyo.Block) -> None:
     @m.Constraint(m.BUSES, doc="(3) reactive power balance, MVAr")
     def balance_q(m, i):
         export = sum(m.flow_q[k] for k in m.LEAVING[i]) + sum(m.flow_q_to[k] for k in m.ENTERING[i])
-        slack = m.slack_q[i, 1] - m.slack_q[i, -1]
+        slack = m.balance_slack_q[i, 1] - m.balance_slack_q[i, -1]
         return m.supply_q[i] + slack + m.shunt_b[i] * w[i] - export == m.demand_q[i]
 
     @m.Constraint(m.BRANCHES, doc="(4) into the to end, MW")
@@ -167,7 +168,7 @@ def equations(m: pyo.Block) -> None:
         limits = sum(m.limit_stiffness[n] * sideways(m, *n) ** 2 for n in m.RATED * m.ENDS)
         voltages = sum((m.vm[i] - m.last_vm[i]) ** 2 for i in m.BUSES)
         units = sum((m.p[g] - m.last_p[g]) ** 2 + (m.q[g] - m.last_q[g]) ** 2 for g in m.UNITS)
-        slack = sum(m.slack.values()) + sum(m.slack_q.values())
+        slack = sum(m.balance_slack.values()) + sum(m.balance_slack_q.values())
         ties = m.voltage_inertia * voltages + m.inertia * units
         return losses + limits + ties + m.slack_price * slack
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
 from pyomo.core.base.var import VarData
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, LmpError
 from lmp_pyomo.solvers.solution import Solution
+from lmp_pyomo.solvers.solver import Solver
 
 ROUNDS = 10
 Choice = tuple[int, ...]
@@ -21,14 +24,14 @@ def _free_integers(compiled: CompiledModel) -> list[VarData]:
 
 
 def settle_integers(
-    compiled: CompiledModel, choose: Callable[[], Solution], converge: Callable[[], Solution]
+    solver: Solver, choose: Callable[[], Solution], converge: Callable[[], Solution]
 ) -> Solution:
     """Choose the integers and converge with them fixed, by turns, until a choice comes again.
 
     `choose` solves the model once, about the point where `converge` left it. Return the solution
     of the cheapest choice, or raise the last failure if none converged.
     """
-    variables = _free_integers(compiled)
+    variables = _free_integers(solver.compiled)
     if not variables:
         return converge()
 
@@ -41,6 +44,13 @@ def settle_integers(
             for variable in variables:
                 variable.unfix()
 
+    # The relaxed optimum has about the right losses and flows for the first choice.
+    solver.relaxes_integers = True
+    try:
+        with suppress(InfeasibleError, ConvergenceError):
+            converge()
+    finally:
+        solver.relaxes_integers = False
     tried: dict[Choice, Solution | LmpError] = {}
     for _ in range(ROUNDS):
         try:
@@ -61,5 +71,5 @@ def settle_integers(
         raise failure
     best = min(solved, key=lambda choice: solved[choice].cost)
     solution = converge_at(best)  # the model must hold its values and estimates again
-    solution.integers = search and replace(search, proven=False)
+    solution.integers = search and replace(search, gap=np.nan, proven=False)
     return solution

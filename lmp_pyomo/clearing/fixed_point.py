@@ -61,6 +61,7 @@ class Iterates(ABC):
         self.points: list[Point] = []
         self.change = self.losses = self.mismatch = np.nan
         self.step, self.damped = 1.0, False
+        self.unsettled = "dispatch still moves"  # which test the last clearing failed
 
     @abstractmethod
     def advance(self, solution: Solution) -> None:
@@ -83,7 +84,7 @@ class Iterates(ABC):
             f"{place(self.period.block)}generator {units.index[n]} ({names.iloc[n]}) "
             f"swings between {low[n]:.2f} and {high[n]:.2f} MW"
             for n in np.argsort(low - high, kind="stable")[:4]
-            if high[n] - low[n] > max(1e-6, (high - low).max() / 100)
+            if high[n] - low[n] > max(0.01, (high - low).max() / 100)
         ]
 
 
@@ -106,7 +107,8 @@ def iterate_to_fixed_point(
                 raise _not_converged(run, periods, back, why, "; stabilize=True damps this")
         for one in periods:
             one.prepare(solution)
-    why = f"dispatch still moves after {options.max_iterations} clearings"
+    unsettled = next(one.unsettled for one in periods if not one.is_settled())
+    why = f"{unsettled} after {options.max_iterations} clearings"
     raise _not_converged(run, periods, 3, why)
 
 

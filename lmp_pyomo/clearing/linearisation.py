@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ ESTIMATES = (
     *("stiffness", "limit_stiffness", "inertia", "voltage_inertia"),
 )
 INERTIA = 1e-7  # of the price, for each per unit by which a generator moves
+NUDGE = 0.05  # of the base MVA and the flow
 LEAST_W = 0.01  # a clearing far from a solution may put a squared voltage below this
 _BY_BRANCH = ("series_p", "series_q", "sending_w", "drop_in_phase", "drop_in_quadrature")
 
@@ -63,12 +64,13 @@ class Linearisation:
 
     def __init__(self, period: Period) -> None:
         self._period, block, grid = period, period.block, period.grid
-        for name in _BY_BRANCH:
+        for name in (*_BY_BRANCH, "series_loss"):
             period.values(name, [])
         members = [block.component(name)[k] for name in _BY_BRANCH for k in period.branches]
         self._expressions = CompiledExpressions(members)
         self._rated = grid.branches.index.get_indexer(list(block.RATED))
         self._shift = np.radians(grid.branches["shift_deg"].to_numpy())
+        self._losses = list(block.series_loss.values())
         self._ends = [(k, end) for k in period.branches for end in ("from", "to")]
 
     def refresh(self) -> None:
@@ -148,6 +150,23 @@ class Linearisation:
         limits = of("line_limit", self._ends).reshape(-1, 2)
         limits[limits < 1e-6 * level] = 0.0
         return Multipliers(level, of("loss_equation", self._period.branches), limits)
+
+    def profitable_losses(self, solution: Solution, prices: np.ndarray, level: float) -> np.ndarray:
+        """Mask the branches whose losses lower the cost, as the `prices` there are negative."""
+        grid, compiled = self._period.grid, solution.compiled
+        negative = prices[grid.starts] + prices[grid.ends] < -level / 100
+        if negative.any():  # a price of reactive power may outweigh that
+            rows = compiled.rows(self._period.block.loss_equation.values())
+            negative &= (
+                solution.y[rows] * solution.jacobian[rows, compiled.columns(self._losses)] < 0
+            )
+        return negative
+
+    def nudged(self, point: AcPoint, branches: np.ndarray) -> AcPoint:
+        """Return a point whose flows in some branches are a little off, in no special direction."""
+        turns = np.exp(2j * np.pi * np.random.default_rng(0).random(len(branches)))
+        step = NUDGE * (self._period.grid.base_mva + abs(point.series)) * turns * branches
+        return replace(point, series=point.series + step)
 
     def mismatch(self, point: AcPoint) -> float:
         """Return by how many MVA the linear equations miss the AC ones at a cleared point.

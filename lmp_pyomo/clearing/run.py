@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Hashable
+from math import isnan
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -128,7 +129,8 @@ class Run:
         if started is not None:
             record = provenance(period.info, self.settings) | {"solvers": list(self.solvers)}
             if solution.integers is not None:
-                record["mip_gap"] = plain(solution.integers.gap)
+                gap = solution.integers.gap
+                record["mip_gap"] = None if isnan(gap) else plain(gap)
                 # The choices of one period among several cannot be judged alone.
                 if self.solver and len(self.periods) == 1 and lost_opportunity.TABLE not in tables:
                     found = lost_opportunity.lost_opportunity(read.sensitivities, self.solver)

@@ -12,7 +12,7 @@ from lmp_pyomo.solvers.solution import Solution
 UNUSED = 1e-4  # MW and MVAr in all
 # Times the mean offer. A high price at first would swamp the costs, and spoil the next estimates.
 FIRST_PRICE, LAST_PRICE = 100.0, 25_600.0
-_NAMES = ("slack", "slack_q")
+_NAMES = ("balance_slack", "balance_slack_q")
 PATIENCE = 8  # clearings at the last price
 
 

@@ -18,7 +18,7 @@ from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.clearing.slack import Slack
 from lmp_pyomo.compiler.matrix_form import PENALTY
-from lmp_pyomo.errors import ConvergenceError, InfeasibleError
+from lmp_pyomo.errors import ConvergenceError, InfeasibleError, UsageError
 from lmp_pyomo.modeling.model_info import place
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.extraction import Findings
@@ -37,15 +37,24 @@ LOCAL_CHOICE = (
     "The commitment is a local choice: the integer variables are the best of those that clearings "
     "of the linearised grid proposed, and others may cost less on the AC grid."
 )
-_START: Kind = (
-    lambda v: isinstance(v, Result) and {"vm_pu", "va_deg"} <= set(v.buses),
-    "an earlier result with voltages, from iterative-ac, acopf, iterative or tlf",
+NEGATIVE_PRICES = (
+    "Negative prices make losses profitable, and then the AC equations often have several local "
+    "optima. acopf, or another start, may find other prices."
 )
+_START: Kind = lambda v: isinstance(v, Result), "an earlier result"
 
 
 @dataclass(frozen=True)
 class IterativeAcOptions(PowerFlowOptions, LoopOptions):
     start: Annotated[Result | None, _START] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start is not None and not {"vm_pu", "va_deg"} <= set(self.start.buses):
+            raise UsageError(
+                f"start is a result of {self.start.method}, which has no voltages; give one of "
+                "iterative-ac, acopf, iterative or tlf"
+            )
 
 
 class _AcIterates(Iterates):
@@ -75,7 +84,9 @@ class _AcIterates(Iterates):
         """Forget how the loop has gone so far, but not where it is."""
         self._tie_breaker, self._prices = TIE_BREAKER[0], np.full(len(self._demands), np.nan)
         self._price_step = self.mismatch = np.nan
-        self._disagreements = 0
+        self._disagreements, self._nudged_at, self._wants_nudge = 0, np.inf, False
+        self._earliest = 0  # the first clearing that may be the last
+        self._step = 0 * self._point.series
 
     def advance(self, solution: Solution) -> None:
         period, tolerance, last = self.period, self._tolerance, self._point
@@ -91,17 +102,41 @@ class _AcIterates(Iterates):
         prices = solution.reduced_costs(self._demands)
         if not self.slack.total:
             self._level = max(float(np.median(abs(prices[: len(angle)]))), self._offer / 1000)
-        is_exact = self.mismatch < tolerance and not self.slack.is_open
+        self.burning = self._linear.profitable_losses(solution, prices, self._level)
+        self._judge(solution, prices, last, before)
+
+    def _judge(self, solution: Solution, prices: np.ndarray, last: AcPoint, before: float) -> None:
+        """Test the clearing and adapt the tie-breaker, given the `last` point and its mismatch."""
+        point, tolerance, slack = self._point, self._tolerance, self.slack
+        is_exact = self.mismatch < tolerance and not slack.is_open
         is_steady = self._are_steady(prices, self._damping_slope(solution))
         is_free = self._linear.tie_breaker_slope(last, point, self._tie_breaker) < SMALL_SLOPE
         # On a small grid the tolerance is a large error in cost, and one more clearing is cheap.
         is_polished = not POLISH * self._load < self.mismatch < before / 3
-        passes = is_exact and is_steady and is_free and is_polished
-        self._settled = passes and self._agrees_with_power_flow()
-        if self.options.stabilize and self.mismatch > 0.7 * before and self.mismatch > tolerance:
-            self._tie_breaker = min(4 * self._tie_breaker, TIE_BREAKER[1])
-        elif is_exact and not is_free:
+        is_leaving = self._follows_a_ridge(point.series - last.series) and self.burning.any()
+        passes = is_exact and is_steady and is_free and is_polished and not is_leaving
+        passes &= len(self.points) >= self._earliest
+
+        # The damping makes a saddle look like a minimum, but only a minimum draws the loop back.
+        has_gained = solution.cost < self._nudged_at - self._level * 10 * tolerance
+        self._wants_nudge = bool(passes and self.burning.any() and has_gained)
+        self._settled = passes and not self._wants_nudge and self._agrees_with_power_flow()
+        self.unsettled = "the prices still move"
+        if not is_exact:
+            self.unsettled = f"the clearing misses the AC equations by {self.mismatch:.3g} MVA"
+            self.unsettled += f" and needs {slack.total:.3g} MVA of slack" * (slack.total > 0)
+
+        if is_leaving or (is_exact and not is_free):
             self._tie_breaker = max(self._tie_breaker / 4, TIE_BREAKER[0])
+        elif self.options.stabilize and self.mismatch > 0.7 * before and self.mismatch > tolerance:
+            self._tie_breaker = min(4 * self._tie_breaker, TIE_BREAKER[1])
+
+    def _follows_a_ridge(self, step: np.ndarray) -> bool:
+        """Whether the flows have moved the same way twice, and hardly less the second time."""
+        last, self._step = self._step, step
+        size, along = np.linalg.norm(step), np.vdot(last, step).real
+        is_straight = along > 0.9 * size * np.linalg.norm(last)
+        return bool(size > self._tolerance and is_straight and size > 0.9 * np.linalg.norm(last))
 
     def _are_steady(self, prices: np.ndarray, slope: float) -> bool:
         """Whether the prices have all but stopped. `slope` is that of the damping."""
@@ -158,6 +193,13 @@ class _AcIterates(Iterates):
 
     def prepare(self, solution: Solution) -> None:
         multipliers = self._linear.multipliers(solution, self._level)
+        if self._wants_nudge:
+            self._point, self._nudged_at = (
+                self._linear.nudged(self._point, self.burning),
+                solution.cost,
+            )
+            self._tie_breaker, self.mismatch = TIE_BREAKER[0], np.nan
+            self._earliest = len(self.points) + 3  # two steps must show which way it goes
         self._linear.centre_on(self._point, multipliers, self._tie_breaker)
         self.damped, slack = self._tie_breaker > TIE_BREAKER[0], self.slack
         # Slack that is stuck is closed once more, as the true price may be above its own.
@@ -201,6 +243,9 @@ def iterative_ac(run: Run, options: IterativeAcOptions) -> Cleared:
         run.clearings.pop()  # the loop's first clearing repeats it
         return solution
 
-    solution = settle_integers(solver.compiled, choose, converge)
+    solution = settle_integers(solver, choose, converge)
     notes = [Note(LOCAL_CHOICE)] * (solution.integers is not None)
-    return Cleared(solution, [Findings(notes=notes) for _ in periods])
+    found = [
+        Findings(notes=notes + [Note(NEGATIVE_PRICES)] * int(p.burning.any())) for p in periods
+    ]
+    return Cleared(solution, found)

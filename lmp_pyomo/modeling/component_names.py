@@ -25,7 +25,7 @@ _REACTIVE = {
 FLOWS = ("flow", "flow_q", "flow_to", "flow_q_to")  # into each end of a branch
 _PER_UNIT = {"angle", "vm", "vm_squared"}
 _POWERS = {"p", "served", "link_flow", "segment", "demand", "demand_q", "q", "link_q"}
-_POWERS |= {"slack", "slack_q"}
+_POWERS |= {"balance_slack", "balance_slack_q"}
 
 
 def meaningful_names(model: pyo.Block) -> frozenset[str]:

@@ -48,6 +48,12 @@ def refuse_misleading_edits(block: pyo.Block) -> None:
                 f"{name} was changed, but {info.formulation.name} sets it at every solve. "
                 "Give your own values through the method's options"
             )
+    for name in ("branch_flow", "loss_equation") if info.formulation.linearises_ac else ():
+        for row in (row for row in (block.component(name) or {}).values() if not row.active):
+            raise ModelError(
+                f"{row.name} is deactivated, but {info.formulation.name} must meet the equations "
+                "of every branch. For an outage, set in_service in the case"
+            )
     for g in block.CURVED:
         slopes = required_values(block, "slope", [(g, s) for s in block.SEGMENTS_OF[g]])
         if any(later < earlier for earlier, later in pairwise(slopes)):

@@ -124,8 +124,11 @@ class Sensitivities:
                 found.append(phrase(self.phrases, name, key))
             elif stock == "segment" and isinstance(key, tuple):
                 found.append(f"generator {key[0]} segment {key[1]} {'full' if upper else 'empty'}")
+            elif self.linearised and stock in ("vm", "q"):
+                what = "the voltage of bus" if stock == "vm" else "the MVAr of generator"
+                found.append(f"{what} {key} at {side}")
             elif stock in PARTICIPANTS:
                 found.append(f"{PARTICIPANTS[stock]} {key} at {side}")
             else:
                 found.append(label(name, key) if is_row else f"{label(name, key)} at {side}")
-        return ", ".join(found)
+        return ", ".join(dict.fromkeys(found))

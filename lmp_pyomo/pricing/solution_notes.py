@@ -24,11 +24,13 @@ def solution_notes(solution: Solution) -> list[Note]:
         values = "their optimal values" if closed and integers.proven else "the best values found"
         note = f"The prices hold with the integer variables ({len(integers.columns):,}) fixed at "
         note += f"{values}. The optimality gap is "
-        if np.isinf(gap):
+        if np.isnan(gap):
+            note += "not known."
+        elif np.isinf(gap):
             note += "unknown, as the solver failed for some of their values."
         else:
             note += f"{gap:.4%}" + ("." if integers.proven else ", between local optima.")
-        notes.append(Note(note, None if closed else LmpWarning))
+        notes.append(Note(note, None if closed or np.isnan(gap) else LmpWarning))
     if len(singular := np.flatnonzero(solution.slopes.singular)):
         held = listing(variables[n].name for n in singular)
         note = f"A term has no finite derivative where {held} is held, so that multiplier is NaN."

@@ -54,7 +54,7 @@ class Integers:
     """The integer columns that a search chose and fixed, and the bounds that all columns had.
 
     No other choice lowers the objective by more than the share `gap` of it. Unless `proven`, that
-    rests on local optima.
+    rests on local optima. The gap is NaN if the search gives no bound.
     """
 
     columns: np.ndarray

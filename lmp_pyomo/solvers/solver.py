@@ -57,6 +57,7 @@ class Solver:
         self._forget(model)
         self.compiled = CompiledModel(model, penalty)
         self._magnitude = magnitude
+        self.relaxes_integers = False  # while it is set, they may take any value in their range
         self._routes.take(self.compiled)
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
 
@@ -102,10 +103,10 @@ class Solver:
     def _optimum(
         self, arrays: MatrixForm, omitted_rows: np.ndarray, factors: ScalingFactors | None
     ) -> Solution:
-        integer = self._integer
+        integer = self._integer & (not self.relaxes_integers)
         if integer.any():
             arrays = _rounded_inward(arrays, integer)
-        sizes = magnitudes(arrays, self._declared, integer, factors)
+        sizes = magnitudes(arrays, self._declared, self._integer, factors)
         magnitude = np.where(integer, 1.0, sizes)
         if self._routes.degree > 2:
             arrays = _off_singularities(arrays, magnitude)

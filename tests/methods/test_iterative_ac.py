@@ -139,7 +139,7 @@ def test_a_start_from_another_grid():
     case.generators = case.generators.drop(3)
     found = lmp.solve("pjm5", AC, start=lmp.solve(case, "acopf", shed_price=500))
     close(found.buses["lmp"], [15.8035, 24.1839, 27.2170, 35, 10], 1e-3)
-    with pytest.raises(lmp.UsageError, match="an earlier result with voltages"):
+    with pytest.raises(lmp.UsageError, match="dcopf, which has no voltages"):
         lmp.solve("pjm5", AC, start=lmp.solve("pjm5"))
 
 
@@ -149,7 +149,9 @@ def test_slack_that_stays_is_infeasibility():
         lmp.solve(case, AC)
     case = two_buses(qmin_mvar=0.0, qmax_mvar=5.0)
     case.buses["load_mvar"] = [0, 50]
-    with pytest.raises(lmp.InfeasibleError, match=r"4\d\.\d+ MVAr short.*q\[\d\] at max"):
+    with pytest.raises(
+        lmp.InfeasibleError, match=r"4\d\.\d+ MVAr short.*MVAr of generator . at max"
+    ):
         lmp.solve(case, AC)
 
 
@@ -192,3 +194,31 @@ def test_on_off_decisions_need_no_nonlinear_integer_solver(name, share, cost):
     close([found.cost, *found.buses["lmp"]], [exact.cost, *exact.buses["lmp"]], 0.01)
     assert "commitment is a local choice" in " ".join(found.notes)
     assert not any("Ipopt" in solver for solver in found.run["solvers"])
+
+
+@pytest.mark.parametrize("r_pu", [0.02, 0.1])
+def test_a_saddle_is_left_where_losses_are_profitable(r_pu):
+    case = two_buses(0.0, np.inf, cost_c1=[-20.0, 30.0], pmax_mw=500.0)
+    case.buses.loc[1, "load_mw"], case.branches["r_pu"] = 100.0, r_pu
+    found, exact = (solve_quietly(case, method) for method in (AC, "acopf"))
+    assert found.cost < -2100 and "several local optima" in " ".join(found.notes)
+    close(found.buses["lmp"], exact.buses["lmp"], 1e-3)
+
+
+def test_a_unit_that_only_the_losses_bring_to_its_minimum_is_committed():
+    case = two_buses(99.0, np.inf)
+    case.branches["r_pu"] = 0.03
+    m = lmp.build(case, AC)
+    m.on = pyo.Var(domain=pyo.Binary)
+    m.most = pyo.Constraint(expr=m.p[1] <= 200 * m.on)
+    m.least = pyo.Constraint(expr=m.p[1] >= 100 * m.on)
+    result = lmp.solve(m)
+    close(result.buses.at[1, "lmp"], 10)
+    assert result.run["mip_gap"] is None and "gap is not known" in " ".join(result.notes)
+
+
+def test_a_branch_without_its_equation_is_refused():
+    m = lmp.build("pjm5", AC)
+    m.branch_flow[3].deactivate()
+    with pytest.raises(lmp.ModelError, match=r"branch_flow\[3\] is deactivated"):
+        lmp.solve(m)
