@@ -144,7 +144,7 @@ def test_help_loads_nothing_numerical():
 def test_each_study_prints_saves_and_plots(run, tmp_path, words, printed, key, value):
     status, out, err = run(*words, "--out", tmp_path / "s.xlsx", "--plot", tmp_path / "s.svg")
     assert (status, err) == (0, "") and printed in " ".join(out.split())
-    assert len(pd.read_excel(tmp_path / "s.xlsx", sheet_name=None)) > 1
+    assert len(pd.read_excel(tmp_path / "s.xlsx", sheet_name=None, engine="openpyxl")) > 1
     assert "($/" in (tmp_path / "s.svg").read_text()
     close(json.loads(run(*words, "--json")[1], parse_constant=pytest.fail)[key], value)
 

@@ -55,7 +55,8 @@ def test_a_big_m_hides_no_better_choice(arguments):
     result = lmp.solve(m)
     assert m.on.value == 1 and not m.on.fixed
     close(result.buses["lmp"], right.buses["lmp"], 1e-3)
-    assert result.run["mip_gap"] < 1e-6
+    gap = result.run["mip_gap"]
+    assert gap is None if result.method == "iterative-ac" else gap < 1e-6
 
 
 @pytest.mark.filterwarnings("ignore::lmp_pyomo.LmpWarning")  # some choices are degenerate

@@ -310,5 +310,5 @@ def test_the_command(tmp_path, capsys, flags):
     command = ["probabilistic", "pjm5", "--load-std", "0.01", "--correlation", "0.5", *flags]
     assert main([*command, "--json", "--out", str(out), "--plot", str(picture)]) == 0
     close([row["mean"] for row in json.loads(capsys.readouterr().out)["buses"]], AT_300)
-    close(pd.read_excel(out, "buses")["mean"], AT_300)
+    close(pd.read_excel(out, "buses", engine="openpyxl")["mean"], AT_300)
     assert "Standard deviation" in picture.read_text(encoding="utf-8")
