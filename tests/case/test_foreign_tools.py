@@ -173,6 +173,8 @@ def test_pandapower(load):
     assert case.buses["name"].to_dict() == {7: "B7", 0: "B0", 3: "B3", 5: "B5"}
     assert case.buses.loc[7, ["vmin_pu", "vmax_pu"]].tolist() == [1.02, 1.02]
     assert case.generators["name"].tolist() == ["ext_grid 0", "Gas", "sgen 0"]
+    assert case.generators["holds_voltage"].tolist() == [True, True, False]
+    assert case.branches["limits_current"].all()
     assert prices(case, [7, 0, 3, 5]) == pytest.approx([*PRICES, 50])
     assert lmp.solve(case).cost == pytest.approx(120 * 10 + 30 * 50)
 

@@ -127,7 +127,8 @@ def test_coupled_buses_share_a_price(net):
     pp.create_shunt(net, b, -15, 0.2)
     found = assert_same_prices(net).buses["lmp"]
     assert found[[a, b]].tolist() == pytest.approx([found[SOUTH]] * 2, abs=1e-5)
-    assert lmp.compare(net).prices.loc[[a, b, spare]].notna().all(axis=None)
+    with pytest.warns(lmp.LmpWarning, match="limit MVA here"):
+        assert lmp.compare(net).prices.loc[[a, b, spare]].notna().all(axis=None)
 
 
 def test_open_switches_and_what_is_out_of_service(net):
@@ -325,7 +326,6 @@ def spur(create):
         (lambda net: pp.create_asymmetric_load(net, MID, 1), "asymmetric_load 0: .* left out"),
         (lambda net: pp.control.ConstControl(net, "load", "p_mw", 0), "controller 0: .* left out"),
         (lambda net: pp.create_poly_cost(net, 77, "gen", 1), "poly_cost 2: et and element"),
-        (lambda net: pp.create_sgen(net, MID, 1), "sgen 0: it has no voltage set point"),
         (setting("load", 1, const_z_p_percent=50), "load 1: the load is read as constant power"),
         (lambda net: pp.create_gen(net, MID, 1, scaling=2, controllable=False), "gen 7: .*scaling"),
         (spur(lambda net, i: pp.create_switch(net, MID, i, "b", z_ohm=1)), "switch 0: z_ohm"),

@@ -62,6 +62,7 @@ def read_pandapower(document: Json, log: ErrorLog) -> Network:
     _correct_branches(network, tables)
     _apply_switches(network, tables)
     _correct_links(network, tables, costs)
+    network.branches["limits_current"] = True
     if network.base_mva != 1:
         what = "pandapower's OPF multiplies loss_mw by sn_mva for these lines, and this does not"
         warn_of(log, what, _having(tables, ("dcline",), "loss_mw"))
@@ -171,6 +172,7 @@ def _add_injections(network: Network, tables: Tables, costs: dict[tuple[str, int
                 continue
             unit = {"name": str(row.get("name") or f"{kind} {index}"), "bus": row["bus"]}
             unit |= {"in_service": on, "vg_pu": row.get("vm_pu", 1.0)}
+            unit["holds_voltage"] = kind in ("ext_grid", "gen")
             for part, stored in (("p_mw", power.real), ("q_mvar", power.imag)):
                 low, high = row.get(f"min_{part}", -inf), row.get(f"max_{part}", inf)
                 if not moves and kind == "sgen":

@@ -1,6 +1,6 @@
 """Make a case of a corrected network: loads and shunts by bus, and costs as columns and points."""
 
-from math import inf, nan
+from math import nan
 
 import numpy as np
 import pandas as pd
@@ -56,10 +56,8 @@ def _branches(network: Network) -> tuple[pd.DataFrame, list[tuple[int, complex]]
     for column, rest in rests.items():
         shunts += zip(branches[column][live].tolist(), (rest[live] * network.base_mva).tolist())
     normalise_branches(branches)
-    low, high = branches["angle_min_deg"], branches["angle_max_deg"]
-    free = (low == 0) & (high == 0)
-    branches["angle_min_deg"] = np.where(free | (low <= -360), -inf, low)
-    branches["angle_max_deg"] = np.where(free | (high >= 360), inf, high)
+    limits = (branches[column].to_numpy(float) for column in ANGLE_LIMITS)
+    branches["angle_min_deg"], branches["angle_max_deg"] = decode_angle_limits(*limits)
     return branches, shunts
 
 
