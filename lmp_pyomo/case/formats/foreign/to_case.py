@@ -9,7 +9,8 @@ from lmp_pyomo.case.formats.foreign.network import Cost, Network, warn_of
 from lmp_pyomo.case.formats.matpower.from_mpc import MAX_TERMS
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.matpower_codes import normalise_branches
+from lmp_pyomo.case.tables.matpower_codes import decode_angle_limits, normalise_branches
+from lmp_pyomo.case.tables.schema import ANGLE_LIMITS
 from lmp_pyomo.case.tables.topology import Topology
 
 
