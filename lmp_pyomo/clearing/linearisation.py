@@ -47,11 +47,9 @@ class Multipliers:
 
 def mean_offer(period: Period) -> float:
     """Return the size of the generators' marginal costs at half output, weighted by capacity."""
-    units = period.grid.units
     terms, curves = unit_costs(period.grid, None, np.inf)
-    capacity = units["pmax_mw"].clip(0, 1 + period.grid.buses["load_mw"].abs().sum())
     costs = {g: float(abs(curve.slopes).mean()) for g, curve in curves.items()}
-    half = (capacity / 2).to_dict()
+    half = (period.grid.useful_capacity / 2).to_dict()
     for (g, power), coefficient in terms.items():
         if power:
             costs[g] = costs.get(g, 0.0) + abs(power * coefficient * half[g] ** (power - 1))

@@ -60,8 +60,7 @@ class PowerFlowOptions(Options):
 def shares_by_capacity(period: Period) -> np.ndarray:
     """Return each bus's share of the generating capacity of its island, for a spread slack."""
     grid = period.grid
-    capacity = grid.units["pmax_mw"].clip(0, 1 + grid.buses["load_mw"].abs().sum())
-    return grid.shares(grid.at_buses(grid.units["bus"], capacity), period.weights)
+    return grid.shares(grid.at_buses(grid.units["bus"], grid.useful_capacity), period.weights)
 
 
 class _Compiled:

@@ -136,6 +136,11 @@ class Grid:
         return ratings["rating_c_mw"].fillna(ratings["rating_b_mw"])
 
     @property
+    def useful_capacity(self) -> pd.Series:
+        """Each unit's `pmax_mw`, but at most about the whole load, so that it can be a weight."""
+        return self.units["pmax_mw"].clip(0, 1 + self.buses["load_mw"].abs().sum())
+
+    @property
     def has_link_costs(self) -> bool:
         """Whether any link in service has a cost."""
         links, points = self.links, self.case.link_cost_points
