@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import SumExpression
+from pyomo.core.expr import ProductExpression, SumExpression
 
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import ModelError
@@ -14,12 +16,18 @@ from lmp_pyomo.modeling.frozen_inputs import watching_inputs
 from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import ModelInfo, model_info
 from lmp_pyomo.modeling.ptdf_rows import add_shift_factors
-from lmp_pyomo.modeling.roles import checked_roles, role_names
+from lmp_pyomo.modeling.roles import Entry, checked_roles, role_names
 from lmp_pyomo.notes import warn
 
 
 def populate(block: pyo.Block, info: ModelInfo) -> None:
     """Make an empty Block one period of the market, and complete its record."""
+    add_data(block, info)
+    add_equations(block, info)
+
+
+def add_data(block: pyo.Block, info: ModelInfo) -> None:
+    """Give an empty Block its record, and the sets and data that the method's files read."""
     grid, formulation = info.grid, info.formulation
     block.origin, block.case_column = info, info.case_column
     parameters.add_network(block, grid)
@@ -34,6 +42,11 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
         parameters.add_linearisation(block)
     if formulation.shift_factors:
         add_shift_factors(block, grid)
+
+
+def add_equations(block: pyo.Block, info: ModelInfo) -> None:
+    """Apply the method's files to a Block that has its data, and complete its record."""
+    grid, formulation = info.grid, info.formulation
     with watching_inputs(block):
         info.offers.apply(block)
         shared = set(block.component_map())
@@ -52,9 +65,10 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
         if objective.expr is block.component("offer_cost"):
             objective.expr = SumExpression([objective.expr])
 
-    usual = ModelFile.load(stock_file(formulation.file)).names["ROLES"]
+    usual = _stock_roles(formulation.file)
     block.roles = checked_roles(info.file.names.get("ROLES") or usual, f"{info.file.path}: ROLES")
     info.named_in_file = role_names(entry for entries in block.roles.values() for entry in entries)
+    info.of_method = frozenset(block.component_map()) - shared
     _warn_of_renaming(block, info, shared)
     info.names = meaningful_names(block) | (info.named_in_file - set(block.component_map()))
     info.sizes = declared_sizes(info.names, role_names(usual["state"]), grid.base_mva)
@@ -64,6 +78,11 @@ def populate(block: pyo.Block, info: ModelInfo) -> None:
         for name in formulation.estimates
         if block.component(name) is not None
     }
+
+
+@cache
+def _stock_roles(file: str) -> dict[str, list[Entry]]:
+    return ModelFile.load(stock_file(file)).names["ROLES"]
 
 
 def _warn_of_renaming(block: pyo.Block, info: ModelInfo, shared: set[str]) -> None:
@@ -80,8 +99,8 @@ def _warn_of_renaming(block: pyo.Block, info: ModelInfo, shared: set[str]) -> No
         )
 
 
-def sum_costs(model: pyo.ConcreteModel, blocks: list[pyo.Block]) -> None:
-    """Make the sum of the periods' costs the model's objective, in place of their own."""
+def sum_costs(model: pyo.ConcreteModel, blocks: list[pyo.Block], hours: float = 1.0) -> None:
+    """Make the cost of all periods, in $, the model's objective, in place of their own in $/h."""
     costs = []
     for block in blocks:
         objectives = list(block.component_objects(pyo.Objective, active=True, descend_into=False))
@@ -89,5 +108,6 @@ def sum_costs(model: pyo.ConcreteModel, blocks: list[pyo.Block]) -> None:
             raise ModelError(f"{block.name} needs exactly one active objective")
         objectives[0].deactivate()
         model_info(block).objective = objectives[0].local_name
-        costs.append(int(objectives[0].sense) * objectives[0].expr)
-    model.cost = pyo.Objective(expr=sum(costs))
+        # The objective itself, so that a later edit of it counts.
+        costs.append(ProductExpression((int(objectives[0].sense) * hours, objectives[0])))
+    model.cost = pyo.Objective(expr=SumExpression(costs))

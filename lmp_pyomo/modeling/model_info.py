@@ -96,6 +96,7 @@ class ModelInfo:
     # of each solve.
     arguments: dict[str, object]
     names: frozenset[str] = frozenset()  # of the components that have the package's meaning
+    of_method: frozenset[str] = frozenset()  # the components that the method's file made
     sizes: dict[str, float] = field(default_factory=dict)  # usual values of the Vars among them
     reactive: bool = False  # the method, or the user's file, balances reactive power
     named_in_file: set[str] = field(default_factory=set)  # by ROLES, and so may be absent
@@ -104,6 +105,7 @@ class ModelInfo:
     read_as_numbers: set[str] = field(default_factory=set)  # inputs that may be frozen in it
     overwritten: set[str] = field(default_factory=set)  # inputs that one of its files has set
     objective: str = ""  # the name of a period's objective, once the periods' costs are summed
+    label: str = ""  # how messages name a period, such as "period 3"
 
     def case_column(self, table: str, column: str) -> dict[int, object]:
         """Return a column of the case by id, for the rows that take part in the market."""
@@ -189,7 +191,9 @@ def name_within(block: pyo.Block, full_name: str) -> str:
 
 def place(block: pyo.Block) -> str:
     """Return the words that open a message about a period, or "" if it is the whole model."""
-    return "" if block.parent_block() is None else f"in {block.name}, "
+    if block.parent_block() is None:
+        return ""
+    return f"in {model_info(block).label or block.name}, "
 
 
 def loads(block: pyo.Block) -> np.ndarray:

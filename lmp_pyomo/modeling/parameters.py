@@ -287,7 +287,7 @@ def add_interfaces(m: pyo.Block, grid: Grid) -> None:
 
 
 def add_reserves(m: pyo.Block, grid: Grid) -> None:
-    required, offers = grid.case.reserve_requirements, grid.case.reserve_offers
+    required, offers = grid.reserve_requirements, grid.case.reserve_offers
     offers = offers[offers["generator"].isin(grid.units.index)]
     zones = grid.buses.loc[grid.units.loc[offers["generator"], "bus"], "zone"].to_numpy()
     _set(m, "REQUIREMENTS", required.index)

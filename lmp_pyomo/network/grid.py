@@ -24,7 +24,36 @@ def _marked(table: pd.DataFrame, column: str, default: bool) -> np.ndarray:
     return table[column].isin([not default]).to_numpy() != default
 
 
-class Grid:
+class Islands:
+    """The islands of some buses: `island` numbers them by bus, and each has a reference bus."""
+
+    def __init__(self, island: np.ndarray, reference_buses: np.ndarray) -> None:
+        self.island, self.reference_buses = island, reference_buses
+
+    def repeated(self, count: int) -> Islands:
+        """Return the islands of so many periods, whose buses follow one another."""
+        periods = np.arange(count)[:, None]
+        return Islands(
+            (self.island + periods * len(self.reference_buses)).ravel(),
+            (self.reference_buses + periods * len(self.island)).ravel(),
+        )
+
+    def sum_by_island(self, by_bus: np.ndarray) -> np.ndarray:
+        """Sum values by island."""
+        return np.bincount(self.island, by_bus, len(self.reference_buses))
+
+    def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
+        """Scale values by bus so that they sum to 1 on each island.
+
+        An island whose values sum to 0 takes those of `fallback`, or else 1 at its reference bus.
+        """
+        if fallback is None:
+            fallback = mask_of(len(self.island), self.reference_buses).astype(float)
+        total = self.sum_by_island(by_bus)[self.island]
+        return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
+
+
+class Grid(Islands):
     """The rows of a checked case that take part in the market.
 
     An island with neither a generator nor a link is left out, as it can have no price. Every array
@@ -36,7 +65,7 @@ class Grid:
         The whole case, with the rows that are left out here.
     base_mva : float
         The base of per-unit values.
-    buses, units, bids, branches, links : DataFrame
+    buses, units, bids, branches, links, storage, reserve_requirements : DataFrame
         The rows in service. `units` holds those of `case.generators`.
     island : ndarray of int
         The island of each bus, numbered from 0.
@@ -65,6 +94,9 @@ class Grid:
         self.case, self.base_mva, self.buses = case, case.base_mva, case.buses[live]
         self.units, self.bids = rows("generators", "bus"), rows("bids", "bus")
         self.branches, self.links = rows("branches", "from_bus"), rows("links", "from_bus")
+        stores = case.storage
+        self.storage = stores[stores["in_service"] & stores["bus"].isin(self.buses.index)]
+        self.reserve_requirements = case.reserve_requirements
         self.island = pd.factorize(topology.island[live])[0]
         self.starts = self.positions(self.branches["from_bus"])
         self.ends = self.positions(self.branches["to_bus"])
@@ -104,20 +136,6 @@ class Grid:
     def split_to_ends(self, by_branch: np.ndarray) -> np.ndarray:
         """Give half of each branch's value to each of its ends, and sum by bus."""
         return self.export(by_branch / 2, by_branch / 2)
-
-    def sum_by_island(self, by_bus: np.ndarray) -> np.ndarray:
-        """Sum values by island."""
-        return np.bincount(self.island, by_bus, len(self.reference_buses))
-
-    def shares(self, by_bus: np.ndarray, fallback: np.ndarray | None = None) -> np.ndarray:
-        """Scale values by bus so that they sum to 1 on each island.
-
-        An island whose values sum to 0 takes those of `fallback`, or else 1 at its reference bus.
-        """
-        if fallback is None:
-            fallback = mask_of(len(self.buses), self.reference_buses).astype(float)
-        total = self.sum_by_island(by_bus)[self.island]
-        return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
 
     @property
     def reactance(self) -> np.ndarray:
