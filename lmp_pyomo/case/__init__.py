@@ -4,6 +4,7 @@ from lmp_pyomo.case.case import Case, CaseLike, load_case
 from lmp_pyomo.case.formats.registry import bundled_cases
 from lmp_pyomo.case.tables.cost_curves import Curve, coefficients, curves, reactive_curves
 from lmp_pyomo.case.tables.fingerprint import fingerprint
+from lmp_pyomo.case.tables.operating_limits import operating_limits
 from lmp_pyomo.case.tables.validation import checked
 
 __all__ = [
@@ -16,5 +17,6 @@ __all__ = [
     "curves",
     "fingerprint",
     "load_case",
+    "operating_limits",
     "reactive_curves",
 ]

@@ -16,7 +16,7 @@ from lmp_pyomo.case.tables.case_data import CaseData, coerce_case, tables_of
 from lmp_pyomo.case.tables.coercion import NO_ID, TableCoercer
 from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
 from lmp_pyomo.case.tables.headers import match_column
-from lmp_pyomo.case.tables.schema import REQUIRED, TABLES
+from lmp_pyomo.case.tables.schema import OPERATING_LIMITS, REQUIRED, TABLES
 from lmp_pyomo.case.tables.status import with_status
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.files.disk import StrPath
@@ -59,6 +59,10 @@ class Case(CaseData):
         `mw` of reserve, for the whole system or for a `zone`.
     reserve_offers : DataFrame, optional
         `generator` and `mw`, at a `price` that is 0 by default.
+    storage : DataFrame, optional
+        Stores, for the day-ahead market: `bus`, `charge_mw`, `discharge_mw` and `energy_mwh`.
+    startup_costs : DataFrame, optional
+        The `cost` in $ of starting a `generator` that has been off for at least `off_h` hours.
     base_mva : float, default 100
         The base of the per-unit values, in MVA.
     name : str, optional
@@ -103,6 +107,8 @@ class Case(CaseData):
         interface_branches: pd.DataFrame | None = None,
         reserve_requirements: pd.DataFrame | None = None,
         reserve_offers: pd.DataFrame | None = None,
+        storage: pd.DataFrame | None = None,
+        startup_costs: pd.DataFrame | None = None,
         base_mva: float = 100.0,
         name: str = "",
     ) -> None:
@@ -160,7 +166,8 @@ class Case(CaseData):
         rows, key = tables[table], TABLES[table].id_column
         for column, value in values.items():
             known = match_column(table, column)
-            if column not in rows and known is None:
+            is_optional = table == "generators" and column in OPERATING_LIMITS
+            if column not in rows and known is None and not is_optional:
                 raise UsageError(f"{table} has no column {column!r}; it has {', '.join(rows)}")
             kind, _ = TABLES[table].columns.get(known or column, (None, None))
             if kind and (

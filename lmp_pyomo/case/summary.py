@@ -29,6 +29,7 @@ def _count_rows(case: CaseData) -> pd.DataFrame:
         "branches": f"{np.isfinite(live['branches']['rating_mw']).sum():,} with a rating",
         "bids": f"{live['bids']['mw'].sum():,.1f} MW bid for",
         "links": f"{live['links']['pmax_mw'].sum():,.1f} MW of capacity",
+        "storage": f"{live['storage']['energy_mwh'].sum():,.1f} MWh of capacity",
     }
     rows = [
         (name, len(table), len(live[name]), totals.get(name, ""))

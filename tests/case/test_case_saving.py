@@ -50,10 +50,10 @@ def test_a_fault_survives_saving(tmp_path, suffix):
 @FORMATS
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
-        patch.setattr("lmp_pyomo.case.formats.spreadsheet.FORMAT_VERSION", 3)
-        patch.setattr("lmp_pyomo.case.formats.matpower.extension.FORMAT_VERSION", 3)
+        patch.setattr("lmp_pyomo.case.formats.spreadsheet.FORMAT_VERSION", 4)
+        patch.setattr("lmp_pyomo.case.formats.matpower.extension.FORMAT_VERSION", 4)
         load_case("pjm5").save(tmp_path / f"c{suffix}")
-    with pytest.raises(CaseError, match=r"format version 3.*upgrade"):
+    with pytest.raises(CaseError, match=r"format version 4.*upgrade"):
         load_case(tmp_path / f"c{suffix}")
 
 

@@ -14,7 +14,7 @@ from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.coercion import to_text
 from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import TABLES
+from lmp_pyomo.case.tables.schema import STORE_LEVELS, TABLES
 from lmp_pyomo.errors import CaseError, listing
 from lmp_pyomo.files.cells import parse_column, quote, strip_apostrophe
 from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_by_mark, parse_number
@@ -41,8 +41,9 @@ def write_sheets(case: CaseData, path: Path) -> None:
     """Write a workbook or a folder. Empty tables show their columns and replace earlier files."""
     settings = pd.DataFrame([[FORMAT_VERSION, case.name, case.base_mva]], columns=_SETTINGS)
     tables = {table: frame.reset_index() for table, frame in tables_of(case).items()}
-    prices = tables["generators"]["cost_c1"]
-    tables["generators"]["cost_c1"] = prices.astype(object).where(prices.notna(), "")
+    for table, column in [("generators", "cost_c1"), *(("storage", c) for c in STORE_LEVELS)]:
+        cells = tables[table][column]  # here NaN means "not given", which a blank says better
+        tables[table][column] = cells.astype(object).where(cells.notna(), "")
     write_tables(path, {"case": settings, **tables})
 
 

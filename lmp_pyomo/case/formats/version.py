@@ -8,7 +8,7 @@ from lmp_pyomo.case.tables.schema import COEFFICIENT, SINCE_VERSION_2
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.cells import quote
 
-FORMAT_VERSION = 2  # raise it only with a reader for every earlier one
+FORMAT_VERSION = 3  # raise it only with a reader for every earlier one
 
 
 def check_format_version(version: object, source: str) -> None:

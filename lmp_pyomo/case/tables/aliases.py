@@ -94,16 +94,37 @@ _NAMES = {
     "interface_branches": {"branch": _BRANCH, "weight": "coefficient"},
     "reserve_requirements": {"mw": _QUANTITY},
     "reserve_offers": {"generator": _GENERATOR, "mw": _QUANTITY, "price": f"{_PRICE} cost"},
+    "storage": {
+        "store": "id storeid storageid",
+        "name": "storename storagename",
+        "bus": f"{_BUS} atbus",
+        "in_service": _STATUS,
+        "charge_mw": "charge maxcharge chargerating chargepower",
+        "discharge_mw": "discharge maxdischarge dischargerating dischargepower",
+        "energy_mwh": "energy maxenergy energyrating energycapacity",
+        "charge_efficiency": "chargingefficiency",
+        "discharge_efficiency": "dischargingefficiency",
+        "initial_mwh": "initialenergy",
+        "final_mwh": "finalenergy",
+    },
+    "startup_costs": {
+        "generator": _GENERATOR,
+        "off_h": "hoursoff offhours lag",
+        "cost": "startup startupcost startcost",
+    },
 }
 NAMES = {table: {c: names.split() for c, names in known.items()} for table, known in _NAMES.items()}
 
 # The names that stand for a column only together with its unit, as in "MVAR Load".
 WITH_UNIT = {"load_mvar": ("load", "demand"), "q_mvar": ("inj",), "vm_pu": ("voltage", "v")}
+WITH_UNIT |= {"energy_mwh": ("capacity",), "off_h": ("offtime", "timeoff", "downtime")}
 
 _PER_MWH = ("mwh", "permwh", "usdmwh", "usdpermwh")
 _UNITS_BY_SUFFIX = {
     "mw": ("mw",),
     "mvar": ("mvar",),
+    "mwh": ("mwh",),
+    "h": ("h", "hr", "hours"),
     "pu": ("pu", "perunit"),
     "deg": ("deg", "degree", "degrees"),
     "kv": ("kv",),

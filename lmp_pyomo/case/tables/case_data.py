@@ -33,6 +33,8 @@ class CaseData:
     interface_branches: pd.DataFrame
     reserve_requirements: pd.DataFrame
     reserve_offers: pd.DataFrame
+    storage: pd.DataFrame
+    startup_costs: pd.DataFrame
     base_mva: float
     name: str
     source: str

@@ -28,6 +28,7 @@ from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import is_numeric, quote
 
 NO_ID = -(2**62)  # stands in for an id that was reported as faulty
+NOT_A_FLAG = "is not one of true, false, yes, no, 1, 0"
 _BUS_TYPE_WORDS = {"": "pq", "ref": "reference", "slack": "reference"}
 _BUS_TYPE_WORDS |= {word: kind for n, kind in enumerate(BUS_TYPES, 1) for word in (kind, str(n))}
 
@@ -62,11 +63,12 @@ def _empty_table(table: str) -> pd.DataFrame:
     return TableCoercer(table, None, {}, ErrorLog()).coerce()
 
 
-def _is_blank(cell: object) -> bool:
+def is_blank(cell: object) -> bool:
     return cell is None or cell is pd.NA or (isinstance(cell, str) and not cell.strip())
 
 
-def _to_float(cell: Any) -> float | None:
+def to_float(cell: Any) -> float | None:
+    """Read a cell as a number, or return None if it is not one."""
     if isinstance(cell, str) and "_" in cell:  # float() takes 1_2 for 12
         return None
     try:
@@ -79,7 +81,7 @@ def to_text(cell: object) -> str:
     """Write a cell as a name: a blank or NaN becomes "", and 7.0 becomes "7"."""
     if isinstance(cell, str):
         return cell.strip()
-    if _is_blank(cell) or (isinstance(cell, float) and np.isnan(cell)):
+    if is_blank(cell) or (isinstance(cell, float) and np.isnan(cell)):
         return ""
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
@@ -149,7 +151,7 @@ class TableCoercer:
             is_wanted = all(map(str.isdigit, texts)) or column not in self._not_needed
             return self.table == "buses" or (is_wanted and len(set(texts)) == len(cells))
         words = {"in_service": set(FLAG_WORDS), "type": set(_BUS_TYPE_WORDS)}.get(column)
-        return words is None or any(t in words or _to_float(t) is not None for t in texts)
+        return words is None or any(t in words or to_float(t) is not None for t in texts)
 
     def _unused(self) -> dict[Hashable, pd.Series]:
         return {
@@ -230,7 +232,7 @@ class TableCoercer:
     def _holds_names(self, cells: pd.Series) -> bool:
         if is_numeric(cells) or "name" in self.given:
             return False
-        return self.size > 0 and all(not _is_blank(c) and _to_float(c) is None for c in cells)
+        return self.size > 0 and all(not is_blank(c) and to_float(c) is None for c in cells)
 
     def _coerce_column(self, column: str, kind: type, default: Any) -> ArrayLike:
         if column not in self.given:
@@ -276,11 +278,11 @@ class TableCoercer:
         values = np.full(self.size, nan)
         blank, bad = np.zeros((2, self.size), bool)
         for i, cell in enumerate(cells.tolist()):
-            value = _to_float(cell)
+            value = to_float(cell)
             if value is None and words:
                 value = words.get(to_text(cell).lower())
             if value is None:
-                (blank if _is_blank(cell) else bad)[i] = True
+                (blank if is_blank(cell) else bad)[i] = True
             else:
                 values[i] = value
         self._refuse(column, bad, cause)
@@ -311,7 +313,7 @@ class TableCoercer:
         return names | {"": None}
 
     def _coerce_flags(self, column: str, default: bool) -> np.ndarray:
-        cause = "is not one of true, false, yes, no, 1, 0"
+        cause = NOT_A_FLAG
         values = self._coerce_floats(column, default, FLAG_WORDS, cause)
         self._refuse(column, (values != 0) & (values != 1) & ~np.isnan(values), cause)
         self._refuse(column, np.isnan(values), f"{cause}; case.add appends a row with defaults")

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from functools import cache, lru_cache
 
 from lmp_pyomo.case.tables.aliases import NAMES, WITH_UNIT, units_of
-from lmp_pyomo.case.tables.schema import COEFFICIENT, COSTED, TABLES
+from lmp_pyomo.case.tables.schema import COEFFICIENT, COSTED, OPERATING_LIMITS, TABLES
 
 _UNIT = re.compile(r"_(mw|mva|mvar|pu|deg|kv|bus)$")
 _SIGNS = {"%": " percent ", "‰": " permille ", "°": " deg ", "#": " no ", "¢": " cent "}
@@ -49,6 +49,13 @@ def match_column(table: str, header: str) -> str | None:
     if table in COSTED and COEFFICIENT.fullmatch(name):
         return name
     return match_among(TABLES[table].headers, header)
+
+
+@lru_cache(maxsize=1024)
+def match_operating_limit(header: str) -> str | None:
+    """Find the optional column of generators whose own name a header is, or None."""
+    # The slash counts: "Ramp up (MW/h)" is ours, and "Startup ($/MW)" is not startup_mw.
+    return match_among(tuple(OPERATING_LIMITS), header.replace("/", " per "))
 
 
 @cache

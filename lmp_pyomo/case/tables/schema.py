@@ -135,8 +135,50 @@ TABLES = {
     "reserve_offers": TableSchema(
         "offer", {"generator": (int, REQUIRED), "mw": (float, REQUIRED), "price": (float, 0.0)}
     ),
+    "storage": TableSchema(
+        "store",
+        {
+            "name": (str, ""),
+            "bus": (int, REQUIRED),
+            "in_service": (bool, True),
+            "charge_mw": (float, REQUIRED),
+            "discharge_mw": (float, REQUIRED),
+            "energy_mwh": (float, REQUIRED),
+            "charge_efficiency": (float, 1.0),
+            "discharge_efficiency": (float, 1.0),
+            "initial_mwh": (float, nan),  # NaN: empty, or free if the store is cyclic
+            "final_mwh": (float, nan),  # NaN: free
+            "cyclic": (bool, False),
+            "one_direction_only": (bool, False),
+        },
+    ),
+    "startup_costs": TableSchema(
+        "step",
+        {"generator": (int, REQUIRED), "off_h": (float, REQUIRED), "cost": (float, REQUIRED)},
+    ),
 }
-MARKET_TABLES = list(TABLES)[-4:]  # MATPOWER's matrices have no place for these
+MARKET_TABLES = list(TABLES)[-6:]  # MATPOWER's matrices have no place for these
+STORE_SIZES = ("charge_mw", "discharge_mw", "energy_mwh")
+STORE_LEVELS = ("initial_mwh", "final_mwh")
+
+# Optional columns of generators. They stay out of TABLES, because only the day-ahead market reads
+# them, and a case that is only solved may have columns of its own with these names.
+OPERATING_LIMITS: dict[str, bool | float] = {
+    "committable": False,
+    "must_run": False,
+    "startup": 0.0,
+    "shutdown": 0.0,
+    "min_up_h": 0.0,
+    "min_down_h": 0.0,
+    "initial_h": nan,
+    "initial_mw": nan,
+    "ramp_up_mw_per_h": inf,
+    "ramp_down_mw_per_h": inf,
+    "startup_mw": inf,
+    "shutdown_mw": inf,
+}
+# MATPOWER's ramp rates in order of preference, each with the factor that makes it MW/h.
+MATPOWER_RAMPS = {"ramp_30": 2.0, "ramp_10": 6.0, "ramp_agc": 60.0}
 
 ANGLE_LIMITS = ("angle_min_deg", "angle_max_deg")
 RATINGS = ("rating_mw", "rating_b_mw", "rating_c_mw")
@@ -167,3 +209,4 @@ REFERENCES = {"bus": "buses", "from_bus": "buses", "to_bus": "buses", "generator
 REFERENCES |= {"interface": "interfaces", "branch": "branches", "link": "links"}
 # The columns that format version 2 added to tables that version 1 had.
 SINCE_VERSION_2 = {"branches": ("g_pu",), "links": ("cost_c0", "cost_c1", "cost_c2")}
+SINCE_VERSION_3 = ("storage", "startup_costs")  # the tables that format version 3 added

@@ -32,6 +32,13 @@ _TELLING = {
         "cost_c1": {"cost", "price"},
     },
     "reserve_requirements": {"zone": {"zone", "area", "region"}},
+    "storage": {
+        "discharge_efficiency": {"dispatch"},
+        "charge_efficiency": {"efficiency", "eff", "eta", "rte"},
+        "cyclic": {"cyclic"},
+        "final_mwh": {"final", "end", "terminal"},
+        "initial_mwh": {"initial", "init", "start", "soc"},
+    },
 }
 _STATUS_WORDS = {"status", "stat", "state", "service", "outage", "available", "committed", "active"}
 _STATUS_WORDS |= {"operational", "operating", "retired", "closed", "open", "on", "off", "online"}
@@ -40,7 +47,7 @@ _TIME_WORDS = {"hour", "period", "time", "date", "interval", "he"}
 _ID_WORDS = {"id", "uid", "no", "nr", "num", "number", "index", "idx", "key", "code", "ref"}
 _DURATIONS = {"time", "up", "down", "hr", "hours"}  # as in a minimum up time
 # The package gives these columns a meaning of its own, in plots, add-ons and .m files.
-_PUT_TO_USE = {"x", "y", "longitude", "latitude", "co2_t_per_mwh", "mbase", "startup", "shutdown"}
+_PUT_TO_USE = {"x", "y", "longitude", "latitude", "co2_t_per_mwh", "mbase"}
 
 Columns = Mapping[Hashable, pd.Series]
 
@@ -76,6 +83,8 @@ def warn_of_unused(
     `present` names the table's columns in order, and `not_needed` those that the rest of the case
     makes up for.
     """
+    if table == "generators":
+        unused = {h: c for h, c in unused.items() if not headers.match_operating_limit(str(h))}
     explained = set()
     for header in unused:
         cause = _resemblance(table, str(header), present)

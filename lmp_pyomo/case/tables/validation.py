@@ -1,5 +1,6 @@
 """Check a case before a model is built on it."""
 
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -24,6 +25,8 @@ from lmp_pyomo.case.tables.schema import (
     RATINGS,
     REFERENCES,
     REQUIRED,
+    STORE_LEVELS,
+    STORE_SIZES,
     TABLES,
 )
 from lmp_pyomo.case.tables.topology import Topology
@@ -44,9 +47,10 @@ _RANGES = {
 # The one infinity that each limit may hold.
 _NO_LIMIT = {low: -inf for ranges in _RANGES.values() for low, _ in ranges}
 _NO_LIMIT |= {high: inf for ranges in _RANGES.values() for _, high in ranges}
-_NO_LIMIT |= dict.fromkeys(RATINGS, inf)
+_NO_LIMIT |= dict.fromkeys((*RATINGS, *STORE_SIZES), inf)
 _NOT_NEGATIVE: dict[str, tuple[str, ...]] = {"branches": (*RATINGS, "tap"), "bids": ("mw",)}
 _NOT_NEGATIVE |= dict.fromkeys(("reserve_requirements", "reserve_offers"), ("mw",))
+_NOT_NEGATIVE |= {"storage": (*STORE_SIZES, *STORE_LEVELS), "startup_costs": ("off_h", "cost")}
 
 
 def checked(case: CaseT, costs: bool = True) -> CaseT:
@@ -105,6 +109,8 @@ def checked_without(
     validator.check_limits()
     validator.check_supply()
     validator.check_markets()
+    validator.check_storage()
+    validator.check_startup_costs()
     if costs:
         validator.check_offers()
         validator.check_polynomials("cost_c", "pmin_mw", "pmax_mw")
@@ -219,6 +225,34 @@ class _Validator:
         zones = self.get("reserve_requirements", "zone")
         unknown = (zones != 0) & ~np.isin(zones, self.get("buses", "zone"))
         self.refuse("reserve_requirements", "zone", unknown, "is the zone of no bus")
+
+    def check_storage(self) -> None:
+        if self.case.storage.empty:
+            return
+        get, refuse = partial(self.get, "storage"), partial(self.refuse, "storage")
+        for column in ("charge_efficiency", "discharge_efficiency"):
+            outside = (get(column) <= 0) | (get(column) > 1)
+            refuse(column, outside, "is not a fraction above 0 and at most 1")
+        for column in STORE_LEVELS:
+            refuse(column, get(column) > get("energy_mwh"), "is above", "energy_mwh")
+            cause = "is given, but a cyclic store chooses its own level; leave it blank"
+            refuse(column, get("cyclic") & ~np.isnan(get(column)), cause)
+        for column in ("charge_mw", "discharge_mw"):
+            unlimited = get("one_direction_only") & np.isinf(get(column))
+            refuse(column, unlimited, "is not finite, which one_direction_only needs")
+
+    def check_startup_costs(self) -> None:
+        if self.case.startup_costs.empty:
+            return
+        get, refuse = partial(self.get, "startup_costs"), partial(self.refuse, "startup_costs")
+        order = np.lexsort((get("off_h"), get("generator")))
+        units, hours, costs = (get(column)[order] for column in ("generator", "off_h", "cost"))
+        repeated, falls = np.zeros((2, len(order)), bool)
+        same_unit = units[1:] == units[:-1]
+        repeated[order[1:]] = same_unit & (hours[1:] == hours[:-1])
+        falls[order[1:]] = same_unit & (hours[1:] > hours[:-1]) & (costs[1:] < costs[:-1])
+        refuse("off_h", repeated, "is repeated for", "generator")
+        refuse("cost", falls, "is below the cost after a shorter time off for", "generator")
 
     def _has_rows_in(self, table: str) -> np.ndarray:
         """Mark the generators that have rows in a table of blocks or cost points."""
