@@ -6,11 +6,13 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from lmp_pyomo.errors import DegeneracyWarning, LmpWarning
 
 _INSIDE = ("lmp_pyomo", "contextlib", "functools")
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class Note(NamedTuple):
@@ -20,10 +22,24 @@ class Note(NamedTuple):
 
 def warn(text: str, category: type[LmpWarning] = LmpWarning) -> None:
     """Raise a warning at the user's own line, as Python shows a text only once for each line."""
+    if (said := _SAID.get()) is not None:
+        if text in said:
+            return
+        said.add(text)
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(text, category, stacklevel=level)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Within, a warning is not raised again, as it would be for each period of a day."""
+    token = _SAID.set(set() if _SAID.get() is None else _SAID.get())
+    try:
+        yield
+    finally:
+        _SAID.reset(token)
 
 
 @contextmanager

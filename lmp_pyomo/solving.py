@@ -56,10 +56,8 @@ def checked_options(method: Method, arguments: Arguments) -> Options:
     return method.options(**{name: arguments[name] for name in own if name in arguments})
 
 
-def build_on(
-    block: pyo.Block, case: CaseLike, method: StrPath | None, arguments: Arguments
-) -> None:
-    """Make an empty Block one period of the market, with the arguments of `build`."""
+def record_for(case: CaseLike, method: StrPath | None, arguments: Arguments) -> ModelInfo:
+    """Read and check a case and the arguments of `build`, and return the record of a period."""
     record, file = resolve(method or DEFAULT)
     options, segments = checked_options(record, arguments), arguments.get("segments")
     grid = Grid(checked_without(load_case(case), record.unused_columns))
@@ -67,8 +65,16 @@ def build_on(
     options.check(grid)
     check_segments(grid, segments)
     offers = ModelFile.load(arguments.get("offers") or stock_file("offers"))
+    return ModelInfo(grid, record, file, offers, segments, dict(arguments))
+
+
+def build_on(
+    block: pyo.Block, case: CaseLike, method: StrPath | None, arguments: Arguments
+) -> None:
+    """Make an empty Block one period of the market, with the arguments of `build`."""
+    info = record_for(case, method, arguments)
     with PauseGC():  # each pass of the collector would visit the whole model
-        populate(block, ModelInfo(grid, record, file, offers, segments, dict(arguments)))
+        populate(block, info)
     addons.add_addons(block, arguments)
     pyomo_access.make_copyable(block)
 

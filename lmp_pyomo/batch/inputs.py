@@ -100,6 +100,13 @@ class Setter:
         self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
         self._offers = [self._offer(g) for g in self._ids["offer_price"]]
 
+    def for_twin(self, model: pyo.Block) -> Setter:
+        """Return a Setter for another model that has the same data as this one's."""
+        twin = copy(self)
+        twin._model = model
+        twin._offers = [twin._offer(g) for g in self._ids["offer_price"]]
+        return twin
+
     def _offer(self, g: int) -> tuple[float, list[tuple[ParamData, float, float]]]:
         """The unit's price; and each parameter that follows it, with its value and its rate."""
         m = self._model

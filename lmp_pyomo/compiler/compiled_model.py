@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import compress, repeat
+from itertools import chain, compress, repeat
 from operator import attrgetter, is_not
 from typing import TYPE_CHECKING
 
@@ -198,9 +198,14 @@ class CompiledModel:
             self._terms.add(np.array([COST]), objects([self.objective.expr]), self.sense)
             self._refuse_strangers()
         self._terms.add(np.array([PENALTY]), objects([penalty]))
+        # The constraints of one name in several Blocks are mostly alike, so they are walked as one.
+        alike: dict[str, list[pyo.Constraint]] = {}
         for component in model.component_objects(pyo.Constraint, active=True):
-            with _blaming(f"constraint {component.name}"):
-                self.add(filter(attrgetter("active"), pyomo_access.members(component).values()))
+            alike.setdefault(component.local_name, []).append(component)
+        for name, components in alike.items():
+            rows = chain.from_iterable(pyomo_access.members(c).values() for c in components)
+            with _blaming(f"constraint {name if components[1:] else components[0].name}"):
+                self.add(filter(attrgetter("active"), rows))
                 self._refuse_strangers()
 
     def _refuse_strangers(self) -> None:

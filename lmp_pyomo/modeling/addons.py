@@ -24,6 +24,7 @@ from lmp_pyomo.network import Grid, Outages
 from lmp_pyomo.paths import bundled
 
 Arguments = dict[str, object]
+Listed = list[tuple[ModelFile, Arguments]]
 Addons = StrPath | Iterable[StrPath] | Mapping[StrPath, Mapping[str, object]]
 
 
@@ -87,15 +88,16 @@ STOCK: tuple[type[Addon], ...] = (LinkCosts, Interfaces, Reserves, Security, Sca
 OPTIONS = ("addons", *(option for kind in STOCK for option in kind.OPTIONS))
 
 
-def add_addons(block: pyo.Block, options: Mapping[str, Any]) -> None:
+def add_addons(block: pyo.Block, options: Mapping[str, Any], listed: Listed | None = None) -> None:
     """Apply what the add-on `options` and the case's tables call for, if it is not there yet.
 
-    The user's own files come after the stock ones, but before any that must be last.
+    The user's own files come after the stock ones, but before any that must be last. `listed` has
+    them already loaded.
     """
     info = model_info(block)
     given = {name: options[name] for name in OPTIONS if options.get(name) is not None}
     block.roles = checked_roles(block.roles, "roles")
-    listed = _listed(given.get("addons", ()))
+    listed = load_addons(given.get("addons", ())) if listed is None else listed
     copies = {file.names["ADDON"]: (file, own) for file, own in listed if "ADDON" in file.names}
     wanted = [(Addon(file), own) for file, own in listed if "ADDON" not in file.names]
     for kind in STOCK:
@@ -114,7 +116,7 @@ def add_addons(block: pyo.Block, options: Mapping[str, Any]) -> None:
     info.arguments |= given
 
 
-def _listed(addons: Addons) -> list[tuple[ModelFile, Arguments]]:
+def load_addons(addons: Addons) -> Listed:
     """Load each file of the option `addons`, and pair it with its arguments."""
     files = []
     for name in [addons] if isinstance(addons, str | os.PathLike) else addons:

@@ -59,6 +59,7 @@ class Addon:
         self.file = file
         self.adds_cost = False
         self.names: set[str] = set()  # of the components that it made, if it is a stock one
+        self.definitions: set[str] = set()  # those among them that limit nothing
 
     @property
     def is_lazy(self) -> bool:

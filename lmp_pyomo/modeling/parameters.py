@@ -51,13 +51,13 @@ def claim(m: pyo.Block, *names: str) -> None:
             raise name_taken(name)
 
 
-def _set(m: pyo.Block, name: str, members: Iterable[object], dimen: int = 1) -> None:
+def add_set(m: pyo.Block, name: str, members: Iterable[object], dimen: int = 1) -> None:
     claim(m, name)
     members = members.tolist() if isinstance(members, pd.Index) else list(members)
     m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
 
 
-def _params(m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: ArrayLike) -> None:
+def add_params(m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: ArrayLike) -> None:
     claim(m, *columns)
     for name, values in columns.items():
         pyomo_access.add_parameter(
@@ -65,7 +65,7 @@ def _params(m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: A
         )
 
 
-def _fixed(m: pyo.Block, name: str, values: pd.Series) -> None:
+def _fixed(m: pyo.Block, name: str, values: pd.Series | np.ndarray) -> None:
     """Demand is a fixed variable, whose reduced cost is the price."""
     m.add_component(name, pyo.Var(m.BUSES))
     demands = pyomo_access.members(m.component(name)).values()
@@ -74,7 +74,7 @@ def _fixed(m: pyo.Block, name: str, values: pd.Series) -> None:
         demand.fixed = True
 
 
-def _grouped(keys: Iterable[int], pairs: Iterable[tuple[int, T]]) -> dict[int, list[T]]:
+def grouped(keys: Iterable[int], pairs: Iterable[tuple[int, T]]) -> dict[int, list[T]]:
     groups: dict[int, list[T]] = {key: [] for key in keys}
     for key, member in pairs:
         groups[key].append(member)
@@ -82,22 +82,45 @@ def _grouped(keys: Iterable[int], pairs: Iterable[tuple[int, T]]) -> dict[int, l
 
 
 def _by_bus(m: pyo.Block, buses: pd.Series) -> dict[int, list[int]]:
-    return _grouped(m.BUSES, zip(buses.tolist(), buses.index.tolist()))
+    return grouped(m.BUSES, zip(buses.tolist(), buses.index.tolist()))
+
+
+def copy_data(source: pyo.Block, m: pyo.Block) -> None:
+    """Give an empty Block the data of one that has no equations yet, far sooner than anew."""
+    own = vars(pyo.ConcreteModel()).keys() | source.component_map().keys()
+    for name in vars(source).keys() - own:  # no file changes these, so the Blocks share them
+        setattr(m, name, getattr(source, name))
+
+    def twin(index: pyo.Set) -> pyo.Set:
+        parts = [m.component(part.local_name) for part in index.subsets()]
+        return parts[0].cross(*parts[1:]) if parts[1:] else parts[0]
+
+    for name, data in source.component_map().items():
+        if data.ctype is pyo.Set:
+            m.add_component(name, pyo.Set(initialize=data.ordered_data(), dimen=data.dimen))
+        elif not data.is_indexed():
+            m.add_component(name, pyo.Param(initialize=data.value, mutable=True))
+        elif data.ctype is pyo.Var:
+            _fixed(m, name, pyomo_access.values(list(pyomo_access.members(data).values())))
+        else:
+            numbers = list(pyomo_access.members(data).values())
+            numbers = pyomo_access.values(numbers).tolist() if data.mutable else numbers
+            pyomo_access.add_parameter(m, name, twin(data.index_set()), numbers, data.mutable)
 
 
 def add_network(m: pyo.Block, grid: Grid) -> None:
     buses, branches = grid.buses, grid.branches
     reference_buses = buses.index[grid.reference_buses]
-    _set(m, "BUSES", buses.index)
-    _set(m, "BRANCHES", branches.index)
-    _set(m, "ISLANDS", reference_buses)
+    add_set(m, "BUSES", buses.index)
+    add_set(m, "BRANCHES", branches.index)
+    add_set(m, "ISLANDS", reference_buses)
     m.from_bus, m.to_bus = branches["from_bus"].to_dict(), branches["to_bus"].to_dict()
     m.island = dict(zip(m.BUSES, reference_buses[grid.island].tolist()))
     m.LEAVING, m.ENTERING = _by_bus(m, branches["from_bus"]), _by_bus(m, branches["to_bus"])
-    m.BUSES_IN = _grouped(m.ISLANDS, ((s, i) for i, s in m.island.items()))
-    m.BRANCHES_IN = _grouped(m.ISLANDS, ((m.island[i], k) for k, i in m.from_bus.items()))
-    _params(m, m.BRANCHES, shift=np.radians(branches["shift_deg"]))
-    _params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.reference_buses]))
+    m.BUSES_IN = grouped(m.ISLANDS, ((s, i) for i, s in m.island.items()))
+    m.BRANCHES_IN = grouped(m.ISLANDS, ((m.island[i], k) for k, i in m.from_bus.items()))
+    add_params(m, m.BRANCHES, shift=np.radians(branches["shift_deg"]))
+    add_params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.reference_buses]))
 
 
 def add_limits(m: pyo.Block, grid: Grid) -> None:
@@ -105,14 +128,14 @@ def add_limits(m: pyo.Block, grid: Grid) -> None:
     rated = branches["rating_mw"][np.isfinite(branches["rating_mw"])]
     angles = np.radians(branches[["angle_min_deg", "angle_max_deg"]])
     angles = angles[np.isfinite(angles).any(axis=1)]
-    _set(m, "RATED", rated.index)
-    _set(m, "ANGLE_LIMITED", angles.index)
-    _params(m, m.RATED, mutable=True, rating=rated)
-    _params(m, m.ANGLE_LIMITED, angle_min=angles.iloc[:, 0], angle_max=angles.iloc[:, 1])
+    add_set(m, "RATED", rated.index)
+    add_set(m, "ANGLE_LIMITED", angles.index)
+    add_params(m, m.RATED, mutable=True, rating=rated)
+    add_params(m, m.ANGLE_LIMITED, angle_min=angles.iloc[:, 0], angle_max=angles.iloc[:, 1])
 
 
 def add_dc(m: pyo.Block, grid: Grid) -> None:
-    _params(m, m.BRANCHES, reactance=grid.reactance, resistance=grid.resistance)
+    add_params(m, m.BRANCHES, reactance=grid.reactance, resistance=grid.resistance)
     _fixed(m, "demand", grid.buses["load_mw"] + grid.buses["shunt_mw"])
 
 
@@ -123,15 +146,15 @@ def add_ac(m: pyo.Block, grid: Grid) -> None:
         rows = listing(branches.index[impedance == 0])
         raise CaseError(f"branches, row {rows}: r_pu and x_pu are both 0, which AC cannot solve")
     admittance, charging = grid.base_mva / impedance, branches["b_pu"] * grid.base_mva
-    _set(m, "REGULATED", held.index)
-    _set(m, "UNREGULATED", buses.index[~buses.index.isin(held.index)])
-    _params(m, m.BRANCHES, g=admittance.real, b=admittance.imag, charging=charging)
-    _params(m, m.BRANCHES, tap=branches["tap"])
+    add_set(m, "REGULATED", held.index)
+    add_set(m, "UNREGULATED", buses.index[~buses.index.isin(held.index)])
+    add_params(m, m.BRANCHES, g=admittance.real, b=admittance.imag, charging=charging)
+    add_params(m, m.BRANCHES, tap=branches["tap"])
     # A mutable Param stays visible in the equations, where `warn_of_unused_conductance` looks.
     conductance = branches["g_pu"] * grid.base_mva
-    _params(m, m.BRANCHES, mutable=bool(conductance.any()), charging_g=conductance)
-    _params(m, m.BUSES, shunt_g=buses["shunt_mw"], shunt_b=buses["shunt_mvar"])
-    _params(m, m.REGULATED, mutable=True, vm_set=held)
+    add_params(m, m.BRANCHES, mutable=bool(conductance.any()), charging_g=conductance)
+    add_params(m, m.BUSES, shunt_g=buses["shunt_mw"], shunt_b=buses["shunt_mvar"])
+    add_params(m, m.REGULATED, mutable=True, vm_set=held)
     _fixed(m, "demand", buses["load_mw"])
     _fixed(m, "demand_q", buses["load_mvar"])
 
@@ -154,11 +177,11 @@ def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: fl
     units, bids, links = grid.units, grid.bids, grid.links
     terms, curves = unit_costs(grid, segments, highest_power)
     caps = [curves[g].cap if g in curves else np.inf for g in units.index]
-    _set(m, "UNITS", units.index)
-    _set(m, "BIDS", bids.index)
-    _set(m, "LINKS", links.index)
-    _set(m, "TERMS", terms, dimen=2)
-    _set(m, "CURVED", curves)
+    add_set(m, "UNITS", units.index)
+    add_set(m, "BIDS", bids.index)
+    add_set(m, "LINKS", links.index)
+    add_set(m, "TERMS", terms, dimen=2)
+    add_set(m, "CURVED", curves)
     pieces = {}
     for g, curve in curves.items():
         for s, (slope, width) in enumerate(zip(curve.slopes, np.diff(curve.mw)), start=1):
@@ -167,34 +190,34 @@ def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: fl
                 -np.inf if s == 1 else 0,
                 width if s < len(curve.slopes) else np.inf,
             )
-    _set(m, "SEGMENTS", pieces, dimen=2)
+    add_set(m, "SEGMENTS", pieces, dimen=2)
     m.UNITS_AT, m.BIDS_AT = _by_bus(m, units["bus"]), _by_bus(m, bids["bus"])
     m.LINKS_FROM, m.LINKS_TO = _by_bus(m, links["from_bus"]), _by_bus(m, links["to_bus"])
-    m.POWERS_OF, m.SEGMENTS_OF = _grouped(m.UNITS, terms), _grouped(m.UNITS, pieces)
+    m.POWERS_OF, m.SEGMENTS_OF = grouped(m.UNITS, terms), grouped(m.UNITS, pieces)
 
     slope, low, high = np.reshape(list(pieces.values()), (-1, 3)).T
     pmax = np.minimum(units["pmax_mw"], caps)
-    _params(m, m.UNITS, mutable=True, pmin=units["pmin_mw"], pmax=pmax)
-    _params(m, m.TERMS, mutable=True, coefficient=list(terms.values()))
-    _params(m, m.CURVED, curve_start=[curve.mw[0] for curve in curves.values()])
-    _params(m, m.SEGMENTS, mutable=True, slope=slope, segment_min=low, segment_max=high)
-    _params(m, m.BIDS, mutable=True, bid_mw=bids["mw"], bid_price=bids["price"])
-    _params(m, m.LINKS, mutable=True, link_min=links["pmin_mw"], link_max=links["pmax_mw"])
-    _params(m, m.LINKS, link_loss_fixed=links["loss_mw"], link_loss_rate=links["loss_rate"])
+    add_params(m, m.UNITS, mutable=True, pmin=units["pmin_mw"], pmax=pmax)
+    add_params(m, m.TERMS, mutable=True, coefficient=list(terms.values()))
+    add_params(m, m.CURVED, curve_start=[curve.mw[0] for curve in curves.values()])
+    add_params(m, m.SEGMENTS, mutable=True, slope=slope, segment_min=low, segment_max=high)
+    add_params(m, m.BIDS, mutable=True, bid_mw=bids["mw"], bid_price=bids["price"])
+    add_params(m, m.LINKS, mutable=True, link_min=links["pmin_mw"], link_max=links["pmax_mw"])
+    add_params(m, m.LINKS, link_loss_fixed=links["loss_mw"], link_loss_rate=links["loss_rate"])
 
 
 def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
     buses, units, links = grid.buses, grid.units, grid.links
-    _set(m, "ENDS", ["from", "to"])
-    _params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
-    _params(m, m.BUSES, vm_start=np.clip(1.0, buses["vmin_pu"], buses["vmax_pu"]))
-    _params(m, m.BUSES, angle_start=grid.unloaded_angles())
-    _params(m, m.UNITS, mutable=True, qmin=units["qmin_mvar"], qmax=units["qmax_mvar"])
+    add_set(m, "ENDS", ["from", "to"])
+    add_params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
+    add_params(m, m.BUSES, vm_start=np.clip(1.0, buses["vmin_pu"], buses["vmax_pu"]))
+    add_params(m, m.BUSES, angle_start=grid.unloaded_angles())
+    add_params(m, m.UNITS, mutable=True, qmin=units["qmin_mvar"], qmax=units["qmax_mvar"])
     for bound in ("qmin", "qmax"):
         limits = links[[f"{bound}_from_mvar", f"{bound}_to_mvar"]].to_numpy().ravel()
-        _params(m, m.LINKS * m.ENDS, mutable=True, **{f"link_{bound}": limits})
-    _set(m, "FIXED_FACTOR", grid.q_per_p.index)
-    _params(m, m.FIXED_FACTOR, q_per_p=grid.q_per_p)
+        add_params(m, m.LINKS * m.ENDS, mutable=True, **{f"link_{bound}": limits})
+    add_set(m, "FIXED_FACTOR", grid.q_per_p.index)
+    add_params(m, m.FIXED_FACTOR, q_per_p=grid.q_per_p)
 
     sloped = {}
     for unit in units[units["pc1_mw"] != units["pc2_mw"]].itertuples():
@@ -205,24 +228,24 @@ def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
             if first != second:
                 slope = (second - first) / (unit.pc2_mw - unit.pc1_mw)
                 sloped[unit.Index, side] = slope, first - slope * unit.pc1_mw
-    _set(m, "CAPABILITY", sloped, dimen=2)
+    add_set(m, "CAPABILITY", sloped, dimen=2)
     slopes, intercepts = np.reshape(list(sloped.values()), (-1, 2)).T
-    _params(m, m.CAPABILITY, q_slope=slopes, q_at_zero=intercepts)
+    add_params(m, m.CAPABILITY, q_slope=slopes, q_at_zero=intercepts)
 
     table = coefficients(units, "qcost_c")
-    _set(m, "Q_TERMS", [(int(units.index[g]), int(n)) for g, n in np.argwhere(table)], dimen=2)
-    _params(m, m.Q_TERMS, mutable=True, q_coefficient=table[table != 0])
-    m.Q_POWERS_OF = _grouped(m.UNITS, m.Q_TERMS)
-    lines = _lines(reactive_curves(grid.case), m.UNITS)
-    _set(m, "Q_CURVED", dict.fromkeys(g for g, _ in lines))
-    _set(m, "Q_SEGMENTS", lines, dimen=2)
+    add_set(m, "Q_TERMS", [(int(units.index[g]), int(n)) for g, n in np.argwhere(table)], dimen=2)
+    add_params(m, m.Q_TERMS, mutable=True, q_coefficient=table[table != 0])
+    m.Q_POWERS_OF = grouped(m.UNITS, m.Q_TERMS)
+    lines = curve_lines(reactive_curves(grid.case), m.UNITS)
+    add_set(m, "Q_CURVED", dict.fromkeys(g for g, _ in lines))
+    add_set(m, "Q_SEGMENTS", lines, dimen=2)
     prices, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
-    _params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
+    add_params(m, m.Q_SEGMENTS, q_price=prices, q_intercept=intercepts)
 
 
 def add_linearisation(m: pyo.Block) -> None:
     """Add the estimates of iterative_ac.py, with the values of a grid that carries no flow."""
-    _set(m, "SIDES", [1, -1])
+    add_set(m, "SIDES", [1, -1])
     for index, ones, zeros in (
         (m.BUSES, "last_vm", ""),
         (m.UNITS, "", "last_p last_q"),
@@ -230,14 +253,14 @@ def add_linearisation(m: pyo.Block) -> None:
         (m.RATED * m.ENDS, "heading", "heading_q limit_stiffness"),
     ):
         values = dict.fromkeys(ones.split(), np.ones(len(index)))
-        _params(
+        add_params(
             m, index, mutable=True, **values | dict.fromkeys(zeros.split(), np.zeros(len(index)))
         )
     for name in ("inertia", "voltage_inertia", "slack_price", "slack_limit"):
         m.add_component(name, pyo.Param(initialize=0.0, mutable=True))
 
 
-def _lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tuple[float, float]]:
+def curve_lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tuple[float, float]]:
     """Return the slope and the intercept of each segment of the curves whose owners are `live`."""
     lines = {}
     for owner, curve in curves.items():
@@ -248,32 +271,32 @@ def _lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tup
 
 
 def add_link_costs(m: pyo.Block, grid: Grid) -> None:
-    table, lines = coefficients(grid.links), _lines(link_curves(grid.case), m.LINKS)
+    table, lines = coefficients(grid.links), curve_lines(link_curves(grid.case), m.LINKS)
     terms = [(int(grid.links.index[n]), int(power)) for n, power in np.argwhere(table)]
-    _set(m, "LINK_TERMS", terms, dimen=2)
-    _set(m, "CURVED_LINKS", dict.fromkeys(n for n, _ in lines))
-    _set(m, "LINK_SEGMENTS", lines, dimen=2)
+    add_set(m, "LINK_TERMS", terms, dimen=2)
+    add_set(m, "CURVED_LINKS", dict.fromkeys(n for n, _ in lines))
+    add_set(m, "LINK_SEGMENTS", lines, dimen=2)
     claim(m, "LINK_POWERS_OF")
-    m.LINK_POWERS_OF = _grouped(m.LINKS, terms)
+    m.LINK_POWERS_OF = grouped(m.LINKS, terms)
     slopes, intercepts = np.reshape(list(lines.values()), (-1, 2)).T
-    _params(m, m.LINK_TERMS, mutable=True, link_coefficient=table[table != 0])
-    _params(m, m.LINK_SEGMENTS, link_slope=slopes, link_intercept=intercepts)
+    add_params(m, m.LINK_TERMS, mutable=True, link_coefficient=table[table != 0])
+    add_params(m, m.LINK_SEGMENTS, link_slope=slopes, link_intercept=intercepts)
 
 
 def add_security(m: pyo.Block, grid: Grid, outages: Outages) -> None:
     emergency = grid.emergency_ratings.dropna()
     claim(m, "outages")
     m.outages = outages
-    _set(m, "EMERGENCY_RATED", emergency.index)
-    _set(m, "MONITORED", [k for k in m.BRANCHES if k in m.RATED or k in m.EMERGENCY_RATED])
-    _params(m, m.EMERGENCY_RATED, mutable=True, emergency_rating=emergency)
+    add_set(m, "EMERGENCY_RATED", emergency.index)
+    add_set(m, "MONITORED", [k for k in m.BRANCHES if k in m.RATED or k in m.EMERGENCY_RATED])
+    add_params(m, m.EMERGENCY_RATED, mutable=True, emergency_rating=emergency)
 
 
 def add_interfaces(m: pyo.Block, grid: Grid) -> None:
     limits, members = grid.case.interfaces, grid.case.interface_branches
     members = members[members["branch"].isin(grid.branches.index)]
-    _set(m, "INTERFACES", limits.index)
-    _params(
+    add_set(m, "INTERFACES", limits.index)
+    add_params(
         m,
         m.INTERFACES,
         mutable=True,
@@ -282,7 +305,7 @@ def add_interfaces(m: pyo.Block, grid: Grid) -> None:
     )
     claim(m, "interface_weights", "interface_name")
     weights = zip(members["branch"].tolist(), members["weight"].tolist())
-    m.interface_weights = _grouped(m.INTERFACES, zip(members["interface"].tolist(), weights))
+    m.interface_weights = grouped(m.INTERFACES, zip(members["interface"].tolist(), weights))
     m.interface_name = limits["name"].to_dict()
 
 
@@ -290,16 +313,16 @@ def add_reserves(m: pyo.Block, grid: Grid) -> None:
     required, offers = grid.reserve_requirements, grid.case.reserve_offers
     offers = offers[offers["generator"].isin(grid.units.index)]
     zones = grid.buses.loc[grid.units.loc[offers["generator"], "bus"], "zone"].to_numpy()
-    _set(m, "REQUIREMENTS", required.index)
-    _set(m, "RESERVE_OFFERS", offers.index)
-    _set(m, "RESERVE_UNITS", dict.fromkeys(offers["generator"].tolist()))
-    _params(m, m.REQUIREMENTS, mutable=True, required=required["mw"])
-    _params(
+    add_set(m, "REQUIREMENTS", required.index)
+    add_set(m, "RESERVE_OFFERS", offers.index)
+    add_set(m, "RESERVE_UNITS", dict.fromkeys(offers["generator"].tolist()))
+    add_params(m, m.REQUIREMENTS, mutable=True, required=required["mw"])
+    add_params(
         m, m.RESERVE_OFFERS, mutable=True, reserve_mw=offers["mw"], reserve_price=offers["price"]
     )
     claim(m, "reserve_zone", "OFFERS_OF", "OFFERS_FOR")
     m.reserve_zone = required["zone"].to_dict()
-    m.OFFERS_OF = _grouped(
+    m.OFFERS_OF = grouped(
         m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist())
     )
     m.OFFERS_FOR = {

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
-from lmp_pyomo.solvers.scaled_problem import ScaledProblem, SolverOutput
+from lmp_pyomo.solvers.scaled_problem import Effort, ScaledProblem, SolverOutput
 
 GRID = 5  # tangents to start with, between the bounds of the columns
 
@@ -58,7 +58,9 @@ class OuterApproximation:
         """Add the tangents at a point; false if it has them all already."""
         return self._touch(self._squared @ (x[self._problem.free] / self._problem.scale))
 
-    def __call__(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, float, float]:
+    def __call__(
+        self, lower: np.ndarray, upper: np.ndarray, effort: Effort
+    ) -> tuple[np.ndarray, float, float]:
         """Return the best point within bounds, its approximate objective, and a lower bound."""
         whole = self._problem
         part = whole.moved_to(replace(whole.arrays, lower=lower, upper=upper))
@@ -67,23 +69,24 @@ class OuterApproximation:
         slopes = sp.diags_array(-2 * self._at) @ self._squared[self._which]
         squares = sp.csr_array((np.ones(cuts), (np.arange(cuts), self._which)), (cuts, count))
         cost = np.zeros((FIRST, len(form.cost) + count))
-        cost[0] = np.append(form.cost, self._weights)
+        cost[0] = np.append(form.cost, self._weights) / whole.cost_scale
         rows = sp.block_array([[form.matrix, None], [slopes, squares]])
         matrix, free = sp.vstack([sp.csr_array(cost), rows], format="csr"), np.full(FIRST, np.inf)
         least = np.append(part.lower, np.zeros(count))
         most = np.append(part.upper, np.full(count, np.inf))
+        constant = np.zeros(matrix.shape[0])
+        constant[0] = whole.arrays.values(whole.held)[:FIRST].sum()
         arrays = MatrixForm(
-            *(matrix, np.zeros(matrix.shape[0]), []),
+            *(matrix, constant, []),
             np.concatenate([-free, form.row_lower, -(self._at**2)]),
             np.concatenate([free, form.row_upper, np.full(cuts, np.inf)]),
             *(least, most, np.clip(0.0, least, most)),
             unset=False,
         )
         integer = np.append(whole.integer, np.zeros(count, bool))
-        answer = self._solve(
-            ScaledProblem(arrays, np.ones(len(least)), np.zeros(matrix.shape[0], bool), integer)
-        )
-        objective = whole.arrays.values(whole.held)[:FIRST].sum()
-        objective += cost[0] @ answer.x / whole.cost_scale
+        linear = ScaledProblem(arrays, np.ones(len(least)), np.zeros(len(constant), bool), integer)
+        linear.effort = effort
+        answer = self._solve(linear)
+        objective = constant[0] + cost[0] @ answer.x
         x = whole.answer(answer.x[: len(form.cost)], np.zeros(len(whole.rows))).x
-        return x, objective, objective - answer.gap / whole.cost_scale
+        return x, objective, objective - answer.gap

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,6 +54,15 @@ class Deadline:
         own._seconds, own._source = seconds, f" that {option} sets in solver_options"
         return own if own._start + seconds < self._start + self._seconds else self
 
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """Within, solves take as long as they need. Their time still counts afterwards."""
+        start, self._start = self._start, np.inf
+        try:
+            yield
+        finally:
+            self._start = start
+
     def restart(self) -> None:
         self._start = time.monotonic()
 
@@ -79,6 +90,18 @@ class SolverOutput:
     x: np.ndarray
     y: np.ndarray
     gap: float = 0.0
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How far a solver is to take a problem with integer columns. Only HiGHS heeds it."""
+
+    gap: float = 0.0  # the share of the objective by which its bound may fall short
+    target: float = -np.inf  # an objective that is low enough
+    nodes: int | None = None  # the most that it may explore
+    start: np.ndarray | None = None  # values of the integer columns
+    settles: bool = False  # at the time limit, the best point so far is an answer
+    report: Callable[[float], None] | None = None  # is told the gap as the search goes on
 
 
 @dataclass
@@ -166,6 +189,7 @@ class ScaledProblem:
             self.cost_scale = self.cost_scale if np.isnan(factors.objective) else factors.objective
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
+        self.effort = Effort()
         self._slopes: Slopes | None = None
         self._slopes_of: tuple[object, ...] = ()
 

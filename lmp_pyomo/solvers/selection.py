@@ -157,7 +157,9 @@ class Routes:
         yield from self._by_ipopt(problem, quick=not equations)
 
     def _by_highs(self, problem: ScaledProblem) -> Iterator[Route]:
-        solve = partial(self._highs.solve, options=self._options)
+        # A search must not take the place of the basis that the next linear program starts from.
+        instance = highs.Highs() if problem.integer.any() else self._highs
+        solve = partial(instance.solve, options=self._options)
         continuous = problem.is_linear and not problem.integer.any()
         if continuous and len(problem.free) > SMALL and not self._options:
             yield highs.BACKEND, partial(solve, crash=True)

@@ -15,7 +15,7 @@ from lmp_pyomo.compiler.expression_nodes import Node
 from lmp_pyomo.compiler.matrix_form import MatrixForm
 from lmp_pyomo.errors import InfeasibleError, ModelError
 from lmp_pyomo.linalg import mask_of
-from lmp_pyomo.solvers.branch_and_bound import best_choice
+from lmp_pyomo.solvers.branch_and_bound import Goal, best_choice
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
 from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
 from lmp_pyomo.solvers.selection import FAILURES, FINAL, Routes, SolverName
@@ -58,6 +58,7 @@ class Solver:
         self.compiled = CompiledModel(model, penalty)
         self._magnitude = magnitude
         self.relaxes_integers = False  # while it is set, they may take any value in their range
+        self.goal: Goal | None = None  # without one, their values are optimal
         self._routes.take(self.compiled)
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
 
@@ -111,14 +112,19 @@ class Solver:
         if self._routes.degree > 2:
             arrays = _off_singularities(arrays, magnitude)
 
+        routes = self._routes
+        if self.relaxes_integers and self._integer.any():
+            routes = self._relaxed
+            routes.take(self.compiled, omitted_rows)
+
         def posed(arrays: MatrixForm) -> ScaledProblem:
             problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
             self._refuse_contradictions(problem)
             return problem
 
         def checked(problem: ScaledProblem) -> Solution:
-            solution = self._routes.best(problem)
-            solution.convex = self._routes.is_convex(problem)
+            solution = routes.best(problem)
+            solution.convex = routes.is_convex(problem)
             return solution
 
         def fixed(x: np.ndarray) -> Solution:
@@ -131,11 +137,12 @@ class Solver:
             return checked(problem)
         relaxed = ScaledProblem(arrays, sizes, omitted_rows, np.zeros_like(integer), factors)
         self._relaxed.take(self.compiled, omitted_rows)
-        return best_choice(problem, relaxed, fixed, self._relaxed)
+        return best_choice(problem, relaxed, fixed, self._relaxed, self.goal or Goal())
 
     def solve_variant(self, arrays: MatrixForm, without: np.ndarray) -> Solution:
         """Solve for numbers that are not the model's, without the rows in a mask."""
         variant = copy(self)
+        variant.goal = None
         # An executable would read the model, not these numbers.
         name = None if self.compiled.degree(without) < 3 else "casadi"
         variant._routes, variant._relaxed = (Routes(name, None, self._deadline) for _ in range(2))
@@ -155,6 +162,12 @@ class Solver:
     def has_integers(self) -> bool:
         """Whether the model has integer variables, which `probe` and `follow` leave as they are."""
         return bool(self._integer.any())
+
+    @property
+    def integer_columns(self) -> np.ndarray:
+        """The mask of the columns whose variables are integers."""
+        self._note_new_columns()
+        return self._integer
 
     def _note_new_columns(self) -> None:
         """Note the declared magnitude of new columns, and whether they are integers."""

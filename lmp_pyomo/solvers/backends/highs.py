@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
@@ -79,13 +80,14 @@ def _loaded(problem: ScaledProblem, options: Options) -> highspy.Highs:
     rows, columns = form.matrix.shape
     defaults = {
         "output_flag": False,
-        "mip_rel_gap": 1e-9,
         "primal_feasibility_tolerance": 1e-8,
         "qp_iteration_limit": 2000,  # past this the active set is cycling
         "qp_regularization_value": 1e-10,  # it stays in the duals
     }
     for name, value in defaults.items():
         highs.setOptionValue(name, value)
+    if problem.integer.any():
+        _limit_effort(highs, problem)
     if options:
         _configure(highs, options)
     hessian, matrix = sp.tril(form.hessian, format="csc"), form.matrix
@@ -94,13 +96,29 @@ def _loaded(problem: ScaledProblem, options: Options) -> highspy.Highs:
         int(highspy.MatrixFormat.kColwise),
         int(highspy.HessianFormat.kTriangular),
         int(highspy.ObjSense.kMinimize),
-        0.0,
+        _constant_cost(problem) if problem.integer.any() else 0.0,  # a gap is a share of it all
         *(form.cost, problem.lower, problem.upper, form.row_lower, form.row_upper),
         *(matrix.indptr, matrix.indices, matrix.data),
         *(hessian.indptr, hessian.indices, hessian.data),
         problem.integer.astype(np.int32),
     )
+    if (start := problem.effort.start) is not None:
+        highs.setSolution(len(start), np.flatnonzero(problem.integer).astype(np.int32), start)
     return highs
+
+
+def _constant_cost(problem: ScaledProblem) -> float:
+    return float(problem.arrays.values(problem.held)[:FIRST].sum() * problem.cost_scale)
+
+
+def _limit_effort(highs: highspy.Highs, problem: ScaledProblem) -> None:
+    effort = problem.effort
+    highs.setOptionValue("mip_rel_gap", max(effort.gap, 1e-9))
+    highs.setOptionValue("objective_target", effort.target * problem.cost_scale)
+    if effort.nodes is not None:
+        highs.setOptionValue("mip_max_nodes", effort.nodes)
+    if (report := effort.report) is not None:
+        highs.cbMipInterrupt.subscribe(lambda event: report(event.data_out.mip_gap))
 
 
 def _set(highs: highspy.Highs, name: str, value: object) -> bool:
@@ -196,7 +214,10 @@ def _run(
         if highs.getModelStatus() == _STATUS.kOptimal:
             raise UnboundedError(BACKEND.label)
     status = highs.getModelStatus()
-    if status == _STATUS.kOptimal:
+    is_enough = status in (_STATUS.kObjectiveTarget, _STATUS.kTimeLimit) and problem.effort.settles
+    is_enough |= status == _STATUS.kSolutionLimit and problem.effort.nodes is not None
+    has_point = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    if status == _STATUS.kOptimal or (is_enough and has_point):
         solution, gap = highs.getSolution(), 0.0
         if problem.integer.any():
             gap = highs.getInfo().objective_function_value - highs.getInfo().mip_dual_bound

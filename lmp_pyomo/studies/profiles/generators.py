@@ -21,11 +21,11 @@ def _units(profile: Profile, generators: pd.DataFrame) -> dict[int, str]:
         key, unit = names.find_with_unit(header)
         if key is None:
             raise profile.fail(
-                f"column {header!r} is not the number or name of a generator of the case; give "
+                f"column {header!r} is not the number or name of a {names.kind} of the case; give "
                 f"its number, as with columns={{{header!r}: 1}} (--column), or None to leave it out"
             )
         if key in found:
-            raise profile.fail(f"two columns are for generator {key}")
+            raise profile.fail(f"two columns are for {names.kind} {key}")
         found[key] = unit or common
     return found
 
@@ -39,6 +39,17 @@ def read_offer_prices(profile: Profile, generators: pd.DataFrame) -> dict[int, n
                 f"column {profile.quantity or header!r} is not in $/MWh, as offer prices must be; "
                 f"{_CONVERT}"
             )
+    return dict(zip(units, profile.table.to_numpy().T))
+
+
+def read_megawatts(profile: Profile, elements: pd.DataFrame) -> dict[int, np.ndarray]:
+    """Return the MW in each period, by the id of a row of the case's table `elements`."""
+    if profile.is_series and len(elements) == 1:
+        profile.table.columns = elements.index
+    units = _units(profile, elements)
+    for header, unit in zip(profile.table.columns, units.values()):
+        if unit not in ("", "mw"):
+            raise profile.fail(f"column {profile.quantity or header!r} is not in MW; {_CONVERT}")
     return dict(zip(units, profile.table.to_numpy().T))
 
 

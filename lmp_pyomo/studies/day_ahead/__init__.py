@@ -1,0 +1,1 @@
+"""The day-ahead market: periods that are cleared together, and their prices by rule."""
