@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lmp_pyomo.results.result import Result, load_result
     from lmp_pyomo.studies.comparison import Comparison, compare
     from lmp_pyomo.studies.congestion_cost import congestion_cost
+    from lmp_pyomo.studies.horizons import Horizon, load_horizon
     from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
     from lmp_pyomo.studies.price_distribution import PriceDistribution
     from lmp_pyomo.studies.price_ranges import price_ranges
@@ -39,6 +40,7 @@ __all__ = [
     "Comparison",
     "ConvergenceError",
     "DegeneracyWarning",
+    "Horizon",
     "InfeasibleError",
     "LmpError",
     "LmpWarning",
@@ -56,6 +58,7 @@ __all__ = [
     "compare",
     "congestion_cost",
     "load_case",
+    "load_horizon",
     "load_result",
     "model_file",
     "plot",
@@ -74,6 +77,7 @@ _HOMES = {
     "results.result": ("Result", "load_result"),
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
+    "studies.horizons": ("Horizon", "load_horizon"),
     "studies.price_curve": ("PriceCurve", "price_curve"),
     "studies.price_distribution": ("PriceDistribution",),
     "studies.price_ranges": ("price_ranges",),

@@ -1,0 +1,102 @@
+"""The Horizon: a case, with what changes in it from period to period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.case import Case
+from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.studies.horizons.folder import PROFILES, write_folder
+
+
+@dataclass(eq=False, repr=False)
+class Horizon:
+    """A case with its loads and limits over a run of periods, to be edited in place.
+
+    The tables have a row for each period, and share one index: time stamps, each at the start of
+    its period, or else numbers from 0. Their columns are ids. What has no column keeps its value
+    in the case.
+
+    Parameters
+    ----------
+    case : Case
+        The grid, with its units, their operating limits and opening state, and any storage.
+    loads : DataFrame
+        Periods by buses, in MW.
+    availability : DataFrame, optional
+        Periods by generators: the most that each can produce, in MW, up to its `pmax_mw`.
+    minimum_output : DataFrame, optional
+        Periods by generators: the least that each must produce, in MW.
+    offer_prices : DataFrame, optional
+        Periods by generators, in $/MWh.
+    reserve_requirements : DataFrame, optional
+        Periods by the rows of `case.reserve_requirements`, in MW.
+    hours : float, default 1
+        The length of a period.
+    notes : list of str, optional
+        What was assumed or left out when the data were read.
+
+    Examples
+    --------
+    >>> horizon = lmp.load_horizon("five_bus_day")
+    >>> horizon.loads *= 1.05
+    >>> horizon.case.storage["energy_mwh"] = 400
+    >>> horizon.loads.shape
+    (24, 5)
+    """
+
+    case: Case
+    loads: pd.DataFrame
+    availability: pd.DataFrame | None = None
+    minimum_output: pd.DataFrame | None = None
+    offer_prices: pd.DataFrame | None = None
+    reserve_requirements: pd.DataFrame | None = None
+    hours: float = 1.0
+    notes: list[str] = field(default_factory=list)
+
+    def save(self, folder: StrPath) -> None:
+        """Write the horizon as CSV tables, so that `load_horizon` reads it back unchanged.
+
+        Parameters
+        ----------
+        folder : str or path
+            Takes the tables of the case, and in its subfolder `profiles` those by period.
+            An earlier save there is replaced.
+
+        Raises
+        ------
+        CaseError
+            If the folder cannot be written, or a table has other periods than `loads`, a column
+            that is not an id of the case, or a cell that is not a number.
+
+        Examples
+        --------
+        >>> lmp.load_horizon("five_bus_day", periods=6).save("night")
+        >>> len(lmp.load_horizon("night").loads)
+        6
+        """
+        path = as_path("folder", folder)
+        write_folder(path, self.case, profiles_of(self), self.hours, self.notes)
+
+    def __repr__(self) -> str:
+        periods, load = self.loads.index, self.loads.select_dtypes("number").sum(axis=1)
+        dated = isinstance(periods, pd.DatetimeIndex) and len(periods)
+        since = f" from {periods[0]:%Y-%m-%d %H:%M}" if dated else ""
+        count = f"{len(periods):,} period{'s' * (len(periods) != 1)}"
+        return "\n".join(
+            [
+                f"Horizon of {count} of {self.hours:g} h{since}",
+                f"  {self.case!r}",
+                f"  Load: {load.min():,.1f} to {load.max():,.1f} MW",
+                f"  By period: {', '.join(profiles_of(self))}",
+                *(f"  Note: {note}" for note in self.notes),
+            ]
+        )
+
+
+def profiles_of(horizon: Horizon) -> dict[str, pd.DataFrame]:
+    """Return the tables by period that a horizon has, by name."""
+    return {name: table for name in PROFILES if (table := getattr(horizon, name)) is not None}
