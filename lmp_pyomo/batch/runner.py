@@ -19,6 +19,7 @@ from lmp_pyomo.batch.inputs import without_effect
 from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults, SolveReport, solve_rows
 from lmp_pyomo.batch.sizes import check_workers
 from lmp_pyomo.batch.workers import checked_workers, spread
+from lmp_pyomo.case.tables.storage_note import notes_on_storage
 from lmp_pyomo.clearing.provenance import provenance
 from lmp_pyomo.errors import DegeneracyWarning, LmpWarning, listing
 from lmp_pyomo.files.disk import StrPath
@@ -57,7 +58,7 @@ class BatchRunner:
 
     def __init__(self, job: BatchJob, rows: np.ndarray, labels: pd.Index, unit: str) -> None:
         self.job, self.rows, self.labels, self.unit = job, rows, labels, unit
-        self.notes: list[str] = []
+        self.notes = notes_on_storage(job.grid.case)
         self._checkpoint: Checkpoint | None = None
         info = model_info(job.model)
         self.run = provenance(info, job.settings)

@@ -11,6 +11,7 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.expr import NumericValue
 
+from lmp_pyomo.case.tables.storage_note import notes_on_storage
 from lmp_pyomo.clearing.infeasibility import diagnose
 from lmp_pyomo.clearing.options import Options, Settings
 from lmp_pyomo.clearing.period import Period
@@ -127,6 +128,8 @@ class Run:
         notes += [*notes_on_edits(period.block), *findings.notes]
         record: dict[str, Any] = {}
         if started is not None:
+            if period.block is self.model:  # periods that are Blocks may be coupled by the stores
+                notes += map(Note, notes_on_storage(period.grid.case))
             record = provenance(period.info, self.settings) | {"solvers": list(self.solvers)}
             if solution.integers is not None:
                 gap = solution.integers.gap

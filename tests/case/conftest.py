@@ -26,7 +26,7 @@ def mpc(two_bus_text):
 
 @pytest.fixture
 def full_case():
-    """Uses every table, and much that a format could lose. The files in saved/ hold it."""
+    """Has much that a format could lose. The files of version 1 in saved/ hold it."""
     table = pd.DataFrame
     return Case(
         table(
@@ -70,3 +70,17 @@ def full_case():
         base_mva=50,
         name="it's full",
     )
+
+
+@pytest.fixture
+def day_case(full_case):
+    """Has the data of a day-ahead market too. The files of version 3 in saved/ hold it."""
+    case, sizes = full_case, {"charge_mw": 10, "discharge_mw": 12.5, "energy_mwh": 40}
+    case.add("storage", store=4, name="007", bus=0, initial_mwh=1 / 3, final_mwh=0, **sizes)
+    case.add("storage", bus=7, charge_efficiency=0.9, cyclic=True, one_direction_only=True, **sizes)
+    case.add("storage", bus=30, in_service=False, **sizes | {"charge_mw": np.inf})
+    case.add("startup_costs", generator=2, off_h=1, cost=100)
+    case.add("startup_costs", generator=2, off_h=8.5, cost=250)
+    case.generators["startup"] = [50, np.nan, 0, 0]
+    case.generators["ramp_up_mw_per_h"] = [np.inf, 30, np.nan, 0]
+    return case

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lmp_pyomo.case import bundled_cases, checked, fingerprint, load_case
+from lmp_pyomo.case import bundled_cases, checked, fingerprint, load_case, operating_limits
 from lmp_pyomo.case.tables.schema import TABLES
 from lmp_pyomo.errors import CaseError, LmpWarning
 
@@ -36,6 +36,34 @@ def test_nothing_is_lost(tmp_path, full_case, suffix):
 def test_files_of_format_version_1_stay_readable(full_case, suffix):
     """Never write saved/ again: it stands for the files that users have."""
     assert_same(load_case(HERE / "saved" / f"version1{suffix}"), full_case)
+
+
+@FORMATS
+@pytest.mark.parametrize(
+    ("version", "digest"),
+    [
+        (1, "8b9909f7883ed7f5f98d7b55a13fddc1ae7740fef2d9956394410c3a57830625"),
+        (2, "131c70f40d27e728d6af43ce6cdf15268256e30b1b70ffd52ea22551eecad2af"),
+    ],
+)
+def test_earlier_versions_keep_the_hash_that_their_release_gave(version, digest, suffix):
+    assert fingerprint(load_case(HERE / "saved" / f"version{version}{suffix}")) == digest
+
+
+@FORMATS
+def test_files_of_format_version_3_stay_readable(day_case, suffix):
+    assert_same(load_case(HERE / "saved" / f"version3{suffix}"), day_case)
+
+
+@FORMATS
+@pytest.mark.filterwarnings("ignore:.*MATPOWER will not enforce")
+def test_day_ahead_data_are_not_lost(tmp_path, day_case, suffix):
+    day_case.generators.loc[2, "committable"] = True  # among NaN, in a column of objects
+    day_case.save(tmp_path / f"c{suffix}")
+    again = load_case(tmp_path / f"c{suffix}")
+    assert fingerprint(again) == fingerprint(day_case)
+    pd.testing.assert_frame_equal(again.storage, day_case.storage)
+    pd.testing.assert_frame_equal(operating_limits(again), operating_limits(day_case))
 
 
 @FORMATS

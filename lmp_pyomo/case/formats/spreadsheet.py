@@ -12,9 +12,9 @@ import pandas as pd
 from lmp_pyomo.case.formats.version import FORMAT_VERSION, check_format_version, from_version_1
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
-from lmp_pyomo.case.tables.coercion import to_text
-from lmp_pyomo.case.tables.error_log import ErrorLog
-from lmp_pyomo.case.tables.schema import STORE_LEVELS, TABLES
+from lmp_pyomo.case.tables.coercion import to_float, to_text
+from lmp_pyomo.case.tables.error_log import ErrorLog, suppress_warnings
+from lmp_pyomo.case.tables.schema import REQUIRED, SINCE_VERSION_3, STORE_LEVELS, TABLES
 from lmp_pyomo.errors import CaseError, listing
 from lmp_pyomo.files.cells import parse_column, quote, strip_apostrophe
 from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_by_mark, parse_number
@@ -44,7 +44,20 @@ def write_sheets(case: CaseData, path: Path) -> None:
     for table, column in [("generators", "cost_c1"), *(("storage", c) for c in STORE_LEVELS)]:
         cells = tables[table][column]  # here NaN means "not given", which a blank says better
         tables[table][column] = cells.astype(object).where(cells.notna(), "")
+    for table in SINCE_VERSION_3:
+        if tables[table].empty and _holds_own_file(path, table):
+            del tables[table]
     write_tables(path, {"case": settings, **tables})
+
+
+def _holds_own_file(folder: Path, table: str) -> bool:
+    """Whether a file with a table's name is the user's own, which a save must leave alone."""
+    with suppress(OSError, CaseError), suppress_warnings():
+        for path in folder.iterdir():
+            if path.suffix.lower() == ".csv" and headers.normalise(path.stem) == table:
+                rows = read_csv_rows(path, partial(_count_known_headers, table))
+                return bool(rows.rows and _lacking(table, rows))
+    return False
 
 
 def read_folder(folder: Path) -> CaseData:
@@ -126,7 +139,41 @@ def _columns(table: str, sheet: Sheet) -> Iterator[tuple[str, str | None, list[o
             yield header or f"column_{n + 1}", column, cells
 
 
+def _lacking(table: str, rows: Rows) -> list[str]:
+    """Find the required columns that a file or sheet does not have, even misspelt."""
+    sheet = find_header(rows, partial(_count_known_headers, table))
+    found = {
+        _match_column(table, header) or headers.suggest_column(table, header)
+        for header in (sheet.header if sheet else ())
+    }
+    columns = TABLES[table].columns
+    return [c for c, (_, default) in columns.items() if default is REQUIRED and c not in found]
+
+
+def _without_own_tables(rows: dict[str, Rows], log: ErrorLog) -> dict[str, Rows]:
+    """Pass over the user's own files and sheets whose names have since become those of tables."""
+    is_earlier = False
+    if "case" in rows and rows["case"].rows:
+        for _, known, cells in _columns("case", _find_sheet("case", rows["case"])):
+            is_earlier |= known == "format_version" and any(to_float(c) in (1, 2) for c in cells)
+    kept = dict(rows)
+    for table in (table for table in SINCE_VERSION_3 if table in rows and rows[table].rows):
+        if lacking := _lacking(table, rows[table]):
+            cause = f"it lacks {listing(lacking)}, which a case's table of that name needs"
+        elif is_earlier:
+            cause = (
+                "the case was saved before there was such a table. To use it, set format_version "
+                "to 3 in the table case"
+            )
+        else:
+            continue
+        log.warn(f"not read: {table}, because {cause}")
+        del kept[table]
+    return kept
+
+
 def _build_case(rows: dict[str, Rows], name: str, path: Path) -> CaseData:
+    rows = _without_own_tables(rows, ErrorLog(str(path)))
     sheets = {table: _find_sheet(table, found) for table, found in rows.items() if found.rows}
     log = ErrorLog(str(path), {table: sheet.place for table, sheet in sheets.items()})
     given = {table: list(_columns(table, sheet)) for table, sheet in sheets.items()}

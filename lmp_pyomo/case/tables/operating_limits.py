@@ -6,13 +6,16 @@ from math import nan
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.arguments import require
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.case_data import CaseData, coerce_case
 from lmp_pyomo.case.tables.coercion import NOT_A_FLAG, to_float, to_text
 from lmp_pyomo.case.tables.error_log import ErrorLog
+from lmp_pyomo.case.tables.lookalikes import warn_of_lookalikes
 from lmp_pyomo.case.tables.schema import FLAG_WORDS, MATPOWER_RAMPS, OPERATING_LIMITS
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.files.cells import is_numeric, quote
+from lmp_pyomo.files.decimals import choose_mark, find_marks, parse_number
 
 _RAMPS = ("ramp_up_mw_per_h", "ramp_down_mw_per_h")
 
@@ -39,6 +42,8 @@ def operating_limits(case: CaseData) -> pd.DataFrame:
     ------
     CaseError
         If the values are not valid. The message lists the problems by row.
+    UsageError
+        If `case` is not a Case.
 
     Warns
     -----
@@ -53,7 +58,9 @@ def operating_limits(case: CaseData) -> pd.DataFrame:
     >>> operating_limits(case)["min_up_h"].tolist()
     [0.0, 4.0, 0.0, 0.0, 0.0]
     """
+    require("case", case, isinstance(case, CaseData), "a Case, such as load_case returns")
     reader = _LimitReader(coerce_case(case))
+    warn_of_lookalikes(reader.units.columns, reader.log)
     limits = reader.read()
     reader.check_numbers()
     reader.check_commitment()
@@ -81,7 +88,7 @@ class _LimitReader:
 
     def read(self) -> pd.DataFrame:
         given = {column: self._read_column(column, self.active) for column in OPERATING_LIMITS}
-        rates = self._read_matpower_ramps(np.isnan([given[ramp] for ramp in _RAMPS]).any(axis=0))
+        rates = self._read_matpower_ramps(np.isnan(given[_RAMPS[0]]) | np.isnan(given[_RAMPS[1]]))
         for column, default in OPERATING_LIMITS.items():
             values = given[column]
             if column in _RAMPS:
@@ -96,18 +103,21 @@ class _LimitReader:
             return np.full(len(self.units), nan)
         header = self.headers[column]
         cells, is_flag = self.units[header], isinstance(OPERATING_LIMITS.get(column), bool)
+        faults: dict[int, str] = {}
         if is_numeric(cells):
-            values, bad = cells.to_numpy(float), np.zeros(len(cells), bool)
+            values = cells.to_numpy(float)
         else:
-            found = [_read_cell(cell, is_flag) for cell in cells.tolist()]
-            values, bad = np.array(found, float), np.array([v is None for v in found], bool)
+            values, faults = _read_cells(cells.tolist(), is_flag)
+        bad = np.isin(np.arange(len(cells)), list(faults))
         if is_flag:
             bad |= (values != 0) & (values != 1) & ~np.isnan(values)
         elif any(isinstance(cell, bool | np.bool_) for cell in cells[used].tolist()):
             self.log.warn(f"generators: {header} holds true or false, which are read as 1 and 0")
-        cause = NOT_A_FLAG if is_flag else "is not a number"
         self.log.add_rows(
-            "generators", column, bad & used, lambda i: f"{header} {quote(cells.iloc[i])} {cause}"
+            "generators",
+            column,
+            bad & used,
+            lambda i: f"{header} {quote(cells.iloc[i])} {NOT_A_FLAG if is_flag else faults[i]}",
         )
         return np.where(bad, nan, values)
 
@@ -166,11 +176,19 @@ class _LimitReader:
         self.refuse("initial_h", held_off, cause, "min_down_h")
 
 
-def _read_cell(cell: object, is_flag: bool) -> float | None:
-    """Read a cell as a number, a blank as NaN, and anything else as None."""
-    if (number := to_float(cell)) is not None:
-        return number
-    text = to_text(cell).lower()
-    if not text:
-        return nan
-    return FLAG_WORDS.get(text) if is_flag else None
+def _read_cells(cells: list[object], is_flag: bool) -> tuple[np.ndarray, dict[int, str]]:
+    """Read cells as numbers and blanks as NaN, and say by position what is wrong with the rest."""
+    # A file's reader takes these columns for the user's own, so it may leave "1,5" as a text.
+    mark = choose_mark(find_marks(cell for cell in cells if isinstance(cell, str)), ",")
+    values, faults = np.full(len(cells), nan), {}
+    for i, cell in enumerate(cells):
+        number = to_float(cell)
+        if number is None and (text := to_text(cell).lower()):
+            try:
+                number = FLAG_WORDS.get(text) if is_flag else parse_number(text, mark)
+            except ValueError as error:
+                faults[i] = str(error)
+            if number is None:
+                faults.setdefault(i, "is not a number")
+        values[i] = nan if number is None else number
+    return values, faults

@@ -11,7 +11,7 @@ _NO_DATA = {"areas", "f", "x", "success", "et", "iterations", "order", "om", "ra
 _NO_DATA |= {"mu", "var", "lin", "nle", "nli", "nln", "qdc", "nlc", "cost", "g", "dg"}
 # The fields of MATPOWER, PowerModels and pandapower that set prices in those tools.
 _MEANINGS = {
-    "storage": "storage",
+    "storage": "stores; the table storage takes them",
     "switch": "switches, so buses that a closed switch joins are not joined",
     "ne_branch": "candidate lines",
     "time_series": "time series",
