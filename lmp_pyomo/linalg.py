@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 from scipy.sparse.linalg import SuperLU, splu
 
 _DIAGONAL = {"diag_pivot_thresh": 0.0, "relax": 1, "options": {"SymmetricMode": True}}
@@ -30,9 +30,19 @@ def matched(matrix: sp.csr_array) -> np.ndarray:
     return maximum_bipartite_matching(graph, "row" if turned else "column")
 
 
+def linked_columns(matrix: sp.csr_array) -> np.ndarray:
+    """Number the columns, so that those which a chain of rows joins have one number."""
+    height, width = matrix.shape
+    rows, columns = matrix.nonzero()
+    graph = sp.coo_array((np.ones(len(rows)), (columns, rows + width)), (width + height,) * 2)
+    return connected_components(graph, directed=False)[1][:width]
+
+
 def mask_of(size: int, *positions: np.ndarray) -> np.ndarray:
     """Return a mask of length `size` that is true at the positions. A position of -1 marks none."""
-    return np.isin(np.arange(size), np.concatenate(positions))
+    mask, marked = np.zeros(size, bool), np.concatenate(positions).astype(int)
+    mask[marked[(marked >= 0) & (marked < size)]] = True
+    return mask
 
 
 def factorised(matrix: sp.sparray, regular_pattern: bool = False) -> SuperLU | None:

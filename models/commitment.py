@@ -29,7 +29,7 @@ Variables  on u, start v, stop w, 0 or 1;  warm_start, 0 to 1;  p and segment, o
      A SHORT_RUNNING generator may start and stop around one period, so it has two such rows.
  (9) segment <= its width * u, beyond its value at no output * (1 - u)
 (10) sum of warm_start <= v;  warm_start <= the stops that make a start of its kind
-(11) qmin * u <= q <= qmax * u, in the AC methods
+(11) qmin * u <= q <= qmax * u in the AC methods, and a sloped capability scales with u
 """
 
 import pyomo.environ as pyo
@@ -135,6 +135,12 @@ def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
     @m.Constraint(day.Q_LIMITED, doc="(11) MVAr")
     def reactive_limit(m, g, side):
         return side * m.q[g] <= side * (m.qmax[g] if side > 0 else m.qmin[g]) * m.on[g]
+
+    for g, side in m.CAPABILITY if day.Q_COMMITTABLE else []:  # (11)
+        if g in day.COMMITTABLE:
+            lower, body, upper = m.capability[g, side].to_bounded_expression()
+            idle = side * m.q_at_zero[g, side] * (1 - m.on[g])
+            m.capability[g, side].set_value((lower, body + idle, upper))
 
 
 def let_be_zero(output):

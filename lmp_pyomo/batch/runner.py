@@ -41,7 +41,7 @@ def _batch_size(job: BatchJob, count: int) -> int:
     return int(np.clip(-(-count // 8), least, most))
 
 
-def _bar(total: int, unit: str, progress: bool | None) -> tqdm:
+def progress_bar(total: int, unit: str, progress: bool | None) -> tqdm:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # without ipywidgets, a notebook gets a bar of text
         from tqdm.auto import tqdm
@@ -117,7 +117,7 @@ class BatchRunner:
             bar.update(len(batch))
 
         try:
-            with _bar(todo, self.unit, progress) as bar:
+            with progress_bar(todo, self.unit, progress) as bar:
                 if workers == 1:
                     for batch in left:
                         keep(batch, solve_rows(job, rows[batch.start : batch.stop], bar.update))

@@ -32,7 +32,7 @@ def settle_integers(
     of the cheapest choice, or raise the last failure if none converged.
     """
     variables = _free_integers(solver.compiled)
-    if not variables:
+    if not variables or solver.relaxes_integers:
         return converge()
 
     def converge_at(choice: Choice) -> Solution:

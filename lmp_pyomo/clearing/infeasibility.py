@@ -182,6 +182,7 @@ def _binding_bounds(relaxed: Relaxation, solution: Solution) -> list[str]:
             variable.index(),
             place(period.block),
         )
+        local = name_within(period.block, variable.parent_component().name)
         side = "fixed value" if variable.fixed else "lower limit" if at_lower else "upper limit"
         limit = f"{side} of {_amount(bound + 0.0)}"
         if name in ("p", "q"):
@@ -191,6 +192,10 @@ def _binding_bounds(relaxed: Relaxation, solution: Solution) -> list[str]:
             found["voltages"].append(f"{_bus(period.block, i)} is at its voltage {limit} p.u.")
         elif name == "link_flow":
             found["links"].append(f"{where}link {i} is at its {limit} MW")
+        elif any(local in addon.definitions for addon in period.info.addons):
+            continue
+        elif words := phrase(period.info.phrases, local, i):
+            found["variables"].append(f"{where}{words} is at its {limit}")
         elif name not in ("demand", "demand_q", "segment", "served"):
             found["variables"].append(f"{variable.name} is at its {limit}")
     return [clause for noun, phrases in found.items() for clause in _clause(phrases, noun)]

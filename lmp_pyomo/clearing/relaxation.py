@@ -38,6 +38,7 @@ class RelaxedPeriod:
     def is_own(self, rows: pyo.Constraint) -> bool:
         """Whether a constraint is neither a limit of the grid nor a definition."""
         known = role_names(self.block.roles["network"]) | self.info.names & {*_DEFINITIONS, *LIMITS}
+        known |= {name for addon in self.info.addons for name in addon.definitions}
         return (
             name_within(self.block, rows.name) not in known
             and rows.parent_block() is not self.slack
@@ -87,6 +88,8 @@ class RelaxedPeriod:
         demand = required_values(block, "demand", grid.buses.index.tolist())
         outputs = [block.p[g] for g in grid.units.index.tolist()]
         low = np.array([p.value if p.fixed else p.lb or 0.0 for p in outputs])
+        pmin = required_values(block, "pmin", grid.units.index.tolist())
+        low = np.maximum(low, pmin) if self.info.objective else low  # a commitment lifts the bound
         high = np.array([p.value if p.fixed else p.ub or 0.0 for p in outputs])
         short = demand.clip(min=0) + grid.at_buses(grid.units["bus"], -high.clip(max=0))
         surplus = grid.at_buses(grid.units["bus"], low.clip(min=0)) - demand.clip(max=0)

@@ -54,6 +54,7 @@ class Run:
         self.solvers: dict[str, None] = {}  # the names of those that were used, in order
         self.clearings: list[dict[str, float]] = []
         self.kept: dict[Hashable, Any] = {}  # what a driver compiled, for a study's later solves
+        self._relaxes_integers = False
         for block in blocks:
             refuse_misleading_edits(block)
         self.follow_loads()
@@ -68,7 +69,15 @@ class Run:
     def solver_for(self, model: pyo.Block, penalty: NumericValue | float = 0.0) -> Solver:
         """Return the run's solver, compiled for its model or for a clone of it."""
         name, options = self.settings.solver, self.settings.solver_options
-        return Solver(model, name, options, self.deadline, usual_size, penalty)
+        solver = Solver(model, name, options, self.deadline, usual_size, penalty)
+        solver.relaxes_integers = self._relaxes_integers
+        return solver
+
+    def relax_integers(self, relaxed: bool) -> None:
+        """Say whether integer variables may take any value in their range from now on."""
+        self._relaxes_integers = relaxed
+        if self.solver:
+            self.solver.relaxes_integers = relaxed
 
     def compile(self, penalty: NumericValue | float = 0.0) -> Solver:
         """Return the solver of the run's model. `penalty` counts when that is first compiled."""
@@ -121,7 +130,7 @@ class Run:
         self, solution: Solution, period: Period, findings: Findings, started: float | None
     ) -> Result:
         read = Extraction(solution, period.block, period.weights, findings)
-        tables, reported = addon_reports(solution, period.block)
+        tables, reported = next(addon_reports(solution, [period.block]))
         notes = read.notes + reported
         if not solution.convex and not period.info.formulation.exact:
             notes.append(Note("The model is nonlinear, so this optimum may be only local."))

@@ -59,7 +59,8 @@ def refuse_misleading_edits(block: pyo.Block) -> None:
         if any(later < earlier for earlier, later in pairwise(slopes)):
             raise ModelError(f"the offer of generator {g} is not convex: its slopes are {slopes}")
     for addon in [addon for addon in info.addons if addon.adds_cost][:1]:
-        for objective in block.model().component_data_objects(pyo.Objective, active=True):
+        whole = block.model().component_data_objects(pyo.Objective, active=True)
+        for objective in [block.component(info.objective)] if info.objective else whole:
             held = identify_components(objective.expr, {type(block.offer_cost)})
             if not any(part is block.offer_cost for part in held):
                 raise ModelError(

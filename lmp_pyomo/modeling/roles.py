@@ -8,6 +8,7 @@ from itertools import filterfalse
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentData
 
+from lmp_pyomo.compiler.pyomo_access import members
 from lmp_pyomo.errors import ModelError
 
 ROLES = ("state", "network", "congestion", "voltage")
@@ -51,4 +52,4 @@ def role_members(block: pyo.Block, entries: Iterable[Entry]) -> Iterator[Members
         if component is not None and subset is not None:
             yield component, [component[i] for i in getattr(block, subset) if i in component]
         elif component is not None:
-            yield component, list(component.values()) if component.is_indexed() else [component]
+            yield component, list(members(component).values()) if component.is_indexed() else [component]

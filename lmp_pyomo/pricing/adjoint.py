@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from lmp_pyomo.errors import ModelError
 from lmp_pyomo.linalg import factorised
-from lmp_pyomo.network import Grid
+from lmp_pyomo.network import Islands
 
 
 class Adjoint:
@@ -21,7 +21,7 @@ class Adjoint:
     """
 
     def __init__(
-        self, grid: Grid, by_state: sp.csr_array, by_demand: sp.csr_array, weights: np.ndarray
+        self, grid: Islands, by_state: sp.csr_array, by_demand: sp.csr_array, weights: np.ndarray
     ) -> None:
         self._prices = -by_demand.T
         mean = sp.csr_array((weights, (grid.island, np.arange(len(weights)))))

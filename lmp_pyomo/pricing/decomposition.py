@@ -11,7 +11,7 @@ import numpy as np
 
 from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.pricing.adjoint import Adjoint
-from lmp_pyomo.pricing.sensitivities import Sensitivities
+from lmp_pyomo.pricing.sensitivities import RoledOptimum
 
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 
@@ -22,14 +22,14 @@ class Decomposition:
     It stays valid while `sensitivities.kkt` moves to optima with the same network rows.
     """
 
-    def __init__(self, sensitivities: Sensitivities) -> None:
+    def __init__(self, sensitivities: RoledOptimum) -> None:
         self._point = point = sensitivities
         # Where losses are spread by shares, so is the slack of the shift factors.
         shares = point.loss_shares
-        self._slack = point.weights if shares is None else point.grid.shares(shares, point.weights)
+        self._slack = point.weights if shares is None else point.islands.shares(shares, point.weights)
         rows = point.kkt.jacobian[np.flatnonzero(point.network)]
         by_state, by_demand = rows[:, point.state], rows[:, point.demand]
-        self._adjoint = Adjoint(point.grid, by_state, by_demand, self._slack)
+        self._adjoint = Adjoint(point.islands, by_state, by_demand, self._slack)
 
     def effect(self, duals: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Return what the duals of rows, and the multipliers of bounds, add to each price."""
@@ -44,7 +44,7 @@ class Decomposition:
     def parts(self) -> dict[str, np.ndarray] | None:
         """Return each part by live bus; None if the network rows do not explain the prices."""
         point = self._point
-        grid, kkt, duals, by_column = point.grid, point.kkt, point.duals, point.kkt.jacobian.T
+        grid, kkt, duals, by_column = point.islands, point.kkt, point.duals, point.kkt.jacobian.T
         parts = {
             part: self._effect(-(by_column @ (duals * rows)), kkt.z * columns, 0.0)
             for part, (rows, columns) in point.limits.items()
@@ -60,15 +60,15 @@ class Decomposition:
         return _without_noise(parts, kkt.noise) if all(gap <= 1e-5 * (size + size.mean())) else None
 
 
-def energy_and_other(sensitivities: Sensitivities) -> dict[str, np.ndarray]:
+def energy_and_other(sensitivities: RoledOptimum) -> dict[str, np.ndarray]:
     """Return the parts for a model whose network rows do not explain its prices."""
-    grid, lmp = sensitivities.grid, sensitivities.kkt.z[sensitivities.demand]
+    grid, lmp = sensitivities.islands, sensitivities.kkt.z[sensitivities.demand]
     energy = grid.sum_by_island(sensitivities.weights * lmp)[grid.island]
     parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
     return _without_noise(parts, sensitivities.kkt.noise)
 
 
-def load_only(sensitivities: Sensitivities) -> np.ndarray:
+def load_only(sensitivities: RoledOptimum) -> np.ndarray:
     """Return the part of each price from the rows, other than the network's, that hold demand."""
     kkt, duals = sensitivities.kkt, sensitivities.duals * ~sensitivities.network
     found = -(kkt.jacobian.T @ duals)[sensitivities.demand]

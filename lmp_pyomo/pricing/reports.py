@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
@@ -14,11 +16,17 @@ from lmp_pyomo.pricing.result_data import RESERVED
 from lmp_pyomo.solvers.solution import Solution
 
 
+Reported = tuple[dict[str, pd.DataFrame], list[Note]]
+
+
 def addon_reports(
-    solution: Solution, block: pyo.Block
-) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Call each add-on's `report`, and return its tables by name, and its notes."""
-    addons, duals = model_info(block).addons, solution.merged_duals()
+    solution: Solution, blocks: list[pyo.Block], hours: float = 1.0
+) -> Iterator[Reported]:
+    """Call each add-on's `report`, and yield each period's tables by name, and its notes.
+
+    The objective counts each period's cost `hours` times.
+    """
+    duals = solution.merged_duals() / hours
     real = abs(duals) * solution.problem.row_magnitude > 10 * solution.kkt().noise
 
     def dual(row: ConstraintData) -> float:
@@ -28,6 +36,11 @@ def addon_reports(
         at = solution.compiled.row_of.get(id(row))
         return float(duals[at]) if at is not None and real[at] else 0.0
 
+    return (_report(block, dual) for block in blocks)
+
+
+def _report(block: pyo.Block, dual: Callable[[ConstraintData], float]) -> Reported:
+    addons = model_info(block).addons
     tables: dict[str, pd.DataFrame] = {}
     notes: list[Note] = []
     for file in (addon.file for addon in addons if "report" in addon.file.names):

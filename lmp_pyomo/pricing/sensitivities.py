@@ -1,9 +1,9 @@
-"""An optimum as one period sees it: the role and the name of each row and column."""
+"""An optimum as its periods see it: the role and the name of each row and column."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from itertools import repeat
+from itertools import compress, repeat
 
 import numpy as np
 import pandas as pd
@@ -23,63 +23,70 @@ Masks = tuple[np.ndarray, np.ndarray]  # of rows, and of columns
 PARTICIPANTS = {"p": "generator", "served": "bid", "link_flow": "link"}  # by what each trades
 
 
-class Sensitivities:
-    """The optimality conditions of a solved model, with the roles that one Block gives them.
+class RoledOptimum:
+    """The optimality conditions of a solved model, with the roles that its periods give them.
 
-    It holds nothing of the Pyomo model. `weights` are the reference's, by live bus.
+    It holds nothing of the Pyomo model. `weights` are the reference's. They and `demand` have an
+    entry for each live bus of each period in turn.
     """
 
-    def __init__(self, solution: Solution, block: pyo.Block, weights: np.ndarray) -> None:
-        info, arrays, size = model_info(block), solution.arrays, abs(solution.jacobian)
-        self.kkt, self.grid, self.weights = solution.kkt(), info.grid, weights
-        self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
-        self.linearised = info.formulation.linearises_ac
-        every = solution.compiled.components()
-        self.components = {name_within(block, name): index for name, index in every.items()}
-        self.demand = solution.compiled.columns(pyomo_access.members(block.demand).values())
-        buses = self.grid.buses.index
-        for bus in buses[self.demand < 0]:
-            raise ModelError(f"no active constraint holds demand[{bus}], so bus {bus} has no price")
-        for bus in buses[solution.slopes.singular[self.demand]]:
+    def __init__(self, solution: Solution, blocks: list[pyo.Block], weights: np.ndarray) -> None:
+        grid, arrays, size = model_info(blocks[0]).grid, solution.arrays, abs(solution.jacobian)
+        self.kkt, self.islands, self.weights = solution.kkt(), grid.repeated(len(blocks)), weights
+        demands = [v for block in blocks for v in pyomo_access.members(block.demand).values()]
+        self.demand = solution.compiled.columns(demands)
+        for v in compress(demands, self.demand < 0):
+            raise ModelError(f"no active constraint holds {v.name}, so bus {v.index()} has no price")
+        for v in compress(demands, solution.slopes.singular[self.demand]):
             raise ModelError(
-                f"a term has no derivative in demand[{bus}], so bus {bus} has no price"
+                f"a term has no derivative in {v.name}, so bus {v.index()} has no price"
             )
 
-        network = self._with_role(solution, block, "network")[0] & ~self.kkt.omitted_rows
+        network = self._with_role(solution, blocks, "network")[0] & ~self.kkt.omitted_rows
         # An equation that took the place of a bus's balance is a network row too.
         unbalanced = size[:, self.demand].T @ network == 0
         network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
         self.network = network
-        state = self._with_role(solution, block, "state")[1]
+        state = self._with_role(solution, blocks, "state")[1]
         self.state = np.flatnonzero(state & (size.T @ network > 0))
 
         # The rows and the columns whose multipliers go in each part that comes from limits.
         self.limits: dict[str, Masks] = {}
         rows, columns = network, np.zeros(len(solution.x), bool)
         for part in ("congestion", "voltage"):
-            marked, bounded = self._with_role(solution, block, part)
+            marked, bounded = self._with_role(solution, blocks, part)
             self.limits[part] = marked & ~rows, bounded & ~columns
             rows, columns = rows | marked, columns | bounded
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
-        self.loss_shares = stock_values(block, "loss_share", buses.tolist())
+        shares = [stock_values(block, "loss_share", block.BUSES) for block in blocks]
+        self.loss_shares = None if shares[0] is None else np.ravel(shares)  # type: ignore[arg-type]
 
-    def _with_role(self, solution: Solution, block: pyo.Block, role: str) -> Masks:
-        compiled, entries = solution.compiled, block.roles[role]
+    def _with_role(self, solution: Solution, blocks: list[pyo.Block], role: str) -> Masks:
+        compiled = solution.compiled
         rows, columns = np.zeros(len(solution.y) + 1, bool), np.zeros(len(solution.x) + 1, bool)
-        for whole in filter(None, map(self.components.get, entries)):
-            (rows if whole.is_row else columns)[whole.positions] = True
-        others = [entry for entry in entries if entry not in self.components]
-        for component, members in role_members(block, others):
-            if component.ctype is pyo.Var:
-                columns[compiled.columns(members)] = True
-            elif component.ctype is pyo.Constraint:
-                rows[compiled.rows(members)] = True
+        for block in blocks:
+            for component, members in role_members(block, block.roles[role]):
+                if component.ctype is pyo.Var:
+                    columns[compiled.columns(members)] = True
+                elif component.ctype is pyo.Constraint:
+                    rows[compiled.rows(members)] = True
         return rows[compiled.first_rows()], columns[:-1]
 
     @property
     def duals(self) -> np.ndarray:
         """The dual of each row, with -1 for the objective: reduced costs are -duals @ jacobian."""
         return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.kkt.y)
+
+
+class Sensitivities(RoledOptimum):
+    """An optimum as one period sees it, with the name of each row and column."""
+
+    def __init__(self, solution: Solution, block: pyo.Block, weights: np.ndarray) -> None:
+        super().__init__(solution, [block], weights)
+        info, every = model_info(block), solution.compiled.components()
+        self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
+        self.grid, self.linearised = info.grid, info.formulation.linearises_ac
+        self.components = {name_within(block, name): index for name, index in every.items()}
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
         """Return the rows or the columns of a stock component.

@@ -30,7 +30,7 @@ def _null_space(matrix: sp.csr_array) -> sp.csr_array:
     return sp.csr_array(np.where(abs(basis) > 1e-11, basis, 0.0))
 
 
-def _independent(matrix: sp.csr_array, quick: bool) -> bool:
+def are_independent(matrix: sp.csr_array, quick: bool) -> bool:
     """Whether the rows are surely independent: each has its own column, in a regular square."""
     if not matrix.nnz:
         return False
@@ -54,7 +54,7 @@ class DualFace:
         rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
         active = np.flatnonzero(rows.active)
         matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
-        independent = not len(active) or _independent(matrix, quick)
+        independent = not len(active) or are_independent(matrix, quick)
         basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
         self.size = basis.shape[1]
         self.rows = sp.eye_array(len(rows.value), format="csc")[:, active] @ basis

@@ -19,7 +19,7 @@ from lmp_pyomo.solvers.scaled_problem import Effort, ScaledProblem, SolverOutput
 GRID = 5  # tangents to start with, between the bounds of the columns
 
 
-def _squares(hessian: sp.csc_array) -> tuple[np.ndarray, sp.csr_array]:
+def squares_of(hessian: sp.csc_array) -> tuple[np.ndarray, sp.csr_array]:
     """Weights and rows whose `weights @ (rows @ x)**2` is the convex part of `x @ H @ x / 2`."""
     _, group = connected_components(hessian, directed=False)
     alone = np.bincount(group)[group] == 1
@@ -40,7 +40,7 @@ class OuterApproximation:
         self, problem: ScaledProblem, solve: Callable[[ScaledProblem], SolverOutput]
     ) -> None:
         self._problem, self._solve = problem, solve
-        self._weights, self._squared = _squares(problem.quadratic.hessian)
+        self._weights, self._squared = squares_of(problem.quadratic.hessian)
         self._which, self._at = np.zeros(0, dtype=int), np.zeros(0)
         ends = self._squared @ problem.lower, self._squared @ problem.upper
         first, last = (np.where(np.isfinite(end), end, 0.0) for end in ends)

@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import highspy
 import numpy as np
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
@@ -113,6 +114,10 @@ class Routes:
         if isinstance(failures[-1], UnboundedError):
             raise _unbounded(failures[-1])
         raise failures[-1]
+
+    def basis(self, problem: ScaledProblem) -> highspy.HighsBasis | None:
+        """Return the optimal basis of a problem, if HiGHS has just solved it."""
+        return self._highs.basis(problem)
 
     def takes_integers(self, problem: ScaledProblem) -> bool:
         """Whether `with_integers` solves this problem as it stands."""

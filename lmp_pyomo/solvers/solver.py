@@ -6,6 +6,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
@@ -20,6 +21,8 @@ from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
 from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
 from lmp_pyomo.solvers.selection import FAILURES, FINAL, Routes, SolverName
 from lmp_pyomo.solvers.solution import FEASIBLE, Solution, cleared_suffix
+
+Tightening = Callable[[Solution, highspy.HighsBasis | None], Solution]
 
 
 class Solver:
@@ -58,6 +61,7 @@ class Solver:
         self.compiled = CompiledModel(model, penalty)
         self._magnitude = magnitude
         self.relaxes_integers = False  # while it is set, they may take any value in their range
+        self.tightening: Tightening | None = None  # takes that optimum to a closer relaxation's
         self.goal: Goal | None = None  # without one, their values are optimal
         self._routes.take(self.compiled)
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
@@ -133,6 +137,8 @@ class Solver:
             return checked(posed(replace(arrays, lower=lower, upper=upper, start=x)))
 
         problem = posed(arrays)
+        if self.relaxes_integers and self.tightening is not None:
+            return self.tightening(checked(problem), routes.basis(problem))
         if not problem.integer.any():
             return checked(problem)
         relaxed = ScaledProblem(arrays, sizes, omitted_rows, np.zeros_like(integer), factors)

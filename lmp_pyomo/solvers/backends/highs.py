@@ -48,6 +48,11 @@ class Highs:
         self._highs: highspy.Highs | None = None
         self._matrix = sp.csc_array((0, 0))
 
+    def basis(self, problem: ScaledProblem) -> highspy.HighsBasis | None:
+        """Return the optimal basis of a problem, if that was the last one solved."""
+        is_last = self._highs is not None and self._matrix is problem.quadratic.matrix
+        return self._highs.getBasis() if self._highs and is_last else None
+
     def solve(
         self, problem: ScaledProblem, deadline: Deadline, options: Options, crash: bool = False
     ) -> SolverOutput:
