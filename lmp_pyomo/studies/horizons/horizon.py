@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.case import Case
@@ -100,3 +102,8 @@ class Horizon:
 def profiles_of(horizon: Horizon) -> dict[str, pd.DataFrame]:
     """Return the tables by period that a horizon has, by name."""
     return {name: table for name in PROFILES if (table := getattr(horizon, name)) is not None}
+
+
+def by_period(columns: Mapping[int, ArrayLike], periods: pd.Index, ids: str) -> pd.DataFrame | None:
+    """Make a table from a series for each id, or return None if there are none."""
+    return pd.DataFrame(columns, periods).rename_axis(columns=ids) if columns else None

@@ -13,7 +13,7 @@ from lmp_pyomo.case.tables.cost_curves import try_curves
 from lmp_pyomo.errors import listing
 from lmp_pyomo.files.cells import quote
 from lmp_pyomo.notes import warn
-from lmp_pyomo.studies.horizons.horizon import Horizon
+from lmp_pyomo.studies.horizons.horizon import Horizon, by_period
 from lmp_pyomo.studies.horizons.json_record import Record, read_record
 from lmp_pyomo.studies.horizons.units import Units
 
@@ -74,18 +74,14 @@ def read_pglib_uc(path: Path, name: str) -> Horizon:
         notes.append(f"Keys that PGLib-UC does not define are left out: {listing(unread, 20)}.")
     if notes:
         warn(f"{path}: prices may differ. {listing(notes, noun='notes', separator=' ')}")
-
-    def by_period(columns: dict[int, list[float]], ids: pd.Index) -> pd.DataFrame | None:
-        table = pd.DataFrame(columns).rename_axis(index="period", columns=ids.name)
-        return table if columns else None
-
+    periods = pd.RangeIndex(count, name="period")
     return Horizon(
         case,
-        by_period({1: demand}, case.buses.index),
-        availability=by_period(most, case.generators.index),
-        minimum_output=by_period(least, case.generators.index),
+        by_period({1: demand}, periods, "bus"),
+        availability=by_period(most, periods, "generator"),
+        minimum_output=by_period(least, periods, "generator"),
         reserve_requirements=by_period(
-            {1: reserves} if any(reserves) else {}, case.reserve_requirements.index
+            {1: reserves} if any(reserves) else {}, periods, "requirement"
         ),
         notes=notes,
     )

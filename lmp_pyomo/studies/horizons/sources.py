@@ -15,6 +15,7 @@ from lmp_pyomo.paths import bundled
 from lmp_pyomo.studies.horizons.folder import SUBFOLDER, holds_horizon, read_folder
 from lmp_pyomo.studies.horizons.horizon import Horizon, profiles_of
 from lmp_pyomo.studies.horizons.pglib_uc import public_instances, read_pglib_uc
+from lmp_pyomo.studies.horizons.rts_gmlc import find_source_data, read_rts_gmlc
 
 HorizonLike: TypeAlias = Horizon | StrPath
 
@@ -71,6 +72,10 @@ def load_horizon(
         horizon = source
     else:
         path, name = _find(source)
+        with file_errors(path, "read"):
+            tables = find_source_data(path)
+        if tables is not None:
+            return read_rts_gmlc(tables, start, periods)
         horizon = _read(path, name)
     if start is not None:
         raise UsageError(
