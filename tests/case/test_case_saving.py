@@ -24,6 +24,7 @@ def assert_same(got, want):
 
 
 @FORMATS
+@pytest.mark.filterwarnings("ignore:five_bus_day. the .m file keeps")
 def test_nothing_is_lost(tmp_path, full_case, suffix):
     full_case.generators = full_case.generators.rename({3: 9})
     full_case.generators["cost_c3"] = [np.nan, 0, 1e-6, 0]

@@ -18,6 +18,7 @@ def test_bundled_cases_have_the_published_totals():
     loads = {name: checked(load_case(name)).buses["load_mw"].sum() for name in bundled_cases()}
     assert loads == pytest.approx(
         {
+            "five_bus_day": 950,
             "ieee30": 189.2,
             "pjm5": 900,
             "three_bus": 850,

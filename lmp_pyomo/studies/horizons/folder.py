@@ -48,6 +48,8 @@ def write_folder(
     """Check everything first, so that a refusal leaves an earlier save whole."""
     if folder.suffix.lower() in (".m", ".xlsx", ".json", ".csv"):
         raise CaseError(f"{folder}: a horizon is saved as a folder of CSV tables, not as a file")
+    if not isinstance(case, Case):
+        raise CaseError(f"case must be a Case, not {shown(case)}")
     if not (is_number(hours) and 0 < hours < inf):
         raise CaseError(f"hours must be a positive number, not {shown(hours)}")
     for name in ("loads", *profiles):
@@ -70,6 +72,10 @@ def write_folder(
     check_writable(folder / SUBFOLDER, folder=True)
     case.save(folder)
     write_tables(folder / SUBFOLDER, tables)
+    # A folder that was typed or copied has no list of its tables, so these would outlive the save.
+    with file_errors(folder, "written"):
+        for name in {*PROFILES, "notes"} - set(tables):
+            (folder / SUBFOLDER / f"{name}.csv").unlink(missing_ok=True)
 
 
 def _check_profile(name: str, table: pd.DataFrame, periods: pd.Index, ids: pd.Index) -> None:
