@@ -26,7 +26,9 @@ def folder(tmp_path):
 def test_the_bundled_day(day):
     assert day.loads.index.equals(pd.date_range("2025-07-15", periods=24, freq="h"))
     assert day.loads.columns.equals(day.case.buses.index)
-    assert (day.availability <= day.case.generators["pmax_mw"][day.availability.columns]).all(axis=None)
+    assert (day.availability <= day.case.generators["pmax_mw"][day.availability.columns]).all(
+        axis=None
+    )
     assert np.allclose(day.reserve_requirements[1], 0.08 * day.loads.sum(axis=1), atol=0.5)
     assert operating_limits(checked(day.case))["committable"].sum() == 6
     assert repr(day).startswith("Horizon of 24 periods of 1 h from 2025-07-15 00:00\n")
