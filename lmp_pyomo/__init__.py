@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     from lmp_pyomo.api import build, solve
     from lmp_pyomo.case import Case, load_case
     from lmp_pyomo.methods.registry import model_file
-    from lmp_pyomo.results.result import Result, load_result
+    from lmp_pyomo.results.result import Result
     from lmp_pyomo.studies.comparison import Comparison, compare
     from lmp_pyomo.studies.congestion_cost import congestion_cost
+    from lmp_pyomo.studies.day_ahead.api import build_day_ahead, day_ahead
+    from lmp_pyomo.studies.day_ahead.result import DayAhead
     from lmp_pyomo.studies.horizons import Horizon, load_horizon
+    from lmp_pyomo.studies.loading import load_result
     from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
     from lmp_pyomo.studies.price_distribution import PriceDistribution
     from lmp_pyomo.studies.price_ranges import price_ranges
@@ -39,6 +42,7 @@ __all__ = [
     "CaseError",
     "Comparison",
     "ConvergenceError",
+    "DayAhead",
     "DegeneracyWarning",
     "Horizon",
     "InfeasibleError",
@@ -55,8 +59,10 @@ __all__ = [
     "UnboundedError",
     "UsageError",
     "build",
+    "build_day_ahead",
     "compare",
     "congestion_cost",
+    "day_ahead",
     "load_case",
     "load_horizon",
     "load_result",
@@ -74,7 +80,10 @@ _HOMES = {
     "case": ("Case", "load_case"),
     "methods.registry": ("model_file",),
     "api": ("build", "solve"),
-    "results.result": ("Result", "load_result"),
+    "results.result": ("Result",),
+    "studies.day_ahead.api": ("build_day_ahead", "day_ahead"),
+    "studies.day_ahead.result": ("DayAhead",),
+    "studies.loading": ("load_result",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
     "studies.horizons": ("Horizon", "load_horizon"),

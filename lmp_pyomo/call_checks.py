@@ -10,6 +10,7 @@ import datetime as dt
 import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
+from math import inf
 from typing import Any
 
 import pyomo.environ as pyo
@@ -82,6 +83,10 @@ _KINDS: dict[str, Kind] = {
     "shed_price": (is_number, "a positive number of $/MWh"),
     "overload_price": (is_number, "a positive number of $/MWh"),
     "profiles": _TABLE,
+    "loads": _TABLE,
+    "minimum_output": _TABLE,
+    "reserve_requirements": _TABLE,
+    "hours": (lambda v: is_number(v) and 0 < v < inf, "a positive number of hours"),
     "availability": _TABLE,
     "offer_prices": _TABLE,
     "loads_by": (_is_text, "'factor', 'system', 'bus', 'area', 'zone' or a column of the buses"),
@@ -100,10 +105,12 @@ def check_call(
     function: Callable[..., object],
     given: Mapping[str, Any],
     also: tuple[type, ...] = (pyo.Block,),
+    takes_days: bool = False,
 ) -> dict[str, Any]:
     """Check a call, and return those of its keywords that `solve` would take, unless None.
 
     `given` is the function's `locals()`. `also` lists the types that it takes in place of a case.
+    Unless it `takes_days`, a Block must be the model of one period.
     """
     parameters = inspect.signature(function).parameters.values()
     placed = {p.name: given[p.name] for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD}
@@ -114,6 +121,12 @@ def check_call(
     options |= {name: list(v) for name, v in options.items() if isinstance(v, Iterator)}
     order = f"; the order is {function.__name__}({', '.join(placed)})"
     _check_order(placed, order, also)
+    case = placed["case"]
+    if isinstance(case, pyo.Block) and not takes_days and not hasattr(case, "origin"):
+        whose = ". Give a model from build_day_ahead to day_ahead" * hasattr(case, "horizon")
+        raise UsageError(
+            wrong("case", "a case, or a whole model that came from build", case) + whose
+        )
     for name, value in (placed | named | options).items():
         if name in _KINDS and value is not None and not _KINDS[name][0](value):
             raise UsageError(wrong(name, _KINDS[name][1], value) + order * (name in placed))
@@ -129,9 +142,10 @@ def _check_order(placed: Mapping[str, object], order: str, also: tuple[type, ...
     def is_method(value: object) -> bool:
         return (isinstance(value, str) and value in METHODS) or ends(value, ".py")
 
-    case, profiles = placed["case"], placed.get("profiles")
+    table = "loads" if "loads" in placed else "profiles"
+    case, profiles = placed["case"], placed.get(table)
     if is_path(case):
-        swapped = is_method(case) or ("profiles" in placed and ends(case, ".csv"))
+        swapped = is_method(case) or (table in placed and ends(case, ".csv"))
         is_case = os.path.isdir(case) or not swapped
     else:
         is_case = isinstance(case, (Case, Mapping, *also)) or is_network(case)
@@ -151,7 +165,5 @@ def _check_order(placed: Mapping[str, object], order: str, also: tuple[type, ...
         misplaced = is_path(case) or sum(value is not None for value in placed.values()) > 1
         message = wrong("case", SOURCES, case)
         raise CaseError(message + order if misplaced else message)
-    if isinstance(case, pyo.Block) and not hasattr(case, "origin"):
-        raise UsageError(wrong("case", "a case, or a whole model that came from build", case))
     if is_method(profiles):
-        raise CaseError(wrong("profiles", _TABLE[1], profiles) + order)
+        raise CaseError(wrong(table, _TABLE[1], profiles) + order)

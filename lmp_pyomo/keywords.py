@@ -52,13 +52,15 @@ class SolveKeywords(CompareKeywords, total=False):
     time_limit: float | None
 
 
-def showing(keywords: type) -> Callable[[F], F]:
+def showing(keywords: type, but: tuple[str, ...] = ()) -> Callable[[F], F]:
     """List the keys of a TypedDict in a function's signature, where `help` and notebooks look."""
 
     def decorate(function: F) -> F:
         signature = inspect.signature(function)
         *named, others = signature.parameters.values()
         for name, hint in keywords.__annotations__.items():
+            if name in but:
+                continue
             text = getattr(hint, "__forward_arg__", hint)
             named.append(
                 inspect.Parameter(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.files.disk import StrPath, write_text
-from lmp_pyomo.files.export import JSON_BYTES, is_json, records, save_tables
+from lmp_pyomo.files.export import JSON_BYTES, VERSION, is_json, records, save_tables
 from lmp_pyomo.memory import check_fits
 
 ROWS = 40  # of a table, unless all are asked for
@@ -107,7 +107,7 @@ class Report:
         raise NotImplementedError
 
     def _head(self, values: dict[str, Any]) -> dict[str, Any]:
-        head = {"format": f"lmp-pyomo {self._kind}", "format_version": 1} | values
+        head = {"format": f"lmp-pyomo {self._kind}", "format_version": VERSION} | values
         return records(pd.DataFrame([head]))[0]
 
     def _json(self) -> str:

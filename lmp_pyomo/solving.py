@@ -110,14 +110,15 @@ def prepare(
             model = model.clone()
             addons.add_addons(model, arguments)
             pyomo_access.make_copyable(model)
-    return model, settings_for(model, arguments, built)
+    return model, settings_for(model_info(model), arguments, built)
 
 
-def settings_for(block: pyo.Block, arguments: Arguments, from_built_model: bool) -> Settings:
+def settings_for(info: ModelInfo, arguments: Arguments, from_built_model: bool) -> Settings:
     """Return the settings of a solve: its own arguments, over those given to `build`."""
-    info, given = model_info(block), {k: v for k, v in arguments.items() if k not in SHAPING}
+    given = {k: v for k, v in arguments.items() if k not in SHAPING}
     chosen: Arguments = {k: v for k, v in (info.arguments | given).items() if k not in SOLVING}
-    options, reference = checked_options(method_of(block), chosen), chosen.get("reference")
+    options = checked_options(METHODS[info.formulation.name], chosen)
+    reference = chosen.get("reference")
     solver, solver_options, time_limit = map(given.get, SOLVING)
     return Settings(options, reference, solver, solver_options, time_limit, from_built_model, given)
 

@@ -74,7 +74,7 @@ def variables(day: pyo.Block, m: pyo.Block) -> None:
 
 def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
     past = [day.period[n] for n in range(t, -1, -1)]  # past[n] is n periods ago
-    after = day.period[t + 1] if t < day.PERIODS.last() else None
+    is_last = t == day.PERIODS.last()
 
     @m.Constraint(day.COMMITTABLE, doc="(3) starts and stops")
     def switching(m, g):
@@ -107,15 +107,15 @@ def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
         most, su, sd = m.pmax[g] * m.on[g], m.start_limit[g], m.stop_limit[g]
         if g in day.START_LIMITED:
             most -= (m.pmax[g] - su) * m.start[g]
-        if after is not None and g in day.STOP_LIMITED:
+        if g in day.STOP_LIMITED and not is_last:
             drop = larger((0, su - sd)) if g in day.SHORT_RUNNING else m.pmax[g] - sd
-            most -= drop * after.stop[g]
+            most -= drop * day.period[t + 1].stop[g]
         return m.p[g] + m.unit_reserve[g] <= most
 
-    @m.Constraint([] if after is None else day.SHORT_RUNNING, doc="(8) MW")
+    @m.Constraint([] if is_last else day.SHORT_RUNNING, doc="(8) MW")
     def max_last_output(m, g):
         su, sd = m.start_limit[g], m.stop_limit[g]
-        most = m.pmax[g] * m.on[g] - (m.pmax[g] - sd) * after.stop[g]
+        most = m.pmax[g] * m.on[g] - (m.pmax[g] - sd) * day.period[t + 1].stop[g]
         return m.p[g] + m.unit_reserve[g] <= most - larger((0, sd - su)) * m.start[g]
 
     @m.Constraint(day.CAPPED, doc="(9) MW")

@@ -5,13 +5,13 @@
 Sets       STORES n, with subsets CYCLIC, HELD_AT_END and ONE_WAY
 Data       charge_mw, discharge_mw MW;  energy_mwh, initial_mwh, final_mwh MWh
            charge_efficiency, discharge_efficiency
-Variables  charge, discharge MW, at the bus;  level MWh, at the period's end;  charging, 0 or 1
+Variables  charge, discharge MW, at the bus;  level MWh, at the period's end;  may_charge, 0 or 1
 
 (1) 0 <= charge <= charge_mw;  0 <= discharge <= discharge_mw;  0 <= level <= energy_mwh
 (2) supply gains discharge - charge
 (3) level = level before + h * (charge_efficiency * charge - discharge / discharge_efficiency)
 (4) the last level = final_mwh
-(5) charge <= charge_mw * charging;  discharge <= discharge_mw * (1 - charging)
+(5) charge <= charge_mw * may_charge;  discharge <= discharge_mw * (1 - may_charge)
 
 The level before the first period is initial_mwh, or the last level if the store is cyclic. The dual
 of (3), with its sign turned, is the value of a stored MWh.
@@ -35,7 +35,7 @@ def variables(day: pyo.Block, m: pyo.Block) -> None:
     m.charge = pyo.Var(day.STORES, bounds=lambda m, n: (0, day.charge_mw[n]), doc="(1) MW")
     m.discharge = pyo.Var(day.STORES, bounds=lambda m, n: (0, day.discharge_mw[n]), doc="(1) MW")
     m.level = pyo.Var(day.STORES, bounds=lambda m, n: (0, day.energy_mwh[n]), doc="(1) MWh")
-    m.charging = pyo.Var(day.ONE_WAY, within=pyo.Binary, doc="(5) 1 if it may charge")
+    m.may_charge = pyo.Var(day.ONE_WAY, within=pyo.Binary, doc="(5) 1 if it may charge")
 
     for n in day.STORES:  # (2)
         m.supply[day.store_bus[n]].expr += m.discharge[n] - m.charge[n]
@@ -61,8 +61,8 @@ def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
 
     @m.Constraint(day.ONE_WAY, doc="(5) MW")
     def charge_only(m, n):
-        return m.charge[n] <= day.charge_mw[n] * m.charging[n]
+        return m.charge[n] <= day.charge_mw[n] * m.may_charge[n]
 
     @m.Constraint(day.ONE_WAY, doc="(5) MW")
     def discharge_only(m, n):
-        return m.discharge[n] <= day.discharge_mw[n] * (1 - m.charging[n])
+        return m.discharge[n] <= day.discharge_mw[n] * (1 - m.may_charge[n])

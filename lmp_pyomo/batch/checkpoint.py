@@ -35,17 +35,16 @@ def _model_hash(model: pyo.Block) -> str:
     return hashlib.sha256(f"{text.getvalue()}{model.roles}".encode()).hexdigest()
 
 
-class Checkpoint:
-    """The folder of one run's finished batches. One that another run left is refused.
+class PartialFolder:
+    """The folder beside `out` that holds a run's finished parts. Another run's is refused.
 
-    `run` is the provenance record of the study, and `size` is the number of rows in a batch.
+    `run` is the provenance record of the study. `model` and `inputs` are hashes of what it solves.
     """
 
-    def __init__(
-        self, out: StrPath, run: dict[str, Any], job: BatchJob, rows: np.ndarray, size: int
-    ) -> None:
+    PATTERN = ""  # the names of the parts' files
+
+    def __init__(self, out: StrPath, run: dict[str, Any], model: list[str], inputs: str) -> None:
         self.folder = Path(f"{Path(out).absolute()}.partial")
-        inputs = f"{job.inputs} {rows.shape} {size} {job.sampled}".encode() + rows.tobytes()
         # Other versions of the libraries solve the same problem, and a longer limit only helps.
         options = {k: v for k, v in run["options"].items() if k != "time_limit"}
         self._head = {
@@ -54,9 +53,9 @@ class Checkpoint:
             "lmp-pyomo version": run["versions"]["lmp-pyomo"],
             "case": run["case_sha256"],
             "method": run["method"],
-            "model": [_model_hash(job.model), *(file["sha256"] for file in run["model_files"])],
+            "model": model,
             "options": options,
-            "inputs": hashlib.sha256(inputs).hexdigest(),
+            "inputs": inputs,
         }
         check_writable(self.folder, folder=True)
         with file_errors(self.folder, "read"):
@@ -75,6 +74,25 @@ class Checkpoint:
                 f"{self.folder}: was left by another run, which differs in: {', '.join(what)}. "
                 "Repeat that run, delete the folder, or save elsewhere"
             )
+
+    def remove(self) -> None:
+        with suppress(OSError):  # the output is saved, and a folder with other files stays
+            for file in [*self.folder.glob(self.PATTERN), self.folder / _HEAD]:
+                file.unlink()
+            os.rmdir(self.folder)
+
+
+class Checkpoint(PartialFolder):
+    """The finished batches of a run, each of `size` rows."""
+
+    PATTERN = "batch-*.npz"
+
+    def __init__(
+        self, out: StrPath, run: dict[str, Any], job: BatchJob, rows: np.ndarray, size: int
+    ) -> None:
+        inputs = f"{job.inputs} {rows.shape} {size} {job.sampled}".encode() + rows.tobytes()
+        model = [_model_hash(job.model), *(file["sha256"] for file in run["model_files"])]
+        super().__init__(out, run, model, hashlib.sha256(inputs).hexdigest())
 
     def _file(self, batch: range) -> Path:
         return self.folder / f"batch-{batch.start}.npz"
@@ -98,9 +116,3 @@ class Checkpoint:
         np.savez(data, **arrays)
         with file_errors(self._file(batch), "written"):
             replace_file(self._file(batch), data.getvalue())
-
-    def remove(self) -> None:
-        with suppress(OSError):  # the output is saved, and a folder with other files stays
-            for file in [*self.folder.glob("batch-*.npz"), self.folder / _HEAD]:
-                file.unlink()
-            os.rmdir(self.folder)

@@ -3,7 +3,8 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from math import isfinite, isnan
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,11 @@ from typing import Any
 import pandas as pd
 
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.disk import StrPath, check_writable, file_errors
-from lmp_pyomo.files.table_store import MANIFEST, write_tables
+from lmp_pyomo.files.disk import StrPath, check_writable, file_errors, read_bytes
+from lmp_pyomo.files.table_store import MANIFEST, read_tables, write_tables
 from lmp_pyomo.files.workbook import read_sheet_names
 
+VERSION = 1  # of the format of every kind of saved result
 _CELL = 30_000  # characters written to one cell; a spreadsheet's cell holds 32,767
 JSON_BYTES, TABLE_BYTES = 110, 30  # of memory for each value, while it is being saved
 
@@ -73,3 +75,36 @@ def save_tables(
     texts = {name: json.dumps(value) for name, value in head.items()}
     rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
     write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})
+
+
+def read_saved(path: Path, kinds: Sequence[str]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Return the heading and the tables of a saved report of one of these kinds."""
+    if is_json(path):
+        head = json.loads(read_bytes(path))
+        rows = head.items() if isinstance(head, dict) else ()
+        tables = {k: pd.DataFrame(v) for k, v in rows if isinstance(v, list) and k != "notes"}
+    else:
+        tables, texts = read_tables(path), dict[str, str]()
+        for kind in kinds:
+            for name, text in tables.pop(kind, pd.DataFrame()).itertuples(index=False):
+                texts[name] = texts.get(name, "") + str(text)
+        head = {name: json.loads(text) for name, text in texts.items()}
+    if not isinstance(head, dict) or head.get("format") not in [f"lmp-pyomo {k}" for k in kinds]:
+        raise CaseError(f"{path}: not a saved result")
+    if head["format_version"] != VERSION:
+        raise CaseError(
+            f"{path}: has format version {head['format_version']}, and this release reads "
+            f"up to {VERSION}; upgrade lmp-pyomo"
+        )
+    return head, tables
+
+
+@contextmanager
+def damage_reported(path: Path) -> Iterator[None]:
+    """Within, a failure to make sense of a saved result becomes a CaseError that names it."""
+    try:
+        yield
+    except KeyError as error:
+        raise CaseError(f"{path}: the saved result lacks {error}") from error
+    except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        raise CaseError(f"{path}: the saved result is damaged: {error}") from error

@@ -57,7 +57,9 @@ def add_set(m: pyo.Block, name: str, members: Iterable[object], dimen: int = 1) 
     m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
 
 
-def add_params(m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: ArrayLike) -> None:
+def add_params(
+    m: pyo.Block, index: pyo.Set, *, mutable: bool = False, **columns: ArrayLike
+) -> None:
     claim(m, *columns)
     for name, values in columns.items():
         pyomo_access.add_parameter(
@@ -260,7 +262,9 @@ def add_linearisation(m: pyo.Block) -> None:
         m.add_component(name, pyo.Param(initialize=0.0, mutable=True))
 
 
-def curve_lines(curves: dict[int, Curve], live: pyo.Set) -> dict[tuple[int, int], tuple[float, float]]:
+def curve_lines(
+    curves: dict[int, Curve], live: pyo.Set
+) -> dict[tuple[int, int], tuple[float, float]]:
     """Return the slope and the intercept of each segment of the curves whose owners are `live`."""
     lines = {}
     for owner, curve in curves.items():
@@ -322,9 +326,7 @@ def add_reserves(m: pyo.Block, grid: Grid) -> None:
     )
     claim(m, "reserve_zone", "OFFERS_OF", "OFFERS_FOR")
     m.reserve_zone = required["zone"].to_dict()
-    m.OFFERS_OF = grouped(
-        m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist())
-    )
+    m.OFFERS_OF = grouped(m.RESERVE_UNITS, zip(offers["generator"].tolist(), offers.index.tolist()))
     m.OFFERS_FOR = {
         n: offers.index[(zones == zone) | (zone == 0)].tolist()
         for n, zone in m.reserve_zone.items()

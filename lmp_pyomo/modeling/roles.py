@@ -52,4 +52,7 @@ def role_members(block: pyo.Block, entries: Iterable[Entry]) -> Iterator[Members
         if component is not None and subset is not None:
             yield component, [component[i] for i in getattr(block, subset) if i in component]
         elif component is not None:
-            yield component, list(members(component).values()) if component.is_indexed() else [component]
+            yield (
+                component,
+                list(members(component).values()) if component.is_indexed() else [component],
+            )

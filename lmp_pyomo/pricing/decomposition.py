@@ -26,7 +26,9 @@ class Decomposition:
         self._point = point = sensitivities
         # Where losses are spread by shares, so is the slack of the shift factors.
         shares = point.loss_shares
-        self._slack = point.weights if shares is None else point.islands.shares(shares, point.weights)
+        self._slack = (
+            point.weights if shares is None else point.islands.shares(shares, point.weights)
+        )
         rows = point.kkt.jacobian[np.flatnonzero(point.network)]
         by_state, by_demand = rows[:, point.state], rows[:, point.demand]
         self._adjoint = Adjoint(point.islands, by_state, by_demand, self._slack)

@@ -15,7 +15,6 @@ from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.result_data import RESERVED
 from lmp_pyomo.solvers.solution import Solution
 
-
 Reported = tuple[dict[str, pd.DataFrame], list[Note]]
 
 

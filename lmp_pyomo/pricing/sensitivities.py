@@ -36,7 +36,9 @@ class RoledOptimum:
         demands = [v for block in blocks for v in pyomo_access.members(block.demand).values()]
         self.demand = solution.compiled.columns(demands)
         for v in compress(demands, self.demand < 0):
-            raise ModelError(f"no active constraint holds {v.name}, so bus {v.index()} has no price")
+            raise ModelError(
+                f"no active constraint holds {v.name}, so bus {v.index()} has no price"
+            )
         for v in compress(demands, solution.slopes.singular[self.demand]):
             raise ModelError(
                 f"a term has no derivative in {v.name}, so bus {v.index()} has no price"
@@ -59,7 +61,7 @@ class RoledOptimum:
             rows, columns = rows | marked, columns | bounded
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
         shares = [stock_values(block, "loss_share", block.BUSES) for block in blocks]
-        self.loss_shares = None if shares[0] is None else np.ravel(shares)  # type: ignore[arg-type]
+        self.loss_shares = None if shares[0] is None else np.array(shares).ravel()
 
     def _with_role(self, solution: Solution, blocks: list[pyo.Block], role: str) -> Masks:
         compiled = solution.compiled

@@ -17,7 +17,7 @@ from lmp_pyomo.market.settlement import Settlement, settle
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.report import Section, as_html
-from lmp_pyomo.results.storage import read_result, save_result
+from lmp_pyomo.results.storage import save_result
 
 _PRICE = "a number of $/MWh"
 
@@ -244,30 +244,3 @@ class Result(ResultData):
         ]
         totals = f"cost {self.cost:,.2f} $/h, losses {self.losses_mw:,.2f} MW{clearings}"
         return f"{self._title}: {totals}", sections, self.notes
-
-
-def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read what `Result.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : str or path
-        A .json file, an .xlsx workbook, or a folder of CSV tables.
-
-    Returns
-    -------
-    Result
-        The whole result, but without the derivatives that `explain` and `attribution` need.
-
-    Raises
-    ------
-    CaseError
-        If the file cannot be read, is damaged, or comes from a later release.
-
-    Examples
-    --------
-    >>> lmp.solve("pjm5").save("prices.json")
-    >>> round(lmp.load_result("prices.json").cost, 2)
-    12841.89
-    """
-    return read_result(path, Result)

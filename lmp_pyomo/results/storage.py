@@ -5,20 +5,18 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Hashable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import as_path
-from lmp_pyomo.errors import CaseError
-from lmp_pyomo.files.disk import read_bytes, write_text
-from lmp_pyomo.files.export import is_json, records, save_tables
-from lmp_pyomo.files.table_store import read_tables
+from lmp_pyomo.files.disk import write_text
+from lmp_pyomo.files.export import VERSION, is_json, records, save_tables
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.result_data import TABLES, Duals, ResultData
 
-FORMAT, VERSION = "lmp-pyomo result", 1
+KIND, FORMAT = "result", "lmp-pyomo result"
 R = TypeVar("R", bound=ResultData)
 # A result that was saved before `run` had "mip_gap" tells of its integer variables only thus.
 _INTEGERS_NOTE = "The prices hold with the integer variables"
@@ -62,7 +60,7 @@ def save_result(result: ResultData, path: str | os.PathLike[str]) -> None:
     if is_json(path):
         write_text(path, json.dumps(as_json(result), allow_nan=False) + "\n")
         return
-    save_tables(path, "result", *_parts(result))
+    save_tables(path, KIND, *_parts(result))
 
 
 def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
@@ -88,42 +86,22 @@ def _key(index: object) -> Hashable:
     return tuple(map(_key, index)) if isinstance(index, list) else index
 
 
-def read_result(path: str | os.PathLike[str], kind: type[R]) -> R:
-    """Read a saved result into a new object of the class `kind`."""
-    path = as_path("path", path, CaseError)
-    try:
-        if is_json(path):
-            head, tables = json.loads(read_bytes(path)), None
-        else:
-            tables, texts = read_tables(path), dict[str, str]()
-            for name, text in tables.get("result", pd.DataFrame()).itertuples(index=False):
-                texts[name] = texts.get(name, "") + str(text)
-            head = {name: json.loads(text) for name, text in texts.items()}
-        if not isinstance(head, dict) or head.get("format") != FORMAT:
-            raise CaseError(f"{path}: not a saved result")
-        if head["format_version"] != VERSION:
-            raise CaseError(
-                f"{path}: has format version {head['format_version']}, and this release reads "
-                f"up to {VERSION}; upgrade lmp-pyomo"
-            )
-        if tables is None:
-            tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
-        duals: Duals = dict.fromkeys(head["components"], ([], np.zeros(0)))
-        for name, rows in _typed(tables["duals"], None).groupby("component"):
-            duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
-        return kind(
-            cost=float(head["cost"]),
-            **{name: _typed(tables[name], index) for name, index in TABLES.items()},
-            notes=head["notes"],
-            run=head["run"],
-            degenerate=head["degenerate"],
-            tables={name: _as_saved(tables[name], kinds) for name, kinds in head["tables"].items()},
-            _rents=head["rents"],
-            _duals=duals,
-            _has_integers="mip_gap" in head["run"]
-            or any(note.startswith(_INTEGERS_NOTE) for note in head["notes"]),
-        )
-    except KeyError as error:
-        raise CaseError(f"{path}: the saved result lacks {error}") from error
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
-        raise CaseError(f"{path}: the saved result is damaged: {error}") from error
+def read_result(head: dict[str, Any], tables: dict[str, pd.DataFrame], kind: type[R]) -> R:
+    """Make a new object of the class `kind` from the heading and the tables of a saved result."""
+    if "columns" in head:  # JSON has no header for a table without rows
+        tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
+    duals: Duals = dict.fromkeys(head["components"], ([], np.zeros(0)))
+    for name, rows in _typed(tables["duals"], None).groupby("component"):
+        duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
+    return kind(
+        cost=float(head["cost"]),
+        **{name: _typed(tables[name], index) for name, index in TABLES.items()},
+        notes=head["notes"],
+        run=head["run"],
+        degenerate=head["degenerate"],
+        tables={name: _as_saved(tables[name], kinds) for name, kinds in head["tables"].items()},
+        _rents=head["rents"],
+        _duals=duals,
+        _has_integers="mip_gap" in head["run"]
+        or any(note.startswith(_INTEGERS_NOTE) for note in head["notes"]),
+    )

@@ -67,7 +67,9 @@ def _valid_moves(
         return np.where(sign > 0, -size, -np.inf), np.where(sign < 0, size, np.inf)
 
     by_column = kkt.columns
-    lower, upper = (np.where(by_column.active, end, 0.0) for end in room(by_column.sign, by_column.dual))
+    lower, upper = (
+        np.where(by_column.active, end, 0.0) for end in room(by_column.sign, by_column.dual)
+    )
     kept = mask_of(len(lower), slopes.nonzero()[0]) & (np.isfinite(lower) | np.isfinite(upper))
     box = np.ones(watched.shape[0])
     return HighsProgram(

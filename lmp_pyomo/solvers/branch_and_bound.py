@@ -76,11 +76,15 @@ def best_choice(
         start = np.clip(whole.arrays.start, lower, upper)
         return whole.moved_to(replace(whole.arrays, lower=lower, upper=upper, start=start))
 
-    def continuous(lower: np.ndarray, upper: np.ndarray, _: Effort) -> tuple[np.ndarray, float, float]:
+    def continuous(
+        lower: np.ndarray, upper: np.ndarray, _: Effort
+    ) -> tuple[np.ndarray, float, float]:
         found = routes.best(within(relaxed, lower, upper))
         return found.x, found.objective, found.objective
 
-    def as_it_is(lower: np.ndarray, upper: np.ndarray, effort: Effort) -> tuple[np.ndarray, float, float]:
+    def as_it_is(
+        lower: np.ndarray, upper: np.ndarray, effort: Effort
+    ) -> tuple[np.ndarray, float, float]:
         part = within(problem, lower, upper)
         part.effort = effort
         answer = routes.with_integers(part)

@@ -98,7 +98,7 @@ class ColumnGeneration:
         return HullPoint(best.x, best.y, best.bound, np.inf)
 
     def duals_after(self, shift: np.ndarray) -> np.ndarray:
-        """Return duals near the optimum's that are optimal once the rows' bounds move by `shift`."""
+        """Return duals that are optimal, within the box, once the rows' bounds move by `shift`."""
         form, rows = self._split.form, np.flatnonzero(shift)
         moved = (bound[rows] + shift[rows] for bound in (form.row_lower, form.row_upper))
         self._master.set_row_bounds(rows, *moved)

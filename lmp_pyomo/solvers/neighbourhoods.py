@@ -16,7 +16,9 @@ from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 WHOLE = 1e-6  # from a whole number
 
 
-def neighbourhoods(problem: ScaledProblem, x: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def neighbourhoods(
+    problem: ScaledProblem, x: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield bounds on all columns that hold most integer columns at their whole values in `x`."""
     arrays = problem.arrays
     integer = mask_of(len(x), problem.free[problem.integer])

@@ -27,7 +27,7 @@ def day(cases, method="dcopf", **options):
 
 def solve(model):
     blocks = list(model.period.values())
-    return solve_periods(blocks, settings_for(blocks[0], {}, from_built_model=True))
+    return solve_periods(blocks, settings_for(blocks[0].origin, {}, from_built_model=True))
 
 
 def ramp(model, g, mw):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from copy import copy, deepcopy
+from copy import deepcopy
 from dataclasses import dataclass
-from functools import partial
+from typing import cast
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,10 +14,9 @@ from pyomo.core.expr import SumExpression
 
 from lmp_pyomo.batch.inputs import Input, Setter
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.values import required_values
-from lmp_pyomo.errors import ModelError, UsageError
+from lmp_pyomo.errors import UsageError
 from lmp_pyomo.modeling import day_parameters
-from lmp_pyomo.modeling.addons import Listed, add_addons, load_addons
+from lmp_pyomo.modeling.addons import Addons, Listed, add_addons, load_addons
 from lmp_pyomo.modeling.builder import add_data, add_equations, sum_costs
 from lmp_pyomo.modeling.day_data import DayData
 from lmp_pyomo.modeling.model_files import ModelFile, errors_located_in, stock_file
@@ -51,13 +50,18 @@ def has_file(block: pyo.Block, name: str) -> bool:
     return any(addon.file.names.get("ADDON") == name for addon in model_info(block).addons)
 
 
+def listed_addons(info: ModelInfo) -> Listed:
+    """Load the files of the option `addons`, each with its arguments."""
+    return load_addons(cast(Addons, info.arguments.get("addons") or ()))
+
+
 def build_day(info: ModelInfo, data: DayData, notes: tuple[Note, ...] = ()) -> pyo.ConcreteModel:
     """Return the model of a day. `info` is the record of a period that has not been built."""
     day = pyo.ConcreteModel(name=info.grid.case.name or info.formulation.name)
     day.horizon, day.hours = DayInfo(data, notes), data.hours
     day.PERIODS = pyo.RangeSet(0, len(data.periods) - 1)
     day.period = pyo.Block(day.PERIODS)
-    files, own = _coupling_files(data, load_addons(info.arguments.get("addons") or ()))  # type: ignore[arg-type]
+    files, own = _coupling_files(data, listed_addons(info))
     with PauseGC(), once_each():  # each pass of the collector would visit the whole model
         _fill_periods(day, info, data)
         for add in (
@@ -110,7 +114,7 @@ def _coupling_files(data: DayData, listed: Listed) -> tuple[list[ModelFile], Lis
 
 
 def _apply(files: list[ModelFile], function: str, day: pyo.Block, m: pyo.Block, *more: int) -> None:
-    """Call a function of each coupling file on a period, and record the components that it makes."""
+    """Call a function of each coupling file on a period, and record the components it makes."""
     info = model_info(m)
     for file in files:
         addon = next((addon for addon in info.addons if addon.file is file), None)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -31,9 +31,8 @@ from lmp_pyomo.studies.day_ahead.building import has_file, periods_of
 from lmp_pyomo.studies.day_ahead.convex_hull import ConvexHull, refuse_without_hull
 from lmp_pyomo.studies.day_ahead.dc_stand_in import with_dc_grid
 from lmp_pyomo.studies.day_ahead.diagnosis import why_infeasible
+from lmp_pyomo.studies.day_ahead.progress import Progress
 from lmp_pyomo.studies.day_ahead.rules import Prices, Rule
-
-Progress = Callable[[str], None]  # is told what a long run is doing
 
 
 @dataclass
@@ -103,7 +102,6 @@ class Clearing:
     def _keep(self, schedule: Schedule) -> None:
         self.schedule = schedule
         self._estimates = [dict(period.info.estimates) for period in self.run.periods]
-        self._history = self.run.history()
 
     def _write(self, values: np.ndarray) -> None:
         """Give the variables that are not fixed these values."""
@@ -175,7 +173,7 @@ class Clearing:
 
     def _off(self, block: pyo.Block) -> list[int]:
         """Return the generators that the schedule has off in a period."""
-        states = pyomo_access.members(block.on).items() if has_file(block, "commitment") else ()
+        states = block.on.items() if has_file(block, "commitment") else ()
         return [g for g, on in states if on.value is not None and on.value < 0.5]
 
     def _idle(self) -> list[tuple[VarData, float]]:
@@ -239,7 +237,11 @@ class Clearing:
 
     def _own_arrays(self, solver: Solver, solution: Solution) -> MatrixForm:
         """Return the model's numbers at the schedule, with nothing fixed but by the user."""
-        return solver.compiled.arrays() if self.has_integers else solution.arrays
+        return (
+            solver.compiled.arrays()
+            if self.has_integers
+            else replace(solution.arrays, start=solution.x)
+        )
 
     def _restore(self) -> None:
         if self.has_integers or self._signature:

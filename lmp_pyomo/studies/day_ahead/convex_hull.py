@@ -14,7 +14,7 @@ from lmp_pyomo.clearing.row_generation import is_lazy, solve_with_lazy_rows
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.matrix_form import FIRST
-from lmp_pyomo.errors import LmpWarning, SolverError, UsageError
+from lmp_pyomo.errors import LmpWarning, SolverError
 from lmp_pyomo.methods.registry import Method
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.notes import Note
@@ -25,20 +25,20 @@ from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
 from lmp_pyomo.solvers.subproblems import Split
 from lmp_pyomo.studies.day_ahead.participants import Participants
-from lmp_pyomo.studies.day_ahead.rules import Prices
+from lmp_pyomo.studies.day_ahead.rules import NoHullError, Prices
 
 PROBE = 0.01  # MW of load in a period; prices that differ so near the optimum are not unique
 
 
 def refuse_without_hull(method: Method, compiled: CompiledModel) -> None:
-    """Raise UsageError unless the model is linear but for its integer variables."""
+    """Raise NoHullError unless the model is linear but for its integer variables."""
     if method.reactive:
-        raise UsageError(
+        raise NoHullError(
             f"convex_hull needs a linear grid, which {method.name} does not have. Use the rule "
             "relaxed or relaxed_online, or a DC method"
         )
     if compiled.degree() > 1:
-        raise UsageError(
+        raise NoHullError(
             "convex_hull needs linear or piecewise-linear costs and linear constraints. To cut "
             "quadratic costs into chords, clear the day again with segments=, such as segments=10"
         )

@@ -76,7 +76,12 @@ def _add_dc_grid(
             dc.same.add(m.component(name)[key] == variable)
     if "overload_price" in info.arguments:
         soft = {str(k): ([row], None) for k, row in dc.line_limit.items()}
-        nothing = {"sheddable": {}, "spillable": {}, "q_per_mw": {}, "reactive": []}
+        nothing: dict[str, object] = {
+            "sheddable": {},
+            "spillable": {},
+            "q_per_mw": {},
+            "reactive": [],
+        }
         prices = {"shed_price": 0.0, "overload_price": m.overload_price.value}
         scarcity.apply(dc, **prices, **nothing, soft=soft, allowances=[])
     return dc.offer_cost

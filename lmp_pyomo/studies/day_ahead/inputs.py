@@ -1,4 +1,4 @@
-"""Read the tables of a day, and settle the length of its periods and the state in which it opens."""
+"""Read the tables of a day, and settle the length of its periods and its opening state."""
 
 from __future__ import annotations
 
@@ -55,14 +55,15 @@ def read_day(
     match_periods(list(read.values()), options)
     first = next(iter(read.values()))
     periods, hours = first.table.index, _period_length(first, hours)
-    found = _columns(grid, read, options)
-    scale = found["loads"].pop(None, None)
+    found, scale = _columns(grid, read, options)
 
     def table(name: str, live: pd.Index) -> pd.DataFrame:
         if idle := [key for key in found[name] if key not in live]:
             text = f"{name} has no effect on {live.name} {listing(idle)}"
             notes.append(Note(f"{text}: out of service, isolated, or without supply.", LmpWarning))
-        return pd.DataFrame({k: v for k, v in found[name].items() if k in live}, periods, dtype=float)
+        return pd.DataFrame(
+            {k: v for k, v in found[name].items() if k in live}, periods, dtype=float
+        )
 
     data = DayData(
         *(grid, periods, hours, None if scale is None else pd.Series(scale, periods)),
@@ -79,14 +80,14 @@ def read_day(
 
 def _columns(
     grid: Grid, read: dict[str, Profile], options: ProfileOptions
-) -> dict[str, dict[int | None, np.ndarray]]:
-    """Return each argument's values by id. A factor on all loads has the id None."""
-    case, units = grid.case, grid.case.generators
-    found: dict[str, dict[int | None, np.ndarray]] = {name: {} for name in TABLES}
+) -> tuple[dict[str, dict[int, np.ndarray]], np.ndarray | None]:
+    """Return each argument's values by id, and any factor on all loads."""
+    case, units, scale = grid.case, grid.case.generators, None
+    found: dict[str, dict[int, np.ndarray]] = {name: {} for name in TABLES}
     if profile := read.get("loads"):
         loads = read_loads(profile, case, grid.buses["load_mw"], options.loads_by)
         found["loads"] = {i: mw * share for i, (mw, share) in loads.shares.items()}
-        found["loads"] |= {} if loads.scale is None else {None: loads.scale}
+        scale = loads.scale
     if profile := read.get("availability"):
         capacities = partial(_capacities, grid)
         found["availability"] |= read_availability(
@@ -104,7 +105,7 @@ def _columns(
     if profile := read.get("reserve_requirements"):
         profile.refuse(profile.table.to_numpy() < 0, "is a negative requirement")
         found["reserve_requirements"] |= read_megawatts(profile, case.reserve_requirements)
-    return found
+    return found, scale
 
 
 def _capacities(grid: Grid, ids: list[int]) -> np.ndarray:
@@ -166,7 +167,9 @@ def _limits(grid: Grid, notes: list[Note]) -> pd.DataFrame:
     running = limits["must_run"] | ~limits["committable"] | (limits["initial_mw"].abs() > 0)
     limits.loc[blank, "initial_h"] = np.where(running, np.inf, -np.inf)[blank]
     if len(resting := limits.index[blank & ~running]):
-        text = f"Generator {listing(resting)} has no initial_h, so it begins off, and free to start."
+        text = (
+            f"Generator {listing(resting)} has no initial_h, so it begins off, and free to start."
+        )
         notes.append(Note(text))
     has_steps = limits.index.isin(grid.case.startup_costs["generator"])
     for_switching = limits[["startup", "shutdown", "min_up_h", "min_down_h"]].any(axis=1)

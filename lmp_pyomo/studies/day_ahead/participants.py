@@ -20,7 +20,7 @@ from lmp_pyomo.modeling.roles import role_members
 _OWNED = {
     **dict.fromkeys(["p", "segment", "q", "q_cost"], "generators"),
     **dict.fromkeys(["on", "start", "stop", "warm_start"], "generators"),
-    **dict.fromkeys(["charge", "discharge", "level", "charging"], "storage"),
+    **dict.fromkeys(["charge", "discharge", "level", "may_charge"], "storage"),
     "served": "bids",
 }
 OTHERS = "others", 0  # shed load, and whatever edits add
@@ -71,7 +71,9 @@ class Participants:
         posted = [row for b in blocks for row in _named(b, set(model_info(b).priced_constraints))]
         priced = self.of_grid | with_load | mask_of(height, compiled.rows(posted))
         declared = np.flatnonzero(owner >= 0)
-        by_owner = sp.csr_array((np.ones(len(declared)), (declared, owner[declared])), (width, len(numbers)))
+        by_owner = sp.csr_array(
+            (np.ones(len(declared)), (declared, owner[declared])), (width, len(numbers))
+        )
         priced |= np.diff(sp.csr_array(holds @ by_owner).indptr) > 1
         self.private = ~priced & (np.arange(height) >= FIRST)
         self.of_grid[:FIRST] = False
@@ -94,7 +96,7 @@ def _named(block: pyo.Block, names: set[str] | frozenset[str]) -> Iterator[pyo.C
 def _owned(block: pyo.Block) -> Iterator[tuple[Participant, VarData]]:
     info = model_info(block)
     for name in sorted(_OWNED.keys() & (info.names | info.addon_names)):
-        for key, variable in members(block.component(name)).items():
+        for key, variable in block.component(name).items():
             yield (_OWNED[name], key[0] if isinstance(key, tuple) else key), variable
     if "reserve" in info.addon_names:
         for g, offers in block.OFFERS_OF.items():
@@ -110,6 +112,8 @@ def _operated(block: pyo.Block) -> Iterator[VarData]:
 
 
 def _of_grid(block: pyo.Block) -> Iterator[pyo.Component]:
-    entries = [entry for role in ("network", "congestion", "voltage") for entry in block.roles[role]]
+    entries = [
+        entry for role in ("network", "congestion", "voltage") for entry in block.roles[role]
+    ]
     for component, rows in role_members(block, entries):
         yield from rows if component.ctype is pyo.Constraint else ()

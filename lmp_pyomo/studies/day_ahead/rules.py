@@ -8,11 +8,16 @@ from typing import Literal, get_args
 import numpy as np
 
 from lmp_pyomo.compiler.matrix_form import MatrixForm
+from lmp_pyomo.errors import UsageError
 from lmp_pyomo.notes import Note
 from lmp_pyomo.solvers.solution import Solution
 
 Rule = Literal["fixed", "relaxed", "relaxed_online", "convex_hull"]
 RULES: tuple[Rule, ...] = get_args(Rule)
+
+
+class NoHullError(UsageError):
+    """The model has no convex hull prices."""
 
 
 @dataclass

@@ -1,0 +1,167 @@
+"""A day-ahead result as the values and tables of a file, and back."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.studies.day_ahead.ledger import Ledger
+from lmp_pyomo.studies.day_ahead.reading import as_index
+from lmp_pyomo.studies.profiles.time_zones import find_zone
+
+KIND = "day-ahead"
+# The table of the case whose ids are the columns of each table by period.
+FRAMES = {
+    **dict.fromkeys(["lmp", "energy", "loss", "congestion", "voltage", "other"], "buses"),
+    **dict.fromkeys(["load_only", "load_mw", "lmp_q", "vm_pu"], "buses"),
+    **dict.fromkeys(["dispatch", "commitment", "dispatch_mvar"], "generators"),
+    **dict.fromkeys(["ramp_up_price", "ramp_down_price"], "generators"),
+    **dict.fromkeys(["flows", "shadow_price"], "branches"),
+    **{f"storage_{name}": "storage" for name in ("charge", "discharge", "level", "value")},
+    "reserve_price": "reserve_requirements",
+}
+FIGURES = ("cost", "bound", "gap", "pricing_value", "pricing_gap")
+Attributes = dict[str, Any]  # those of a DayAhead, by name
+
+
+def as_labels(periods: pd.Index | pd.Series) -> list[object]:
+    """Return periods as numbers or texts, which every format can hold."""
+    if periods.dtype.kind in "if":
+        return periods.tolist()
+    texts = [str(label) for label in periods]
+    is_short = periods.dtype.kind == "M" and all(text[16:] == ":00" for text in texts)
+    return [text[:16] for text in texts] if is_short else list(texts)
+
+
+def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    """Return the single values and the tables that hold a result whole."""
+    index, ledger = day["lmp"].index, day["_ledger"]
+    tables = {}
+    for name in (name for name in ("periods", *FRAMES) if day[name] is not None):
+        tables[name] = day[name].reset_index(drop=True).rename(columns=str)
+        tables[name].insert(0, "period", as_labels(index))
+    tables["windows"] = (
+        day["windows"].assign(first=as_labels(day["windows"]["first"])).reset_index()
+    )
+    tables |= {f"case_{name}": table.reset_index() for name, table in day["_elements"].items()}
+    for name in (one.name for one in fields(Ledger)):
+        table = getattr(ledger, name)
+        table = table.rename_axis("item").rename("amount") if name == "totals" else table
+        tables[f"money_{name}"] = table.reset_index()
+    reports = {f"report_{n}": name for n, name in enumerate(day["tables"], start=1)}
+    reports = {
+        name if name not in (*tables, "duals") else key: name for key, name in reports.items()
+    }
+    for key, name in reports.items():
+        tables[key] = day["tables"][name].assign(period=as_labels(day["tables"][name]["period"]))
+    tables["duals"], constraints = _long_duals(day["_duals"])
+    values = {name: day[name] for name in (*FIGURES, "pricing", "hours", "notes", "run")}
+    zone = getattr(index, "tz", None)
+    values["layout"] = {
+        "periods": {
+            "type": str(index.dtype),
+            "zone": zone and str(zone),
+            "name": _plain(index.name),
+        },
+        "columns": {
+            k: {str(c): kind.kind for c, kind in t.dtypes.items()} for k, t in tables.items()
+        },
+        "reports": reports,
+        "constraints": constraints,
+    }
+    return values, tables
+
+
+def _plain(key: object) -> object:
+    if isinstance(key, tuple):
+        return [_plain(part) for part in key]
+    key = key.item() if isinstance(key, np.generic) else key
+    return key if key is None or isinstance(key, str | int | float) else str(key)
+
+
+def _key(plain: object) -> Hashable:
+    return tuple(map(_key, plain)) if isinstance(plain, list) else plain
+
+
+def _long_duals(
+    duals: Mapping[str, pd.DataFrame | pd.Series],
+) -> tuple[pd.DataFrame, dict[str, object]]:
+    """Return the multipliers that are not 0, a row for each, and the keys of each constraint."""
+    rows, constraints = [], dict[str, object]()
+    for name, table in duals.items():
+        by_period = isinstance(table, pd.DataFrame)
+        keys = [_plain(key) for key in (table.columns if by_period else table.index)]
+        constraints[name] = {"by_period": by_period, "keys": keys}
+        texts, values = list(map(json.dumps, keys)), np.atleast_2d(table.to_numpy(float))
+        rows += [(name, t, texts[n], values[t, n]) for t, n in np.argwhere(values != 0).tolist()]
+    table = pd.DataFrame(rows, columns=["constraint", "position", "index", "dual"])
+    return table.astype({"position": int, "dual": float}), constraints
+
+
+def imported(head: Mapping[str, Any], saved: Mapping[str, pd.DataFrame]) -> Attributes:
+    """Return the attributes of the result that `exported` gave these values and tables for."""
+    layout, tables = head["layout"], {}
+    for name, kinds in layout["columns"].items():
+        table = saved[name] if len(saved[name]) else pd.DataFrame(columns=list(kinds))
+        tables[name] = pd.DataFrame({c: _typed(table[c], kind) for c, kind in kinds.items()})
+
+    def periods(labels: pd.Series) -> pd.Index:
+        return _periods(labels, layout["periods"])
+
+    def indexed(name: str) -> pd.DataFrame:
+        return tables[name].set_index(tables[name].columns[0])
+
+    index = periods(tables["periods"]["period"])
+    day: Attributes = {
+        name: np.nan if head[name] is None else float(head[name]) for name in FIGURES
+    }
+    day |= {name: head[name] for name in ("pricing", "hours", "notes", "run")}
+    day["_elements"] = {name: indexed(f"case_{name}") for name in ("bids", *FRAMES.values())}
+    day["periods"] = indexed("periods").set_axis(index)
+    for name in FRAMES.keys() & tables.keys():
+        ids = day["_elements"][FRAMES[name]].index
+        day[name] = indexed(name)[list(map(str, ids))].set_axis(index).set_axis(ids, axis=1)
+    day["windows"] = indexed("windows").assign(first=periods(tables["windows"]["first"]))
+    day["tables"] = {
+        name: tables[key].assign(period=periods(tables[key]["period"]))
+        for key, name in layout["reports"].items()
+    }
+    *by_element, totals = (indexed(f"money_{one.name}") for one in fields(Ledger))
+    day["_ledger"] = Ledger(*by_element, totals["amount"])  # type: ignore[call-arg]
+    day["_duals"] = _wide_duals(tables["duals"], layout["constraints"], index)
+    return day
+
+
+def _typed(cells: pd.Series, kind: str) -> pd.Series:
+    """Give a column the type that a file without rows, or with whole numbers only, hides."""
+    cells = cells.replace("", None) if kind == "f" else cells
+    return cells.astype({"f": float, "i": "int64", "b": bool}.get(kind, str))
+
+
+def _periods(labels: pd.Series, layout: Mapping[str, Any]) -> pd.Index:
+    index = pd.Index(labels).rename(_key(layout["name"]))
+    if zone := layout["zone"]:
+        index = pd.to_datetime(index, utc=True, format="ISO8601")
+        index = index.tz_convert(find_zone(zone) or "UTC")
+    elif layout["type"].startswith(("datetime", "timedelta", "period")):
+        index = index.astype(layout["type"])
+    return index
+
+
+def _wide_duals(
+    rows: pd.DataFrame, constraints: Mapping[str, Any], index: pd.Index
+) -> dict[str, pd.DataFrame | pd.Series]:
+    found, by_name = {}, dict(list(rows.groupby("constraint")))
+    for name, layout in constraints.items():
+        own, keys = by_name.get(name, rows.iloc[:0]), as_index(map(_key, layout["keys"]))
+        where = {json.dumps(key): n for n, key in enumerate(layout["keys"])}
+        values = np.zeros((len(index) if layout["by_period"] else 1, len(keys)))
+        values[own["position"], [where[text] for text in own["index"]]] = own["dual"]
+        by_period = layout["by_period"]
+        found[name] = pd.DataFrame(values, index, keys) if by_period else pd.Series(values[0], keys)
+    return found

@@ -1,0 +1,44 @@
+"""Read any kind of saved result."""
+
+from __future__ import annotations
+
+from lmp_pyomo.arguments import as_path
+from lmp_pyomo.errors import CaseError
+from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.files.export import damage_reported, read_saved
+from lmp_pyomo.results import storage
+from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.day_ahead import saving
+from lmp_pyomo.studies.day_ahead.result import DayAhead
+
+
+def load_result(path: StrPath) -> Result | DayAhead:
+    """Read what `Result.save` or `DayAhead.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        A .json file, an .xlsx workbook, or a folder of CSV tables.
+
+    Returns
+    -------
+    Result or DayAhead
+        The whole result, but without the model that `explain`, `attribution` and `reprice` need.
+
+    Raises
+    ------
+    CaseError
+        If the file cannot be read, is damaged, or comes from a later release.
+
+    Examples
+    --------
+    >>> lmp.solve("pjm5").save("prices.json")
+    >>> round(lmp.load_result("prices.json").cost, 2)
+    12841.89
+    """
+    path = as_path("path", path, CaseError)
+    with damage_reported(path):
+        head, tables = read_saved(path, [storage.KIND, saving.KIND])
+        if head["format"] == storage.FORMAT:
+            return storage.read_result(head, tables, Result)
+        return DayAhead(**saving.imported(head, tables))
