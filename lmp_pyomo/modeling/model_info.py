@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from copy import copy, deepcopy
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -60,6 +60,8 @@ class Addon:
         self.adds_cost = False
         self.names: set[str] = set()  # of the components that it made, if it is a stock one
         self.definitions: set[str] = set()  # those among them that limit nothing
+        # The relations of its constraints as it made them, by name and index, if cuts need them.
+        self.rows: dict[str, dict[Hashable, object]] = {}
 
     @property
     def is_lazy(self) -> bool:

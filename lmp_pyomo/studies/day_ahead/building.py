@@ -127,6 +127,13 @@ def _apply(files: list[ModelFile], function: str, day: pyo.Block, m: pyo.Block, 
         for name in (name for name, old in before.items() if m.component(name) is not old):
             raise name_taken(name)
         addon.names |= m.component_map().keys() - before.keys()
+        if file.names["ADDON"] != "storage" and has_file(m, "commitment"):
+            made = (m.component(name) for name in addon.names)
+            addon.rows = {
+                rows.local_name: {key: row.expr for key, row in pyomo_access.members(rows).items()}
+                for rows in made
+                if rows.ctype is pyo.Constraint
+            }
         phrased = file.names.get("PHRASES", {}).keys()
         addon.definitions = addon.names - phrased
         info.sizes |= {name: info.grid.base_mva for name in addon.names.intersection(_POWERS)}

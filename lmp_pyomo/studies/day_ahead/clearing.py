@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,18 +18,19 @@ from lmp_pyomo.clearing.row_generation import is_lazy, solve_with_lazy_rows
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
-from lmp_pyomo.compiler.matrix_form import MatrixForm
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, LmpWarning, UsageError
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.solution_notes import solution_notes
 from lmp_pyomo.solvers.branch_and_bound import GAP, Goal
 from lmp_pyomo.solvers.scaled_problem import Deadline
+from lmp_pyomo.solvers.selection import solves_matrices
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Contradiction, Solver
 from lmp_pyomo.solving import method_of
 from lmp_pyomo.studies.day_ahead.building import has_file, periods_of
 from lmp_pyomo.studies.day_ahead.convex_hull import ConvexHull, refuse_without_hull
+from lmp_pyomo.studies.day_ahead.cuts import add_cuts
 from lmp_pyomo.studies.day_ahead.dc_stand_in import with_dc_grid
 from lmp_pyomo.studies.day_ahead.diagnosis import why_infeasible
 from lmp_pyomo.studies.day_ahead.progress import Progress
@@ -73,7 +75,7 @@ class Clearing:
     def check_rule(self, rule: Rule) -> None:
         """Refuse, before any long work, a rule that this model does not allow."""
         if rule == "convex_hull" and self.has_integers:
-            refuse_without_hull(self.method, self._linear_solver().compiled)
+            refuse_without_hull(self.method, lambda: self._searcher.compiled)
 
     def commit(self, mip_gap: float) -> None:
         """Find the cheapest commitment, to within the share `mip_gap`, and dispatch it."""
@@ -110,21 +112,29 @@ class Clearing:
             if not variable.fixed:
                 variable.set_value(number, skip_validation=True)
 
-    def _linear_solver(self) -> Solver:
-        """Return a solver of the model without any damping, as that would not be linear."""
-        return self.run.compile() if self.method.lossless else self.run.solver_for(self.model)
+    @cached_property
+    def _searcher(self) -> Solver:
+        """The solver for the commitment and its convex hull. It has cuts, and no damping."""
+        solver = self.run.solver_for(
+            with_dc_grid(self.model) if self.method.reactive else self.model
+        )
+        if solves_matrices(self.run.settings.solver):  # any other would read the model itself
+            self._cuts = add_cuts(solver)
+        return solver
+
+    def _caught_up(self, solver: Solver) -> Solver:
+        """Give a solver the rows that another one has made on demand."""
+        if any(map(is_lazy, self.blocks)):
+            solver.add(list(self.model.component_data_objects(pyo.Constraint, active=True)))
+        return solver
 
     def _search(self, goal: Goal) -> tuple[Solution, list[Note]]:
         """Choose the integer variables on a lossless DC grid, and leave them in the model."""
         self.progress(_searching(np.inf))
-        model, notes = self.model, []
-        if self.method.reactive:
-            model = with_dc_grid(self.model)
-            solver = self.run.solver_for(model)
-        else:
-            for period in self.run.periods:
-                period.estimate(**{k: 0 * v for k, v in period.info.estimates.items()})
-            solver = self._linear_solver()
+        for period in () if self.method.reactive else self.run.periods:
+            period.estimate(**{name: 0 * mw for name, mw in period.info.estimates.items()})
+        solver, notes = self._searcher, []
+        model = solver.compiled.model
         blocks = [] if self.method.reactive else self.blocks
         try:
             if any(map(is_lazy, blocks)):  # most of those rows show in the far quicker relaxation
@@ -135,8 +145,7 @@ class Clearing:
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except InfeasibleError:
-            solver.relaxes_integers = False
-            message = why_infeasible(solver, periods_of(model), self.run.solver_for)
+            message = why_infeasible(periods_of(model), self.run.solver_for)
             raise InfeasibleError(message) from None
         finally:
             solver.relaxes_integers, solver.goal = False, None
@@ -217,31 +226,24 @@ class Clearing:
         return found
 
     def _prices(self, rule: Rule) -> Prices:
-        solver: Solver | None = self.run.solver
-        if rule == "fixed" or not self.has_integers:
-            solution = self.dispatch.solution
-        elif rule == "convex_hull":
-            solver = self._linear_solver()
+        if rule == "convex_hull" and self.has_integers:
             self._deadline.restart()
-            hull = ConvexHull(solver, self.blocks, self._deadline, self.progress)
-            return hull.prices()
-        else:
-            self.run.relax_integers(True)
-            held = self._idle() if rule == "relaxed_online" else []
-            with self._idle_units_off_the_grid(), _fixing(held), self._deadline.suspended():
-                solution = self._drive().solution
-            self._restore()
-        assert solver is not None
-        arrays = self._own_arrays(solver, solution)
+            searcher = self._caught_up(self._searcher)
+            return ConvexHull(searcher, self.blocks, self._deadline, self.progress).prices()
+        solver, solution = self._caught_up(self.run.compile()), self.dispatch.solution
+        with self._deadline.suspended():
+            if rule != "fixed" and self.has_integers:
+                self.run.relax_integers(True)
+                held = self._idle() if rule == "relaxed_online" else []
+                with self._idle_units_off_the_grid(), _fixing(held):
+                    solution = self._drive().solution
+            elif len(solution.y) < len(solver.compiled.constraints):  # another rule has added rows
+                self._dispatch()
+                solution = self.dispatch.solution
+        self._restore()
+        arrays = replace(solution.arrays, start=solution.x)
+        arrays = solver.compiled.arrays() if self.has_integers else arrays  # with nothing held
         return Prices(rule, solution, arrays, solver.integer_columns, solution.cost)
-
-    def _own_arrays(self, solver: Solver, solution: Solution) -> MatrixForm:
-        """Return the model's numbers at the schedule, with nothing fixed but by the user."""
-        return (
-            solver.compiled.arrays()
-            if self.has_integers
-            else replace(solution.arrays, start=solution.x)
-        )
 
     def _restore(self) -> None:
         if self.has_integers or self._signature:

@@ -30,14 +30,14 @@ from lmp_pyomo.studies.day_ahead.rules import NoHullError, Prices
 PROBE = 0.01  # MW of load in a period; prices that differ so near the optimum are not unique
 
 
-def refuse_without_hull(method: Method, compiled: CompiledModel) -> None:
+def refuse_without_hull(method: Method, compiled: Callable[[], CompiledModel]) -> None:
     """Raise NoHullError unless the model is linear but for its integer variables."""
     if method.reactive:
         raise NoHullError(
             f"convex_hull needs a linear grid, which {method.name} does not have. Use the rule "
             "relaxed or relaxed_online, or a DC method"
         )
-    if compiled.degree() > 1:
+    if compiled().degree() > 1:
         raise NoHullError(
             "convex_hull needs linear or piecewise-linear costs and linear constraints. To cut "
             "quadratic costs into chords, clear the day again with segments=, such as segments=10"
@@ -116,9 +116,10 @@ class ConvexHull:
         answer.y[self._unpriced] = 0.0
         lower, upper = (np.where(mixing, answer.x, end) for end in (arrays.lower, arrays.upper))
         rest = replace(arrays, lower=lower, upper=upper, start=answer.x)
-        omitted = problem.omitted_rows
+        omitted = problem.omitted_rows | self._unpriced
         checked = ScaledProblem(rest, problem.magnitude, omitted, np.zeros_like(integer))
         solution = Solution(relaxed.compiled, checked, answer, highs.BACKEND)
+        solution.typical_cost, checked.cost_magnitude = relaxed.typical_cost, problem.cost_magnitude
         if np.isfinite(self._point.value) and (fault := solution.fault()):
             raise SolverError(f"the answer of column generation is not an optimum: {fault}")
         solution.convex = True

@@ -31,10 +31,8 @@ _SUSPECTS = (
 MOST_TRIALS = 8  # of one generator's limit each
 
 
-def why_infeasible(
-    solver: Solver, blocks: list[pyo.Block], solver_for: Callable[[pyo.Block], Solver]
-) -> str:
-    """Return the message for a day whose `solver` found no feasible commitment."""
+def why_infeasible(blocks: list[pyo.Block], solver_for: Callable[[pyo.Block], Solver]) -> str:
+    """Return the message for a day with these periods that has no feasible commitment."""
     error = InfeasibleError("no commitment is feasible")
 
     def configured(model: pyo.Block, relaxed: bool) -> Solver:
@@ -46,7 +44,7 @@ def why_infeasible(
         return diagnose(blocks, lambda model: configured(model, True), error)
     except ConvergenceError:  # parts of generators would do, so the cause is that they are whole
         message = diagnose(blocks, lambda model: configured(model, False), error)
-    return "; ".join([message, *_culprits(solver, blocks)])
+    return "; ".join([message, *_culprits(solver_for(blocks[0].model()), blocks)])
 
 
 def _culprits(solver: Solver, blocks: list[pyo.Block]) -> list[str]:

@@ -120,13 +120,24 @@ class Reading:
             known = pd.DataFrame(index=self.index) if duals is None else duals
             return known.reindex(columns=every, fill_value=0.0).astype(float) * factor + 0.0
 
+        ramping = self._ramping()
         return {
             "shadow_price": self._shadow_prices(),
-            "ramp_up_price": named("ramp_up", "generators", -1 / self.hours),
-            "ramp_down_price": named("ramp_down", "generators", -1 / self.hours),
+            "ramp_up_price": named("ramp_up", "generators", -1 / self.hours) * ramping,
+            "ramp_down_price": named("ramp_down", "generators", -1 / self.hours) * ramping,
             "storage_value": named("level_balance", "storage", -1.0),
             "reserve_price": named("reserve_requirement", "reserve_requirements", 1 / self.hours),
         }
+
+    def _ramping(self) -> pd.DataFrame:
+        """Return the factor on each ramp rate in the rule's optimum: 0 if off or just started."""
+        units, x = self.grid.units.index, np.append(self._solution.x, np.nan)
+        factors = np.ones((len(self.blocks), len(units)))
+        for row, m in zip(factors, self.blocks) if "on" in self.info.addon_names else ():
+            columns = self._solution.compiled.columns
+            on, start = (x[columns(members(state).values())] for state in (m.on, m.start))
+            row[units.get_indexer(list(members(m.on)))] = np.nan_to_num(on - start).clip(min=0)
+        return self._frame("generators", units, factors, 0)
 
     def _shadow_prices(self) -> pd.DataFrame:
         """Return what one more MW, or MVA, of each branch's rating would save, in $/MWh."""
