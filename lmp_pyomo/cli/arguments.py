@@ -2,7 +2,15 @@
 
 from __future__ import annotations
 
-from argparse import SUPPRESS, Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
+from argparse import (
+    SUPPRESS,
+    Action,
+    ArgumentError,
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    Namespace,
+)
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +19,10 @@ from lmp_pyomo._version import __version__
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, iterative-ac, tlf, acopf, or a .py file"
 _DC = METHOD.replace(" acopf,", "")
+SOURCE = (
+    "a horizon (five_bus_day, a saved folder, a PGLib-UC file or name, or RTS-GMLC's SourceData), "
+    "or any case, with LOADS"
+)
 _LOSSLESS = "dcopf, dcopf-ptdf, or a .py model file of either"
 # Flags that go to `solve` and `compare` under their own names.
 OPTIONS = (
@@ -67,20 +79,26 @@ class _AddAddon(Action):
 
 
 def _add_case_flags(
-    verb: ArgumentParser, methods: str, plots: Sequence[str] = (), security: bool = True
+    verb: ArgumentParser,
+    methods: str,
+    plots: Sequence[str] = (),
+    security: bool = True,
+    day: bool = False,
 ) -> None:
     """Add the flags of every command that solves a case.
 
     `methods` is the help of --method; if it is empty, that flag is left out. `plots` lists the
     choices of --plot-kind. Without `security`, the help does not offer --contingencies.
+    A `day` may come from a horizon, and has a time limit of another kind.
     """
     add = verb.add_argument
-    add("case", metavar="CASE", help=CASE)
+    add("case", metavar="SOURCE" if day else "CASE", help=SOURCE if day else CASE)
     if methods:
         add("--method", default="dcopf", metavar="M", help=f"{methods}; default dcopf")
         add("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
     add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
-    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+    limited = "each window's commitment, and again for its convex hull" if day else "each solve"
+    add("--time-limit", type=float, metavar="SECONDS", help=f"for {limited}")
 
     add = verb.add_argument_group("add-ons").add_argument
     outages = "N-1: 'all', or branches: 1,4,7" if security else SUPPRESS
@@ -113,10 +131,10 @@ def _add_case_flags(
 
 
 def _add_clearing_flags(
-    verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = ()
+    verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = (), day: bool = False
 ) -> None:
     """Add the flags of a case, the reference, and the options of the loss methods."""
-    _add_case_flags(verb, methods, plots)
+    _add_case_flags(verb, methods, plots, day=day)
     verb.add_argument(
         "--reference",
         type=_parse_reference,
@@ -136,8 +154,69 @@ def _add_clearing_flags(
     add("--slack", choices=["single", "distributed"], help="iterative")
     add("--power-flow", metavar="FILE", help="iterative(-ac), tlf: an edited power_flow.py")
     add("--ac-solver", metavar="S", help="iterative(-ac), tlf: the power flow's solver")
-    add("--jacobian", choices=["full", "decoupled"], help="tlf")
-    add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
+    if not day:  # tlf cannot clear one
+        add("--jacobian", choices=["full", "decoupled"], help="tlf")
+        add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
+
+
+def _add_reading_flags(verb: ArgumentParser) -> None:
+    add = verb.add_argument_group("how the tables are read").add_argument
+    add("--loads-by", metavar="KIND", help="factor, or MW by system, bus, area or zone")
+    add("--availability-in", choices=["fraction", "mw"], help="default fraction")
+    add(
+        "--column",
+        action="append",
+        metavar="OLD=NEW",
+        help="give a column a new header; OLD= leaves it out; may be repeated",
+    )
+    add("--timezone", metavar="ZONE", help="of times that have none, such as Europe/Berlin")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%y, or serial")
+
+
+def _add_day_flags(verb: ArgumentParser) -> None:
+    verb.epilog = "With --window and --out, the same command resumes a run that was interrupted."
+    plots = ["dispatch", "commitment", "prices-by-rule", "series", "heat-map"]
+    _add_clearing_flags(verb, METHOD.replace(" tlf,", ""), plots, day=True)
+    verb.add_argument(
+        "loads",
+        nargs="?",
+        metavar="LOADS",
+        help="a .csv or .xlsx file: times, and load scale factors or MW; it replaces a horizon's",
+    )
+    add = verb.add_argument_group("the market").add_argument
+    add(
+        "--pricing",
+        choices=["fixed", "relaxed", "relaxed_online", "convex_hull"],
+        default="fixed",
+        help="the rule for the prices, which does not change the schedule; default fixed",
+    )
+    add(
+        "--mip-gap",
+        type=float,
+        metavar="SHARE",
+        help="by which the commitment may be dearer than the cheapest; default 0.001",
+    )
+    add("--settlement", action="store_true", help="also print who pays and who is paid")
+    add("--compare-rules", action="store_true", help="also print the totals under every rule")
+
+    add = verb.add_argument_group("periods").add_argument
+    add("--start", metavar="TIME", help="begin RTS-GMLC at this time, such as 2020-07-06")
+    add("--periods", type=int, metavar="N", help="keep the first N periods of a horizon")
+    add("--hours", type=float, metavar="H", help="in a period; default the step of the times, or 1")
+    add("--window", type=int, metavar="N", help="roll through the periods, and settle N at a time")
+    add("--lookahead", type=int, metavar="N", help="clear each window with N more; default 0")
+    add(
+        "--progress",
+        action=BooleanOptionalAction,
+        help="show a progress bar; by default a long run shows one in a terminal",
+    )
+
+    add = verb.add_argument_group("tables by period").add_argument
+    add("--availability", metavar="FILE", help="by generator, in fractions of capacity or in MW")
+    add("--minimum-output", metavar="FILE", help="by generator, in MW")
+    add("--offer-prices", metavar="FILE", help="by generator, in $/MWh")
+    add("--reserve-requirements", metavar="FILE", help="by reserve requirement, in MW")
+    _add_reading_flags(verb)
 
 
 def _add_worker_flags(verb: ArgumentParser) -> None:
@@ -196,18 +275,10 @@ def parser() -> ArgumentParser:
     add = series.add_argument_group("periods by generators").add_argument
     add("--availability", metavar="FILE", help="in fractions of capacity, or in MW")
     add("--offer-prices", metavar="FILE", help="in $/MWh")
-    add = series.add_argument_group("how the tables are read").add_argument
-    add("--loads-by", metavar="KIND", help="factor, or MW by system, bus, area or zone")
-    add("--availability-in", choices=["fraction", "mw"], help="default fraction")
-    add(
-        "--column",
-        action="append",
-        metavar="OLD=NEW",
-        help="give a column a new header; OLD= leaves it out; may be repeated",
-    )
-    add("--timezone", metavar="ZONE", help="of times that have none, such as Europe/Berlin")
-    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%y, or serial")
+    _add_reading_flags(series)
     _add_worker_flags(series)
+
+    _add_day_flags(verb("day-ahead", "clear periods together, with ramps, storage and commitment"))
 
     uncertain = verb("probabilistic", "find the mean and spread of prices under uncertain loads")
     _add_clearing_flags(uncertain)

@@ -22,6 +22,7 @@ from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.cli import plots
 from lmp_pyomo.cli.arguments import OPTIONS
+from lmp_pyomo.cli.day_ahead import DayReport, read_source
 from lmp_pyomo.errors import SolverError, UsageError
 from lmp_pyomo.files.export import check_output, records
 from lmp_pyomo.notes import ignoring_degeneracy
@@ -210,15 +211,37 @@ def _run_study(
     return found
 
 
-def time_series(arguments: Namespace) -> int:
+def _columns(arguments: Namespace) -> dict[str, str | None] | None:
+    """Return the new headers that --column gives, by the old ones."""
     renames = [text.rpartition("=") for text in arguments.column or []]
     for _, _, text in (parts for parts in renames if not parts[1]):
         raise UsageError(f"--column takes OLD=NEW, or OLD= to leave a column out, not {text!r}")
-    arguments.columns = {old: new or None for old, _, new in renames} or None
+    return {old: new or None for old, _, new in renames} or None
+
+
+def time_series(arguments: Namespace) -> int:
+    arguments.columns = _columns(arguments)
     flags = ["profiles", "availability", "offer_prices", "loads_by", "availability_in"]
     flags += ["columns", "timezone", "date_format"]
     found = _run_study(arguments, lmp.time_series, "time series", plot.series, *flags)
     return int((found.status != SOLVED).any())
+
+
+def day_ahead(arguments: Namespace) -> int:
+    arguments.columns = _columns(arguments)
+    flags = ["loads", "availability", "minimum_output", "offer_prices", "reserve_requirements"]
+    flags += ["loads_by", "availability_in", "columns", "timezone", "date_format", "hours"]
+    flags += ["method", "pricing", "mip_gap", "window", "lookahead", "out", "progress"]
+    options = _prepare(arguments, "day-ahead")
+    options |= {name: value for name in flags if (value := getattr(arguments, name)) is not None}
+    day = lmp.day_ahead(read_source(arguments), **options)  # it saves to --out, and so can resume
+    found = DayReport(
+        day,
+        day.settlement() if arguments.settlement else None,
+        day.compare_rules() if arguments.compare_rules else None,
+    )
+    _output(Namespace(**vars(arguments) | {"out": None}), found, plot.dispatch, day)
+    return 0
 
 
 def probabilistic(arguments: Namespace) -> int:
@@ -251,6 +274,7 @@ COMMANDS = {
     "ranges": ranges,
     "curve": curve,
     "time-series": time_series,
+    "day-ahead": day_ahead,
     "probabilistic": probabilistic,
     "convert": convert,
     "solvers": solvers,

@@ -7,6 +7,7 @@ import atexit
 import signal
 import sys
 import time
+from collections.abc import Callable
 from types import FrameType
 
 REPEAT = 0.05  # seconds between tries, while an interrupt is held back or gets swallowed
@@ -24,12 +25,14 @@ class Interrupts:
     """A `with` block that Ctrl-C ends quietly, whichever error a library turns the interrupt into.
 
     Afterwards `seen` says whether that happened. A signal handler of the caller's own, or an order
-    to ignore the signal, is left in charge.
+    to ignore the signal, is left in charge. `parting`, if it has been set, is called as Ctrl-C ends
+    the block, when a second Ctrl-C can do no harm.
     """
 
     def __init__(self, whole_process: bool) -> None:
         self.seen, self._whole_process = False, whole_process
         self._mine, self._ending, self._since = False, False, 0.0
+        self.parting: Callable[[], None] | None = None
         self._repeating = _thread.allocate_lock()
 
     def __enter__(self) -> Interrupts:
@@ -55,6 +58,8 @@ class Interrupts:
         self._ending = True
         with self._repeating:
             self.seen = self.seen or is_interrupt(error)
+        if self.seen and self.parting:
+            self.parting()
         if self._mine:
             if self._whole_process:  # the last to register is the first to run at shutdown
                 atexit.register(signal.signal, signal.SIGINT, signal.SIG_DFL)

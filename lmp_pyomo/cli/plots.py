@@ -28,6 +28,9 @@ _KINDS: dict[str, Picture] = {
     "offers": lambda result, case: plot.offers(case, result=result),
     "series": plot.series,
     "heat-map": plot.heat_map,
+    "dispatch": plot.dispatch,
+    "commitment": plot.commitment,
+    "prices-by-rule": plot.prices_by_rule,
 }
 
 

@@ -49,7 +49,9 @@ def _run_guarded(arguments: Namespace, interrupts: Interrupts) -> int:
     """Run the command, and report an expected error in one line."""
     try:
         from lmp_pyomo.cli.commands import run_command  # slow, and not needed for the help
+        from lmp_pyomo.cli.resuming import resume_hint
 
+        interrupts.parting = resume_hint(getattr(arguments, "out", None))
         interrupts.start()
         return run_command(arguments)
     except (LmpError, MemoryError, ImportError, OSError) as error:

@@ -1,22 +1,29 @@
 """Plots of results and studies. Each returns a matplotlib Figure, which a notebook shows.
 
 They need the extra `plot`. Pass `figure=` to draw in an empty Figure or SubFigure of your own.
+The plots of a day-ahead market also take `ax=`.
 """
 
 from lmp_pyomo.plot.buses import comparison, distribution, prices
+from lmp_pyomo.plot.commitment_map import commitment
 from lmp_pyomo.plot.convergence_history import convergence
+from lmp_pyomo.plot.dispatch_stack import dispatch
 from lmp_pyomo.plot.network_map import network
 from lmp_pyomo.plot.offer_curves import offers
 from lmp_pyomo.plot.price_paths import curve, heat_map, series
+from lmp_pyomo.plot.rule_prices import prices_by_rule
 
 __all__ = [
+    "commitment",
     "comparison",
     "convergence",
     "curve",
+    "dispatch",
     "distribution",
     "heat_map",
     "network",
     "offers",
     "prices",
+    "prices_by_rule",
     "series",
 ]

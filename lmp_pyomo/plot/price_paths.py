@@ -9,6 +9,7 @@ import pandas as pd
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.repeated_solves import SOLVED
+from lmp_pyomo.plot.day_panels import RULE_WORDS, clip_spikes, period_axis, subject, usual_range
 from lmp_pyomo.plot.style import (
     BLACK,
     COLOURS,
@@ -27,6 +28,7 @@ from lmp_pyomo.plot.style import (
     tag,
 )
 from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.price_curve import PriceCurve
 from lmp_pyomo.studies.time_series import TimeSeries
 
@@ -120,15 +122,24 @@ def _time_axis(axes: Axes, periods: pd.Index, even: bool = False) -> np.ndarray:
     return at
 
 
+def _heading(plot: str, found: TimeSeries | DayAhead) -> tuple[str, pd.Series]:
+    """Return the title, and the names of the buses."""
+    if isinstance(found, DayAhead):
+        title = f"{subject(found)}: {RULE_WORDS[found.pricing]} prices"
+        return title, found._elements["buses"]["name"]
+    expect(plot, found, TimeSeries, "time_series or lmp.day_ahead")
+    return found._title, found._buses["name"]
+
+
 def series(
-    found: TimeSeries, buses: Keys | None = None, *, figure: FigureBase | None = None
+    found: TimeSeries | DayAhead, buses: Keys | None = None, *, figure: FigureBase | None = None
 ) -> Figure:
     """Draw prices over time, in $/MWh.
 
     Parameters
     ----------
-    found : TimeSeries
-        What `time_series` returns.
+    found : TimeSeries or DayAhead
+        What `time_series` or `day_ahead` returns.
     buses : int, str or a list of them, optional
         The numbers or names of the buses to draw. By default all are drawn if they are at most
         seven, and otherwise their range and the load-weighted price.
@@ -144,7 +155,7 @@ def series(
     Raises
     ------
     UsageError
-        If `found` is not a TimeSeries, a bus is unknown, `figure` is not an empty figure, or
+        If `found` is neither of those, a bus is unknown, `figure` is not an empty figure, or
         matplotlib is not installed.
 
     Examples
@@ -153,36 +164,45 @@ def series(
     >>> lmp.plot.series(found, "D").axes[0].get_legend_handles_labels()[1]
     ['bus 4 (D)']
     """
-    expect("series", found, TimeSeries, "time_series")
-    lines = _bus_lines(found.lmp, found._buses["name"], buses)
-    figure = blank(found._title, figure, 5.0)
+    title, names = _heading("series", found)
+    lines = _bus_lines(found.lmp, names, buses)
+    figure = blank(title, figure, 5.0)
     above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    at = _time_axis(below, found.lmp.index)
+    rows = np.arange(len(found.lmp))
+    if isinstance(found, DayAhead):  # the last period is drawn again, at its end
+        at, step, rows = period_axis(below, found), "post", np.append(rows, rows[-1])
+        failed = np.zeros(len(at), bool)
+    else:
+        at, step = _time_axis(below, found.lmp.index), "mid"
+        failed = (found.status != SOLVED).to_numpy()
     few = len(at) <= 200
-    failed = (found.status != SOLVED).to_numpy()
     dots = few and (failed.any() or len(at) == 1)  # a period without neighbours has no line
-    style = {"drawstyle": "steps-mid", "linewidth": 1.4 if few else 0.6, "marker": "." * int(dots)}
+    style = {"drawstyle": f"steps-{step}", "lw": 1.4 if few else 0.6, "marker": "." * int(dots)}
     if lines is None:
-        _draw_band(above, at, found.lmp, step="mid")
+        _draw_band(above, at, found.lmp.iloc[rows], step=step)
         lines = found._load_weighted().round(6).to_frame("load-weighted")
     for n, (label, values) in enumerate(lines.items()):
-        above.plot(at, values.to_numpy(), label=label, **line_style(n), **style)
+        above.plot(at, values.to_numpy()[rows], label=label, **line_style(n), **style)
+    if isinstance(found, DayAhead) and not above.collections:  # a band has its own remedy
+        clip_spikes(above, at, lines.to_numpy())
     if failed.any():
         edge = {"transform": above.get_xaxis_transform(), "color": BLACK, "label": "not solved"}
         above.plot(at[failed], np.full(failed.sum(), 0.97), "x", **edge)
-    below.plot(at, found.load_mw.sum(axis=1, min_count=1).to_numpy(), color=BLACK, **style)
+    below.plot(at, found.load_mw.sum(axis=1, min_count=1).to_numpy()[rows], color=BLACK, **style)
     finish(above, f"Price {PER_MWH}")
     finish(below, "Load (MW)")
     return figure
 
 
-def heat_map(found: TimeSeries, part: str = "lmp", *, figure: FigureBase | None = None) -> Figure:
+def heat_map(
+    found: TimeSeries | DayAhead, part: str = "lmp", *, figure: FigureBase | None = None
+) -> Figure:
     """Draw a table of buses by periods, coloured by the price or by one part of it, in $/MWh.
 
     Parameters
     ----------
-    found : TimeSeries
-        What `time_series` returns.
+    found : TimeSeries or DayAhead
+        What `time_series` or `day_ahead` returns.
     part : {"lmp", "energy", "loss", "congestion", "voltage", "other"}, default "lmp"
         What the colours show.
     figure : matplotlib Figure or SubFigure, optional
@@ -196,7 +216,7 @@ def heat_map(found: TimeSeries, part: str = "lmp", *, figure: FigureBase | None 
     Raises
     ------
     UsageError
-        If `found` is not a TimeSeries, `part` is unknown, `figure` is not an empty figure, or
+        If `found` is neither of those, `part` is unknown, `figure` is not an empty figure, or
         matplotlib is not installed.
 
     Examples
@@ -204,24 +224,34 @@ def heat_map(found: TimeSeries, part: str = "lmp", *, figure: FigureBase | None 
     >>> found = lmp.time_series("pjm5", [0.6, 1.0, 1.1])
     >>> lmp.plot.heat_map(found, "congestion").savefig("congestion.png")
     """
-    expect("heat_map", found, TimeSeries, "time_series")
+    title, names = _heading("heat_map", found)
     known = ["lmp", *PARTS]
     require("part", part, isinstance(part, str) and part in known, f"one of {', '.join(known)}")
-    table, names = getattr(found, part), found._buses["name"]
+    table = getattr(found, part)
     few, what = len(names) <= FEW, "Price" if part == "lmp" else f"{part.capitalize()} part"
-    figure = blank(found._title, figure, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))
+    figure = blank(title, figure, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))
     from matplotlib import colormaps
 
     axes = figure.subplots()
     if not few:
         table = table[table.mean().round(6).sort_values(kind="stable").index]
-    at, values = _time_axis(axes, table.index, even=True), table.to_numpy().T
+    if isinstance(found, DayAhead):
+        first, last = period_axis(axes, found)[[0, -1]]
+    else:
+        at = _time_axis(axes, table.index, even=True)
+        half = (at[1] - at[0]) / 2 if len(at) > 1 else 0.5
+        first, last = at[0] - half, at[-1] + half
+    values = table.to_numpy().T
     low, high, extend = colour_range(values, not few)
+    if isinstance(found, DayAhead) and extend == "neither":
+        least, most = usual_range(values.T)
+        if ends := int((values < least).any()) + 2 * int((values > most).any()):
+            low, high, _ = colour_range(np.array([least, most]), False)
+            extend = ["min", "max", "both"][ends - 1]
     signed = part not in ("lmp", "energy")
     if signed:
         high = max(high, -low)
         low = -high
-    half = (at[1] - at[0]) / 2 if len(at) > 1 else 0.5
     image = axes.imshow(
         values,
         cmap=colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY),
@@ -229,9 +259,9 @@ def heat_map(found: TimeSeries, part: str = "lmp", *, figure: FigureBase | None 
         vmax=high,
         aspect="auto",
         origin="lower",
-        extent=(at[0] - half, at[-1] + half, 0.5, len(names) + 0.5),
+        extent=(first, last, 0.5, len(names) + 0.5),
         # With more periods than pixels, picking the nearest makes false stripes of a daily cycle.
-        interpolation="nearest" if len(at) <= 700 else "antialiased",
+        interpolation="nearest" if len(table) <= 700 else "antialiased",
     )
     if few:
         step = 1 + (len(names) > 30)
