@@ -30,7 +30,8 @@ def equations(cuts: pyo.Block, day: pyo.Block, units: list[int]) -> None:
     for g in units:
         for t in day.PERIODS:
             limit_output(cuts, day, periods, g, t)
-        match_starts(cuts, day, periods, g)
+        if sum(len(day.OFF_FOR[g, s]) for s in day.WARM_STARTS_OF[g]) > 1:
+            match_starts(cuts, day, periods, g)
 
 
 def limit_output(cuts, day, periods, g, t):
