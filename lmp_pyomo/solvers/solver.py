@@ -147,6 +147,7 @@ class Solver:
 
     def solve_variant(self, arrays: MatrixForm, without: np.ndarray) -> Solution:
         """Solve for numbers that are not the model's, without the rows in a mask."""
+        self._note_new_columns()
         variant = copy(self)
         variant.goal = None
         # An executable would read the model, not these numbers.

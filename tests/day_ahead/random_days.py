@@ -19,7 +19,9 @@ class Dice:
         self.random, self.step = np.random.default_rng(seed), 10 if seed % 2 else 0.01
 
     def number(self, low, high):
-        return float(np.clip(round(self.random.uniform(low, high) / self.step) * self.step, low, high))
+        return float(
+            np.clip(round(self.random.uniform(low, high) / self.step) * self.step, low, high)
+        )
 
     def pick(self, *options):
         return options[self.random.integers(len(options))]
@@ -69,7 +71,9 @@ def _unit(dice, day, committable, quadratic):
     unit = Unit(dice.pick(*range(day.load.shape[1])), points, [low] * count, [high] * count)
     unit.square = dice.pick(0.02, 0.05, 0.1) * quadratic
     if dice.chance(0.3):
-        unit.high = [dice.number(dice.pick(0, 40, 40) if committable else 40, high) for _ in day.load]
+        unit.high = [
+            dice.number(dice.pick(0, 40, 40) if committable else 40, high) for _ in day.load
+        ]
     if dice.chance(0.25) and min(unit.high) >= low:
         unit.low = [dice.number(low, 40) if mw >= 40 else low for mw in unit.high]
     for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h"):

@@ -3,17 +3,17 @@
 import pyomo.environ as pyo
 import pytest
 from small_days import (
-    factors_are_mw,
     BASE,
     PEAKER,
     RULES,
     STEAM,
     STORE,
     close,
+    factors_are_mw,
     hull_is_best,
     may_be_degenerate,
-    one_bus,
     may_waste_energy,
+    one_bus,
     reconciles,
     triangle,
 )
@@ -34,7 +34,7 @@ def same_under_every_rule(day, other, rules=RULES):
     close(day.dispatch, other.dispatch)
     for rule in rules:
         ours, theirs = day.reprice(rule), other.reprice(rule)
-        close(ours.pricing_value, theirs.pricing_value)
+        close(*(one.windows["pricing_value"] for one in (ours, theirs)))
         close(ours.lmp, theirs.lmp)
         close(*(one.settlement().generators["lost_opportunity"] for one in (ours, theirs)))
 

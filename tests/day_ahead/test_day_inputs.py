@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from small_days import factors_are_mw, BASE, PEAKER, STEAM, STORE, close, may_be_degenerate, one_bus
+from small_days import BASE, PEAKER, STEAM, STORE, close, factors_are_mw, may_be_degenerate, one_bus
 
 import lmp_pyomo as lmp
 
@@ -18,6 +18,7 @@ pytestmark = factors_are_mw
     [
         (STAMPS[:3], 0.5),
         (STAMPS[:3].astype(str), 0.5),
+        (list(pd.date_range("2025-01-01", periods=3).date), 24),
         (["23:45", "00:00", "00:15"], 0.25),
         (pd.date_range("2025-03-30", periods=3, freq="h", tz="Europe/Paris"), 1),
         (pd.period_range("2025-01-01", periods=3, freq="D"), 24),
@@ -131,7 +132,7 @@ INFEASIBLE = {
     "start limit": ([BASE, STEAM | {"startup_mw": 30}], [], [50, 5, 180], "dusk", "start-up.* 2"),
     "stop limit": ([BASE, RUNNING | {"shutdown_mw": 30}], [], [5, 50, 50], "dawn", "shutdown.* 2"),
     "too small": ([STEAM], [], [50, 5, 50], "noon", "minimum output.* 1"),
-    "too large": ([BASE, STEAM], [], [50, 250, 50], "noon", "(capacity|200)"),
+    "too large": ([BASE, STEAM], [], [50, 250, 50], "noon", "generator 2 is at its upper limit"),
     "empty store": ([BASE], [STORE], [100, 100, 120], "dusk", "storage level.* 1"),
     "final level": ([BASE], [STORE | {"final_mwh": 50}], [95] * 3, "dusk", "storage level.* 1"),
     "one way": (
@@ -148,7 +149,6 @@ def test_an_infeasible_day_names_the_period_and_the_limit(name, method):
     loads = pd.Series(loads, ["dawn", "noon", "dusk"])
     with pytest.raises(lmp.InfeasibleError) as caught:
         lmp.day_ahead(one_bus(*units, stores=stores), loads, method)
-    print(name, caught.value)
     assert re.search(f"period {period}", str(caught.value)) and re.search(cause, str(caught.value))
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from small_days import (
-    factors_are_mw,
     BASE,
     PARTS,
     PEAKER,
@@ -12,6 +11,7 @@ from small_days import (
     STEAM,
     STORE,
     close,
+    factors_are_mw,
     hull_is_best,
     may_be_degenerate,
     one_bus,
@@ -197,10 +197,11 @@ def test_an_addon_or_element_acts_in_every_period_as_it_does_in_solve(extra):
     for name in ("lmp", *PARTS):
         close(getattr(day, name), [alone.buses[name] for alone in results])
     close(day.cost, 0.25 * sum(alone.cost for alone in results))
-    close(paid.congestion_rent, 0.25 * sum(one.settlement().congestion_rent for one in results))
-    for name in ("generators", "loads", "bids"):
+    total = "operator_surplus" if extra in ("link", "phase shifter") else "congestion_rent"
+    close(getattr(paid, total), 0.25 * sum(getattr(one.settlement(), total) for one in results))
+    for name, for_reserve in (("generators", 0), ("loads", paid.reserve_payment), ("bids", 0)):
         amounts = [getattr(one.settlement(), name)["payment"].sum() for one in results]
-        close(getattr(paid, name)["payment"].sum(), 0.25 * sum(amounts))
+        close(getattr(paid, name)["payment"].sum() + for_reserve, 0.25 * sum(amounts))
     for name, table in day.tables.items():
         ours = table[table["period"] == 0].drop(columns="period").select_dtypes("number")
         close(ours, results[0].tables[name].reset_index()[ours.columns])

@@ -10,16 +10,16 @@ import pytest
 from day_oracle import allows, market, runs, switching_cost
 from random_days import as_horizon, random_day
 from small_days import (
-    factors_are_mw,
     BASE,
     PEAKER,
     RULES,
     STEAM,
     STORE,
     close,
+    factors_are_mw,
     may_be_degenerate,
-    one_bus,
     may_waste_energy,
+    one_bus,
     reconciles,
     triangle,
 )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from small_days import factors_are_mw, BASE, STEAM, close, may_be_degenerate, one_bus, triangle
+from small_days import BASE, STEAM, close, factors_are_mw, may_be_degenerate, one_bus, triangle
 
 import lmp_pyomo as lmp
 
@@ -94,7 +94,7 @@ def test_period_labels_come_back_as_they_were(labels, name, tmp_path):
     loads = pd.Series([70, 150, 90], LABELS[labels])
     day = lmp.day_ahead(one_bus(BASE, STEAM), loads, out=tmp_path / name)
     found = lmp.load_result(tmp_path / name)
-    pd.testing.assert_index_equal(found.lmp.index, day.lmp.index, exact="equiv")
+    same(found.lmp.index.to_series(), day.lmp.index.to_series())
     same(found.windows, day.windows)
     assert found.hours == day.hours
 

@@ -160,6 +160,8 @@ def _without_own_tables(rows: dict[str, Rows], log: ErrorLog) -> dict[str, Rows]
     for table in (table for table in SINCE_VERSION_3 if table in rows and rows[table].rows):
         if lacking := _lacking(table, rows[table]):
             cause = f"it lacks {listing(lacking)}, which a case's table of that name needs"
+        elif is_earlier and not _find_sheet(table, rows[table]).rows:
+            continue  # there is nothing in it to misread
         elif is_earlier:
             cause = (
                 "the case was saved before there was such a table. To use it, set format_version "

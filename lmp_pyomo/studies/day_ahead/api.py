@@ -164,7 +164,7 @@ def build_day_ahead(
     >>> mwh = model.hours * sum(period.p[5] for period in model.period.values())
     >>> model.energy_limit = pyo.Constraint(expr=mwh <= 900)
     >>> round(lmp.day_ahead(model).duals("energy_limit"), 2)
-    -4.0
+    -5.0
     """
     info, data, notes = Request(build_day_ahead, locals(), builds=True).read()
     for text, category in notes:

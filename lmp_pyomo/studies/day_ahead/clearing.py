@@ -267,9 +267,11 @@ def _fixing(values: list[tuple[VarData, float]]) -> Iterator[None]:
 
 def _signature(model: pyo.Block) -> str:
     """Hash all the numbers that a solver would get from a model."""
-    arrays, digest = CompiledModel(model).arrays(), hashlib.sha256()
+    compiled, digest = CompiledModel(model), hashlib.sha256()
+    arrays = compiled.arrays()
     numbers = [arrays.linear.data, arrays.linear.indices, arrays.constant, arrays.row_lower]
     numbers += [arrays.row_upper, arrays.lower, arrays.upper]
+    numbers += [at for domain, at in domains(compiled.variables) if domain.isdiscrete()]
     for values in (*numbers, *(batch.constants for batch in arrays.batches)):
         digest.update(np.ascontiguousarray(values).tobytes())
     return digest.hexdigest()

@@ -27,6 +27,7 @@ _SUSPECTS = (
     ("charge_only", "discharge_only"),
     ("ramp_up", "ramp_down"),
     ("min_up", "min_down"),
+    ("min_output",),
 )
 MOST_TRIALS = 8  # of one generator's limit each
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,7 @@ TABLES = {
     "reserve_requirements": "reserve_requirements",
 }
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -152,6 +154,9 @@ def _times(labels: pd.Index) -> pd.DatetimeIndex | None:
         return labels.to_timestamp()
     if isinstance(labels, pd.TimedeltaIndex):
         return pd.Timestamp(0) + labels
+    if all(_ISO_DATE.match(str(label)) for label in labels):  # dates, or stamps left as text
+        with suppress(ValueError):
+            return pd.to_datetime(labels.astype(str), format="ISO8601", utc=True)
     clocks = [found for label in labels if (found := _CLOCK.fullmatch(str(label).strip()))]
     if len(clocks) < len(labels):
         return None

@@ -166,7 +166,7 @@ class DayAhead(Report):
         Examples
         --------
         >>> round(lmp.day_ahead("pjm5", [0.5, 1.0]).settlement().congestion_rent)
-        12485
+        12488
         """
         return settle_day(self._whole_ledger(), self._elements, self.cost, self._title)
 

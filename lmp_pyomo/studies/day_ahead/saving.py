@@ -29,13 +29,13 @@ FIGURES = ("cost", "bound", "gap", "pricing_value", "pricing_gap")
 Attributes = dict[str, Any]  # those of a DayAhead, by name
 
 
-def as_labels(periods: pd.Index | pd.Series) -> list[object]:
+def as_labels(periods: pd.Index | pd.Series) -> np.ndarray | list[str]:
     """Return periods as numbers or texts, which every format can hold."""
     if periods.dtype.kind in "if":
-        return periods.tolist()
+        return periods.to_numpy()
     texts = [str(label) for label in periods]
     is_short = periods.dtype.kind == "M" and all(text[16:] == ":00" for text in texts)
-    return [text[:16] for text in texts] if is_short else list(texts)
+    return [text[:16] for text in texts] if is_short else texts
 
 
 def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
@@ -64,7 +64,7 @@ def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame
     zone = getattr(index, "tz", None)
     values["layout"] = {
         "periods": {
-            "type": str(index.dtype),
+            "type": "date" if index.inferred_type == "date" else str(index.dtype),
             "zone": zone and str(zone),
             "name": _plain(index.name),
         },
@@ -148,6 +148,8 @@ def _periods(labels: pd.Series, layout: Mapping[str, Any]) -> pd.Index:
     if zone := layout["zone"]:
         index = pd.to_datetime(index, utc=True, format="ISO8601")
         index = index.tz_convert(find_zone(zone) or "UTC")
+    elif layout["type"] == "date":
+        index = pd.Index(pd.to_datetime(index).date, name=index.name)
     elif layout["type"].startswith(("datetime", "timedelta", "period")):
         index = index.astype(layout["type"])
     return index

@@ -49,7 +49,8 @@ class DaySettlement(Report):
         That surplus by source. The sources come from the parts of the prices, so their sum is a
         check, and any gap shows as "unexplained".
     congestion_rent : float
-        The part of the surplus that comes from congestion.
+        The part of the surplus that the congestion part of the prices yields. Unlike that of one
+        period's `Settlement`, it includes what phase shifters earn and what links cost.
     make_whole, lost_opportunity : float
         The totals over all participants.
     transmission_shortfall, other_shortfall : float
