@@ -113,3 +113,9 @@ def check_fits(
         f"memory, and {_bytes(limit.free)} is left of the {_bytes(limit.size)} that {limit.name}. "
         f"At most {most:,} would fit{f'; {advice}' if advice else ''}."
     )
+
+
+def return_freed_memory() -> None:
+    """Have glibc give back what a solver's thread has freed, which other threads cannot reuse."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)

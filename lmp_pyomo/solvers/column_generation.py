@@ -5,7 +5,8 @@ Electricity Markets with Non-Convexities using Dantzig-Wolfe Decomposition", wit
 a box as in Marsten et al., "The Boxstep Method for Large-Scale Optimization".
 
 The master program starts as the plain relaxation. An owner whose integer columns are whole there is
-already at one of its own choices, so only an owner that turns fractional gives way to a mix.
+already at one of its own choices, so only an owner that turns fractional gives way to a mix. Where
+that relaxation is too large to solve round after round, every owner is a mix from the outset.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import TimeLimitError
+from lmp_pyomo.solvers.backends.highs import start_from
 from lmp_pyomo.solvers.backends.highs_program import HighsProgram
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.subproblems import Split, Subproblem
@@ -25,6 +27,7 @@ from lmp_pyomo.solvers.subproblems import Split, Subproblem
 BOX = 0.02  # its first half-width, as a share of the usual dual
 ROUNDS = 2000
 GAIN = 1e-9  # of the terms of an owner's objective: the least that makes a choice a new one
+LARGEST = 100_000  # owners' own rows in the master
 UNUSED = 1e-7  # of a row's size
 
 
@@ -33,7 +36,7 @@ class _Mix:
     """The choices of one owner, and the master's columns that weigh them."""
 
     subproblem: Subproblem
-    shared: sp.csc_array  # its entries in the rows that are not its own
+    shared: sp.csc_array  # its entries in the master's rows that are not its own
     row: int  # on which the weights sum to 1
     choices: list[np.ndarray] = field(default_factory=list)
     weights: list[int] = field(default_factory=list)
@@ -63,18 +66,28 @@ class ColumnGeneration:
     ) -> None:
         self._split, self._choice, self._deadline, self._report = split, choice, deadline, report
         problem, form = split.problem, split.form
-        rows, columns = (form.row_lower, form.row_upper), (problem.lower, problem.upper)
-        self._master = master = HighsProgram(form.matrix, rows, columns)
-        master.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # no start-up cost
-        master.set_costs(form.cost)
-        if basis is not None:
-            master.highs.setBasis(basis)
         deciding = np.isin(split.owner, split.owner[split.integer])
-        self._boxed = np.flatnonzero(~split.private & (abs(form.matrix) @ deciding > 0))
-        unit = sp.eye_array(len(y), format="csc")[:, self._boxed]
+        touched = abs(form.matrix) @ deciding > 0
+        mixed = deciding & ((split.private & touched).sum() > LARGEST)
+        self._columns = columns = np.flatnonzero(~mixed)
+        self._rows = rows = np.flatnonzero(~(split.private & touched & mixed.any()))
+        self._shared = ~split.private[rows]
+        self._in_shared = sp.csc_array(sp.diags_array(1.0 * self._shared) @ split.by_row[rows])
+        self._master = master = HighsProgram(
+            split.by_row[rows][:, columns],
+            (form.row_lower[rows], form.row_upper[rows]),
+            (problem.lower[columns], problem.upper[columns]),
+        )
+        master.set_costs(form.cost[columns])
+        if basis is not None and not mixed.any():
+            start_from(master.highs, basis)
+        self._boxed = np.flatnonzero(self._shared & touched[rows])
+        unit = sp.eye_array(len(rows), format="csc")[:, self._boxed]
         self._slack = master.add_columns(sp.hstack([unit, -unit]), np.zeros(2 * len(self._boxed)))
         self._mixes: dict[int, _Mix] = {}
-        self._centre, self.rounds = y[self._boxed], 0
+        for owner in np.unique(split.owner[mixed]):
+            self._mix(owner, y[rows] * self._shared)
+        self._centre, self.rounds = y[rows][self._boxed], 0
         sizes = abs(self._centre[self._centre != 0])
         usual = np.median(sizes if len(sizes) else np.append(abs(form.cost).max(), 1.0))
         self._width = BOX * float(usual)
@@ -85,10 +98,10 @@ class ColumnGeneration:
         for _ in range(ROUNDS):
             point, is_complete, is_inside = self._round()
             if is_complete and is_inside:
-                self._centre = point.y[self._boxed]
+                self._centre = point.y[self._rows[self._boxed]]
                 return point
             if best is None or point.bound > best.bound or is_complete:
-                best, self._centre = point, point.y[self._boxed]
+                best, self._centre = point, point.y[self._rows[self._boxed]]
             self._width *= 2 if is_complete else 1
             try:
                 self._deadline.left()
@@ -99,9 +112,10 @@ class ColumnGeneration:
 
     def duals_after(self, shift: np.ndarray) -> np.ndarray:
         """Return duals that are optimal, within the box, once the rows' bounds move by `shift`."""
-        form, rows = self._split.form, np.flatnonzero(shift)
+        form, at = self._split.form, np.flatnonzero(shift[self._rows])
+        rows = self._rows[at]
         moved = (bound[rows] + shift[rows] for bound in (form.row_lower, form.row_upper))
-        self._master.set_row_bounds(rows, *moved)
+        self._master.set_row_bounds(at, *moved)
         for _ in range(ROUNDS):
             point, is_complete, _ = self._round()
             if is_complete:
@@ -110,11 +124,12 @@ class ColumnGeneration:
 
     def _round(self) -> tuple[HullPoint, bool, bool]:
         """Solve the master and extend it. Say if nothing was new, and if the box was not in use."""
-        split, master, (height, width) = self._split, self._master, self._split.form.matrix.shape
+        split, master, height = self._split, self._master, len(self._rows)
         box = np.append(self._centre + self._width, self._width - self._centre)
         master.set_costs(box, self._slack)
         found, duals, objective = master.solve(), master.duals, master.objective
-        x, y, bound = found[:width].copy(), duals[:height] * ~split.private, objective
+        x, y, bound = np.zeros(len(split.owner)), duals[:height] * self._shared, objective
+        x[self._columns] = found[: len(self._columns)]
         fractional, new = list(split.fractional_owners(x)), []
         for mix in self._mixes.values():
             x[mix.subproblem.columns] = found[mix.weights] @ np.array(mix.choices)
@@ -126,28 +141,33 @@ class ColumnGeneration:
             if choice is not None and least < wanted and not _is_among(choice, mix.choices):
                 new.append((mix, choice))
         for owner in fractional:
-            mix = self._mixes[owner] = self._mixed(owner)
-            columns = mix.subproblem.columns
-            best = mix.subproblem.best(split.form.cost[columns] - mix.shared.T @ y)[0]
-            new += [(mix, choice) for choice in (self._choice[columns], best) if choice is not None]
+            self._mix(owner, y)
         for mix, choice in new:
             self._add(mix, choice)
         self.rounds += 1
         self._report(self.rounds)
-        is_inside = found[self._slack].max(initial=0.0) <= UNUSED
-        duals = duals[:height]
-        return HullPoint(x, duals, bound, objective), not new, is_inside
+        is_inside, every = (
+            found[self._slack].max(initial=0.0) <= UNUSED,
+            np.zeros(len(split.private)),
+        )
+        every[self._rows] = duals[:height]
+        return HullPoint(x, every, bound, objective), not (new or fractional), is_inside
 
-    def _mixed(self, owner: int) -> _Mix:
-        """Take an owner's own columns and rows out of the master, and make room for its mix."""
-        master, subproblem = self._master, Subproblem(self._split, owner)
-        none, free = np.zeros(len(subproblem.columns)), np.full(len(subproblem.rows), np.inf)
-        master.set_column_bounds(subproblem.columns, none, none)
-        master.set_row_bounds(subproblem.rows, -free, free)
+    def _mix(self, owner: int, y: np.ndarray) -> None:
+        """Put a mix in an owner's place: at first of its feasible choice, and its best at `y`."""
+        split, master, subproblem = self._split, self._master, Subproblem(self._split, owner)
+        columns = subproblem.columns
+        if len(self._columns) == len(split.owner):  # its own columns and rows are in the master
+            none, free = np.zeros(len(columns)), np.full(len(subproblem.rows), np.inf)
+            master.set_column_bounds(columns, none, none)
+            master.set_row_bounds(subproblem.rows, -free, free)
         (row,) = master.add_rows(sp.csr_array((1, 1)), np.ones(1), np.ones(1))
-        entries = self._split.form.matrix[:, subproblem.columns]
-        shared = sp.csc_array(sp.diags_array(1.0 * ~self._split.private) @ entries)
-        return _Mix(subproblem, shared, row)
+        shared = self._in_shared[:, columns]
+        mix = self._mixes[owner] = _Mix(subproblem, shared, row)
+        best, _ = subproblem.best(split.form.cost[columns] - shared.T @ y)
+        for choice in (self._choice[columns], best):
+            if choice is not None:
+                self._add(mix, choice)
 
     def _add(self, mix: _Mix, choice: np.ndarray) -> None:
         entries = mix.shared @ choice

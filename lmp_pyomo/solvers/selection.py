@@ -33,6 +33,7 @@ from lmp_pyomo.solvers.backends import (
     ipopt_executable,
     ipopt_options,
     newton,
+    reduced_lp,
     reduced_qp,
     solver_factory,
 )
@@ -47,6 +48,7 @@ SolverName = str | os.PathLike[str] | None
 Route = tuple[Backend, Callable[[ScaledProblem, Deadline], SolverOutput]]
 
 SMALL = 400  # columns; beyond, HiGHS's active set is slower than Clarabel, and often stalls
+MANY_PERIODS = 5000  # columns; a smaller program is solved whole, from its last basis
 FAILURES = InfeasibleError, SolverError, ConvergenceError
 FINAL = TimeLimitError, SolverMissingError  # no other try would end otherwise
 
@@ -167,6 +169,8 @@ class Routes:
         solve = partial(instance.solve, options=self._options)
         continuous = problem.is_linear and not problem.integer.any()
         if continuous and len(problem.free) > SMALL and not self._options:
+            if len(problem.free) > MANY_PERIODS:
+                yield highs.BACKEND, reduced_lp.solve
             yield highs.BACKEND, partial(solve, crash=True)
         yield highs.BACKEND, solve
 

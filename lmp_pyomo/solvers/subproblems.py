@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 
+import highspy
 import numpy as np
 import scipy.sparse as sp
 
+from lmp_pyomo.solvers.backends.highs import start_from
 from lmp_pyomo.solvers.backends.highs_program import HighsProgram
 from lmp_pyomo.solvers.neighbourhoods import WHOLE
 from lmp_pyomo.solvers.outer_approximation import squares_of
@@ -66,11 +67,14 @@ class Subproblem:
         self._integer = split.integer[columns]
         self._scale = np.where(self._integer, problem.scale[columns], 1.0)  # so that they are whole
         unscale = sp.diags_array(1 / self._scale)
-        self._matrix = split.by_row[rows][:, columns] @ unscale
+        own = split.by_row[rows]  # picking its columns would take a pass over all of them
+        entries = own.data, np.searchsorted(columns, own.indices), own.indptr
+        self._matrix = sp.csc_array(sp.csr_array(entries, (len(rows), len(columns))) @ unscale)
         self._rows = form.row_lower[rows], form.row_upper[rows]
         ends = problem.lower[columns], problem.upper[columns]
         lower, upper = (np.nan_to_num(end, posinf=REACH, neginf=-REACH) for end in ends)
         self._bounds = lower * self._scale, upper * self._scale
+        self._basis: highspy.HighsBasis | None = None
         self._weights, self._squared = np.zeros(0), sp.csr_array((0, len(columns)))
         if form.hessian.nnz and (hessian := form.hessian[:, columns][columns]).nnz:
             self._weights, self._squared = squares_of(sp.csc_array(unscale @ hessian @ unscale))
@@ -82,24 +86,20 @@ class Subproblem:
             program.add_columns(none, self._weights)
         return program
 
-    @cached_property
-    def _relaxed(self) -> HighsProgram:
-        return self._program(None)
-
-    @cached_property
-    def _whole(self) -> HighsProgram:
-        return self._program(self._integer, **_SEARCH)
-
     def best(self, cost: np.ndarray, wanted: float = np.inf) -> tuple[np.ndarray | None, float]:
         """Return the best columns and their objective, which has `cost` as its linear part.
 
         If the objective cannot be below `wanted`, return None and a bound on it.
         """
-        x, objective = self._solve(self._relaxed, cost / self._scale)
+        relaxed = self._program(None)  # made anew, since hundreds of them would fill the memory
+        if self._basis is not None:
+            start_from(relaxed.highs, self._basis)
+        x, objective = self._solve(relaxed, cost / self._scale)
+        self._basis = None if len(self._weights) else relaxed.highs.getBasis()
         if objective >= wanted:
             return None, objective
         if (abs(x - x.round())[self._integer] > WHOLE).any():
-            x, objective = self._solve(self._whole, cost / self._scale)
+            x, objective = self._solve(self._program(self._integer, **_SEARCH), cost / self._scale)
         return x / self._scale, objective
 
     def _solve(self, program: HighsProgram, cost: np.ndarray) -> tuple[np.ndarray, float]:

@@ -29,17 +29,17 @@ EXACT_HULL = 1e-6  # the largest gap of a hull that counts as solved
 def prepare(job: Job) -> Solve:
     if job.commits:
         data = (lmp.load_horizon(job.path, periods=job.periods),)
-    else:
-        data = (_coupled(job), job.load_factors)
+        solver = {"solver": "highs", "solver_options": highs_options(job)}
+    else:  # the default is HiGHS's simplex method, which has one thread
+        data, solver = (_coupled(job), job.load_factors), {}
     clear = partial(
         lmp.day_ahead,
         *data,
         pricing=job.pricing,
         mip_gap=MIP_GAP,
-        solver="highs",
-        solver_options=highs_options(job),
         time_limit=job.time_limit,
         progress=False,
+        **solver,
     )
 
     def solve() -> Answer:

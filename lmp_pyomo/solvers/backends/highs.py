@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.memory import return_freed_memory
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like, warn_ignored
@@ -26,6 +27,10 @@ BACKEND = Backend(
     rough_on_quadratics=True,
     time_limit="time_limit",
 )
+# Entries of a linear program. The simplex method solves a smaller grid in under a second, and a
+# thread would add 70% to its run on 1354_pegase.
+LONG = 5 * LARGE
+HUGE = 30 * LARGE  # entries; an instance that has solved more holds hundreds of MB
 _STATUS = highspy.HighsModelStatus
 _MOST_THREADS = 1024  # HiGHS takes any number, and ends the process if it cannot start them
 _LOGS = ("output_flag", "log_to_console", "log_file")
@@ -46,23 +51,25 @@ class Highs:
 
     def __init__(self) -> None:
         self._highs: highspy.Highs | None = None
+        self._basis: highspy.HighsBasis | None = None  # all that is kept of a huge program
         self._matrix = sp.csc_array((0, 0))
 
     def basis(self, problem: ScaledProblem) -> highspy.HighsBasis | None:
         """Return the optimal basis of a problem, if that was the last one solved."""
-        is_last = self._highs is not None and self._matrix is problem.quadratic.matrix
-        return self._highs.getBasis() if self._highs and is_last else None
+        if self._matrix is not problem.quadratic.matrix:
+            return None
+        return self._highs.getBasis() if self._highs else self._basis
 
     def solve(
         self, problem: ScaledProblem, deadline: Deadline, options: Options, crash: bool = False
     ) -> SolverOutput:
         """Solve the problem. `crash` starts a new LP from a guess at its optimal basis."""
-        form, highs = problem.quadratic, self._highs
+        form, highs, basis = problem.quadratic, self._highs, self._basis
         plain = problem.is_linear and not problem.integer.any()
         same = self._matrix is form.matrix or (
             self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
         )
-        self._highs = None  # until this solve has succeeded
+        self._highs = self._basis = None  # until this solve has succeeded
         if highs is not None and plain and same:
             rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)
             highs.changeColsCost(len(columns), columns, form.cost)
@@ -70,13 +77,21 @@ class Highs:
             highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
         else:
             highs = _loaded(problem, options)
-            if crash:
+            if basis is not None and plain and same:
+                start_from(highs, basis)
+            elif crash:
                 _crash(highs, problem)
         deadline = limited(deadline, BACKEND, options)
         # The limit counts every run of an instance.
         highs.setOptionValue(BACKEND.time_limit, highs.getRunTime() + deadline.left())
         answer = _run(highs, problem, deadline, options)
-        self._highs, self._matrix = highs if plain else None, form.matrix
+        self._matrix = form.matrix
+        if form.matrix.nnz > HUGE:
+            self._basis = highs.getBasis() if plain else None
+            del highs
+            return_freed_memory()
+        elif plain:
+            self._highs = highs
         return answer
 
 
@@ -181,11 +196,15 @@ def _crash(highs: highspy.Highs, problem: ScaledProblem) -> None:
     basis.col_status = status[unbounded.astype(int)].tolist()
     basis.row_status = status[(form.row_lower < form.row_upper).astype(int)].tolist()
     basis.alien = True  # HiGHS makes up the count and the rank
+    start_from(highs, basis)
+
+
+def start_from(highs: highspy.Highs, basis: highspy.HighsBasis) -> None:
     highs.setBasis(basis)
     highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # exact weights take a solve a row
 
 
-def _start(highs: highspy.Highs, long: bool) -> None:
+def start(highs: highspy.Highs, long: bool) -> None:
     """Run HiGHS, in a thread that Ctrl-C can stop if the run may be `long`. A thread is slow."""
 
     def apart() -> None:
@@ -207,15 +226,13 @@ def _run(
     highs: highspy.Highs, problem: ScaledProblem, deadline: Deadline, options: Options
 ) -> SolverOutput:
     columns = len(problem.free)
-    # The simplex method solves a grid of five times LARGE in under a second, and a thread
-    # would add 70% to its run on 1354_pegase.
-    large = 5 * LARGE if problem.is_linear else LARGE
+    large = LONG if problem.is_linear else LARGE
     long = problem.quadratic.matrix.nnz > large or bool(problem.integer.any())
     long |= not options.keys().isdisjoint(("solver", *_LOGS))
-    _start(highs, long)
+    start(highs, long)
     if highs.getModelStatus() == _STATUS.kUnboundedOrInfeasible:
         highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
-        _start(highs, long)
+        start(highs, long)
         if highs.getModelStatus() == _STATUS.kOptimal:
             raise UnboundedError(BACKEND.label)
     status = highs.getModelStatus()

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
+from lmp_pyomo.solvers.backends.highs import LONG, start
+from lmp_pyomo.solvers.scaled_problem import Deadline
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -57,16 +59,17 @@ class HighsProgram:
         self.highs.addCols(len(cost), cost, bounds, bounds + np.inf, *entries)
         return first + np.arange(len(cost))
 
-    def solve(self) -> np.ndarray:
+    def solve(self, deadline: Deadline | None = None) -> np.ndarray:
         """Return the optimal columns. The program must have an optimum."""
-        self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        for _ in range(2):
+            if deadline is not None:  # the limit counts every run of an instance
+                self.highs.setOptionValue("time_limit", self.highs.getRunTime() + deadline.left())
+            start(self.highs, long=self.highs.getNumNz() > LONG)
+            if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                return np.array(self.highs.getSolution().col_value)
+            status = self.highs.modelStatusToString(self.highs.getModelStatus())
             self.highs.clearSolver()  # an old basis may be the cause
-            self.highs.run()
-        if (status := self.highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            name = self.highs.modelStatusToString(status)
-            raise SolverError(f"HiGHS stopped with status '{name}'")
-        return np.array(self.highs.getSolution().col_value)
+        raise SolverError(f"HiGHS stopped with status '{status}'")
 
     @property
     def duals(self) -> np.ndarray:

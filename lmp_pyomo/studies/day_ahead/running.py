@@ -81,11 +81,12 @@ def run_day(
 
     with Progress(len(firsts), shown) as progress:
         if len(firsts) == 1:
-            if model is None:
-                _check_size(data, len(data.periods))
-                model = build_day(info, data)
-            pricer = _committed(model, settings, rule, mip_gap, progress)
-            priced = pricer(rule, progress)
+            with PauseGC():  # each pass of the collector would visit the whole model
+                if model is None:
+                    _check_size(data, len(data.periods))
+                    model = build_day(info, data)
+                pricer = _committed(model, settings, rule, mip_gap, progress)
+                priced = pricer(rule, progress)
         else:
             _check_size(data, min(firsts.step + lookahead, len(data.periods)))
             horizon = RollingHorizon(info, data, settings, firsts.step, lookahead)
@@ -136,7 +137,7 @@ def _committed(
 ) -> Pricer:
     """Find the schedule of a model, and return the function that prices it."""
     try:
-        with PauseGC(), np.errstate(invalid="ignore", divide="ignore"):  # results are checked
+        with np.errstate(invalid="ignore", divide="ignore"):  # results are checked
             clearing = Clearing(model, settings, progress)
             clearing.check_rule(rule)
             clearing.commit(mip_gap)
