@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -18,6 +20,25 @@ _SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
 class Note(NamedTuple):
     text: str
     category: type[LmpWarning] | None = None
+
+
+def without_figures(text: str) -> str:
+    """Return a note's kind. An add-on's notes are free text, so no more is known of them."""
+    return re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", text)
+
+
+def merged(notes: Sequence[Iterable[Note]], unit: str, labels: Sequence[object]) -> Iterator[Note]:
+    """Yield each kind of note once. `notes` has those of each period, or of another `unit`."""
+    kinds: dict[str, dict[int, Note]] = defaultdict(dict)
+    for n, own in enumerate(notes):
+        for note in own:
+            kinds[without_figures(note.text)].setdefault(n, note)
+    for found in kinds.values():
+        first, note = next(iter(found.items()))
+        if len(found) < len(notes) or len(set(found.values())) > 1:
+            others = f", and likewise in {len(found) - 1:,} more" * (len(found) > 1)
+            note = note._replace(text=f"In {unit} {labels[first]}{others}: {note.text}")
+        yield note
 
 
 def warn(text: str, category: type[LmpWarning] = LmpWarning) -> None:

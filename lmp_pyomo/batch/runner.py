@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import sys
 import time
 import warnings
@@ -26,7 +25,7 @@ from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import check_output
 from lmp_pyomo.modeling.frozen_inputs import kinds_among
 from lmp_pyomo.modeling.model_info import model_info
-from lmp_pyomo.notes import warn
+from lmp_pyomo.notes import warn, without_figures
 from lmp_pyomo.report import Report
 
 if TYPE_CHECKING:
@@ -166,11 +165,10 @@ class BatchRunner:
                 "only valid ones.",
                 DegeneracyWarning,
             )
-        # An add-on's notes are free text, so those that differ only in their figures are one kind.
         kinds: dict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
         for n, outcome in enumerate(solved.outcomes):
             for note in outcome.notes if outcome.status == SOLVED else ():
-                kind = re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", note), note in outcome.warnings
+                kind = without_figures(note), note in outcome.warnings
                 kinds[kind].setdefault(n, note)
         for (_, warned), notes in kinds.items():
             first, note = next(iter(notes.items()))

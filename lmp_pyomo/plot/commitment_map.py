@@ -18,10 +18,7 @@ if TYPE_CHECKING:
 
 def _committable(day: DayAhead) -> pd.DataFrame:
     """Return the commitment of the generators that the market may switch, the longest on first."""
-    on = day.commitment
-    # A result does not keep the case, but each committable generator has a row of this constraint.
-    free = day._duals.get("switching", pd.DataFrame()).keys()
-    on = on.loc[:, on.columns.isin(free) | (on.nunique() > 1)]
+    on = day.commitment.loc[:, day._elements["generators"]["committable"]]
     energy = day.dispatch[on.columns].sum().round(6)
     return on.iloc[:, np.lexsort((-energy, on.to_numpy().argmax(axis=0), -on.sum()))]
 

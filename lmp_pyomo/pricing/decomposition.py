@@ -14,6 +14,10 @@ from lmp_pyomo.pricing.adjoint import Adjoint
 from lmp_pyomo.pricing.sensitivities import RoledOptimum
 
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
+UNEXPLAINED = (
+    "The rows that ROLES calls network do not explain the prices, so all but energy is under "
+    "other. The prices themselves hold."
+)
 
 
 class Decomposition:

@@ -21,7 +21,7 @@ from lmp_pyomo.modeling.model_info import (
 )
 from lmp_pyomo.modeling.roles import role_names
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.decomposition import Decomposition, energy_and_other, load_only
+from lmp_pyomo.pricing.decomposition import UNEXPLAINED, Decomposition, energy_and_other, load_only
 from lmp_pyomo.pricing.rents import Columns, adders, rents
 from lmp_pyomo.pricing.result_data import Duals, no_violations
 from lmp_pyomo.pricing.sensitivities import Sensitivities
@@ -149,10 +149,7 @@ class Extraction:
         point = self.sensitivities
         if (parts := Decomposition(point).parts()) is None:
             parts = energy_and_other(point)
-            self._warn(
-                "The rows that ROLES calls network do not explain the prices, so all but energy "
-                "is under other. The prices themselves hold."
-            )
+            self._warn(UNEXPLAINED)
         prices = {"lmp": point.kkt.z[point.demand], **parts, "load_only": load_only(point)}
         if markup is not None:
             prices |= {name: prices[name] - parts["energy"] * markup for name in ("lmp", "loss")}

@@ -30,6 +30,6 @@ def neighbourhoods(
     last = integer
     for loose in (fractional, integer & np.isin(decision, decision[fractional])):
         held = integer & ~loose
-        if held.any() and (loose != last).any():
+        if held.sum() > loose.sum() and (loose != last).any():
             yield np.where(held, x.round(), arrays.lower), np.where(held, x.round(), arrays.upper)
         last = loose

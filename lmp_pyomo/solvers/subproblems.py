@@ -16,8 +16,9 @@ from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 
 REACH = 1e4  # times a column's usual size; a margin of rounding must not grow without end
 ROUNDS = 60  # of tangents; each about halves the distance to the optimum
-# On programs this small, the heuristics take longer than the search that they would shorten.
-_SEARCH = {
+# On programs this small, presolve and the heuristics take longer than they save.
+_SEARCH: dict[str, bool | float | str] = {
+    "presolve": "off",
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 1e-7,
     "mip_heuristic_effort": 0.0,

@@ -30,8 +30,8 @@ def stretched(day, index, generators=0):
         ids = pd.RangeIndex(1, generators + 1)
         on = pd.DataFrame(rows[:, None] < ids.to_numpy() % 4, index, ids).astype(int)
         tables |= {"commitment": on, "dispatch": 10.0 * on}
-        tables["_duals"] = {"switching": on}
-        tables["_elements"] = day._elements | {"generators": pd.DataFrame({"name": ""}, ids)}
+        units = pd.DataFrame({"name": "", "committable": True}, ids)
+        tables["_elements"] = day._elements | {"generators": units}
     return replace(copy.copy(day), tables={}, **tables)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from itertools import chain
@@ -18,8 +17,8 @@ from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import FLOWS
 from lmp_pyomo.modeling.edit_checks import notes_on_edits
 from lmp_pyomo.modeling.model_info import model_info, name_within
-from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.decomposition import Decomposition, energy_and_other, load_only
+from lmp_pyomo.notes import Note, merged
+from lmp_pyomo.pricing.decomposition import UNEXPLAINED, Decomposition, energy_and_other, load_only
 from lmp_pyomo.pricing.reports import addon_reports
 from lmp_pyomo.pricing.sensitivities import RoledOptimum
 from lmp_pyomo.sensitivity.uniqueness import MOVE, with_ranges
@@ -42,6 +41,7 @@ class Reading:
             self.data.periods[:count],
         )
         self._prices, self._solution = prices, prices.solution
+        self._labels = list(as_labels(self.index))
         self._by_row = np.append(self._solution.merged_duals(), 0.0)
         self._by_row[abs(self._by_row) < 1e-3 * self._solution.kkt().noise] = 0.0
         if prices.unpriced is not None:
@@ -74,10 +74,7 @@ class Reading:
     def _bus_prices(self, point: RoledOptimum) -> dict[str, pd.DataFrame]:
         if (parts := Decomposition(point).parts()) is None:
             parts = energy_and_other(point)
-            text = "The rows that ROLES calls network do not explain the prices, so all but energy "
-            self.notes.append(
-                Note(f"{text}is under other. The prices themselves hold.", LmpWarning)
-            )
+            self.notes.append(Note(UNEXPLAINED, LmpWarning))
         found = {"lmp": point.kkt.z[point.demand], **parts, "load_only": load_only(point)}
         if self.info.reactive:
             demands = (v for m in self._every for v in m.demand_q.values())
@@ -213,9 +210,9 @@ class Reading:
         for name, own in posted.items():
             moving = np.intersect1d(own, rows[by_row])
             owners = {id(solution.compiled.constraints[row].parent_block()) for row in moving}
-            if len(at := self.index[[id(m) in owners for m in self.blocks]]):
-                text = f"The price of {name} is valid, but not unique, in period {listing(at, 3)}."
-                self.notes.append(Note(text))
+            if at := [label for m, label in zip(self.blocks, self._labels) if id(m) in owners]:
+                text = f"The price of the {name.replace('_', ' ')} is valid, but not unique, in "
+                self.notes.append(Note(f"{text}period {listing(at, 3)}."))
         return by_bus.reshape(len(self.blocks), -1).any(axis=1)
 
     def _reports(self, clearing: Clearing) -> dict[str, pd.DataFrame]:
@@ -252,24 +249,21 @@ class Reading:
 
     def merged_notes(self) -> list[Note]:
         """Return the notes, with those of one kind in several periods said once."""
-        # An add-on's notes are free text, so those that differ only in their figures are one kind.
-        kinds: dict[str, dict[int, Note]] = defaultdict(dict)
-        for t, notes in enumerate(self.period_notes):
-            for note in notes:
-                kinds[re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", note.text)].setdefault(t, note)
-        found = list(self.notes)
-        for by_period in kinds.values():
-            first, note = next(iter(by_period.items()))
-            if len(by_period) < len(self.index) or len(set(by_period.values())) > 1:
-                others = f", and likewise in {len(by_period) - 1:,} more" * (len(by_period) > 1)
-                note = note._replace(text=f"In period {self.index[first]}{others}: {note.text}")
-            found.append(note)
-        return found
+        return [*self.notes, *merged(self.period_notes, "period", self._labels)]
 
 
 def _members(blocks: list[pyo.Block], name: str) -> list[pyo.Component]:
     components = (block.component(name) for block in blocks)
     return [row for rows in components if rows is not None for row in members(rows).values()]
+
+
+def as_labels(periods: pd.Index | pd.Series) -> np.ndarray | list[str]:
+    """Return periods as numbers or texts, which every format can hold."""
+    if periods.dtype.kind in "if":
+        return periods.to_numpy()
+    texts = [str(label) for label in periods]
+    is_short = periods.dtype.kind == "M" and all(text[16:] == ":00" for text in texts)
+    return [text[:16] for text in texts] if is_short else texts
 
 
 def as_index(keys: Iterable[Hashable]) -> pd.Index:

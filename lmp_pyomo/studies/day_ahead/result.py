@@ -16,6 +16,7 @@ from lmp_pyomo.notes import ignoring_degeneracy, once_each, warn
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.studies.day_ahead import saving
 from lmp_pyomo.studies.day_ahead.ledger import Ledger
+from lmp_pyomo.studies.day_ahead.reading import as_labels
 from lmp_pyomo.studies.day_ahead.rules import RULES, NoHullError, Rule
 from lmp_pyomo.studies.day_ahead.settlement import DaySettlement, settle_day
 
@@ -113,7 +114,7 @@ class DayAhead(Report):
     notes: list[str]
     run: dict[str, Any]
     _duals: dict[str, pd.DataFrame | pd.Series]
-    _elements: dict[str, pd.DataFrame]  # the names and buses of the case's rows, by table
+    _elements: dict[str, pd.DataFrame]  # by table: names, buses, and which are committable
     _ledger: Ledger | Callable[[], Ledger]  # lost opportunities are found when first needed
     _repricer: Callable[[Rule], DayAhead] | None = None
     _by_rule: dict[Rule, DayAhead] = field(default_factory=dict)  # shared with those others
@@ -275,9 +276,10 @@ class DayAhead(Report):
         return saving.exported(vars(self) | {"_ledger": self._whole_ledger()})
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
-        lmp, on = self.lmp, self.commitment
+        lmp, units = self.lmp, self._elements["generators"]
+        on = self.commitment * (units["committable"] | (self.dispatch.abs() > 1e-6))
         rows = {
-            "period": saving.as_labels(lmp.index),
+            "period": as_labels(lmp.index),
             "load_mw": self.load_mw.sum(axis=1),
             "load_weighted": self._load_weighted(),
             "lowest": lmp.min(axis=1),
@@ -287,7 +289,7 @@ class DayAhead(Report):
             "cost": self.periods["cost"],
             "prices": np.where(self.periods["degenerate"], "not unique", ""),
         }
-        units = self._elements["generators"].assign(
+        units = units.drop(columns="committable").assign(
             mwh=self.hours * self.dispatch.sum(), hours_on=self.hours * on.sum()
         )
         sections = [

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +11,7 @@ from lmp_pyomo.clearing.options import Settings
 from lmp_pyomo.errors import CaseError, InfeasibleError, LmpError, listing
 from lmp_pyomo.modeling.day_data import DayData
 from lmp_pyomo.modeling.model_info import ModelInfo
-from lmp_pyomo.notes import Note, once_each
+from lmp_pyomo.notes import Note, merged, once_each
 from lmp_pyomo.studies.day_ahead.building import build_day
 from lmp_pyomo.studies.day_ahead.clearing import Clearing, Schedule
 from lmp_pyomo.studies.day_ahead.progress import Progress
@@ -107,7 +104,8 @@ class RollingHorizon:
         return replace(data, limits=opening.limits, stores=stores.assign(final_mwh=final))
 
     def _joined(self, done: list[Window]) -> tuple[DayAhead, list[Note]]:
-        day, notes = joined([window.day for window in done]), list(_merged(done))
+        day = joined([window.day for window in done])
+        notes = list(merged([window.notes for window in done], "window", range(len(done))))
         if len(free := self.data.stores.index[self.data.stores["final_mwh"].isna()]):
             text = f"Store {listing(free)} has no final_mwh, so each window plans to empty it by "
             notes.append(Note(f"{text}the end of its lookahead."))
@@ -129,17 +127,3 @@ def _after(data: DayData, day: DayAhead) -> DayData:
         limits=limits.assign(initial_h=hours, initial_mw=output),
         stores=stores.assign(initial_mwh=level),
     )
-
-
-def _merged(done: list[Window]) -> Iterator[Note]:
-    """Yield each kind of note once. Those that differ only in their figures are one kind."""
-    kinds: dict[str, dict[int, Note]] = defaultdict(dict)
-    for n, window in enumerate(done):
-        for note in window.notes:
-            kinds[re.sub(r"-?\d[\d.,]*(e[-+]\d+)?", "", note.text)].setdefault(n, note)
-    for by_window in kinds.values():
-        first, note = next(iter(by_window.items()))
-        if len(by_window) < len(done) or len(set(by_window.values())) > 1:
-            others = f", and likewise in {len(by_window) - 1:,} more" * (len(by_window) > 1)
-            note = note._replace(text=f"In window {first}{others}: {note.text}")
-        yield note

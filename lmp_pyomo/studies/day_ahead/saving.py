@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.studies.day_ahead.ledger import Ledger
-from lmp_pyomo.studies.day_ahead.reading import as_index
+from lmp_pyomo.studies.day_ahead.reading import as_index, as_labels
 from lmp_pyomo.studies.profiles.time_zones import find_zone
 
 KIND = "day-ahead"
@@ -27,15 +27,6 @@ FRAMES = {
 }
 FIGURES = ("cost", "bound", "gap", "pricing_value", "pricing_gap")
 Attributes = dict[str, Any]  # those of a DayAhead, by name
-
-
-def as_labels(periods: pd.Index | pd.Series) -> np.ndarray | list[str]:
-    """Return periods as numbers or texts, which every format can hold."""
-    if periods.dtype.kind in "if":
-        return periods.to_numpy()
-    texts = [str(label) for label in periods]
-    is_short = periods.dtype.kind == "M" and all(text[16:] == ":00" for text in texts)
-    return [text[:16] for text in texts] if is_short else texts
 
 
 def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:

@@ -19,7 +19,7 @@ from lmp_pyomo.solvers.solution import cleared_suffix
 from lmp_pyomo.studies.day_ahead.clearing import Clearing
 from lmp_pyomo.studies.day_ahead.ledger import Ledger, ledger_of
 from lmp_pyomo.studies.day_ahead.opportunity import Opportunities, OpportunitySearch
-from lmp_pyomo.studies.day_ahead.reading import Reading, as_index, stacked
+from lmp_pyomo.studies.day_ahead.reading import Reading, as_index, as_labels, stacked
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.day_ahead.rules import Rule
 from lmp_pyomo.studies.day_ahead.saving import FIGURES, FRAMES
@@ -47,6 +47,9 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
     figures = {name: float(figure) for name, figure in figures.items()}
     windows = pd.DataFrame({"first": read.index[:1], "periods": count} | figures)
     figures["cost"] -= float(read.costs[count:].sum())
+    elements = {n: getattr(case, n).filter(["name", "bus"]) for n in ("bids", *FRAMES.values())}
+    committable = read.data.limits["committable"].reindex(case.generators.index, fill_value=False)
+    elements["generators"] = elements["generators"].assign(committable=committable)
     attributes: dict[str, Any] = read.frames | figures
     day = DayAhead(
         **attributes,
@@ -57,9 +60,7 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
         notes=[],
         run=provenance(read.info, run.settings) | {"solvers": list(run.solvers)},
         _duals=read.duals,
-        _elements={
-            name: getattr(case, name).filter(["name", "bus"]) for name in ("bids", *FRAMES.values())
-        },
+        _elements=elements,
         _ledger=whole_ledger,
     )
     return day, [*schedule.notes, *read.merged_notes()]
@@ -116,8 +117,8 @@ def announce(day: DayAhead, notes: Iterable[Note], known: Iterable[Note] = ()) -
     if len(flagged := day.periods.index[day.periods["degenerate"]]):
         text = (
             f"The solution is degenerate in {len(flagged):,} of {len(day.periods):,} periods, "
-            f"first in period {flagged[0]}: their {day.pricing} prices are valid, but not the only "
-            'valid ones. The column "degenerate" of periods marks them.'
+            f"first in period {as_labels(flagged)[0]}: their {day.pricing} prices are valid, but "
+            'not the only valid ones. The column "degenerate" of periods marks them.'
         )
         every.append(Note(text, DegeneracyWarning))
     day.notes = [note.text for note in every]
