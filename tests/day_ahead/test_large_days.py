@@ -30,13 +30,13 @@ def test_periods_solved_in_the_chosen_columns_have_the_same_prices(route, square
     case.generators["cost_c2"] = square
     case.branches.loc[1, "shift_deg"] = 1.0
     model = lmp.build_day_ahead(case, FACTORS)
-    model.wear = pyo.Constraint(expr=sum(m.flow[3] for m in model.period.values()) <= 850)
+    model.wear = pyo.Constraint(expr=sum(m.flow[1] for m in model.period.values()) <= 560)
     whole = lmp.day_ahead(model)
     assert whole.duals("wear") < -1 and whole.shadow_price[3].max() > 1
 
     answers = answers_of(route, monkeypatch)
     monkeypatch.setattr(route, "BATCH", 1)
-    monkeypatch.setattr(selection.highs.Highs, "solve", None)
+    monkeypatch.setattr(selection.highs.Highs, "solve", lambda *_, **__: pytest.fail("whole"))
     monkeypatch.setattr(selection.clarabel, "solve_quickly", None)
     small = lmp.day_ahead(model)
     unique = ~whole.periods["degenerate"]
