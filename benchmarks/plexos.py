@@ -42,6 +42,9 @@ def main() -> None:
     daily.loc["all"] = hourly.agg(summary)
     daily.insert(2, "percent", 100 * (daily["cost"] / daily["plexos_cost"] - 1))
     print(daily.round(2).to_string())
+    both = hourly[["price", "plexos_price"]]
+    spread = {"median": both.median(), "highest": both.max(), "hours below 1": (both < 1).sum()}
+    print(pd.DataFrame(spread).round(2).to_string())
     print(f"The correlation of hourly prices is {hourly['price'].corr(hourly['plexos_price']):.2f}")
 
 

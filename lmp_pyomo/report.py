@@ -93,7 +93,7 @@ def as_html(headline: str, sections: list[Section], notes: list[str]) -> str:
 class Report:
     """The base of what a study returns: it prints itself, shows in a notebook, and can be saved.
 
-    A subclass defines `_shown` and `_exported`, and `_kind`, which names its saved format.
+    A subclass defines `_shown`, `_exported` and `_restored`. Its `_kind` names its saved format.
     """
 
     _kind: str
@@ -104,6 +104,11 @@ class Report:
 
     def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """Return the single values and the tables that are saved, each by name."""
+        raise NotImplementedError
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Report:
+        """Return the report for which `_exported` gave these values and tables."""
         raise NotImplementedError
 
     def _head(self, values: dict[str, Any]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ import pyomo.environ as pyo
 from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.disk import StrPath, check_writable, file_errors, replace_file, write_text
+from lmp_pyomo.pricing.binding_limits import Limit
 
 FORMAT, VERSION = "lmp-pyomo checkpoint", 1
 _HEAD = "run.json"
@@ -102,7 +103,10 @@ class Checkpoint(PartialFolder):
         try:
             with self._file(batch).open("rb") as file, np.load(file, allow_pickle=False) as saved:
                 numbers = dict(saved)
-            outcomes = [SolveReport(**one) for one in json.loads(numbers.pop("outcomes").tobytes())]
+            outcomes = [
+                SolveReport(**one | {"binding": [Limit(*limit) for limit in one["binding"]]})
+                for one in json.loads(numbers.pop("outcomes").tobytes())
+            ]
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
         # Those failures were the machine's, and may not recur.

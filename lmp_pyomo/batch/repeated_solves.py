@@ -24,6 +24,7 @@ from lmp_pyomo.modeling import addons
 from lmp_pyomo.modeling.edit_checks import refuse_misleading_edits
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.network import Grid, reference_weights
+from lmp_pyomo.pricing import binding_limits
 from lmp_pyomo.pricing.extraction import unpriced_notes
 from lmp_pyomo.pricing.fast_extraction import BY_BUS, FastReader, Numbers, numbers_of
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
@@ -44,6 +45,7 @@ STATUSES: dict[type[Exception], str] = {
     errors.CaseError: "invalid",
 }
 
+_Row = tuple[Numbers, list[str], Sensitivities, list[binding_limits.Limit]]
 _ONE_AT_A_TIME = threading.Lock()  # Pyomo and the warning filters are not safe across threads
 
 
@@ -106,6 +108,7 @@ class SolveReport:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     limits: list[str] = field(default_factory=list)
+    binding: list[binding_limits.Limit] = field(default_factory=list)  # unless it is a sample
 
 
 @dataclass
@@ -124,6 +127,7 @@ class BatchResults:
         else:
             shapes["p_mw"] = count, len(case.generators)
             shapes["flow_mw"] = count, len(case.branches)
+            shapes["link_flow_mw"] = count, len(case.links)
         numbers: dict[str, np.ndarray] = {k: np.full(shape, np.nan) for k, shape in shapes.items()}
         numbers |= {"cost": np.full(count, np.nan), "degenerate": np.zeros(count, bool)}
         return cls(numbers, [outcome] * count)
@@ -154,7 +158,7 @@ def solve_rows(
         for n, values in enumerate(rows):
             caught.clear()
             try:
-                numbers, notes, sensitivities = repeater.solve(values)
+                numbers, notes, sensitivities, binding = repeater.solve(values)
             except errors.SolverMissingError:
                 raise
             except tuple(STATUSES) as error:
@@ -170,7 +174,8 @@ def solve_rows(
                 notes = [text for text in kinds if kinds[text] is not errors.DegeneracyWarning]
                 warned = [text for text in notes if text in said]
                 limits = repeater.limits(sensitivities)
-                solved.outcomes[n] = SolveReport(SOLVED, notes, warned, limits)
+                binding = [] if job.sampled else binding
+                solved.outcomes[n] = SolveReport(SOLVED, notes, warned, limits, binding)
             tick()
     return solved
 
@@ -201,7 +206,7 @@ class _Repeater:
         self._fast: _FastPath | None = None
         self._words: dict[Limit, str] = {}
 
-    def solve(self, values: np.ndarray) -> tuple[Numbers, list[str], Sensitivities]:
+    def solve(self, values: np.ndarray) -> _Row:
         job = self._job
         self._deadline.restart()
         self._base.check(values)
@@ -212,9 +217,11 @@ class _Repeater:
             self._take(job.recipe.made(setter, values[self._impedances]), job.inputs)
             self._built_with = impedances
         if self._fast and (numbers := self._solve_fast(self._fast, values)):
-            return numbers, self._fast.notes, self._fast.reader.sensitivities
+            reader = self._fast.reader
+            return numbers, self._fast.notes, reader.sensitivities, reader.limits
         result = self._solve_in_full(values)
-        return numbers_of(result), result.notes, result._sensitivities()
+        binding = binding_limits.binding_limits(result)
+        return numbers_of(result), result.notes, result._sensitivities(), binding
 
     def _solve_fast(self, fast: _FastPath, values: np.ndarray) -> Numbers | None:
         """Return None for a row that needs the full path, which also gives a failure's cause."""
@@ -263,7 +270,7 @@ class _Repeater:
             or any((batch.rows >= FIRST).any() for batch in solution.arrays.batches)
         ):
             return None
-        reader = FastReader(solution, self._run.model, result, binding=self._job.sampled)
+        reader = FastReader(solution, self._run.model, result)
         return _FastPath(reader, solution, notes) if reader.agrees(solution, result) else None
 
     def limits(self, sensitivities: Sensitivities) -> list[str]:

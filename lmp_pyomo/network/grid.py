@@ -114,6 +114,14 @@ class Grid(Islands):
         """Return the position of each of these bus numbers, or -1 for a bus that is left out."""
         return self.buses.index.get_indexer(buses)
 
+    def connections(self) -> dict[str, pd.DataFrame]:
+        """Return the ends of the "branches" and the "links" in service, and the links' losses."""
+        ends = ["from_bus", "to_bus"]
+        return {
+            "branches": self.branches[ends],
+            "links": self.links[[*ends, "loss_mw", "loss_rate"]],
+        }
+
     def at_buses(self, buses: pd.Series, values: Values) -> np.ndarray:
         """Sum values by bus. `buses` holds the bus number of each value."""
         return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses)) + 0.0

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.modeling.model_info import model_info
+from lmp_pyomo.pricing.binding_limits import Limit, from_duals, ratings
 from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
 from lmp_pyomo.pricing.result_data import ResultData
 from lmp_pyomo.pricing.shadow_prices import shadow_prices
@@ -27,6 +28,7 @@ def numbers_of(result: ResultData) -> Numbers:
         **{name: result.buses[name].to_numpy() for name in BY_BUS},
         "p_mw": result.generators["p_mw"].to_numpy(),
         "flow_mw": branches["flow_mw"].to_numpy(),
+        "link_flow_mw": result.links["flow_mw"].to_numpy(),
         "binding": branches["shadow_price"].to_numpy() > 0,
         "cost": result.cost,
         "degenerate": result.degenerate,
@@ -36,14 +38,12 @@ def numbers_of(result: ResultData) -> Numbers:
 class FastReader:
     """Gives `numbers_of` a solution without making its `Result`, which takes ten times as long.
 
-    It starts from one solution and its result. `binding` is left out unless asked for.
+    It starts from one solution and its result. `limits` has those that bind in the last one read.
     """
 
-    def __init__(
-        self, solution: Solution, block: pyo.Block, result: ResultData, binding: bool
-    ) -> None:
+    def __init__(self, solution: Solution, block: pyo.Block, result: ResultData) -> None:
         self.sensitivities = sensitivities = copy(result._sensitivities())
-        grid, self._block = sensitivities.grid, block
+        grid = sensitivities.grid
         self._decomposition = Decomposition(sensitivities)
         self._parts: dict[bytes, dict[str, np.ndarray] | None] = {}  # by the duals, which recur
         self._rows = {
@@ -52,18 +52,23 @@ class FastReader:
                 ("buses", grid.case.buses, grid.buses),
                 ("p", grid.case.generators, grid.units),
                 ("flow", grid.case.branches, grid.branches),
+                ("link_flow", grid.case.links, grid.links),
             )
         }
         self._columns = {
             "p": sensitivities.positions("p", grid.units.index),
             "flow": sensitivities.positions("flow", grid.branches.index),
+            "link_flow": sensitivities.positions("link_flow", grid.links.index),
         }
+        self._ratings = required_values(block, "rating", grid.branches.index.tolist())
+        self._angle_rows = sensitivities.positions("angle_limit", grid.branches.index)
         self._shunts = model_info(block).shunts_in_demand
         self._unit_islands = grid.island[grid.positions(grid.units["bus"])]
         self._priced = pd.notna(result.buses["lmp"].to_numpy()[self._rows["buses"][1]])
         self._free = solution.arrays.lower < solution.arrays.upper
         self._independent: set[bytes] = set()
-        self._binding: dict[bytes, np.ndarray | None] | None = {} if binding else None
+        self._limits: dict[bytes, list[Limit] | None] = {}
+        self.limits: list[Limit] = []
 
     def agrees(self, solution: Solution, result: ResultData) -> bool:
         """Whether this reads what the full reader did. An edit may have made it otherwise."""
@@ -78,7 +83,7 @@ class FastReader:
         """Return a solution's numbers, or None if its full result would have a note."""
         sensitivities, arrays = self.sensitivities, solution.arrays
         if solution.jacobian is not sensitivities.kkt.jacobian:
-            self._parts = {}
+            self._parts, self._limits = {}, {}
         sensitivities.kkt, earlier = solution.kkt(), sensitivities.weights
         if weights is not earlier and abs(weights - earlier).max() > 1e-14:
             sensitivities.weights = weights
@@ -91,7 +96,11 @@ class FastReader:
             return None
         prices = parts | {"lmp": solution.z[sensitivities.demand]}
         x = np.clip(solution.x, arrays.lower, arrays.upper)
-        found: Numbers = {
+        if (limits := self._binding_limits()) is None:
+            return None
+        self.limits = limits
+        rated = [limit.element for limit in limits if limit.limit == "rating"]
+        return {
             **{
                 name: self._whole("buses", np.where(self._priced, values, np.nan))
                 for name, values in prices.items()
@@ -99,14 +108,11 @@ class FastReader:
             "load_mw": self._whole("buses", x[sensitivities.demand] - self._shunts),
             "p_mw": self._whole("p", x[self._columns["p"]]),
             "flow_mw": self._whole("flow", x[self._columns["flow"]]),
+            "link_flow_mw": self._whole("link_flow", x[self._columns["link_flow"]]),
+            "binding": np.isin(sensitivities.grid.case.branches.index.to_numpy(), rated),
             "cost": solution.cost,
             "degenerate": self._is_degenerate(),
         }
-        if self._binding is not None:
-            if (binding := self._lines(self._binding)) is None:
-                return None
-            found["binding"] = binding
-        return found
 
     def _whole(self, table: str, values: np.ndarray) -> np.ndarray:
         size, live = self._rows[table]
@@ -131,15 +137,19 @@ class FastReader:
             self._independent.add(active)
         return face.has_price_range(self.sensitivities.demand[self._priced])
 
-    def _lines(self, known: dict[bytes, np.ndarray | None]) -> np.ndarray | None:
-        """Mask the branches that have a shadow price, from which limits have a multiplier."""
+    def _binding_limits(self) -> list[Limit] | None:
+        """Return None if a limit has a multiplier that belongs to no branch."""
         sensitivities = self.sensitivities
-        kkt = sensitivities.kkt
-        y = abs(kkt.y) * ~sensitivities.network
-        z = abs(kkt.z) * sensitivities.limits["congestion"][1]
-        key = (np.concatenate([y, y * kkt.row_magnitude, z]) > kkt.noise).tobytes()
-        if key not in known:
-            branches = sensitivities.grid.branches.index.tolist()
-            found = shadow_prices(sensitivities, required_values(self._block, "rating", branches))
-            known[key] = None if found.unplaced else self._whole("flow", found.shadow_price) > 0
-        return known[key]
+        kkt, branches = sensitivities.kkt, sensitivities.grid.branches.index
+        y, z = kkt.y * ~sensitivities.network, kkt.z * sensitivities.limits["congestion"][1]
+        y, z = (np.where(abs(duals) > kkt.noise / 1e3, duals, 0.0) for duals in (y, z))
+        key = b"".join(part.tobytes() for v in (y, z) for part in (np.flatnonzero(v), v[v != 0]))
+        if key not in self._limits:
+            found = shadow_prices(sensitivities, self._ratings)
+            limits = ratings(branches, found.shadow_price, found.direction)
+            angles = np.append(y, 0.0)[self._angle_rows]
+            limits += from_duals(
+                "angle_limit", zip(branches[angles != 0].tolist(), angles[angles != 0].tolist())
+            )
+            self._limits[key] = None if found.unplaced else limits
+        return self._limits[key]

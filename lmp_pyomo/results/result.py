@@ -57,6 +57,11 @@ class Result(ResultData):
     <Result of dcopf on pjm5: cost 12,841.89 $/h, losses 0.00 MW, prices 10.00 to 35.00 $/MWh ...>
     """
 
+    @property
+    def lmp(self) -> pd.Series:
+        """The price at each bus, in $/MWh. It is `buses["lmp"]`."""
+        return self.buses["lmp"]
+
     def settlement(self, value_of_load: float | None = None) -> Settlement:
         """Work out who pays and who is paid at these prices.
 

@@ -6,13 +6,15 @@ from lmp_pyomo.arguments import as_path
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import damage_reported, read_saved
+from lmp_pyomo.report import Report
 from lmp_pyomo.results import storage
 from lmp_pyomo.results.result import Result
-from lmp_pyomo.studies.day_ahead import saving
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 
+REPORTS: tuple[type[Report], ...] = (DayAhead,)
 
-def load_result(path: StrPath) -> Result | DayAhead:
+
+def load_result(path: StrPath) -> Result | Report:
     """Read what `Result.save` or `DayAhead.save` wrote, in this release or an earlier one.
 
     Parameters
@@ -37,8 +39,9 @@ def load_result(path: StrPath) -> Result | DayAhead:
     12841.89
     """
     path = as_path("path", path, CaseError)
+    reports = {report._kind: report for report in REPORTS}
     with damage_reported(path):
-        head, tables = read_saved(path, [storage.KIND, saving.KIND])
+        head, tables = read_saved(path, [storage.KIND, *reports])
         if head["format"] == storage.FORMAT:
             return storage.read_result(head, tables, Result)
-        return DayAhead(**saving.imported(head, tables))
+        return reports[head["format"].removeprefix("lmp-pyomo ")]._restored(head, tables)

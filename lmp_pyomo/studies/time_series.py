@@ -26,6 +26,7 @@ from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.modeling.model_info import loads
+from lmp_pyomo.pricing.binding_limits import by_period
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
 from lmp_pyomo.report import Report, Section
@@ -49,8 +50,10 @@ class TimeSeries(Report):
     ----------
     lmp, energy, loss, congestion, voltage, other : DataFrame
         The price and its parts by bus, in $/MWh.
-    load_mw, dispatch, flows : DataFrame
-        MW by bus, by generator and by branch.
+    load_mw, dispatch, flows, link_flows : DataFrame
+        MW by bus, by generator, by branch and by link.
+    binding : DataFrame
+        A row for each transmission limit that has a shadow price in a `period`.
     periods : DataFrame
         Each period's `status`, its `cost` in $/h, whether it is `degenerate`, and its `message`.
     notes : list of str
@@ -78,6 +81,9 @@ class TimeSeries(Report):
     notes: list[str]
     run: dict[str, Any]
     _buses: pd.DataFrame
+    link_flows: pd.DataFrame | None = None
+    binding: pd.DataFrame | None = None
+    _network: dict[str, pd.DataFrame] | None = None  # the ends of branches and links
 
     @property
     def status(self) -> pd.Series:
@@ -320,6 +326,9 @@ def time_series(
         notes=runner.notes,
         run=runner.run,
         _buses=grid.case.buses.copy(),
+        link_flows=table("link_flow_mw", grid.case.links),
+        binding=by_period(periods, [outcome.binding for outcome in solved.outcomes]),
+        _network=grid.connections(),
     )
     runner.finish(found, out)
     return found

@@ -86,7 +86,7 @@ class Reading:
         }
 
     def _schedule(self) -> dict[str, pd.DataFrame]:
-        grid, stores = self.grid, self.data.stores
+        grid, stores, links = self.grid, self.data.stores, self.grid.links.index
         buses, units, branches = grid.buses.index, grid.units.index, grid.branches.index
         charge, discharge = (self.values(name, stores.index) for name in ("charge", "discharge"))
         # Without losses, to do both at once is the same as to do the difference.
@@ -99,6 +99,7 @@ class Reading:
             "dispatch": self._frame("generators", units, self.values("p", units), 0),
             "commitment": on.astype(int),
             "flows": self._frame("branches", branches, self.values("flow", branches), 0),
+            "link_flows": self._frame("links", links, self.values("link_flow", links), 0),
             "storage_charge": self._frame("storage", stores.index, charge - both, 0),
             "storage_discharge": self._frame("storage", stores.index, discharge - both, 0),
             "storage_level": self._frame(

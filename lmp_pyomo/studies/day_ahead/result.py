@@ -36,8 +36,8 @@ class DayAhead(Report):
         The price and its parts by bus, in $/MWh.
     load_only : DataFrame
         The share of `other` that only loads pay, as in `Result.buses`.
-    load_mw, dispatch, flows : DataFrame
-        MW by bus, by generator and by branch.
+    load_mw, dispatch, flows, link_flows : DataFrame
+        MW by bus, by generator, by branch and by link.
     commitment : DataFrame
         1 where a generator is on, and 0 where it is off.
     storage_charge, storage_discharge, storage_level : DataFrame
@@ -90,6 +90,7 @@ class DayAhead(Report):
     dispatch: pd.DataFrame
     commitment: pd.DataFrame
     flows: pd.DataFrame
+    link_flows: pd.DataFrame
     storage_charge: pd.DataFrame
     storage_discharge: pd.DataFrame
     storage_level: pd.DataFrame
@@ -114,7 +115,7 @@ class DayAhead(Report):
     notes: list[str]
     run: dict[str, Any]
     _duals: dict[str, pd.DataFrame | pd.Series]
-    _elements: dict[str, pd.DataFrame]  # by table: names, buses, and which are committable
+    _elements: dict[str, pd.DataFrame]  # by table: names, buses, and the like
     _ledger: Ledger | Callable[[], Ledger]  # lost opportunities are found when first needed
     _repricer: Callable[[Rule], DayAhead] | None = None
     _by_rule: dict[Rule, DayAhead] = field(default_factory=dict)  # shared with those others
@@ -274,6 +275,10 @@ class DayAhead(Report):
 
     def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
         return saving.exported(vars(self) | {"_ledger": self._whole_ledger()})
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> DayAhead:
+        return cls(**saving.imported(head, tables))
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         lmp, units = self.lmp, self._elements["generators"]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.files.column_types import column_types, with_types
 from lmp_pyomo.studies.day_ahead.ledger import Ledger
 from lmp_pyomo.studies.day_ahead.reading import as_index, as_labels
 from lmp_pyomo.studies.profiles.time_zones import find_zone
@@ -22,6 +23,7 @@ FRAMES = {
     **dict.fromkeys(["dispatch", "commitment", "dispatch_mvar"], "generators"),
     **dict.fromkeys(["ramp_up_price", "ramp_down_price"], "generators"),
     **dict.fromkeys(["flows", "shadow_price"], "branches"),
+    "link_flows": "links",
     **{f"storage_{name}": "storage" for name in ("charge", "discharge", "level", "value")},
     "reserve_price": "reserve_requirements",
 }
@@ -59,9 +61,7 @@ def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame
             "zone": zone and str(zone),
             "name": _plain(index.name),
         },
-        "columns": {
-            k: {str(c): kind.kind for c, kind in t.dtypes.items()} for k, t in tables.items()
-        },
+        "columns": column_types(tables),
         "reports": reports,
         "constraints": constraints,
     }
@@ -96,10 +96,8 @@ def _long_duals(
 
 def imported(head: Mapping[str, Any], saved: Mapping[str, pd.DataFrame]) -> Attributes:
     """Return the attributes of the result that `exported` gave these values and tables for."""
-    layout, tables = head["layout"], {}
-    for name, kinds in layout["columns"].items():
-        table = saved[name] if len(saved[name]) else pd.DataFrame(columns=list(kinds))
-        tables[name] = pd.DataFrame({c: _typed(table[c], kind) for c, kind in kinds.items()})
+    layout = head["layout"]
+    tables = with_types(saved, layout["columns"])
 
     def periods(labels: pd.Series) -> pd.Index:
         return _periods(labels, layout["periods"])
@@ -126,12 +124,6 @@ def imported(head: Mapping[str, Any], saved: Mapping[str, pd.DataFrame]) -> Attr
     day["_ledger"] = Ledger(*by_element, totals["amount"])  # type: ignore[call-arg]
     day["_duals"] = _wide_duals(tables["duals"], layout["constraints"], index)
     return day
-
-
-def _typed(cells: pd.Series, kind: str) -> pd.Series:
-    """Give a column the type that a file without rows, or with whole numbers only, hides."""
-    cells = cells.replace("", None) if kind == "f" else cells
-    return cells.astype({"f": float, "i": "int64", "b": bool}.get(kind, str))
 
 
 def _periods(labels: pd.Series, layout: Mapping[str, Any]) -> pd.Index:

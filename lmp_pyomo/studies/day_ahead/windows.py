@@ -50,6 +50,9 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
     elements = {n: getattr(case, n).filter(["name", "bus"]) for n in ("bids", *FRAMES.values())}
     committable = read.data.limits["committable"].reindex(case.generators.index, fill_value=False)
     elements["generators"] = elements["generators"].assign(committable=committable)
+    for name, live in read.grid.connections().items():
+        every = getattr(case, name)
+        elements[name] = every[live.columns].assign(in_service=every.index.isin(live.index))
     attributes: dict[str, Any] = read.frames | figures
     day = DayAhead(
         **attributes,
