@@ -8,7 +8,7 @@ Commitment Problem".
 `day` is the whole model, and `m` is its period t.
 
 Sets       COMMITTABLE g, with subsets MUST_RUN, CANNOT_STOP, START_LIMITED, STOP_LIMITED,
-           SHORT_RUNNING, WITH_WARM_STARTS and Q_COMMITTABLE
+           SHORT_RUNNING, WITH_WARM_STARTS, Q_COMMITTABLE, and each period's UNAVAILABLE
            WARM_STARTS (g, s), the kinds of start that cost less than the coldest
            CAPPED (g, s), the segments of offer curves but the last;  Q_LIMITED (g, side)
 Data       up_periods UT, down_periods DT, held_on, held_off, in periods;  was_on, 0 or 1
@@ -23,7 +23,7 @@ Variables  on u, start v, stop w, 0 or 1;  warm_start, 0 to 1;  p and segment, o
  (3) u - u before = v - w
  (4) the starts of the last UT periods <= u;  u = 1 in the first held_on periods
  (5) the stops of the last DT periods <= 1 - u;  u = 0 in the first held_off periods
- (6) u = 1 if it must run;  w = 0 in the first period if initial_mw is above SD
+ (6) u = 1 if it must run and is available;  w = 0 in the first period if initial_mw is above SD
  (7) p >= pmin * u
  (8) p + r <= pmax * u - (pmax - SU) * v - (pmax - SD) * the next w
      A SHORT_RUNNING generator may start and stop around one period, so it has two such rows.
@@ -90,7 +90,7 @@ def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
         stops = sum(period.stop[g] for period in past[: day.down_periods[g]])
         return m.on[g] + stops <= int(t >= day.held_off[g])
 
-    @m.Constraint(day.MUST_RUN, doc="(6)")
+    @m.Constraint([g for g in day.MUST_RUN if g not in m.UNAVAILABLE], doc="(6)")
     def must_run(m, g):
         return m.on[g] == 1
 

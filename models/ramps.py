@@ -5,7 +5,8 @@ Source: Damcı-Kurt et al., "A Polyhedral Study of Production Ramping".
 `day` is the whole model, and `m` is its period t, which lasts h = day.hours.
 
 Sets       UP_LIMITED, DOWN_LIMITED g;  WITH_INITIAL_MW;  COMMITTABLE, of commitment.py
-Data       ramp_up_rate, ramp_down_rate MW/h;  initial_mw, pmin MW
+Data       ramp_up_rate, ramp_down_rate MW/h;  pmin MW
+           day.opening, which stands for the period before the first
            start_limit SU and stop_limit SD, MW, of commitment.py
 Variables  p MW, of offers.py;  on u, start v and stop w, of commitment.py
            unit_reserve r MW, which is all the reserve that a generator holds

@@ -91,6 +91,9 @@ class RelaxedPeriod:
         pmin = required_values(block, "pmin", grid.units.index.tolist())
         low = np.maximum(low, pmin) if self.info.objective else low  # a commitment lifts the bound
         high = np.array([p.value if p.fixed else p.ub or 0.0 for p in outputs])
+        if "ramp_down" in self.info.addon_names:  # a slow generator may be stuck at any output
+            slow = grid.units.index.isin(list(block.ramp_down))
+            low = np.where(slow, np.maximum(low, high), low)
         short = demand.clip(min=0) + grid.at_buses(grid.units["bus"], -high.clip(max=0))
         surplus = grid.at_buses(grid.units["bus"], low.clip(min=0)) - demand.clip(max=0)
         forced = abs(grid.links[["pmin_mw", "loss_mw"]]).sum(axis=1)  # a link carries or loses it

@@ -50,6 +50,18 @@ class DayData:
         names = "load_scale", "load_mw", "pmax_mw", "pmin_mw", "offer_price", "required_mw"
         return {name: table for name in names if (table := getattr(self, name)) is not None}
 
+    @property
+    def unavailable(self) -> pd.DataFrame:
+        """Periods by generators: True where a committable one has no MW, or not its minimum."""
+        units = self.grid.units
+        shape = {"index": self.periods, "columns": units.index}
+        most, least = (
+            getattr(self, name).reindex(**shape).fillna(units[name]).astype(float)
+            for name in ("pmax_mw", "pmin_mw")
+        )
+        out = (most < least) | ((most == 0) & (units["pmax_mw"] > 0))
+        return out & self.limits["committable"]
+
     def between(self, first: int, end: int) -> DayData:
         """Return the periods from one position up to another, with the same opening state."""
         parts = {name: table.iloc[first:end] for name, table in self.tables.items()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,18 +11,41 @@ import pyomo.environ as pyo
 from pyomo.core.expr import NPV_MinExpression, NumericValue
 
 from lmp_pyomo.case import coefficients, reactive_curves
+from lmp_pyomo.errors import ModelError
 from lmp_pyomo.modeling.day_data import DayData
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.modeling.parameters import add_params, add_set, claim, curve_lines, grouped
 
 
-@dataclass
+class BuiltIn(Mapping[int, float | NumericValue]):
+    """Values by generator that the constraints hold copies of, so that an edit would do nothing."""
+
+    def __init__(self, values: Mapping[int, float | NumericValue], column: str) -> None:
+        self._values, self._column = values, column
+
+    def __getitem__(self, g: int) -> float | NumericValue:
+        return self._values[g]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __setitem__(self, g: int, _: object) -> None:
+        raise ModelError(
+            f"this value of generator {g} is built into the constraints. Change {self._column} in "
+            "the case and build the day again, or add a constraint of your own"
+        )
+
+
+@dataclass(frozen=True)
 class Opening:
     """Stands for the period before the first in ramps.py. All is in MW, by generator."""
 
-    p: dict[int, float]
-    pmin: dict[int, float]
-    stop_limit: dict[int, float]
+    p: BuiltIn
+    pmin: BuiltIn
+    stop_limit: BuiltIn
 
 
 def add_storage(day: pyo.Block, data: DayData) -> None:
@@ -49,13 +73,12 @@ def add_ramps(day: pyo.Block, data: DayData) -> None:
     add_set(day, "WITH_INITIAL_MW", known.index)
     output = known["initial_mw"].to_dict()
     # An output outside the first period's limits must not forbid a stop.
+    least = {g: min(first.pmin[g].value, mw) for g, mw in output.items()}
+    most = {
+        g: min(known.at[g, "shutdown_mw"], max(first.pmax[g].value, mw)) for g, mw in output.items()
+    }
     day.opening = Opening(
-        output,
-        {g: min(first.pmin[g].value, mw) for g, mw in output.items()},
-        {
-            g: min(known.at[g, "shutdown_mw"], max(first.pmax[g].value, mw))
-            for g, mw in output.items()
-        },
+        BuiltIn(output, "initial_mw"), BuiltIn(least, "pmin_mw"), BuiltIn(most, "shutdown_mw")
     )
 
 
@@ -125,10 +148,13 @@ def add_period_limits(day: pyo.Block, data: DayData) -> None:
     units = data.limits[data.limits["committable"]]
     given = {"start_limit": units["startup_mw"], "stop_limit": units["shutdown_mw"]}
     limits = {name: column.to_dict() for name, column in given.items()}
-    for m in day.period.values():
-        claim(m, "unit_reserve", *limits)
+    unavailable = data.unavailable
+    for m, out in zip(day.period.values(), unavailable.to_numpy()):
+        claim(m, "unit_reserve", "UNAVAILABLE", *limits)
+        m.UNAVAILABLE = frozenset(unavailable.columns[out].tolist())
         for name, by_unit in limits.items():
-            setattr(m, name, {g: _at_most(m.pmax[g], mw) for g, mw in by_unit.items()})
+            capped = {g: _at_most(m.pmax[g], mw) for g, mw in by_unit.items()}
+            setattr(m, name, BuiltIn(capped, str(given[name].name)))
         offers = m.OFFERS_OF if "reserve" in model_info(m).addon_names else {}
         m.unit_reserve = {g: sum(m.reserve[o] for o in offers.get(g, ())) for g in m.UNITS}
 

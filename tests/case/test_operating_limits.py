@@ -161,4 +161,4 @@ def test_a_lookalike_has_no_effect_and_gets_a_warning(header, meant):
 
 def test_unrelated_and_converted_columns_get_no_warning():
     names = ["mbase", "apf", "nominal_mw", "co2_t_per_mwh", "status", "start_year", "min", "h"]
-    operating_limits(with_cells(**dict.fromkeys(names, 1), min_up_time=2, min_up_h=1))
+    operating_limits(with_cells(**dict.fromkeys(names, 1), min_up_time=2, min_up_h=2))

@@ -262,3 +262,34 @@ def test_models_of_one_period_and_of_a_day_are_not_taken_for_each_other():
         lmp.day_ahead(lmp.build("pjm5"))
     with pytest.raises(lmp.UsageError, match="day_ahead"):
         lmp.solve(built())
+
+
+@pytest.mark.parametrize("rule", ["fixed", "convex_hull"])
+@pytest.mark.parametrize("where", ["day", "period", "unit"])
+def test_a_cost_added_anywhere_is_settled_as_the_generators_own(where, rule):
+    model = lmp.build_day_ahead(one_bus(BASE, STEAM, PEAKER), [170])
+    m = model.period[0]
+    total = {"day": model.cost, "period": m.offer_cost, "unit": m.unit_cost[2]}[where]
+    total.expr += 10 * m.p[2] + 200 * m.start[2]
+    day = lmp.day_ahead(model, pricing=rule)
+    paid = day.settlement().generators
+    close(paid["cost"], [1000, 200 + 70 * 40 + 1200, 0])
+    close(paid.at[2, "make_whole"], 4200 - 70 * day.lmp.iat[0, 0])
+    assert ("900.00 $" in " ".join(day.notes)) == (where == "day")
+
+
+def test_a_cost_of_wear_is_settled_as_the_stores_own():
+    model = lmp.build_day_ahead(one_bus(BASE, PEAKER, stores=[STORE]), [50, 150])
+    model.period[1].offer_cost.expr += 5 * model.period[1].discharge[1]
+    close(lmp.day_ahead(model).settlement().storage["cost"], [5 * 30 * 0.9 * 0.8])
+
+
+def test_an_edit_that_no_constraint_would_follow_is_refused():
+    model = lmp.build_day_ahead(one_bus(BASE, STEAM), [50, 150])
+    with pytest.raises(lmp.ModelError, match="Change startup_mw in the case"):
+        model.period[1].start_limit[2] = 40
+    with pytest.raises(lmp.ModelError, match="Change initial_mw in the case"):
+        model.opening.p[1] = 40
+    model.hours = 0.5
+    with pytest.raises(lmp.UsageError, match="give hours="):
+        lmp.day_ahead(model)

@@ -176,3 +176,43 @@ def test_a_day_without_load_settles_to_nothing():
 def test_prices_that_are_not_unique_raise_a_warning_that_names_the_period():
     with pytest.warns(lmp.DegeneracyWarning, match="1 of 2 periods, first in period 1"):
         lmp.day_ahead(one_bus(BASE, PEAKER), [50, 100])
+
+
+@pytest.mark.parametrize("share", [0, 0.15])
+def test_a_unit_that_must_run_stops_for_an_outage_and_pays_to_start_again(share):
+    unit = STEAM | {"must_run": True, "initial_h": 8}
+    available = pd.DataFrame({2: [1, share, 1]})
+    day = lmp.day_ahead(one_bus(BASE, unit), [50, 50, 50], availability=available)
+    assert day.commitment[2].tolist() == [1, 0, 1] and "must run" in " ".join(day.notes)
+    close(day.cost, 2 * (200 + 20 * 30 + 30 * 10) + 50 * 10 + 1000)
+
+
+def test_a_minimum_output_of_zero_in_place_of_pmin_is_warned_of():
+    case, least = one_bus(BASE, STEAM), pd.DataFrame({2: [0, 20]})
+    with pytest.warns(lmp.LmpWarning, match="generator 2 may run below its pmin_mw"):
+        day = lmp.day_ahead(case, [110, 130], minimum_output=least)
+    close(day.dispatch[2], [10, 30])
+
+
+@pytest.mark.parametrize("dash", ["-", " - ", " to "])
+def test_ranges_of_clock_times_give_the_length_of_a_period(dash):
+    labels = [f"00:00{dash}00:15", f"00:15{dash}00:30"]
+    day = lmp.day_ahead(one_bus(BASE), pd.Series([40, 60], labels))
+    close([day.hours, day.cost], [0.25, 250])
+
+
+def test_numbered_periods_out_of_order_are_warned_of_but_a_new_day_is_not():
+    with pytest.warns(lmp.LmpWarning, match="period 2 comes after period 10"):
+        lmp.day_ahead(one_bus(BASE), pd.Series([40, 60, 50], [1, 10, 2]))
+    assert len(lmp.day_ahead(one_bus(BASE), pd.Series([40, 60, 50], [23, 24, 1])).lmp) == 3
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [("storage", "efficiency"), ("storage", "min_mwh"), ("generators", "startup_cost")],
+)
+def test_a_column_beside_the_one_that_counts_is_warned_of(table, column):
+    case = one_bus(BASE, STEAM, stores=[STORE])
+    getattr(case, table)[column] = 0.7
+    with pytest.warns(lmp.LmpWarning, match=f"{table}: column '{column}'"):
+        lmp.day_ahead(case, [50, 60])

@@ -1,7 +1,8 @@
 """Warn of the columns of generators that were probably meant as operating limits."""
 
-from collections.abc import Iterable
 from difflib import get_close_matches
+
+import pandas as pd
 
 from lmp_pyomo.case.tables import headers
 from lmp_pyomo.case.tables.error_log import ErrorLog
@@ -39,9 +40,10 @@ _UNITS |= dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), "MW per hour
 _UNITS |= {"initial_h": "hours, negative for a unit that was off"}
 
 
-def warn_of_lookalikes(columns: Iterable[object], log: ErrorLog) -> None:
+def warn_of_lookalikes(units: pd.DataFrame, log: ErrorLog) -> None:
     """Warn of each column that misspells an operating limit, or is another name for one."""
-    given = {str(header): headers.match_operating_limit(str(header)) for header in columns}
+    given = {str(header): headers.match_operating_limit(str(header)) for header in units.columns}
+    cells = {given[str(h)] or str(h): column.tolist() for h, column in units.items()}
     for header, own in given.items():
         if own or headers.match_column("generators", header):
             continue
@@ -51,7 +53,9 @@ def warn_of_lookalikes(columns: Iterable[object], log: ErrorLog) -> None:
             words.pop()
         if meant := _MEANT.get("".join(words)):
             if meant in given.values():
-                continue  # the user has converted it, and kept the original
+                if cells[header] != cells[meant]:
+                    log.warn(f"generators: column {header!r} has no effect; only {meant} counts")
+                continue
         elif close := get_close_matches(joined, _OWN, 1, 0.83):
             meant = _OWN[close[0]]
         else:

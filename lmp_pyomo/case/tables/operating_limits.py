@@ -60,7 +60,7 @@ def operating_limits(case: CaseData) -> pd.DataFrame:
     """
     require("case", case, isinstance(case, CaseData), "a Case, such as load_case returns")
     reader = _LimitReader(coerce_case(case))
-    warn_of_lookalikes(reader.units.columns, reader.log)
+    warn_of_lookalikes(reader.units, reader.log)
     limits = reader.read()
     reader.check_numbers()
     reader.check_commitment()

@@ -40,6 +40,7 @@ _TELLING = {
         "initial_mwh": {"initial", "init", "start", "soc"},
     },
 }
+_NOT_OF_STORES = {"min_mwh", "min_soc", "soc_min", "cost_c1", "marginal_cost", "standing_loss"}
 _STATUS_WORDS = {"status", "stat", "state", "service", "outage", "available", "committed", "active"}
 _STATUS_WORDS |= {"operational", "operating", "retired", "closed", "open", "on", "off", "online"}
 _COUNT_WORDS = {"circuits", "parallel", "units", "count"}
@@ -131,8 +132,13 @@ def _resemblance(table: str, header: str, present: Sequence[str]) -> str:
         return f"did you mean {similar}?"
     words = set(headers.normalise(header).split("_"))
     for column, telling in _TELLING.get(table, {}).items():
-        if column not in present and words & telling and not words & _DURATIONS:
-            return f"did you mean {column}?"
+        if words & telling and not words & _DURATIONS:
+            if column not in present:
+                return f"did you mean {column}?"
+            if table == "storage":  # `case.add` makes every column, with defaults that flatter
+                return f"set {column} in its place"
+    if table == "storage" and headers.normalise(header) in _NOT_OF_STORES:
+        return "a store has no such limit, loss or cost, unless an add-on of yours reads it"
     return ""
 
 

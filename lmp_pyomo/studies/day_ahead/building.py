@@ -175,7 +175,7 @@ def _grids(data: DayData, setter: Setter, rows: np.ndarray) -> Iterator[Grid]:
     shape = {"index": data.periods, "columns": units.index}
     pmin = data.pmin_mw.reindex(**shape).fillna(units["pmin_mw"]).to_numpy(float)
     # A generator that cannot reach its minimum stays off if it may, and else gives what it can.
-    may_stop = (limits["committable"] & ~limits["must_run"]).to_numpy()
+    may_stop = limits["committable"].to_numpy()
     for t, values in enumerate(rows):
         grid = setter.grid(values)
         if len(data.pmin_mw.columns) or len(data.pmax_mw.columns):

@@ -42,7 +42,8 @@ def why_infeasible(blocks: list[pyo.Block], solver_for: Callable[[pyo.Block], So
         return twin
 
     try:
-        return diagnose(blocks, lambda model: configured(model, True), error)
+        message = diagnose(blocks, lambda model: configured(model, True), error)
+        return f"{message}. Any amounts are the least, as if generators could be partly on"
     except ConvergenceError:  # parts of generators would do, so the cause is that they are whole
         message = diagnose(blocks, lambda model: configured(model, False), error)
     return "; ".join([message, *_culprits(solver_for(blocks[0].model()), blocks)])

@@ -32,7 +32,7 @@ TABLES = {
     "offer_prices": "generators",
     "reserve_requirements": "reserve_requirements",
 }
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?")
+_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?(?:\s*(?:[-\u2013]|to)\s*\d{1,2}:\d\d(?::00)?)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HOUR = pd.Timedelta(hours=1)
 
@@ -77,6 +77,9 @@ def read_day(
         limits=_limits(grid, notes),
         stores=_stores(grid, notes),
     )
+    if len(out := data.unavailable.columns[data.unavailable.any() & data.limits["must_run"]]):
+        text = f"Generator {listing(out)} must run, but may stop where it is not available."
+        notes.append(Note(text))
     return data, [note for profile in read.values() for note in profile.notes] + notes
 
 
@@ -104,6 +107,12 @@ def _columns(
         too_high = profile.table.to_numpy() > np.transpose(most) + 1e-9
         profile.refuse(too_high, "is above the MW that the generator has available")
         found["minimum_output"] |= least
+        if freed := [g for g, mw in least.items() if units.at[g, "pmin_mw"] > 0 and not mw.all()]:
+            profile.say(
+                f"generator {listing(freed)} may run below its pmin_mw, because the table takes "
+                "the place of pmin_mw and holds a 0. To keep the usual minimum, write it there",
+                warn=True,
+            )
     if profile := read.get("reserve_requirements"):
         profile.refuse(profile.table.to_numpy() < 0, "is a negative requirement")
         found["reserve_requirements"] |= read_megawatts(profile, case.reserve_requirements)
@@ -119,6 +128,7 @@ def _capacities(grid: Grid, ids: list[int]) -> np.ndarray:
 def _period_length(profile: Profile, hours: float | None) -> float:
     """Return the hours in a period, from the labels unless they are given."""
     if (times := _times(profile.table.index)) is None or len(times) < 2:
+        _warn_of_disorder(profile)
         if hours is None:
             profile.say("each period is taken to last 1 hour; for another length, give hours=")
         return float(hours or 1.0)
@@ -144,6 +154,17 @@ def _period_length(profile: Profile, hours: float | None) -> float:
         apart = f"the time stamps are {step / _HOUR:g} h apart"
         profile.say(f"{apart}, but each period lasts {hours:g} h, as hours= says", warn=True)
     return float(hours or step / _HOUR)
+
+
+def _warn_of_disorder(profile: Profile) -> None:
+    """Numbered periods should count up, though they may begin again with each day."""
+    labels = profile.table.index
+    if labels.dtype.kind not in "iu":
+        return
+    numbers = labels.to_numpy()
+    for row in np.flatnonzero((numbers[1:] <= numbers[:-1]) & (numbers[1:] > numbers.min()))[:1]:
+        text = f"period {numbers[row + 1]} comes after period {numbers[row]}"
+        profile.say(f"{text}, and the rows are cleared in that order", warn=True)
 
 
 def _times(labels: pd.Index) -> pd.DatetimeIndex | None:

@@ -46,6 +46,13 @@ class Ledger:
         )
 
 
+def declared_costs(read: Reading) -> np.ndarray:
+    """Return each live generator's cost of running, starting and stopping, in $."""
+    units = read.grid.units.index
+    running = sum(read.values(name, units) for name in ("unit_cost", "unit_cost_q"))
+    return (read.hours * running + read.values("switching_cost", units)).sum(axis=0)
+
+
 def ledger_of(read: Reading) -> Ledger:
     """Sum what the periods that were read are paid, or pay, at their prices."""
     grid, frames, h, case = read.grid, read.frames, read.hours, read.grid.case
@@ -70,12 +77,11 @@ def ledger_of(read: Reading) -> Ledger:
     load_q, lmp, lmp_q = read.values("demand_q", buses.index), by_bus("lmp"), by_bus("lmp_q")
     price = lmp - by_bus("load_only")  # for all but the loads
     p, q = (read.values(name, units.index) for name in ("p", "q"))
-    running = sum(read.values(name, units.index) for name in ("unit_cost", "unit_cost_q"))
     generators = whole(
         *("generators", units),
         mwh=h * p.sum(axis=0),
         payment=paid(units, p, price) + paid(units, q, lmp_q),
-        cost=(h * running + read.values("switching_cost", units.index)).sum(axis=0),
+        cost=declared_costs(read),
     )
     services = 0.0  # what add-ons pay generators beside energy, as for reserve
     for table in read.tables.values():
@@ -116,6 +122,7 @@ def ledger_of(read: Reading) -> Ledger:
             charged_mwh=h * charge.sum(axis=0),
             discharged_mwh=h * discharge.sum(axis=0),
             payment=paid(stores, discharge - charge, price),
+            cost=np.zeros(len(stores)),
         ),
         whole(
             *("buses", buses),

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 
-from lmp_pyomo.compiler.matrix_form import COST
+from lmp_pyomo.compiler.matrix_form import COST, MatrixForm
 from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem
 from lmp_pyomo.solvers.subproblems import Split, Subproblem
@@ -57,7 +57,7 @@ class OpportunitySearch:
         who, schedule = self._who, self._arrays.start
         trades, best = who.owner >= 0, self._best_choices()
         known = np.where(np.isnan(best), schedule, best)
-        slopes = self._mean_slopes(known)
+        slopes = mean_slopes(self._arrays, known)
         by_column = (slopes - self._paid) * (schedule - best)
         turnover = (abs(slopes) + abs(self._paid)) * (abs(schedule) + abs(known))
         gains, sizes = (
@@ -67,7 +67,7 @@ class OpportunitySearch:
         gains[abs(gains) < ROUNDING * sizes + 1e-6] = 0.0
         # The rule's own optimum has the flows that would earn the operator most at its prices.
         moves = (schedule - self._at_prices) * ~self._held
-        own_cost = (self._mean_slopes(schedule - moves) * moves)[~trades].sum()
+        own_cost = (mean_slopes(self._arrays, schedule - moves) * moves)[~trades].sum()
         shortfalls = np.array(
             [
                 (self._paid_by_grid * moves)[trades].sum() + own_cost,
@@ -102,9 +102,9 @@ class OpportunitySearch:
         bound = np.where(self._paid > 0, arrays.upper, arrays.lower)
         return np.where(loose, np.where(np.isfinite(bound), bound, schedule), best)
 
-    def _mean_slopes(self, other: np.ndarray) -> np.ndarray:
-        """Return the cost's mean gradient from the schedule to another point, by Simpson's rule."""
-        arrays, schedule = self._arrays, self._arrays.start
-        points = schedule, (schedule + other) / 2, other
-        slopes = [arrays.jacobian(point)[[COST]].toarray()[0] for point in points]
-        return np.average(slopes, axis=0, weights=[1, 4, 1])
+
+def mean_slopes(arrays: MatrixForm, other: np.ndarray) -> np.ndarray:
+    """Return the cost's mean gradient from the schedule to another point, by Simpson's rule."""
+    points = arrays.start, (arrays.start + other) / 2, other
+    slopes = [arrays.jacobian(point)[[COST]].toarray()[0] for point in points]
+    return np.average(slopes, axis=0, weights=[1, 4, 1])

@@ -51,6 +51,10 @@ class Request:
 
     def _refuse_rebuilding(self, model: pyo.Block) -> None:
         name = model_info(model.period[0]).formulation.name
+        if model.hours != model.horizon.data.hours:
+            raise UsageError(
+                "model.hours is built into the constraints; give hours= to build_day_ahead"
+            )
         if self._given["method"] not in (None, name):
             raise UsageError(
                 f"the model was built for {name}; build it again for {self._given['method']}"

@@ -20,7 +20,7 @@ from lmp_pyomo.studies.day_ahead.reading import as_labels
 from lmp_pyomo.studies.day_ahead.rules import RULES, NoHullError, Rule
 from lmp_pyomo.studies.day_ahead.settlement import DaySettlement, settle_day
 
-_COMPARED = ["load_payment", "congestion_rent", "make_whole", "lost_opportunity"]
+_COMPARED = ["load_payment", "reserve_payment", "congestion_rent", "make_whole", "lost_opportunity"]
 _COMPARED += ["transmission_shortfall", "other_shortfall", "dual_value"]
 
 

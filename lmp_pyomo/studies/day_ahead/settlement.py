@@ -121,7 +121,8 @@ def settle_day(
 
     totals, profit = ledger.totals, ledger.generators["payment"] - ledger.generators["cost"]
     generators = named("generators", made_whole(ledger.generators.assign(profit=profit), profit))
-    storage = named("storage", made_whole(ledger.storage, ledger.storage["payment"]))
+    margin = ledger.storage["payment"] - ledger.storage["cost"]
+    storage = named("storage", made_whole(ledger.storage, margin))
     loads, bids = named("buses", ledger.loads[ledger.loads.any(axis=1)]), named("bids", ledger.bids)
     make_whole = generators["make_whole"].sum() + storage["make_whole"].sum()
     consumed = loads["mwh"].clip(lower=0).sum() + bids["mwh"].sum()

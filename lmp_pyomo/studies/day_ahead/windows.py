@@ -14,8 +14,11 @@ from pyomo.common.gc_manager import PauseGC
 
 from lmp_pyomo.clearing.provenance import provenance
 from lmp_pyomo.errors import DegeneracyWarning
+from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.notes import Note, warn
+from lmp_pyomo.paths import bundled
 from lmp_pyomo.solvers.solution import cleared_suffix
+from lmp_pyomo.studies.day_ahead.added_costs import with_added_costs
 from lmp_pyomo.studies.day_ahead.clearing import Clearing
 from lmp_pyomo.studies.day_ahead.ledger import Ledger, ledger_of
 from lmp_pyomo.studies.day_ahead.opportunity import Opportunities, OpportunitySearch
@@ -35,6 +38,8 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
             cleared_suffix(clearing.model, "dual")
         read = Reading(clearing, prices, count)
         ledger = ledger_of(read)
+        if _may_be_edited(clearing):
+            ledger = with_added_costs(ledger, read, prices)
         search = (
             OpportunitySearch(prices, clearing.blocks, count) if clearing.has_integers else None
         )
@@ -47,6 +52,9 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
     figures = {name: float(figure) for name, figure in figures.items()}
     windows = pd.DataFrame({"first": read.index[:1], "periods": count} | figures)
     figures["cost"] -= float(read.costs[count:].sum())
+    if abs(rest := cost - read.costs.sum()) > 0.005 + 1e-6 * abs(read.costs).sum():
+        text = f"The cost includes {rest:,.2f} $ that was added to model.cost, and is in no period."
+        read.notes.append(Note(text))
     elements = {n: getattr(case, n).filter(["name", "bus"]) for n in ("bids", *FRAMES.values())}
     committable = read.data.limits["committable"].reindex(case.generators.index, fill_value=False)
     elements["generators"] = elements["generators"].assign(committable=committable)
@@ -67,6 +75,13 @@ def priced_window(clearing: Clearing, rule: Rule, count: int) -> tuple[DayAhead,
         _ledger=whole_ledger,
     )
     return day, [*schedule.notes, *read.merged_notes()]
+
+
+def _may_be_edited(clearing: Clearing) -> bool:
+    files = model_info(clearing.blocks[0]).files
+    is_stock = all(file.path.parent == bundled("models") for file in files)
+    given = model_info(clearing.blocks[0]).arguments.get("addons")
+    return clearing.run.settings.from_built_model or bool(given) or not is_stock
 
 
 def joined(days: Sequence[DayAhead]) -> DayAhead:
