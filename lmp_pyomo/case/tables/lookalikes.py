@@ -43,7 +43,7 @@ _UNITS |= {"initial_h": "hours, negative for a unit that was off"}
 def warn_of_lookalikes(units: pd.DataFrame, log: ErrorLog) -> None:
     """Warn of each column that misspells an operating limit, or is another name for one."""
     given = {str(header): headers.match_operating_limit(str(header)) for header in units.columns}
-    cells = {given[str(h)] or str(h): column.tolist() for h, column in units.items()}
+    cells = {given[str(h)] or str(h): column for h, column in units.items()}
     for header, own in given.items():
         if own or headers.match_column("generators", header):
             continue
@@ -53,7 +53,7 @@ def warn_of_lookalikes(units: pd.DataFrame, log: ErrorLog) -> None:
             words.pop()
         if meant := _MEANT.get("".join(words)):
             if meant in given.values():
-                if cells[header] != cells[meant]:
+                if ((cells[header] != cells[meant]) & cells[header].notna()).any():
                     log.warn(f"generators: column {header!r} has no effect; only {meant} counts")
                 continue
         elif close := get_close_matches(joined, _OWN, 1, 0.83):
