@@ -17,6 +17,12 @@ from lmp_pyomo.memory import check_fits
 
 ROWS = 40  # of a table, unless all are asked for
 NOTEBOOK_ROWS = 16
+Exported = tuple[dict[str, object], dict[str, pd.DataFrame]]  # single values, and tables
+
+
+def lacking(what: str) -> str:
+    """Write the note for a report whose file, from an earlier release, does not hold `what`."""
+    return f"This was loaded from the file of an earlier release, which lacks {what}."
 
 
 def _cell(value: object, decimals: int) -> str:

@@ -11,7 +11,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
@@ -28,30 +27,15 @@ from lmp_pyomo.files.export import check_output, records
 from lmp_pyomo.notes import ignoring_degeneracy
 from lmp_pyomo.plot import bars, buses
 from lmp_pyomo.plot.convergence_history import loop_history
-from lmp_pyomo.report import Report, Section, as_text, table
+from lmp_pyomo.report import Report, as_text, table
 from lmp_pyomo.results.storage import as_json
 from lmp_pyomo.solvers.availability import survey
+from lmp_pyomo.studies.table_reports import AttributionReport, CongestionReport, RangesReport
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Study = TypeVar("Study", bound=Report)
-
-
-@dataclass(repr=False)
-class _Table(Report):
-    """A report of one table, for what the Python interface gives as a DataFrame or a number."""
-
-    _kind: str
-    headline: str
-    section: Section
-    values: dict[str, object]
-
-    def _shown(self) -> tuple[str, list[Section], list[str]]:
-        return self.headline, [self.section], []
-
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        return self.values, {"rows": self.section.table}
 
 
 def _prepare(arguments: Namespace, saves: str) -> dict[str, Any]:
@@ -116,12 +100,7 @@ def congestion(arguments: Namespace) -> int:
     result = lmp.solve(arguments.case, arguments.method, **options)
     rent = result.congestion_rent
     cost = lmp.congestion_cost(arguments.case, arguments.method, **options)
-    found = _Table(
-        "congestion",
-        f"{result._title}: congestion rent {rent:,.2f} $/h, congestion cost {cost:,.2f} $/h",
-        Section("Rent by branch, in MW, $/MWh and $/h", result._branch_rents(), 2),
-        {"congestion_rent": float(rent), "congestion_cost": cost, "run": result.run},
-    )
+    found = CongestionReport(result._branch_rents(), result.run, float(rent), cost)
     _output(arguments, found, bars.rents, result)
     return 0
 
@@ -139,9 +118,7 @@ def explain(arguments: Namespace) -> int:
         rows = rows.drop(columns=rest).assign(
             **{f"{len(rest)} more": limits[rest].sum(axis=1, min_count=1)}
         )
-    section = Section("What each binding limit adds, in $/MWh", rows.reset_index())
-    report = _Table("attribution", result._title, section, {"run": result.run})
-    _output(arguments, report, plot.prices, result)
+    _output(arguments, AttributionReport(rows.reset_index(), result.run), plot.prices, result)
     return 0
 
 
@@ -157,15 +134,7 @@ def ranges(arguments: Namespace) -> int:
         result = lmp.solve(arguments.case, arguments.method, **_prepare(arguments, "price ranges"))
     rows = result.buses[["name", "lmp"]].join(lmp.price_ranges(result))
     wide = rows["low"] < rows["high"]
-    headline = f"{result._title}: the price is not unique at {wide.sum()} of {len(rows)} buses"
-    first = rows.iloc[(~wide).argsort(kind="stable")].reset_index()
-    section = Section("Valid prices in $/MWh, those with a range first", first)
-    found = _Table(
-        "price ranges",
-        headline if wide.any() else f"{result._title}: every price is unique",
-        section,
-        {"run": result.run},
-    )
+    found = RangesReport(rows.iloc[(~wide).argsort(kind="stable")].reset_index(), result.run)
     _output(arguments, found, buses.ranges, rows, result._title)
     return 0
 

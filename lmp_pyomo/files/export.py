@@ -5,7 +5,7 @@ import os
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from math import isfinite, isnan
+from math import isfinite, isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,22 @@ import pandas as pd
 
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.disk import StrPath, check_writable, file_errors, read_bytes
-from lmp_pyomo.files.table_store import MANIFEST, read_tables, write_tables
+from lmp_pyomo.files.table_store import MANIFEST, read_manifest, read_tables, write_tables
 from lmp_pyomo.files.workbook import read_sheet_names
 
 VERSION = 1  # of the format of every kind of saved result
 _CELL = 30_000  # characters written to one cell; a spreadsheet's cell holds 32,767
 JSON_BYTES, TABLE_BYTES = 110, 30  # of memory for each value, while it is being saved
+_HEADING = ["key", "json"]  # the columns of the table that holds the single values
+
+
+class NotSavedError(CaseError):
+    """A file has no heading that names one of this package's formats."""
+
+
+def number(saved: float | str | None) -> float:
+    """Return the float that `records` gave this value for."""
+    return nan if saved is None else float(saved)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -60,9 +70,15 @@ def _refuse_other_tables(path: StrPath, kind: str, tables: Iterable[str]) -> Non
         if os.path.isdir(file):
             others = (file / MANIFEST).exists() or any((file / f"{t}.csv").exists() for t in tables)
             others = others and not (file / f"{kind}.csv").exists()
+            names = read_manifest(file) or []
         else:
             is_book = file.suffix.lower() == ".xlsx" and os.path.isfile(file)
-            others = is_book and zipfile.is_zipfile(file) and kind not in read_sheet_names(file)
+            is_book = is_book and zipfile.is_zipfile(file)
+            names = read_sheet_names(file) if is_book else []
+            others = is_book and kind not in names
+    # The heading is saved last. A time series has a table "congestion", which is also a kind.
+    if not others and kind in names[:-1]:
+        others = list(read_tables(file)[kind].columns) != _HEADING
     if others:
         raise CaseError(f"{path}: holds other tables, perhaps a case; save the {kind} elsewhere")
 
@@ -74,7 +90,7 @@ def save_tables(
     _refuse_other_tables(path, kind, tables)
     texts = {name: json.dumps(value) for name, value in head.items()}
     rows = [(k, v[n : n + _CELL]) for k, v in texts.items() for n in range(0, len(v), _CELL)]
-    write_tables(path, tables | {kind: pd.DataFrame(rows, columns=["key", "json"])})
+    write_tables(path, tables | {kind: pd.DataFrame(rows, columns=_HEADING)})
 
 
 def read_saved(path: Path, kinds: Sequence[str]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -84,19 +100,39 @@ def read_saved(path: Path, kinds: Sequence[str]) -> tuple[dict[str, Any], dict[s
         rows = head.items() if isinstance(head, dict) else ()
         tables = {k: pd.DataFrame(v) for k, v in rows if isinstance(v, list) and k != "notes"}
     else:
-        tables, texts = read_tables(path), dict[str, str]()
-        for kind in kinds:
-            for name, text in tables.pop(kind, pd.DataFrame()).itertuples(index=False):
-                texts[name] = texts.get(name, "") + str(text)
-        head = {name: json.loads(text) for name, text in texts.items()}
-    if not isinstance(head, dict) or head.get("format") not in [f"lmp-pyomo {k}" for k in kinds]:
-        raise CaseError(f"{path}: not a saved result")
+        tables = _read_marked_tables(path, kinds)
+        head = _heading(tables)
+    saved_as = str(head.get("format")) if isinstance(head, dict) else ""
+    if not saved_as.startswith("lmp-pyomo "):
+        raise NotSavedError(f"{path}: not a saved result")
+    if (kind := saved_as.removeprefix("lmp-pyomo ")) not in kinds:
+        raise CaseError(f"{path}: holds a {kind!r}, unknown to this release; upgrade lmp-pyomo")
     if head["format_version"] != VERSION:
         raise CaseError(
             f"{path}: has format version {head['format_version']}, and this release reads "
             f"up to {VERSION}; upgrade lmp-pyomo"
         )
     return head, tables
+
+
+def _read_marked_tables(path: Path, kinds: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """Read a folder or a workbook, but not the hand-typed tables of one that is plainly a case."""
+    with file_errors(path, "read"):
+        by_hand = path.is_dir() and read_manifest(path) is None
+        if by_hand and not any((path / f"{kind}.csv").exists() for kind in kinds):
+            return {}
+    return read_tables(path)
+
+
+def _heading(tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    """Take the table of single values out of `tables`. Its name alone may be any table's."""
+    for kind, table in reversed(tables.items()):
+        if list(table.columns) == _HEADING and "format" in table["key"].tolist():
+            texts: dict[str, str] = {}
+            for name, text in tables.pop(kind).itertuples(index=False):
+                texts[name] = texts.get(name, "") + str(text)
+            return {name: json.loads(text) for name, text in texts.items()}
+    return {}
 
 
 @contextmanager
@@ -106,5 +142,12 @@ def damage_reported(path: Path) -> Iterator[None]:
         yield
     except KeyError as error:
         raise CaseError(f"{path}: the saved result lacks {error}") from error
-    except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        OverflowError,
+        RecursionError,
+    ) as error:
         raise CaseError(f"{path}: the saved result is damaged: {error}") from error

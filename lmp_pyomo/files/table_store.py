@@ -41,7 +41,7 @@ def write_tables(path: StrPath, tables: Mapping[str, pd.DataFrame]) -> None:
             return
         contents = {f"{name}.csv": _encode_csv(frame) for name, frame in tables.items()}
         contents[MANIFEST] = "".join(f"{name}\n" for name in tables).encode()
-        replace_files(path, contents, [f"{name}.csv" for name in _read_manifest(path) or []])
+        replace_files(path, contents, [f"{name}.csv" for name in read_manifest(path) or []])
 
 
 def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
@@ -54,7 +54,7 @@ def read_tables(path: StrPath) -> dict[str, pd.DataFrame]:
     path = Path(path)
     with file_errors(path, "read"):
         if path.is_dir():
-            names = _read_manifest(path)
+            names = read_manifest(path)
             names = sorted(p.stem for p in path.glob("*.csv")) if names is None else names
             grids = {name: _read_csv(path / f"{name}.csv") for name in names}
         else:
@@ -84,7 +84,8 @@ def _to_frame(rows: list[list[object]], where: str) -> pd.DataFrame:
     return frame.set_axis([strip_apostrophe(str(name)) for name in header], axis=1)
 
 
-def _read_manifest(folder: Path) -> list[str] | None:
+def read_manifest(folder: Path) -> list[str] | None:
+    """List the tables of a folder's last save, in their order; None if it was made by hand."""
     if not (folder / MANIFEST).is_file():
         return None
     lines = read_bytes(folder / MANIFEST).decode().splitlines()

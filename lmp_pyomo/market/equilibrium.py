@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,22 @@ from numpy.polynomial.polynomial import polyder, polyval
 from lmp_pyomo.case import CaseLike, coefficients, fingerprint, load_case
 from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.column_types import indexed, kinds_of, laid_out, layout_of
 from lmp_pyomo.market.settlement import settle
 from lmp_pyomo.network import Grid, ShiftFactors, unit_costs
 from lmp_pyomo.network.costs import link_marginal_costs
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.lost_opportunity import TABLE
-from lmp_pyomo.pricing.result_data import ResultData
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.pricing.result_data import ResultData, title_of
+from lmp_pyomo.report import Exported, Report, Section
 
 MW, PRICE = 1e-3, 1e-3  # tolerances; that on prices grows by 1e-5 of the largest
 Check = tuple[str, str, pd.Index, np.ndarray]  # what must hold, unit, elements, their errors
+_OLDER = {
+    "checks": kinds_of("check unit where", "", "error") | {"holds": "b"},
+    "hub_price": kinds_of("", "island", "hub_price"),
+    "rights": kinds_of("", "branch from_bus to_bus", "forward reverse"),
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -52,7 +59,7 @@ class Verification(Report):
     hub_price: pd.Series
     rights: pd.DataFrame
     notes: list[str]
-    _result: ResultData
+    _run: dict[str, Any]
 
     @property
     def ok(self) -> bool:
@@ -62,9 +69,16 @@ class Verification(Report):
     def __bool__(self) -> bool:
         return self.ok
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    def _exported(self) -> Exported:
         tables = {k: getattr(self, k).reset_index() for k in ("checks", "hub_price", "rights")}
-        return {"ok": self.ok, "notes": self.notes, "run": self._result.run}, tables
+        values = {"ok": self.ok, "notes": self.notes, "run": self._run}
+        return values | {"layout": layout_of(tables)}, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Verification:
+        tables = {name: indexed(table) for name, table in laid_out(head, tables, _OLDER).items()}
+        hub_price = tables["hub_price"]["hub_price"]
+        return cls(tables["checks"], hub_price, tables["rights"], head["notes"], head["run"])
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         checks = self.checks.assign(holds=np.where(self.checks["holds"], "yes", "NO"))
@@ -76,7 +90,7 @@ class Verification(Report):
             Section("Transmission rights that have a price, in $/MWh", priced.reset_index()),
         ]
         verdict = "a competitive equilibrium" if self.ok else "NOT a competitive equilibrium"
-        return f"{self._result._title}: {verdict}", sections, self.notes
+        return f"{title_of(self._run)}: {verdict}", sections, self.notes
 
 
 def _regret(
@@ -255,7 +269,9 @@ def verify(result: ResultData, case: CaseLike | None) -> Verification:
         }
     )
     hub_price = result.islands["energy"].rename("hub_price")
-    return Verification(checks.rename_axis("check"), hub_price, rights, _departures(market), result)
+    return Verification(
+        checks.rename_axis("check"), hub_price, rights, _departures(market), result.run
+    )
 
 
 def _departures(market: _Market) -> list[str]:

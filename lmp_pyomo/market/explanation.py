@@ -4,23 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.compiler.matrix_form import COST
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.column_types import indexed, kinds_of, laid_out, layout_of
+from lmp_pyomo.files.export import number
 from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.network import bus_id
 from lmp_pyomo.pricing.decomposition import PARTS, Decomposition
-from lmp_pyomo.pricing.result_data import ResultData
+from lmp_pyomo.pricing.result_data import ResultData, title_of
 from lmp_pyomo.pricing.sensitivities import PARTICIPANTS, Sensitivities
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.report import Exported, Report, Section
 from lmp_pyomo.sensitivity.parametric import response
 
 SMALL = 1e-6  # MW per MW, or $/MWh
 _KINDS = PARTICIPANTS | dict.fromkeys(["segment", "q", "q_cost"], "generator")
+_OLDER = {
+    "parts": kinds_of("part", "", "adds"),
+    "moves": kinds_of("mover name") | {"bus": "Int64"} | kinds_of(floats="change_mw price cost"),
+    "limits": kinds_of("constraint what part", "", "adds"),
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -59,12 +67,29 @@ class Explanation(Report):
     moves: pd.DataFrame
     limits: pd.DataFrame
     notes: list[str]
-    _result: ResultData
+    _name: str  # of the bus
+    _run: dict[str, Any]
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    @property
+    def _title(self) -> str:
+        return title_of(self._run)
+
+    def _exported(self) -> Exported:
         values = {name: getattr(self, name) for name in ("bus", "lmp", "marginal_cost", "notes")}
         tables = {"parts": self.parts.reset_index(), "moves": self.moves}
-        return values | {"run": self._result.run}, tables | {"limits": self.limits.reset_index()}
+        tables["limits"] = self.limits.reset_index()
+        return values | {"run": self._run, "name": self._name, "layout": layout_of(tables)}, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Explanation:
+        tables = laid_out(head, tables, _OLDER)
+        return cls(
+            *(int(head["bus"]), number(head["lmp"]), number(head["marginal_cost"])),
+            *(indexed(tables["parts"])["adds"], tables["moves"], indexed(tables["limits"])),
+            notes=head["notes"],
+            _name=head.get("name", ""),  # without it, the headline has the bus's number alone
+            _run=head["run"],
+        )
 
     def _sources(self) -> pd.DataFrame:
         smooth = self.parts[["energy", "loss"]]
@@ -78,14 +103,13 @@ class Explanation(Report):
         return pd.DataFrame([*rows, ("total", "", self.lmp)], columns=["source", "what", "adds"])
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
-        name = self._result.buses.at[self.bus, "name"]
-        place = f"bus {self.bus} ({name})" if name else f"bus {self.bus}"
+        place = f"bus {self.bus} ({self._name})" if self._name else f"bus {self.bus}"
         moves = self.moves.assign(bus=["" if pd.isna(b) else str(b) for b in self.moves["bus"]])
         sections = [
             Section(f"One more MW there costs {self.marginal_cost:,.4f} $/h", moves),
             Section("What makes up the price, in $/MWh", self._sources()),
         ]
-        headline = f"{self._result._title}: the price at {place} is {self.lmp:,.4f} $/MWh"
+        headline = f"{self._title}: the price at {place} is {self.lmp:,.4f} $/MWh"
         return headline, sections, self.notes
 
 
@@ -200,4 +224,6 @@ def explain(result: ResultData, bus: int | str) -> Explanation:
         "adds", key=abs, ascending=False
     )
     parts = row[PARTS].astype(float).rename("adds").rename_axis("part")
-    return Explanation(int(number), float(row["lmp"]), cost, parts, moves, limits, notes, result)
+    return Explanation(
+        int(number), float(row["lmp"]), cost, parts, moves, limits, notes, row["name"], result.run
+    )

@@ -3,12 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.pricing.result_data import ResultData
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.files.column_types import indexed, kinds_of, laid_out, layout_of
+from lmp_pyomo.files.export import number
+from lmp_pyomo.pricing.result_data import ResultData, title_of
+from lmp_pyomo.report import Exported, Report, Section, lacking
+
+_FIGURES = ("operator_surplus", "congestion_rent", "loss_surplus", "welfare")
+_TABLES = ("generators", "loads", "bids", "added")
+OLDER_RENTS = kinds_of("", "branch from_bus to_bus", "flow_mw shadow_price congestion_rent")
+_OLDER = {
+    "generators": kinds_of("name", "generator bus", "mw price payment cost profit"),
+    "loads": kinds_of("name", "bus", "mw price payment value surplus"),
+    "bids": kinds_of("", "bid bus", "mw price payment value surplus"),
+    "added": kinds_of("name", "bus", "mw price payment"),
+    "operator": kinds_of("source", "", "amount"),
+    "rents": OLDER_RENTS,
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -48,15 +63,31 @@ class Settlement(Report):
     congestion_rent: float
     loss_surplus: float
     welfare: float
-    _result: ResultData
+    _rents: pd.DataFrame
+    _notes: list[str]
+    _run: dict[str, Any]
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        values = ("operator_surplus", "congestion_rent", "loss_surplus", "welfare")
-        tables = ("generators", "loads", "bids", "added", "operator")
-        return (
-            {name: getattr(self, name) for name in values} | {"run": self._result.run},
-            {name: getattr(self, name).reset_index() for name in tables}
-            | {"rents": self._result._branch_rents()},
+    @property
+    def _title(self) -> str:
+        return title_of(self._run)
+
+    def _exported(self) -> Exported:
+        tables = {name: getattr(self, name).reset_index() for name in (*_TABLES, "operator")}
+        tables["rents"] = self._rents
+        values = {name: getattr(self, name) for name in _FIGURES}
+        values |= {"run": self._run, "notes": self._notes, "layout": layout_of(tables)}
+        return values, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Settlement:
+        tables = laid_out(head, tables, _OLDER)
+        return cls(
+            **{name: indexed(tables[name]) for name in _TABLES},
+            **{name: number(head[name]) for name in _FIGURES},
+            operator=indexed(tables["operator"])["amount"],
+            _rents=tables["rents"],
+            _notes=head["notes"] if "layout" in head else [lacking("the notes of the solve")],
+            _run=head["run"],
         )
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
@@ -69,12 +100,12 @@ class Settlement(Report):
             Section("Loads pay", self.loads.dropna(axis=1, how="all").reset_index(), 2),
             Section("Bids pay", self.bids.reset_index(), 2),
             Section("The operator keeps", sources.reset_index(), 2),
-            Section("Congestion rent by branch", self._result._branch_rents(), 2),
+            Section("Congestion rent by branch", self._rents, 2),
         ]
         welfare = f"Welfare is {self.welfare:,.2f} $/h"
         welfare += "." if valued or self.loads.empty else ", plus the value of the fixed loads."
-        headline = f"{self._result._title}: settlement in MW, $/MWh and $/h"
-        return headline, sections, [welfare, *self._result.notes]
+        headline = f"{self._title}: settlement in MW, $/MWh and $/h"
+        return headline, sections, [welfare, *self._notes]
 
 
 def settle(result: ResultData, value_of_load: float | None) -> Settlement:
@@ -133,5 +164,7 @@ def settle(result: ResultData, value_of_load: float | None) -> Settlement:
         congestion_rent=float(result.congestion_rent),
         loss_surplus=float(operator["losses"]),
         welfare=float(loads["value"].sum() - result.cost),
-        _result=result,
+        _rents=result._branch_rents(),
+        _notes=result.notes,
+        _run=result.run,
     )

@@ -47,7 +47,7 @@ def settlement(found: Settlement) -> Figure:
         **{f"to the operator: {source}": amount for source, amount in found.operator.items()},
     }
     values = pd.Series(shares)
-    return _bars(found._result._title, values[values.abs() >= 0.005], r"Payment (\$/h)", ",.0f")
+    return _bars(found._title, values[values.abs() >= 0.005], r"Payment (\$/h)", ",.0f")
 
 
 def rents(result: Result) -> Figure:
@@ -62,5 +62,5 @@ def explanation(found: Explanation) -> Figure:
     """Draw what each source adds to the price at one bus, in $/MWh."""
     rows = found._sources()
     values = rows["adds"].set_axis(rows["what"].where(rows["what"] != "", rows["source"]))
-    title = f"{found._result._title}: bus {found.bus}"
+    title = f"{found._title}: bus {found.bus}"
     return _bars(title, values, f"Part of the price {PER_MWH}", ",.2f")

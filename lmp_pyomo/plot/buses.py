@@ -149,12 +149,14 @@ def comparison(found: Comparison, *, figure: FigureBase | None = None) -> Figure
     'Difference from dcopf'
     """
     expect("comparison", found, Comparison, "compare")
-    methods, first = list(found.results), next(iter(found.results.values()))
-    exact = [m for m in methods if "lmp_q" in found.results[m].buses]  # AC prices
+    methods, results = list(found._solves), found.results
+    exact = [m for m in results if "lmp_q" in results[m].buses]  # AC prices
+    if not results:  # an older file shows the method of reference only by its having no error
+        exact = [m for m in methods if found.summary.at[m, "max_error"] == 0]
     base = min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
-    figure = blank(first.run["case"] or "The case", figure, 5.5)
+    figure = blank(found._case or "The case", figure, 5.5)
     above, below = figure.subplots(2, sharex=True)
-    axis = _BusAxis(first.buses["name"], found.prices[base], f"price by {plain(base)}")
+    axis = _BusAxis(found._names, found.prices[base], f"price by {plain(base)}")
     for n, method in enumerate(m for m in methods if m != base):
         gap = found.prices[method] - found.prices[base]
         axis.mark(above, found.prices[method], plain(method), n)

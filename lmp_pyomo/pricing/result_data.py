@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +30,11 @@ RESERVED = (
     *("duals", "result", "components", "columns", "tables"),
 )
 Duals = dict[str, tuple[list[Hashable], np.ndarray]]  # by component: its keys, and the dual of each
+
+
+def title_of(run: Mapping[str, Any]) -> str:
+    """Name the case and the method of a run, for a headline."""
+    return f"{run['case'] or 'The case'} by {run['method']}"
 
 
 def no_violations() -> pd.DataFrame:
@@ -82,7 +87,7 @@ class ResultData:
 
     @property
     def _title(self) -> str:
-        return f"{self.run['case'] or 'The case'} by {self.method}"
+        return title_of(self.run)
 
     def _branch_rents(self) -> pd.DataFrame:
         columns = ["from_bus", "to_bus", "flow_mw", "shadow_price", "congestion_rent"]

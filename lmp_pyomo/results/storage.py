@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Hashable
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import as_path
+from lmp_pyomo.files.column_types import TEXT, typed
 from lmp_pyomo.files.disk import write_text
 from lmp_pyomo.files.export import VERSION, is_json, records, save_tables
+from lmp_pyomo.files.keys import as_key
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.result_data import TABLES, Duals, ResultData
 
@@ -67,23 +68,18 @@ def _typed(table: pd.DataFrame, index: str | None) -> pd.DataFrame:
     """Give columns the types that a file without rows, or with whole numbers only, hides."""
     for column in table.columns:
         if column in _TEXTS:
-            table[column] = table[column].astype(str)
+            table[column] = typed(table[column], TEXT)
         elif column in _IDS:
-            table[column] = table[column].astype("int64")
+            table[column] = typed(table[column], "i")
         elif column in _NUMBERS or str(column).startswith("mu_") or str(column).endswith(_UNITS):
-            table[column] = table[column].replace("", None).astype(float)
+            table[column] = typed(table[column], "f")
     return table if index is None else table.set_index(index)
 
 
 def _as_saved(table: pd.DataFrame, kinds: list[str]) -> pd.DataFrame:
     for column, kind in zip(table.columns, kinds, strict=True):
-        cells = table[column].replace("", None) if kind == "f" else table[column]
-        table[column] = cells.astype({"f": float, "i": "int64", "b": bool}.get(kind, str))
+        table[column] = typed(table[column], kind)
     return table
-
-
-def _key(index: object) -> Hashable:
-    return tuple(map(_key, index)) if isinstance(index, list) else index
 
 
 def read_result(head: dict[str, Any], tables: dict[str, pd.DataFrame], kind: type[R]) -> R:
@@ -92,7 +88,7 @@ def read_result(head: dict[str, Any], tables: dict[str, pd.DataFrame], kind: typ
         tables = {k: pd.DataFrame(head[k], columns=v) for k, v in head["columns"].items()}
     duals: Duals = dict.fromkeys(head["components"], ([], np.zeros(0)))
     for name, rows in _typed(tables["duals"], None).groupby("component"):
-        duals[name] = [_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
+        duals[name] = [as_key(json.loads(k)) for k in rows["index"]], rows["dual"].to_numpy()
     return kind(
         cost=float(head["cost"]),
         **{name: _typed(tables[name], index) for name, index in TABLES.items()},

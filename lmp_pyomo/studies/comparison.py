@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -18,12 +18,14 @@ from lmp_pyomo.call_checks import check_call
 from lmp_pyomo.case import CaseLike, load_case
 from lmp_pyomo.case.tables.validation import checked_without
 from lmp_pyomo.errors import LmpError, UsageError
+from lmp_pyomo.files.column_types import MIXED, indexed, kinds_of, laid_out, layout_of
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import CompareKeywords, showing
 from lmp_pyomo.methods.registry import METHODS, resolve
 from lmp_pyomo.network import Reference
 from lmp_pyomo.notes import warn
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.report import Exported, Report, Section, lacking
+from lmp_pyomo.results.nested import ERRORS, nest, unnest
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solving import SHAPING, checked_options
 
@@ -41,6 +43,27 @@ _HEADINGS = {
     "max_error": ("max error", 4),
     "error_percent": ("error %", 2),
 }
+_OLDER = {"summary": {"method": MIXED} | kinds_of("status"), "prices": kinds_of(integers="bus")}
+_LACKING = lacking(
+    "the methods' whole `results`, the buses' names and the history of a failed loop"
+)
+
+
+class _Solve(NamedTuple):
+    """What the file of every release holds of a method's result."""
+
+    notes: list[str]
+    run: dict[str, Any]
+
+
+class _UnsavedResults(dict[str, Result]):
+    """The `results` of a file that has none. Asking for one says why."""
+
+    def __init__(self, solves: dict[str, _Solve]) -> None:
+        self.solves = solves
+
+    def __missing__(self, label: str) -> NoReturn:
+        raise UsageError(f"there is no result of {label!r}. {_LACKING} Run `compare` again.")
 
 
 @dataclass(eq=False, repr=False)
@@ -55,7 +78,8 @@ class Comparison(Report):
         For each method: its cost in $/h, losses in MW, clearings, seconds, status, and its price
         errors against "acopf" in $/MWh and in percent.
     results : dict of Result
-        The result of each method that succeeded.
+        The result of each method that succeeded. It is empty if an earlier release saved the
+        comparison.
     errors : dict of LmpError
         The error of each method that failed.
 
@@ -71,17 +95,53 @@ class Comparison(Report):
     results: dict[str, Result]
     errors: dict[str, LmpError]
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        values: dict[str, object] = {
+    @property
+    def _solves(self) -> dict[str, _Solve]:
+        if isinstance(self.results, _UnsavedResults):
+            return self.results.solves
+        return {label: _Solve(one.notes, one.run) for label, one in self.results.items()}
+
+    @property
+    def _case(self) -> str:
+        return next(iter(self._solves.values())).run["case"]
+
+    @property
+    def _names(self) -> pd.Series:
+        unnamed = pd.Series("", self.prices.index, name="name")
+        return next((result.buses["name"] for result in self.results.values()), unnamed)
+
+    def _exported(self) -> Exported:
+        tables = {"summary": self.summary.reset_index(), "prices": self.prices.reset_index()}
+        return {
             "errors": {name: str(error) for name, error in self.errors.items()},
-            "notes": {name: result.notes for name, result in self.results.items()},
-            "runs": {name: result.run for name, result in self.results.items()},
-        }
-        return values, {"summary": self.summary.reset_index(), "prices": self.prices.reset_index()}
+            "notes": {name: solve.notes for name, solve in self._solves.items()},
+            "runs": {name: solve.run for name, solve in self._solves.items()},
+            "outcomes": nest(self.results, self.errors),
+            "layout": layout_of(tables),
+        }, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Comparison:
+        tables = laid_out(head, tables, _OLDER)
+        labels = tables["summary"]["method"].tolist()
+        summary = indexed(tables["summary"]).set_axis(pd.Index(labels, name="method"))
+        prices = indexed(tables["prices"])[list(map(str, labels))].set_axis(labels, axis=1)
+        solved = summary.index[summary["status"] == "ok"].tolist()
+        if not solved:
+            raise ValueError("no method in its summary succeeded")
+        if "layout" in head:
+            results, errors = unnest(head["outcomes"])
+        else:
+            failed = summary["status"].drop(solved).items()
+            results = {}
+            errors = {
+                k: ERRORS.get(status, LmpError)(head["errors"][str(k)]) for k, status in failed
+            }
+        solves = {k: _Solve(head["notes"][str(k)], head["runs"][str(k)]) for k in solved}
+        return cls(prices, summary, results or _UnsavedResults(solves), errors)
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
-        first = next(iter(self.results.values()))
-        prices = pd.concat([first.buses["name"], self.prices], axis=1).reset_index()
+        prices = pd.concat([self._names, self.prices], axis=1).reset_index()
         measured = self.summary["mean_error"].notna().any()
         shown = dict(list(_HEADINGS.items())[: None if measured else 5])
         headings, decimals = zip(*shown.values())
@@ -89,10 +149,11 @@ class Comparison(Report):
         summary["failed"] = self.summary["status"].replace("ok", "").to_numpy()
         title = "Methods, with price errors against acopf in $/MWh" if measured else "Methods"
         sections = [
-            Section(f"Prices on {first.run['case'] or 'the case'} in $/MWh", prices),
+            Section(f"Prices on {self._case or 'the case'} in $/MWh", prices),
             Section(title, summary, [*decimals, 0]),
         ]
-        return "", sections, [f"{k}: {note}" for k, r in self.results.items() for note in r.notes]
+        notes = [f"{k}: {note}" for k, solve in self._solves.items() for note in solve.notes]
+        return "", sections, notes + [_LACKING] * isinstance(self.results, _UnsavedResults)
 
 
 @showing(CompareKeywords)

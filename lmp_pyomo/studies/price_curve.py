@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,9 @@ from lmp_pyomo.clearing.row_generation import define_all_flows
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.errors import InfeasibleError, SolverError, UnboundedError, UsageError
+from lmp_pyomo.files.column_types import by_ids, indexed, kinds_of, laid_out, layout_of
 from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.files.export import number
 from lmp_pyomo.keywords import AddonKeywords, showing
 from lmp_pyomo.methods.registry import METHODS
 from lmp_pyomo.modeling.frozen_inputs import kinds_among
@@ -26,7 +28,7 @@ from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.modeling.model_info import loads, model_info
 from lmp_pyomo.notes import warn
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.report import Exported, Report, Section, lacking
 from lmp_pyomo.sensitivity.parametric import region
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
@@ -41,6 +43,10 @@ NOT_CONVEX = (
     "must be linear in demand too"
 )
 WITHIN = 0.4142  # where a gap is probed; no round share, as breakpoints tend to lie at those
+_OLDER = {
+    "events": {"load_mw": "f"} | kinds_of("prices starts_binding stops_binding"),
+    "prices": {"load_mw": "f"},
+}
 
 
 @dataclass(eq=False, repr=False)
@@ -73,6 +79,7 @@ class PriceCurve(Report):
     events: pd.DataFrame
     _title: str
     _names: pd.Series = field(default_factory=lambda: pd.Series(dtype=str))
+    _notes: list[str] = field(default_factory=list)
 
     def at(self, load_mw: float) -> pd.Series:
         """Read the prices off the curve. At a breakpoint they are those just above it.
@@ -108,10 +115,30 @@ class PriceCurve(Report):
         share = (load_mw - start) / (end - start)
         return (ends.iloc[0] + share * (ends.iloc[1] - ends.iloc[0])).rename("lmp")
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    def _exported(self) -> Exported:
         values: dict[str, object] = {k: getattr(self, k) for k in ("min_load_mw", "max_load_mw")}
         values["breakpoints_mw"] = self.breakpoints_mw.tolist()
-        return values, {"events": self.events, "prices": self.prices.reset_index()}
+        tables = {"events": self.events, "prices": self.prices.reset_index()}
+        tables["case_buses"] = self._names.rename("name").rename_axis("bus").reset_index()
+        values |= {"case": self._title, "notes": self._notes, "layout": layout_of(tables)}
+        return values, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> PriceCurve:
+        tables = laid_out(head, tables, _OLDER)
+        prices, breakpoints = (
+            by_ids(tables["prices"], "bus"),
+            np.array(head["breakpoints_mw"], float),
+        )
+        if len(prices) != 2 * len(breakpoints) + 2:
+            raise ValueError("its prices do not match its breakpoints")
+        if "layout" in head:
+            about = head["case"], indexed(tables["case_buses"])["name"], head["notes"]
+        else:
+            note = lacking("the names of the case and its buses")
+            about = "The case", pd.Series("", prices.columns, name="name"), [note]
+        span = number(head["min_load_mw"]), number(head["max_load_mw"])
+        return cls(breakpoints, *span, prices, tables["events"], *about)
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         prices, unit = self.prices, "Prices in $/MWh at the ends of each stretch"
@@ -126,7 +153,7 @@ class PriceCurve(Report):
         return (
             f"{self._title}: any load from {self.min_load_mw:,.4f} MW up{most} can be served",
             [Section(unit, prices.reset_index()), Section("What changes", self.events)],
-            [],
+            self._notes,
         )
 
 

@@ -12,11 +12,21 @@ import pandas as pd
 from lmp_pyomo.arguments import is_list, is_number, require
 from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.errors import UsageError
+from lmp_pyomo.files.column_types import ColumnTypes, by_ids, indexed, kinds_of, laid_out, layout_of
 from lmp_pyomo.pricing.decomposition import PARTS
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.report import Exported, Report, Section
 
 SAMPLED = "monte-carlo"
 QUANTILES = (0.05, 0.5, 0.95)
+
+
+def _older_columns(sampled: bool) -> ColumnTypes:
+    unit = kinds_of(integers="sample" if sampled else "point")
+    solves = unit | kinds_of("status message", "", "cost") | {"degenerate": "b"}
+    types = {"buses": kinds_of("name", "bus"), "parts": kinds_of(integers="bus")}
+    types |= {"solves": solves, "inputs": unit, "lmp": unit}
+    branches = kinds_of("", "branch from_bus to_bus", "binding")
+    return types | ({"branches": branches} if sampled else {})
 
 
 @dataclass(eq=False, repr=False)
@@ -60,7 +70,7 @@ class PriceDistribution(Report):
     notes: list[str]
     run: dict[str, Any]
     _names: pd.Series
-    _ends: pd.DataFrame
+    _ends: pd.DataFrame | None  # of the branches; an older file has them only beside `binding`
 
     @property
     def failed(self) -> int:
@@ -115,17 +125,55 @@ class PriceDistribution(Report):
             table = table.join(self.quantiles().rename(columns="{:.0%}".format))
         return table.reset_index()
 
+    def _branches(self, heading: str) -> pd.DataFrame:
+        return pd.DataFrame(self._ends).assign(**{heading: self.binding})
+
     def _parts(self, names: list[str]) -> pd.DataFrame:
         tables = {"mean": self.parts_mean, "std": self.parts_std}
         columns = {f"{part}_{k}": table[part] for part in names for k, table in tables.items()}
         return pd.DataFrame(columns).reset_index()
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+    def _exported(self) -> Exported:
         tables = {"buses": self._buses(), "parts": self._parts(PARTS)}
         if self.binding is not None:
-            tables["branches"] = self._ends.assign(binding=self.binding).reset_index()
+            tables["branches"] = self._branches("binding").reset_index()
+        elif self._ends is not None:
+            tables["case_branches"] = self._ends.reset_index()
         tables |= {name: getattr(self, name).reset_index() for name in ("solves", "inputs", "lmp")}
-        return {"failed": self.failed, "notes": self.notes, "run": self.run}, tables
+        values = {"failed": self.failed, "notes": self.notes, "run": self.run}
+        return values | {"layout": layout_of(tables)}, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> PriceDistribution:
+        sampled = head["run"]["scheme"] == SAMPLED
+        tables = laid_out(head, tables, _older_columns(sampled))
+        buses, parts, solves, inputs = (
+            indexed(tables[name]) for name in ("buses", "parts", "solves", "inputs")
+        )
+        prices = by_ids(tables["lmp"], "bus")
+        if not (prices.index.equals(solves.index) and prices.columns.equals(buses.index)):
+            raise ValueError("its table lmp does not match its tables solves and buses")
+        branches = tables.get("branches", tables.get("case_branches"))
+
+        def of_parts(figure: str) -> pd.DataFrame:
+            return pd.DataFrame({part: parts[f"{part}_{figure}"] for part in PARTS})
+
+        return cls(
+            mean=buses["mean"].rename("lmp"),
+            std=buses["std"].rename("lmp"),
+            parts_mean=of_parts("mean"),
+            parts_std=of_parts("std"),
+            mean_stderr=buses["mean_stderr"].rename("lmp") if sampled else None,
+            std_stderr=buses["std_stderr"].rename("lmp") if sampled else None,
+            binding=indexed(tables["branches"])["binding"] if sampled else None,
+            solves=solves,
+            inputs=inputs.set_axis(pd.Index(list(inputs.columns)), axis=1),
+            lmp=prices,
+            notes=head["notes"],
+            run=head["run"],
+            _names=buses["name"],
+            _ends=None if branches is None else indexed(branches)[["from_bus", "to_bus"]],
+        )
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         sizes = self.parts_mean.abs().max() + self.parts_std.max()
@@ -135,7 +183,7 @@ class PriceDistribution(Report):
             Section("Their parts", self._parts(parts)),
         ]
         if self.binding is not None:
-            rows = self._ends.assign(chance=self.binding)[self.binding > 0]
+            rows = self._branches("chance")[self.binding > 0]
             rows = rows.sort_values("chance", ascending=False, kind="stable").reset_index()
             sections.append(Section("Branches that bind", rows))
         total = len(self.solves)

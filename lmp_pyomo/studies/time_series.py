@@ -24,12 +24,13 @@ from lmp_pyomo.case import CaseLike
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.files.disk import StrPath
+from lmp_pyomo.files.period_labels import as_column, with_periods
 from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.binding_limits import by_period
-from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.report import Exported, Report, Section, lacking
+from lmp_pyomo.studies import series_saving
 from lmp_pyomo.studies.profiles import Names, Profile, ProfileOptions, match_periods, read_profile
 from lmp_pyomo.studies.profiles.generators import read_availability, read_offer_prices
 from lmp_pyomo.studies.profiles.loads import read_loads
@@ -53,7 +54,8 @@ class TimeSeries(Report):
     load_mw, dispatch, flows, link_flows : DataFrame
         MW by bus, by generator, by branch and by link.
     binding : DataFrame
-        A row for each transmission limit that has a shadow price in a `period`.
+        A row for each transmission limit that has a shadow price in a `period`, indexed by that
+        period's position. It and `link_flows` are None if an earlier release saved the series.
     periods : DataFrame
         Each period's `status`, its `cost` in $/h, whether it is `degenerate`, and its `message`.
     notes : list of str
@@ -84,6 +86,7 @@ class TimeSeries(Report):
     link_flows: pd.DataFrame | None = None
     binding: pd.DataFrame | None = None
     _network: dict[str, pd.DataFrame] | None = None  # the ends of branches and links
+    _zones: pd.DataFrame | None = None  # `by_zone()`, from an older file that lacks the buses
 
     @property
     def status(self) -> pd.Series:
@@ -114,9 +117,12 @@ class TimeSeries(Report):
         >>> series.by_zone({2: "west", 3: "west"})["west"].round(2).tolist()
         [10.0, 25.19]
         """
+        older = "" if self._zones is None else ". " + lacking("the buses' names and other columns")
         if isinstance(zones, str):
-            if zones not in self._buses:
-                raise UsageError(f"zones: the case's buses have no column {zones!r}")
+            if self._zones is not None and zones == "zone":
+                return self._zones.copy()
+            if older or zones not in self._buses:
+                raise UsageError(f"zones: the case's buses have no column {zones!r}{older}")
             groups = self._buses[zones]
         else:
             takes = "the name of a column of the case's buses, or a mapping of buses to zones"
@@ -126,7 +132,7 @@ class TimeSeries(Report):
             names = Names(self._buses)
             ids = [names.find(bus) for bus, _ in zones.items()]
             for bus in (bus for (bus, _), found in zip(zones.items(), ids) if found is None):
-                raise UsageError(f"zones: {bus!r} is not among the case's buses")
+                raise UsageError(f"zones: {bus!r} is not among the case's buses{older}")
             groups = pd.Series([zone for _, zone in zones.items()], ids, name="zone")
         weights = self.load_mw.clip(lower=0).where(self.lmp.notna())
         prices = {
@@ -142,20 +148,12 @@ class TimeSeries(Report):
     def _title(self) -> str:
         return f"{self.run['case'] or 'The case'} by {self.run['method']}"
 
-    def _dated(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Move the periods to a first column of numbers or texts, which every format can hold."""
-        index = table.index
-        plain = index.dtype.kind in "if"
-        table = table.reset_index(drop=True).rename(columns=str)
-        table.insert(0, "period", index if plain else [str(label) for label in index])
-        return table
+    def _exported(self) -> Exported:
+        return series_saving.exported(vars(self), self.by_zone())
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        names = ["periods", "lmp", *PARTS, "load_mw", "dispatch", "flows"]
-        tables = {name: getattr(self, name) for name in names} | {"zones": self.by_zone()}
-        return {"notes": self.notes, "run": self.run}, {
-            k: self._dated(t) for k, t in tables.items()
-        }
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> TimeSeries:
+        return cls(**series_saving.imported(head, tables))
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         solved, lmp = self.status == SOLVED, self.lmp
@@ -167,11 +165,10 @@ class TimeSeries(Report):
         )
         buses = self._buses[["name"]].assign(mean=lmp.mean(), lowest=lmp.min(), highest=lmp.max())
         sections = [
-            Section("Periods, in $/h, MW and $/MWh", self._dated(rows), 2),
+            Section("Periods, in $/h, MW and $/MWh", with_periods(rows, as_column(rows.index)), 2),
             Section("Prices over the solved periods, in $/MWh", buses.reset_index(), 2),
         ]
-        if self._buses["zone"].nunique() > 1:
-            zones = self.by_zone()
+        if (zones := self.by_zone()).shape[1] > 1:
             over = pd.DataFrame(
                 {"mean": zones.mean(), "lowest": zones.min(), "highest": zones.max()}
             )

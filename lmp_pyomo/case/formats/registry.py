@@ -25,6 +25,7 @@ _READERS |= {".raw": foreign.read_raw_file, ".aux": foreign.read_aux_file}
 _READERS |= {".pwb": foreign.read_pwb_file}
 _READERS |= dict.fromkeys((".rawx", ".json"), foreign.read_json_file)
 _READERS |= dict.fromkeys((".cdf", ".cf", ".txt"), foreign.read_cdf_file)
+CASE_SUFFIXES = tuple(_READERS)
 # What to do with a file that is not read, by suffix.
 _ADVICE = {".csv": "for CSV tables, give their folder"}
 _ADVICE |= dict.fromkeys((".xls", ".xlsb", ".xlsm", ".ods"), "save the workbook as .xlsx")

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.files.column_types import column_types, with_types
+from lmp_pyomo.files.column_types import indexed, laid_out, layout_of
+from lmp_pyomo.files.export import number
+from lmp_pyomo.files.keys import as_key, plain
+from lmp_pyomo.files.period_labels import label_layout, labels_among, restored_labels, with_periods
 from lmp_pyomo.studies.day_ahead.ledger import Ledger
 from lmp_pyomo.studies.day_ahead.reading import as_index, as_labels
-from lmp_pyomo.studies.profiles.time_zones import find_zone
 
 KIND = "day-ahead"
 # The table of the case whose ids are the columns of each table by period.
@@ -36,8 +38,7 @@ def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame
     index, ledger = day["lmp"].index, day["_ledger"]
     tables = {}
     for name in (name for name in ("periods", *FRAMES) if day[name] is not None):
-        tables[name] = day[name].reset_index(drop=True).rename(columns=str)
-        tables[name].insert(0, "period", as_labels(index))
+        tables[name] = with_periods(day[name], as_labels(index))
     tables["windows"] = (
         day["windows"].assign(first=as_labels(day["windows"]["first"])).reset_index()
     )
@@ -54,29 +55,12 @@ def exported(day: Attributes) -> tuple[dict[str, object], dict[str, pd.DataFrame
         tables[key] = day["tables"][name].assign(period=as_labels(day["tables"][name]["period"]))
     tables["duals"], constraints = _long_duals(day["_duals"])
     values = {name: day[name] for name in (*FIGURES, "pricing", "hours", "notes", "run")}
-    zone = getattr(index, "tz", None)
-    values["layout"] = {
-        "periods": {
-            "type": "date" if index.inferred_type == "date" else str(index.dtype),
-            "zone": zone and str(zone),
-            "name": _plain(index.name),
-        },
-        "columns": column_types(tables),
+    values["layout"] = layout_of(tables) | {
+        "periods": label_layout(index),
         "reports": reports,
         "constraints": constraints,
     }
     return values, tables
-
-
-def _plain(key: object) -> object:
-    if isinstance(key, tuple):
-        return [_plain(part) for part in key]
-    key = key.item() if isinstance(key, np.generic) else key
-    return key if key is None or isinstance(key, str | int | float) else str(key)
-
-
-def _key(plain: object) -> Hashable:
-    return tuple(map(_key, plain)) if isinstance(plain, list) else plain
 
 
 def _long_duals(
@@ -86,7 +70,7 @@ def _long_duals(
     rows, constraints = [], dict[str, object]()
     for name, table in duals.items():
         by_period = isinstance(table, pd.DataFrame)
-        keys = [_plain(key) for key in (table.columns if by_period else table.index)]
+        keys = [plain(key) for key in (table.columns if by_period else table.index)]
         constraints[name] = {"by_period": by_period, "keys": keys}
         texts, values = list(map(json.dumps, keys)), np.atleast_2d(table.to_numpy(float))
         rows += [(name, t, texts[n], values[t, n]) for t, n in np.argwhere(values != 0).tolist()]
@@ -97,45 +81,31 @@ def _long_duals(
 def imported(head: Mapping[str, Any], saved: Mapping[str, pd.DataFrame]) -> Attributes:
     """Return the attributes of the result that `exported` gave these values and tables for."""
     layout = head["layout"]
-    tables = with_types(saved, layout["columns"])
+    tables = laid_out(head, saved)
+    column = tables["periods"]["period"]
+    index = restored_labels(column, layout["periods"])
 
     def periods(labels: pd.Series) -> pd.Index:
-        return _periods(labels, layout["periods"])
+        return labels_among(labels, column, index)
 
-    def indexed(name: str) -> pd.DataFrame:
-        return tables[name].set_index(tables[name].columns[0])
-
-    index = periods(tables["periods"]["period"])
-    day: Attributes = {
-        name: np.nan if head[name] is None else float(head[name]) for name in FIGURES
-    }
+    day: Attributes = {name: number(head[name]) for name in FIGURES}
     day |= {name: head[name] for name in ("pricing", "hours", "notes", "run")}
-    day["_elements"] = {name: indexed(f"case_{name}") for name in ("bids", *FRAMES.values())}
-    day["periods"] = indexed("periods").set_axis(index)
+    day["_elements"] = {
+        name: indexed(tables[f"case_{name}"]) for name in ("bids", *FRAMES.values())
+    }
+    day["periods"] = indexed(tables["periods"]).set_axis(index)
     for name in FRAMES.keys() & tables.keys():
         ids = day["_elements"][FRAMES[name]].index
-        day[name] = indexed(name)[list(map(str, ids))].set_axis(index).set_axis(ids, axis=1)
-    day["windows"] = indexed("windows").assign(first=periods(tables["windows"]["first"]))
+        day[name] = indexed(tables[name])[list(map(str, ids))].set_axis(index).set_axis(ids, axis=1)
+    day["windows"] = indexed(tables["windows"]).assign(first=periods(tables["windows"]["first"]))
     day["tables"] = {
         name: tables[key].assign(period=periods(tables[key]["period"]))
         for key, name in layout["reports"].items()
     }
-    *by_element, totals = (indexed(f"money_{one.name}") for one in fields(Ledger))
+    *by_element, totals = (indexed(tables[f"money_{one.name}"]) for one in fields(Ledger))
     day["_ledger"] = Ledger(*by_element, totals["amount"])  # type: ignore[call-arg]
     day["_duals"] = _wide_duals(tables["duals"], layout["constraints"], index)
     return day
-
-
-def _periods(labels: pd.Series, layout: Mapping[str, Any]) -> pd.Index:
-    index = pd.Index(labels).rename(_key(layout["name"]))
-    if zone := layout["zone"]:
-        index = pd.to_datetime(index, utc=True, format="ISO8601")
-        index = index.tz_convert(find_zone(zone) or "UTC")
-    elif layout["type"] == "date":
-        index = pd.Index(pd.to_datetime(index).date, name=index.name)
-    elif layout["type"].startswith(("datetime", "timedelta", "period")):
-        index = index.astype(layout["type"])
-    return index
 
 
 def _wide_duals(
@@ -143,7 +113,7 @@ def _wide_duals(
 ) -> dict[str, pd.DataFrame | pd.Series]:
     found, by_name = {}, dict(list(rows.groupby("constraint")))
     for name, layout in constraints.items():
-        own, keys = by_name.get(name, rows.iloc[:0]), as_index(map(_key, layout["keys"]))
+        own, keys = by_name.get(name, rows.iloc[:0]), as_index(map(as_key, layout["keys"]))
         where = {json.dumps(key): n for n, key in enumerate(layout["keys"])}
         values = np.zeros((len(index) if layout["by_period"] else 1, len(keys)))
         values[own["position"], [where[text] for text in own["index"]]] = own["dual"]

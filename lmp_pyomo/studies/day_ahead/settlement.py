@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.report import Report, Section
+from lmp_pyomo.files.column_types import indexed, kinds_of, laid_out, layout_of
+from lmp_pyomo.files.export import number
+from lmp_pyomo.report import Exported, Report, Section
 from lmp_pyomo.studies.day_ahead.ledger import SOURCES, Ledger
 
 if TYPE_CHECKING:
@@ -25,6 +27,14 @@ TOTALS = {
     "transmission_shortfall": "Transmission shortfall",
     "other_shortfall": "Shortfall on reserve and other shared limits",
     "dual_value": "Dual value",
+}
+_TABLES = ("generators", "storage", "loads", "bids")
+_OLDER = {
+    "generators": kinds_of("name", "generator bus", "payment make_whole lost_opportunity"),
+    "storage": kinds_of("name", "store bus", "payment make_whole lost_opportunity"),
+    "loads": kinds_of("name", "bus", "mwh payment uplift"),
+    "bids": kinds_of("", "bid bus", "mwh payment uplift"),
+    "operator": kinds_of("source", "", "amount"),
 }
 _UNKNOWN = "A lost opportunity is unknown, because a participant's own problem is not convex."
 
@@ -84,10 +94,20 @@ class DaySettlement(Report):
     dual_value: float
     _title: str
 
-    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
-        tables = ("generators", "storage", "loads", "bids", "operator")
+    def _exported(self) -> Exported:
+        tables = {name: getattr(self, name).reset_index() for name in (*_TABLES, "operator")}
         values = {name: getattr(self, name) for name in TOTALS}
-        return values, {name: getattr(self, name).reset_index() for name in tables}
+        return values | {"title": self._title, "layout": layout_of(tables)}, tables
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> DaySettlement:
+        tables = laid_out(head, tables, _OLDER)
+        return cls(
+            **{name: indexed(tables[name]) for name in _TABLES},
+            **{name: number(head[name]) for name in TOTALS},
+            operator=indexed(tables["operator"])["amount"],
+            _title=head.get("title", "A day whose file names no case"),
+        )
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         sources = self.operator[self.operator.abs() >= 0.005]
