@@ -104,7 +104,7 @@ def restored_labels(cells: pd.Series, layout: Mapping[str, Any]) -> pd.Index:
         # The text of a week names its first and its last day.
         index = pd.Index([text.split("/")[0] for text in cells]).astype(kind)
     else:
-        index = pd.Index(cells) if kind in ("object", "str") else pd.Index(cells).astype(kind)
+        index = pd.Index(cells).astype(kind)
     if layout.get("step"):
         with suppress(ValueError):  # pandas has renamed its steps, and holidays have no name
             index = type(index)(index, freq=layout["step"])
@@ -113,6 +113,8 @@ def restored_labels(cells: pd.Series, layout: Mapping[str, Any]) -> pd.Index:
 
 def labels_among(cells: pd.Series, column: pd.Series, index: pd.Index) -> pd.Index:
     """Restore the labels of some periods, given the saved `column` of all and their `index`."""
+    if isinstance(index, pd.DatetimeIndex):  # one table may write the seconds, and another not
+        return restored_labels(cells, label_layout(index) | {"step": None})
     positions = {label: n for n, label in enumerate(column)}
     return index.to_flat_index()[np.array([positions[label] for label in cells], dtype=int)]
 
