@@ -40,7 +40,8 @@ class PriceDistribution(Report):
     parts_mean, parts_std : DataFrame
         The same for each of its five parts.
     mean_stderr, std_stderr : Series or None
-        The standard errors of `mean` and `std`. Only Monte Carlo gives them.
+        The standard errors of `mean` and `std`. Only Monte Carlo gives them. Where a price never
+        varied they are 0, and a note says how likely another price may still be.
     binding : Series or None
         Each branch's chance of having a shadow price. Only Monte Carlo gives it.
     solves, inputs, lmp : DataFrame

@@ -30,6 +30,8 @@ from lmp_pyomo.studies.sampling import Marginal, draws, points
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+ALIKE = 1e-4  # $/MWh; sampled prices that lie closer together differ by solver noise alone
+
 
 def _marginals(job: BatchJob, load_std: float, uncertain: object) -> dict[Input, Marginal]:
     grid, found = job.grid, {}
@@ -163,6 +165,26 @@ def _standard_errors(prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(variance / count), spread / (2 * np.sqrt(variance)).clip(min=1e-12)
 
 
+def _notes_on_steady_prices(runner: BatchRunner, prices: np.ndarray, buses: pd.Index) -> list[str]:
+    """Say what the solved samples rule out where a price never varied, and so has no error.
+
+    The samples are independent of each other, even where the inputs within one are correlated.
+    """
+    count = len(prices)
+    if count < 2 or not (steady := np.ptp(prices, axis=0) <= ALIKE).any():
+        return []
+    everywhere = (steady | np.isnan(prices).all(axis=0)).all()
+    failed = count < len(runner.rows)
+    where = "the same prices" if everywhere else f"the same price at bus {listing(buses[steady])}"
+    other = "any other prices" if everywhere else "another price at any one such bus"
+    return [
+        f"All {count:,} {'solved ' * failed}samples gave {where}, to within {ALIKE:g} $/MWh. A "
+        f"standard error of 0 does not rule out a rare step: with 95% confidence, the chance of "
+        f"{other}{', given that the market clears,' * failed} is below "
+        f"{100 * (1 - 0.05 ** (1 / count)):.3g}%."
+    ]
+
+
 @showing(SolveKeywords)
 def probabilistic(
     case: CaseLike | pyo.Block,
@@ -253,13 +275,13 @@ def probabilistic(
     runner.run |= settings | {"load_std": float(load_std)}
     _warn_of_range(runner, marginals, scheme)
     solved = runner.solve(workers, out, progress, PriceDistribution._kind)
-    found = _summary(runner, solved, None if scheme == SAMPLED else weights)
+    found = _summary(runner, solved, None if scheme == SAMPLED else weights, bool(varying))
     runner.finish(found, out)
     return found
 
 
 def _summary(
-    runner: BatchRunner, solved: BatchResults, weights: np.ndarray | None
+    runner: BatchRunner, solved: BatchResults, weights: np.ndarray | None, uncertain: bool
 ) -> PriceDistribution:
     case, numbers, solves = runner.job.grid.case, solved.numbers, runner.table(solved)
     buses, good, names = case.buses.index, (solves["status"] == SOLVED).to_numpy(), ["lmp", *PARTS]
@@ -269,6 +291,8 @@ def _summary(
         moments = {name: _sampled(numbers[name][good]) for name in names}
         errors = _standard_errors(numbers["lmp"][good])
         mean_stderr, std_stderr = (pd.Series(error, buses, name="lmp") for error in errors)
+        if uncertain:  # otherwise the prices are certain, however few the samples
+            runner.notes += _notes_on_steady_prices(runner, numbers["lmp"][good], buses)
         binding = pd.DataFrame(numbers["binding"][good], columns=case.branches.index).mean()
         binding = binding.rename("binding")
     else:
