@@ -31,6 +31,8 @@ class Result(ResultData):
     ----------
     cost : float
         The value of the objective, in $/h.
+    lmp : Series
+        The price at each bus, in $/MWh. It is short for `buses["lmp"]`.
     buses : DataFrame
         `lmp` and its parts `energy`, `loss`, `congestion`, `voltage` and `other`, in $/MWh, with
         each bus's load, angle and voltage.

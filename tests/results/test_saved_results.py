@@ -44,6 +44,12 @@ def test_format_version_1_still_opens(suffix):
     assert result.generators.at[2, "name"] == "Park City"
 
 
+def test_lmp_is_the_column_of_prices():
+    for result in (lmp.solve("pjm5", "iterative"), lmp.load_result(SAVED / "version1.json")):
+        pd.testing.assert_series_equal(result.lmp, result.buses["lmp"])
+        close(result.lmp[[4, 5]], [35, 10])
+
+
 def test_a_formula_stays_text(tmp_path):
     case = lmp.load_case("pjm5")
     case.buses.loc[1, "name"] = "=1+1"
