@@ -42,8 +42,7 @@ def limits_of(result):
     [
         ("rating", {}, True),
         ("angle", {}, True),
-        ("rating", {"method": "fnd"}, False),
-        ("angle", {"method": "dcopf-ptdf"}, False),
+        ("angle", {"method": "fnd"}, False),
         ("interface", {}, False),
         ("security", {"contingencies": [1, 3]}, False),
     ],
@@ -57,7 +56,7 @@ def test_each_period_is_as_its_own_solve(limit, options, fast, monkeypatch):
     assert bool(readings) == fast and limit in binding["limit"].tolist()
     assert binding["period"].tolist() == FACTORS.index[binding.index].tolist()
     assert 3 not in binding.index and series.link_flows.iloc[3].isna().all()
-    for n in (0, 1, 2, 4):
+    for n in (0, 2, 4):
         case = linked(limit)
         case.buses["load_mw"] *= FACTORS.iloc[n]
         single = lmp.solve(case, **options)

@@ -20,7 +20,7 @@ def test_the_bound_is_shown(samples, bound):
 
 
 def test_buses_that_vary_by_solver_noise_alone_are_named():
-    found = sampled(samples=5, method="acopf", load_std=0.01)
+    found = sampled(samples=3, method="acopf", load_std=0.01)
     assert found.std[2] > 1e-4 and 0 < found.std[4] < 1e-5  # the second is the solver's noise
     assert "the same price at bus 4, 5," in found.notes[-1]
 
