@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from lmp_pyomo.case import Case, load_case
     from lmp_pyomo.methods.registry import model_file
     from lmp_pyomo.results.result import Result
+    from lmp_pyomo.studies.case_comparison.api import compare_cases
+    from lmp_pyomo.studies.case_comparison.result import CaseComparison
     from lmp_pyomo.studies.comparison import Comparison, compare
     from lmp_pyomo.studies.congestion_cost import congestion_cost
     from lmp_pyomo.studies.day_ahead.api import build_day_ahead, day_ahead
@@ -39,6 +41,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Case",
+    "CaseComparison",
     "CaseError",
     "Comparison",
     "ConvergenceError",
@@ -61,6 +64,7 @@ __all__ = [
     "build",
     "build_day_ahead",
     "compare",
+    "compare_cases",
     "congestion_cost",
     "day_ahead",
     "load_case",
@@ -84,6 +88,8 @@ _HOMES = {
     "studies.day_ahead.api": ("build_day_ahead", "day_ahead"),
     "studies.day_ahead.result": ("DayAhead",),
     "studies.loading": ("load_result",),
+    "studies.case_comparison.api": ("compare_cases",),
+    "studies.case_comparison.result": ("CaseComparison",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
     "studies.horizons": ("Horizon", "load_horizon"),

@@ -26,6 +26,7 @@ from lmp_pyomo.notes import warn
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solving import SHAPING, checked_options
+from lmp_pyomo.studies.solving_each import attempt_each
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -152,15 +153,12 @@ def compare(
         checked_options(next(iter(records.values())), {name: arguments[name]})
     case = load_case(case)
     buses = checked_without(case).buses.index
-    results, errors = {}, {}
-    for label, method in labelled.items():
+
+    def solved(label: str) -> Result:
         own = {name: value for name, value in arguments.items() if name in takes[label]}
-        try:
-            results[label] = solve(case, method, **own)
-        except UsageError:
-            raise
-        except LmpError as error:
-            errors[label] = error
+        return solve(case, labelled[label], **own)
+
+    results, errors = attempt_each(labelled, solved)
     if not results:
         raise next(iter(errors.values()))
     for label, failure in errors.items():

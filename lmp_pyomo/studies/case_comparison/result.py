@@ -1,0 +1,60 @@
+"""What `compare_cases` returns."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from lmp_pyomo.errors import LmpError
+from lmp_pyomo.report import Report, Section
+from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.case_comparison import sections
+from lmp_pyomo.studies.case_comparison.comparison_data import ComparisonData
+
+
+class CaseComparison(ComparisonData, Report):
+    """Several cases side by side, and their changes from the first. `compare_cases` returns it.
+
+    Elements are matched by id. One that a case lacks has NaN there, as has all of a case that
+    failed. A generator or a branch that is out of service has 0.
+
+    Attributes
+    ----------
+    prices : DataFrame
+        Buses by cases, in $/MWh.
+    parts : DataFrame
+        Buses by cases and parts, in $/MWh, so that `parts["after"]` has a column for each part.
+    dispatch, flows : DataFrame
+        Generators by cases, and branches by cases, in MW.
+    load_payments, profits : DataFrame
+        Buses by cases, and generators by cases, in $/h.
+    totals : DataFrame
+        Each case's load and losses in MW, and its cost, payments, profit and rent in $/h.
+    changes : object
+        It has the seven tables above, as each later case less the first: `changes.prices` and so on.
+    limits : DataFrame
+        A row for each later case and each limit that binds in it or in the first. Its `change` is
+        "starts", "stops", "reverses" or "stays".
+    elements : DataFrame
+        The state in each case, such as "out of service" or "missing", of the elements that differ.
+    names : list of str
+        The cases, in the order given.
+    results : dict of Result
+        The result of each case that was solved.
+    errors : dict of LmpError
+        The error of each case that failed.
+    notes : list of str
+        What the reader should know, including the text of each warning.
+
+    Examples
+    --------
+    >>> peak = lmp.load_case("triangle")
+    >>> peak.buses.loc[3, "load_mw"] += 10
+    >>> found = lmp.compare_cases({"usual": "triangle", "peak": peak})
+    >>> found.changes.dispatch["peak"].round(2).tolist()
+    [0.0, 0.0, 10.0]
+    """
+
+    _kind = "case comparison"
+
+    def _shown(self) -> tuple[str, list[Section], list[str]]:
+        return self._title, sections.of(self), self.notes
