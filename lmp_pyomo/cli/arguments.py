@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lmp_pyomo._version import __version__
+from lmp_pyomo.cli.variant_flags import add_variant_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
 METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, iterative-ac, tlf, acopf, or a .py file"
@@ -249,6 +250,10 @@ def parser() -> ArgumentParser:
         help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
     )
     _add_clearing_flags(compare, methods="")
+
+    cases = verb("compare-cases", "show what an outage, more load or another case changes")
+    _add_clearing_flags(cases, plots=["prices", "network"])
+    add_variant_flags(cases)
 
     settle = verb("settle", "show who pays, who is paid, and what the operator keeps")
     _add_clearing_flags(settle)

@@ -23,6 +23,7 @@ from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.cli import plots
 from lmp_pyomo.cli.arguments import OPTIONS
 from lmp_pyomo.cli.day_ahead import DayReport, read_source
+from lmp_pyomo.cli.variants import read_cases
 from lmp_pyomo.errors import SolverError, UsageError
 from lmp_pyomo.files.export import check_output, records
 from lmp_pyomo.notes import ignoring_degeneracy
@@ -102,6 +103,14 @@ def compare(arguments: Namespace) -> int:
     methods = arguments.methods and [m for word in arguments.methods for m in word.split(",")]
     found = lmp.compare(arguments.case, methods, **_prepare(arguments, "comparison"))
     _output(arguments, found, plot.comparison)
+    return 1 if found.errors else 0
+
+
+def compare_cases(arguments: Namespace) -> int:
+    options = _prepare(arguments, "case comparison")
+    found = lmp.compare_cases(read_cases(arguments), arguments.method, **options)
+    picture = plot.network_changes if arguments.plot_kind == "network" else plot.price_changes
+    _output(Namespace(**vars(arguments) | {"plot_kind": None}), found, picture)
     return 1 if found.errors else 0
 
 
@@ -267,6 +276,7 @@ def solvers(arguments: Namespace) -> int:
 COMMANDS = {
     "solve": solve,
     "compare": compare,
+    "compare-cases": compare_cases,
     "settle": settle,
     "congestion": congestion,
     "explain": explain,

@@ -5,6 +5,8 @@ The plots of a day-ahead market also take `ax=`.
 """
 
 from lmp_pyomo.plot.buses import comparison, distribution, prices
+from lmp_pyomo.plot.case_network import network_changes
+from lmp_pyomo.plot.case_prices import price_changes
 from lmp_pyomo.plot.commitment_map import commitment
 from lmp_pyomo.plot.convergence_history import convergence
 from lmp_pyomo.plot.dispatch_stack import dispatch
@@ -22,7 +24,9 @@ __all__ = [
     "distribution",
     "heat_map",
     "network",
+    "network_changes",
     "offers",
+    "price_changes",
     "prices",
     "prices_by_rule",
     "series",

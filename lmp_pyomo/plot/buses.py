@@ -30,8 +30,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
+_PART_COLOURS = dict(zip(PARTS, (0, 1, 2, 4, 5)))
 
-class _BusAxis:
+
+class BusAxis:
     """The horizontal axis, with one place for each bus.
 
     A few buses keep the case's order and get ticks. Many are sorted by `price`, as their points
@@ -53,7 +55,21 @@ class _BusAxis:
         face = "none" if self.few else None
         axes.plot(self.at, self.values(column), linestyle="none", mfc=face, label=label, **style)
 
-    def finish(self, axes: Axes, label: str) -> None:
+    def mark_parts(self, axes: Axes, parts: pd.DataFrame) -> None:
+        """Stack the parts of a price as bars, or for many buses draw them as points."""
+        tops, bottoms = np.zeros((2, len(self.at)))
+        for part, column in parts.items():
+            if not self.few:
+                self.mark(axes, column, part, _PART_COLOURS[part])
+                continue
+            values = np.nan_to_num(self.values(column))
+            start = np.where(values < 0, bottoms, tops)
+            axes.bar(self.at, values, 0.7, start, color=COLOURS[_PART_COLOURS[part]], label=part)
+            tops, bottoms = tops + values.clip(min=0), bottoms + values.clip(max=0)
+        axes.use_sticky_edges = False
+
+    def finish(self, axes: Axes, label: str, alone: bool = False) -> None:
+        """Label the axes. Unless a panel stands `alone`, only the lowest one names the buses."""
         if self.few:
             step = 1 + (len(self.at) > 30)
             names = self._names.where(np.full(len(self.at), len(self.at) <= 8), "")
@@ -63,7 +79,8 @@ class _BusAxis:
             axes.set_xticks(self.at[::step], labels[::step], rotation=90 * wide, fontsize=size)
             axes.set_xlim(0.4, len(self.at) + 0.6)
         axes.set_xlabel("Bus" if self.few else f"Buses, in order of {self._by}")
-        axes.label_outer()
+        if not alone:
+            axes.label_outer()
         finish(axes, f"{label} {PER_MWH}", markerscale=7 / self.size)
 
 
@@ -98,22 +115,12 @@ def prices(result: Result, *, figure: FigureBase | None = None) -> Figure:
     expect("prices", result, Result, "solve")
     figure, buses = blank(result._title, figure, 5.5), result.buses
     above, below = figure.subplots(2, sharex=True)
-    axis = _BusAxis(buses["name"], buses["lmp"])
+    axis = BusAxis(buses["name"], buses["lmp"])
     axis.mark(above, buses["lmp"], "lmp", 0, zorder=3)
     width = {"ms": 2 * axis.size, "markeredgewidth": 1.5}
     axis.mark(above, buses["energy"], "energy", 6, marker="_", **width)
-    tops, bottoms = np.zeros((2, len(buses)))
-    for part, n in zip(PARTS[1:], (1, 2, 4, 5)):
-        if part not in PARTS[:3] and not buses[part].abs().max() > 1e-6:
-            continue
-        if not axis.few:
-            axis.mark(below, buses[part], part, n)
-            continue
-        values = np.nan_to_num(axis.values(buses[part]))
-        start = np.where(values < 0, bottoms, tops)
-        below.bar(axis.at, values, 0.7, start, color=COLOURS[n], label=part)
-        tops, bottoms = tops + values.clip(min=0), bottoms + values.clip(max=0)
-    below.use_sticky_edges = False
+    parts = [part for part in PARTS[1:] if part in PARTS[:3] or buses[part].abs().max() > 1e-6]
+    axis.mark_parts(below, buses[parts])
     below.axhline(0, color=BLACK, linewidth=0.8)
     axis.finish(above, "Price")
     axis.finish(below, "Part of the price")
@@ -154,7 +161,7 @@ def comparison(found: Comparison, *, figure: FigureBase | None = None) -> Figure
     base = min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
     figure = blank(first.run["case"] or "The case", figure, 5.5)
     above, below = figure.subplots(2, sharex=True)
-    axis = _BusAxis(first.buses["name"], found.prices[base], f"price by {plain(base)}")
+    axis = BusAxis(first.buses["name"], found.prices[base], f"price by {plain(base)}")
     for n, method in enumerate(m for m in methods if m != base):
         gap = found.prices[method] - found.prices[base]
         axis.mark(above, found.prices[method], plain(method), n)
@@ -197,7 +204,7 @@ def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) 
     """
     expect("distribution", found, PriceDistribution, "probabilistic")
     figure = blank(found._title, figure, 5.5)
-    axis = _BusAxis(found._names, found.mean, "mean price")
+    axis = BusAxis(found._names, found.mean, "mean price")
     above, below = figure.subplots(2, sharex=True)
     if found.binding is None:
         low, high, label = found.mean - found.std, found.mean + found.std, "mean ± std"
@@ -217,7 +224,7 @@ def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) 
 
 def ranges(table: pd.DataFrame, title: str) -> Figure:
     """Draw the valid prices at each bus. A line that runs off the panel is an infinite range."""
-    figure, axis = blank(title, None), _BusAxis(table["name"], table["lmp"])
+    figure, axis = blank(title, None), BusAxis(table["name"], table["lmp"])
     axes = figure.subplots()
     finite = table[["lmp", "low", "high"]].replace([np.inf, -np.inf], np.nan)
     low, high = finite.min().min(), finite.max().max()

@@ -35,17 +35,17 @@ _COLUMNS = (["longitude", "latitude"], ["x", "y"])
 _LABEL = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 
 
-def _coordinate_columns(table: pd.DataFrame) -> list[str] | None:
+def coordinate_columns(table: pd.DataFrame) -> list[str] | None:
     return next((pair for pair in _COLUMNS if set(pair) <= set(table.columns)), None)
 
 
-def _read_coordinates(coordinates: object, names: pd.Series) -> np.ndarray:
+def read_coordinates(coordinates: object, names: pd.Series) -> np.ndarray:
     """Return each bus's point as a complex number, from the user's mapping or table."""
     form = (
         "coordinates must map buses to (x, y), or have columns x and y, or longitude and latitude"
     )
     columns = None
-    if isinstance(coordinates, pd.DataFrame) and (columns := _coordinate_columns(coordinates)):
+    if isinstance(coordinates, pd.DataFrame) and (columns := coordinate_columns(coordinates)):
         table = coordinates.set_index("bus") if "bus" in coordinates else coordinates
         pairs = table[columns].apply(pd.to_numeric, errors="coerce").to_numpy(float)
         coordinates = dict(zip(table.index, pairs))
@@ -130,23 +130,20 @@ def _draw_flows(axes: Axes, corridors: pd.DataFrame, places: np.ndarray) -> list
     return entries
 
 
-def _draw_buses(axes: Axes, buses: pd.DataFrame, places: np.ndarray) -> list[Artist]:
-    """Draw the buses and the colour bar, and return the entries for the legend."""
-    lmp, count = buses["lmp"].to_numpy(float), len(buses)
-    few, priced = count <= FEW, np.isfinite(lmp)
-    size = 420 if count <= DETAILED else 170 if few else float(np.clip(18_000 / count, 2, 80))
-    low, high, extend = colour_range(lmp, not few)
-    style: dict[str, Any] = {"s": size, "zorder": 3, "linewidths": 0.8 * few, "edgecolors": BLACK}
-    dots = axes.scatter(*_xy(places[priced]), c=lmp[priced], cmap="viridis", **style)
-    dots.set_clim(low, high)
-    axes.figure.colorbar(dots, ax=axes, extend=extend, shrink=0.8, label=f"Price {PER_MWH}")
-    for (bus, name), price, place in zip(buses["name"].items(), lmp, places if few else []):
-        words, detailed = tag(bus, name), count <= DETAILED
-        if detailed:
-            words += f"\n{round(price, 2) + 0.0:,.2f}" if np.isfinite(price) else "\nno price"
+def bus_size(count: int) -> float:
+    """Return the area of a bus's dot, in square points, on a map of `count` buses."""
+    return 420 if count <= DETAILED else 170 if count <= FEW else min(max(18_000 / count, 2), 80)
+
+
+def label_buses(axes: Axes, names: pd.Series, values: Sequence[str], places: np.ndarray) -> None:
+    """Write the buses' numbers if they are few, and their names and `values` if very few."""
+    detailed = len(names) <= DETAILED
+    for n, ((bus, name), place) in enumerate(
+        zip(names.items(), places if len(names) <= FEW else [])
+    ):
         below = detailed and place.imag < places.imag.mean() - 1e-9
         axes.annotate(
-            words if detailed else str(bus),
+            f"{tag(bus, name)}\n{values[n]}" if detailed else str(bus),
             _xy(place),
             (0, -14 if below else 14) if detailed else (6, 6),
             textcoords="offset points",
@@ -155,6 +152,34 @@ def _draw_buses(axes: Axes, buses: pd.DataFrame, places: np.ndarray) -> list[Art
             size="medium" if detailed else "small",
             bbox=_LABEL if detailed else None,
         )
+
+
+def frame(axes: Axes, places: np.ndarray) -> None:
+    """Fit a panel to the map."""
+    # Room for the labels. Margins would not do: the equal aspect takes them away.
+    extent = max(np.ptp(places.real), np.ptp(places.imag))
+    room = extent * (0.12 if len(places) <= DETAILED else 0.03)
+    corners = np.append(places + room * (1 + 1j), places - room * (1 + 1j))
+    axes.update_datalim(np.column_stack(_xy(corners)))
+    axes.margins(0.01)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_axis_off()
+
+
+def _draw_buses(axes: Axes, buses: pd.DataFrame, places: np.ndarray) -> list[Artist]:
+    """Draw the buses and the colour bar, and return the entries for the legend."""
+    lmp, count = buses["lmp"].to_numpy(float), len(buses)
+    few, priced = count <= FEW, np.isfinite(lmp)
+    size = bus_size(count)
+    low, high, extend = colour_range(lmp, not few)
+    style: dict[str, Any] = {"s": size, "zorder": 3, "linewidths": 0.8 * few, "edgecolors": BLACK}
+    dots = axes.scatter(*_xy(places[priced]), c=lmp[priced], cmap="viridis", **style)
+    dots.set_clim(low, high)
+    axes.figure.colorbar(dots, ax=axes, extend=extend, shrink=0.8, label=f"Price {PER_MWH}")
+    prices = [
+        f"{round(price, 2) + 0.0:,.2f}" if np.isfinite(price) else "no price" for price in lmp
+    ]
+    label_buses(axes, buses["name"], prices, places)
     if priced.all():
         return []
     style |= {"linewidths": 0.8, "s": min(size, 170)}
@@ -201,23 +226,16 @@ def network(
     expect("network", result, Result, "solve")
     buses, corridors = result.buses, _corridors(result)
     solved = result._solved_point  # a loaded result has none, and so no case
-    if coordinates is None and solved and _coordinate_columns(solved.grid.case.buses):
+    if coordinates is None and solved and coordinate_columns(solved.grid.case.buses):
         coordinates = solved.grid.case.buses
     if coordinates is None or (isinstance(coordinates, str) and coordinates == "auto"):
         places = layout(len(buses), corridors["start"].to_numpy(), corridors["end"].to_numpy())
     else:
-        places = _read_coordinates(coordinates, buses["name"])
+        places = read_coordinates(coordinates, buses["name"])
     figure = blank(result._title, figure, 5.0 if len(buses) <= DETAILED else 6.5)
     axes = figure.subplots()
     entries = _draw_flows(axes, corridors, places) + _draw_buses(axes, buses, places)
     if entries:
         legend_below(axes, 0, handles=entries, ncols=3)
-    # Room for the labels. Margins would not do: the equal aspect takes them away.
-    extent = max(np.ptp(places.real), np.ptp(places.imag))
-    room = extent * (0.12 if len(buses) <= DETAILED else 0.03)
-    corners = np.append(places + room * (1 + 1j), places - room * (1 + 1j))
-    axes.update_datalim(np.column_stack(_xy(corners)))
-    axes.margins(0.01)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.set_axis_off()
+    frame(axes, places)
     return figure

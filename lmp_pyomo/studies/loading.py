@@ -9,9 +9,10 @@ from lmp_pyomo.files.export import damage_reported, read_saved
 from lmp_pyomo.report import Report
 from lmp_pyomo.results import storage
 from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.case_comparison.result import CaseComparison
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 
-REPORTS: tuple[type[Report], ...] = (DayAhead,)
+REPORTS: tuple[type[Report], ...] = (DayAhead, CaseComparison)
 
 
 def load_result(path: StrPath) -> Result | Report:

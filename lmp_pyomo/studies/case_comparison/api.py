@@ -32,6 +32,7 @@ from lmp_pyomo.solving import (
     checked_options,
     method_of,
     prepare,
+    settings_for,
     solve_periods,
 )
 from lmp_pyomo.studies.case_comparison import elements, limits, references
@@ -128,7 +129,10 @@ def compare_cases(
     notes = [Note(failure, LmpWarning) for failure in failures]
     notes += _doubts(names[0], results, resolve(method)[0] if method else None)
     notes += elements.mismatches(names[0], grids)
-    notes += references.notes(names[0], {name: own[name] for name in results}, shared)
+    own = {name: own[name] for name in results}
+    apart = references.apart(names[0], own, shared)
+    notes += references.moves(own, shared)
+    notes += [references.warning(names[0], name, buses) for name, buses in apart.items()]
     for text, category in notes:
         if category:
             warn(text, category)
@@ -137,7 +141,8 @@ def compare_cases(
         kept = results[name].notes if name in results else []
         texts += [f"{name}: {text}" for text in dict.fromkeys([*said[name], *kept])]
     changed = limits.changes(names[0], {name: bound for name, (_, bound) in found.items()}, states)
-    return CaseComparison(names, results, errors, changed, elements.differing(states), texts)
+    differing = elements.differing(states)
+    return CaseComparison(names, results, errors, changed, differing, texts, list(apart))
 
 
 def _checked(
@@ -195,7 +200,9 @@ def _read(source: CaseLike | pyo.Block, method: Method, arguments: Arguments) ->
     built = isinstance(source, pyo.Block)
     if built:
         info = model_info(source)
-        grid, reference = info.grid, (info.arguments | dict(arguments)).get("reference")
+        grid, reference = info.grid, given
+        if given is None:
+            reference = settings_for(info, {}, True).reference
     else:
         source, reference = load_case(source), given
         with suppress_warnings():  # the solve checks the case again

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lmp_pyomo.errors import LmpError, listing
 from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.case_comparison.elements import KINDS, described
 from lmp_pyomo.studies.case_comparison.tables import Tables, from_first, side_by_side
 
 
@@ -20,9 +21,11 @@ class ComparisonData:
         limits: pd.DataFrame,
         elements: pd.DataFrame,
         notes: list[str],
+        apart: list[str],
     ) -> None:
         self.names, self.results, self.errors = names, results, errors
         self.limits, self.elements, self.notes = limits, elements, notes
+        self._apart = apart  # the later cases that do not share all the references of the first
         levels = side_by_side(names, results)
         self.prices: pd.DataFrame = levels.prices
         self.parts: pd.DataFrame = levels.parts
@@ -50,3 +53,13 @@ class ComparisonData:
         """Return a table of the results by id, with each row from the first case that has it."""
         rows = pd.concat([getattr(result, table) for result in self.results.values()])
         return rows[~rows.index.duplicated()]
+
+    def _element_names(self) -> list[str]:
+        """Name each row of `elements`. One that only a failed case has is named by its id alone."""
+        tables = {
+            kind: self._rows(KINDS[kind].table) for kind in self.elements.index.unique("kind")
+        }
+        return [
+            described(kind, tables[kind], k) if k in tables[kind].index else f"{kind} {k}"
+            for kind, k in self.elements.index
+        ]

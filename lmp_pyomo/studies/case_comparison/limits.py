@@ -104,9 +104,7 @@ def _constraints(result: ResultData, model: pyo.Block) -> Iterator[Bound]:
     """Yield the constraints of the add-ons and of the user, but for those that `_on_flows` has."""
     point, info = result._sensitivities(), model_info(model)
     kkt, ratings = point.kkt, result.branches.loc[point.grid.branches.index, "rating_mw"]
-    passed = info.names.union(
-        info.addon_names & CONSTRAINTS.keys(), *(addon.definitions for addon in info.addons)
-    )
+    passed = info.names | (info.addon_names & CONSTRAINTS.keys())
     strong = abs(kkt.y) * kkt.row_magnitude > 10 * kkt.noise
     strong &= ~point.network & ~shadow_prices(point, ratings.to_numpy()).rows
     for row, (name, key) in point.named(True, strong).items():

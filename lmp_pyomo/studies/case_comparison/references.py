@@ -68,25 +68,40 @@ def _by_bus(grid: Grid, weights: np.ndarray) -> pd.Series:
     return pd.Series(list(map(frozenset, found))).iloc[grid.island].set_axis(grid.buses.index)
 
 
-def notes(first: str, own: Mapping[str, Choice], new: Mapping[str, Weights]) -> Iterator[Note]:
-    """Say which cases were given another reference, and where the references still differ."""
-    used = {}
-    for name, (grid, weights, _, moves_prices) in own.items():
-        if name in new:
-            before, weights = weights, reference_weights(grid, new[name])
-            moved = np.isin(grid.island, grid.island[abs(weights - before) > 1e-9])
-            now, was = (grid.buses.index[moved & (w > 0)].tolist() for w in (weights, before))
-            swap = f"{_words(now)} in place of {_words(was)}"
-            if now == was:
-                swap = f"{_words(now)} with the weights of the other cases"
-            effect = " With its method, that can change its prices too." * moves_prices
-            yield Note(f"So that the parts compare, the reference of {name} is {swap}.{effect}")
-        used[name] = _by_bus(grid, weights)
+def moves(own: Mapping[str, Choice], new: Mapping[str, Weights]) -> Iterator[Note]:
+    """Say which cases were given another reference than their own."""
+    for name in filter(new.__contains__, own):
+        grid, before, _, moves_prices = own[name]
+        weights = reference_weights(grid, new[name])
+        moved = np.isin(grid.island, grid.island[abs(weights - before) > 1e-9])
+        now, was = (grid.buses.index[moved & (w > 0)].tolist() for w in (weights, before))
+        swap = f"{_words(now)} in place of {_words(was)}"
+        if now == was:
+            swap = f"{_words(now)}, with the same weights as in the other cases"
+        effect = " With its method, that can change its prices too." * moves_prices
+        yield Note(f"So that the parts compare, the reference of {name} is {swap}.{effect}")
+
+
+def apart(
+    first: str, own: Mapping[str, Choice], new: Mapping[str, Weights]
+) -> dict[str, list[int]]:
+    """Return, by later case, any buses whose reference is still not that of the first case."""
+    used = {
+        name: _by_bus(grid, reference_weights(grid, new[name]) if name in new else weights)
+        for name, (grid, weights, *_) in own.items()
+    }
+    found = {}
     for name in list(used)[1:] if first in used else []:
         before, after = used[first].align(used[name], join="inner")
-        if apart := before.index[before != after].tolist():
-            yield Note(
-                f"{first} and {name} have different references at {_words(apart)}, so the change "
-                "by part there mixes in the move of the reference. The sum of the parts holds.",
-                LmpWarning,
-            )
+        if buses := before.index[before != after].tolist():
+            found[name] = buses
+    return found
+
+
+def warning(first: str, name: str, buses: list[int]) -> Note:
+    return Note(
+        f"The cases {first} and {name} have different references at {_words(buses)}, so the change "
+        "by part there includes the move of the reference. The parts still sum to the change in "
+        "price.",
+        LmpWarning,
+    )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
 
-from lmp_pyomo.errors import LmpError
 from lmp_pyomo.report import Report, Section
-from lmp_pyomo.results.result import Result
-from lmp_pyomo.studies.case_comparison import sections
+from lmp_pyomo.studies.case_comparison import saving, sections
 from lmp_pyomo.studies.case_comparison.comparison_data import ComparisonData
 
 
@@ -30,7 +30,7 @@ class CaseComparison(ComparisonData, Report):
     totals : DataFrame
         Each case's load and losses in MW, and its cost, payments, profit and rent in $/h.
     changes : object
-        It has the seven tables above, as each later case less the first: `changes.prices` and so on.
+        It has the seven tables above, such as `changes.prices`, as each later case less the first.
     limits : DataFrame
         A row for each later case and each limit that binds in it or in the first. Its `change` is
         "starts", "stops", "reverses" or "stays".
@@ -58,3 +58,10 @@ class CaseComparison(ComparisonData, Report):
 
     def _shown(self) -> tuple[str, list[Section], list[str]]:
         return self._title, sections.of(self), self.notes
+
+    def _exported(self) -> tuple[dict[str, object], dict[str, pd.DataFrame]]:
+        return saving.exported(self)
+
+    @classmethod
+    def _restored(cls, head: dict[str, Any], tables: dict[str, pd.DataFrame]) -> CaseComparison:
+        return saving.restored(head, tables, cls)

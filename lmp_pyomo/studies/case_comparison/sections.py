@@ -9,7 +9,7 @@ import pandas as pd
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.report import NOTEBOOK_ROWS, Section
 from lmp_pyomo.studies.case_comparison.comparison_data import ComparisonData
-from lmp_pyomo.studies.case_comparison.elements import IN, KINDS, described
+from lmp_pyomo.studies.case_comparison.elements import IN, KINDS
 from lmp_pyomo.studies.case_comparison.limits import PARTICIPANTS, STAYS
 from lmp_pyomo.studies.case_comparison.tables import TOTALS
 
@@ -60,12 +60,7 @@ def _cases(found: ComparisonData) -> Section:
 
 
 def _elements(found: ComparisonData) -> Section:
-    tables = {kind: found._rows(KINDS[kind].table) for kind in found.elements.index.unique("kind")}
-    words = [
-        described(kind, tables[kind], k) if k in tables[kind].index else f"{kind} {k}"
-        for kind, k in found.elements.index
-    ]
-    table = found.elements.set_axis(pd.Index(words, name="element"))
+    table = found.elements.set_axis(pd.Index(found._element_names(), name="element"))
     return Section("Elements that differ", _joined(table))
 
 
