@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from lmp_pyomo.case import Case, load_case
+from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.studies.case_comparison.elements import described
 
@@ -36,7 +37,7 @@ def _take_out(case: Case, branch: int, source: str) -> None:
     if branch not in ids:
         known = f"Its branches are numbered from {ids.min()} to {ids.max()}" * bool(len(ids))
         raise UsageError(f"--outage: {source} has no branch {branch}. {known}".strip())
-    if not case.branches.loc[[branch], "in_service"].any():
+    if not Topology(case).active["branches"][ids == branch].any():  # or it ends at an isolated bus
         words = described("branch", case.branches, branch)
         raise UsageError(f"--outage: {words} is already out of service in {source}")
     case.branches.loc[branch, "in_service"] = False

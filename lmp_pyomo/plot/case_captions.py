@@ -56,19 +56,17 @@ def _lines(found: CaseComparison, name: str) -> list[str]:
     return lines
 
 
-def _title(found: CaseComparison) -> str:
-    """Return the figure's title, which names the cases that failed, as they have no panel."""
-    failed = listing(
-        (f"{name} ({type(error).__name__})" for name, error in found.errors.items()), 3
-    )
-    return f"{found._title}. Failed: {failed}" if failed else found._title
-
-
 def titled(found: CaseComparison, figure: FigureBase | None, height: float) -> Figure:
-    """Return the empty figure, under the title."""
+    """Return the empty figure. Its title names the cases that failed, as they have no panel."""
+    failed = [f"{name} ({type(error).__name__})" for name, error in found.errors.items()]
+    lines = [found._title, *[f"Failed: {listing(failed, 3)}"] * bool(failed)]
     figure = blank("", figure, height)
-    figure.suptitle("\n".join(map(plain, textwrap.wrap(_title(found), 85))))
+    figure.suptitle(_wrapped(lines, 85))
     return figure
+
+
+def _wrapped(lines: list[str], width: int) -> str:
+    return "\n".join(plain(row) for line in lines for row in textwrap.wrap(line, width))
 
 
 def caption(axes: Axes, found: CaseComparison, name: str, width: int, by_part: bool) -> None:
@@ -76,5 +74,4 @@ def caption(axes: Axes, found: CaseComparison, name: str, width: int, by_part: b
     lines = [f"From {found.names[0]} to {name}"] * (len(found.names) > 2) + _lines(found, name)
     if by_part and name in found._apart:
         lines.append("At some buses the references differ, so the parts do not compare")
-    rows = [plain(row) for line in lines for row in textwrap.wrap(line, width)]
-    axes.set_title("\n".join(rows), loc="left", size="medium")
+    axes.set_title(_wrapped(lines, width), loc="left", size="medium")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lmp_pyomo.plot.buses import BusAxis
 from lmp_pyomo.plot.case_captions import Cases, caption, later_cases, titled
-from lmp_pyomo.plot.style import BLACK, expect, short
+from lmp_pyomo.plot.style import BEHIND, BLACK, expect, short
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.studies.case_comparison.result import CaseComparison
 
@@ -70,9 +70,18 @@ def price_changes(
         axes.lines[0].set(**{"mfc": "white"} if axis.few else {"ms": 2 * axis.size})
         axis.mark_parts(axes, parts[[part for part in PARTS if parts[part].abs().max() > 5e-5]])
         axes.axhline(0, color=BLACK, linewidth=0.8)
-        for at, unknown in zip(axis.at, change.isna() if axis.few else []):
+        for at, unknown in zip(axis.at, change[axis.order].isna() if axis.few else []):
             if unknown:  # a gap would pass for no change
-                axes.text(at, 0, "not known", rotation=90, ha="center", va="center", size="small")
+                axes.text(
+                    at,
+                    0,
+                    "not known",
+                    bbox=BEHIND,
+                    rotation=90,
+                    ha="center",
+                    va="center",
+                    size="small",
+                )
         axis.finish(axes, "Change", alone=True)
     # One scale for all, so that the panels compare, and one on which noise is no pattern.
     ends = [end for axes in panels for end in axes.get_ylim()]

@@ -11,6 +11,7 @@ import pandas as pd
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.plot.layout import layout
 from lmp_pyomo.plot.style import (
+    BEHIND,
     BLACK,
     FEW,
     GREY,
@@ -32,7 +33,6 @@ if TYPE_CHECKING:
 
 DETAILED = 8  # up to so many buses, every price and flow is written out
 _COLUMNS = (["longitude", "latitude"], ["x", "y"])
-_LABEL = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 
 
 def coordinate_columns(table: pd.DataFrame) -> list[str] | None:
@@ -126,7 +126,7 @@ def _draw_flows(axes: Axes, corridors: pd.DataFrame, places: np.ndarray) -> list
         if len(places) <= DETAILED:
             text = f"{mw:,.0f} MW" if most >= 50 else f"{mw:.1f} MW"
             where = _xy(middle + 0.08 * (start - end))  # off centre, where diagonals cross
-            axes.text(*where, text, ha="center", va="center", size="small", bbox=_LABEL)
+            axes.text(*where, text, ha="center", va="center", size="small", bbox=BEHIND)
     return entries
 
 
@@ -150,7 +150,7 @@ def label_buses(axes: Axes, names: pd.Series, values: Sequence[str], places: np.
             ha="center" if detailed else "left",
             va="top" if below else "bottom",
             size="medium" if detailed else "small",
-            bbox=_LABEL if detailed else None,
+            bbox=BEHIND if detailed else None,
         )
 
 

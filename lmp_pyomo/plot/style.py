@@ -25,6 +25,8 @@ GREY = "#999999"
 MARKERS = "os^DvP*"
 DASHES = ["-", "--", ":", "-."]
 PER_MWH = r"(\$/MWh)"
+# The patch behind a text, which keeps lines from running through it.
+BEHIND = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
 FEW = 60  # buses that can be told apart in one picture
 
 
