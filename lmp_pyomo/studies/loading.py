@@ -18,6 +18,7 @@ from lmp_pyomo.market.settlement import Settlement
 from lmp_pyomo.report import Report
 from lmp_pyomo.results import storage
 from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.case_comparison.result import CaseComparison
 from lmp_pyomo.studies.comparison import Comparison
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.day_ahead.settlement import DaySettlement
@@ -31,6 +32,7 @@ from lmp_pyomo.studies.time_series import TimeSeries
 
 REPORTS: tuple[type[Report], ...] = (
     AttributionReport,
+    CaseComparison,
     Comparison,
     CongestionReport,
     DayAhead,
