@@ -31,6 +31,9 @@ if TYPE_CHECKING:
     from lmp_pyomo.studies.congestion_cost import congestion_cost
     from lmp_pyomo.studies.day_ahead.api import build_day_ahead, day_ahead
     from lmp_pyomo.studies.day_ahead.result import DayAhead
+    from lmp_pyomo.studies.ftr.adequacy import RevenueAdequacy
+    from lmp_pyomo.studies.ftr.api import build_ftr_auction, ftr_auction, ftr_feasibility
+    from lmp_pyomo.studies.ftr.results import FtrAuction, FtrFeasibility
     from lmp_pyomo.studies.horizons import Horizon, load_horizon
     from lmp_pyomo.studies.loading import load_result
     from lmp_pyomo.studies.price_curve import PriceCurve, price_curve
@@ -47,6 +50,8 @@ __all__ = [
     "ConvergenceError",
     "DayAhead",
     "DegeneracyWarning",
+    "FtrAuction",
+    "FtrFeasibility",
     "Horizon",
     "InfeasibleError",
     "LmpError",
@@ -55,6 +60,7 @@ __all__ = [
     "PriceCurve",
     "PriceDistribution",
     "Result",
+    "RevenueAdequacy",
     "SolverError",
     "SolverMissingError",
     "TimeLimitError",
@@ -63,10 +69,13 @@ __all__ = [
     "UsageError",
     "build",
     "build_day_ahead",
+    "build_ftr_auction",
     "compare",
     "compare_cases",
     "congestion_cost",
     "day_ahead",
+    "ftr_auction",
+    "ftr_feasibility",
     "load_case",
     "load_horizon",
     "load_result",
@@ -92,6 +101,9 @@ _HOMES = {
     "studies.case_comparison.result": ("CaseComparison",),
     "studies.comparison": ("Comparison", "compare"),
     "studies.congestion_cost": ("congestion_cost",),
+    "studies.ftr.adequacy": ("RevenueAdequacy",),
+    "studies.ftr.api": ("build_ftr_auction", "ftr_auction", "ftr_feasibility"),
+    "studies.ftr.results": ("FtrAuction", "FtrFeasibility"),
     "studies.horizons": ("Horizon", "load_horizon"),
     "studies.price_curve": ("PriceCurve", "price_curve"),
     "studies.price_distribution": ("PriceDistribution",),

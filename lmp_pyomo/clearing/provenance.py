@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo._version import __version__
+from lmp_pyomo.case import Case
 from lmp_pyomo.case.tables.fingerprint import fingerprint_of_checked
 from lmp_pyomo.clearing.options import Settings
+from lmp_pyomo.modeling.model_files import ModelFile
 from lmp_pyomo.modeling.model_info import ModelInfo
 from lmp_pyomo.pricing.result_data import ResultData
 
@@ -46,12 +48,19 @@ def plain(value: object) -> object:
 def provenance(info: ModelInfo, settings: Settings) -> dict[str, Any]:
     """Return the record of a solve, or of a study's solves, in the types that JSON has."""
     files, options = info.files + settings.options.model_files(), info.arguments | settings.given
+    record = case_and_files(info.grid.case, files, settings.from_built_model, options)
+    return {"method": info.formulation.name} | record
+
+
+def case_and_files(
+    case: Case, files: Iterable[ModelFile], from_built_model: bool, options: Mapping[str, object]
+) -> dict[str, Any]:
+    """Return the record of any model of a checked case, in the types that JSON has."""
     return {
-        "method": info.formulation.name,
-        "case": info.grid.case.name,
-        "case_sha256": fingerprint_of_checked(info.grid.case),
+        "case": case.name,
+        "case_sha256": fingerprint_of_checked(case),
         "model_files": [{"name": file.path.name, "sha256": file.sha256} for file in files],
-        "from_built_model": settings.from_built_model,  # if so, the hashes miss any edits of it
+        "from_built_model": from_built_model,  # if so, the hashes miss any edits of it
         "options": {name: plain(value) for name, value in options.items()},
         "versions": dict(_versions()),
     }

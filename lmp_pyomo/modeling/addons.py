@@ -69,19 +69,25 @@ class Security(Addon):
 
     def prepare(self, block: pyo.Block, options: Arguments) -> Arguments:
         grid, given = model_info(block).grid, options["contingencies"]
-        if isinstance(given, str) and given == "all":
-            lost = list(block.BRANCHES)
-        elif is_list(given) or isinstance(given, Mapping):
-            listed = []
-            for k in given:
-                if not is_number(k) or k not in block.BRANCHES:
-                    raise UsageError(f"contingencies: {k!r} is not a branch in service")
-                listed.append(int(k))
-            lost = options["contingencies"] = list(dict.fromkeys(listed))
-        else:
-            raise UsageError(f"contingencies must be 'all' or a list of branches, not {given!r}")
+        lost = lost_branches(grid, given)
+        options["contingencies"] = given if isinstance(given, str) else lost
         parameters.add_security(block, grid, Outages(grid, lost))
         return {}
+
+
+def lost_branches(grid: Grid, given: object) -> list[int]:
+    """Return the branches that the option `contingencies` names."""
+    live = grid.branches.index.tolist()
+    if isinstance(given, str) and given == "all":
+        return live
+    if not (is_list(given) or isinstance(given, Mapping)):
+        raise UsageError(f"contingencies must be 'all' or a list of branches, not {given!r}")
+    listed, known = [], set(live)
+    for k in given:
+        if not is_number(k) or k not in known:
+            raise UsageError(f"contingencies: {k!r} is not a branch in service")
+        listed.append(int(k))
+    return list(dict.fromkeys(listed))
 
 
 STOCK: tuple[type[Addon], ...] = (LinkCosts, Interfaces, Reserves, Security, Scarcity)

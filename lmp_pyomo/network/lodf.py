@@ -22,9 +22,10 @@ class Outages:
         self._grid, self._shift = grid, ShiftFactors(grid)
         self._lost = grid.branches.index.get_indexer(lost)
         own = [loops[batch, np.arange(len(batch))] for batch, loops in self._loops(self._lost)]
-        whole = abs(np.concatenate([np.zeros(0), *own])) > 1e-7  # no loop passes through a bridge
+        through = np.concatenate([np.zeros(0), *own])
+        whole = abs(through) > 1e-7  # no loop passes through a bridge
         self.splitting = grid.branches.index[self._lost[~whole]].tolist()
-        self._lost = self._lost[whole]
+        self._lost, self._through = self._lost[whole], through[whole]
         self._known: dict[tuple[int, int], float] = {}
 
     def __deepcopy__(self, _: object) -> Outages:
@@ -46,6 +47,20 @@ class Outages:
             factors = next(self._factors(np.array([index.get_loc(c)])))[1]
             self._known[k, c] = float(factors[index.get_loc(k), 0])
         return self._known[k, c]
+
+    @property
+    def positions(self) -> np.ndarray:
+        """The positions of the lost branches whose loss leaves the grid whole."""
+        return self._lost
+
+    def factors_onto(self, position: int) -> np.ndarray:
+        """Return, for each of `positions`, the share of its flow that moves to one branch."""
+        # The loop flows are symmetric in the shifted branch and the branch that is watched.
+        return -self._shift.loops(np.array([position]))[self._lost, 0] / self._through
+
+    def remember(self, k: int, c: int, factor: float) -> None:
+        """Spare `factor` a solve."""
+        self._known[k, c] = float(factor)
 
     def worst(
         self,
@@ -98,6 +113,6 @@ class Outages:
         for side, (push, lost, factor) in best.items():
             for n in np.flatnonzero(np.isfinite(push)).tolist():
                 k, c = monitored[n], int(index[int(lost[n])])
-                self._known[k, c] = float(factor[n])
+                self.remember(k, c, factor[n])
                 keys.append((k, c, side))
         return keys

@@ -19,9 +19,9 @@ _TYPES = {"limit": str, "element": "int64", "lost": float, "direction": str, "sh
 
 
 class Limit(NamedTuple):
-    """A limit on the flow of a branch or an interface, which is its `element`."""
+    """A limit on the flow of a branch, a link or an interface, which is its `element`."""
 
-    limit: str  # "rating", or a value of CONSTRAINTS
+    limit: str  # "rating", "link", or a value of CONSTRAINTS
     element: int
     lost: int | None  # the branch after whose loss a security limit holds
     direction: str  # "forward" or "reverse"
@@ -38,6 +38,7 @@ class Limit(NamedTuple):
             "rating": "the rating of branch {0}",
             "angle": "the angle limit of branch {0}",
             "interface": "interface {0}",
+            "link": "link {0}",
             "security": "branch {0} after the loss of branch {1}",
         }[self.limit].format(self.element, self.lost)
 

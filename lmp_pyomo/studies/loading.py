@@ -22,6 +22,8 @@ from lmp_pyomo.studies.case_comparison.result import CaseComparison
 from lmp_pyomo.studies.comparison import Comparison
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.day_ahead.settlement import DaySettlement
+from lmp_pyomo.studies.ftr.adequacy import RevenueAdequacy
+from lmp_pyomo.studies.ftr.results import FtrAuction, FtrFeasibility
 from lmp_pyomo.studies.horizons.folder import holds_horizon
 from lmp_pyomo.studies.horizons.rts_gmlc import find_source_data
 from lmp_pyomo.studies.horizons.sources import bundled_horizons
@@ -38,9 +40,12 @@ REPORTS: tuple[type[Report], ...] = (
     DayAhead,
     DaySettlement,
     Explanation,
+    FtrAuction,
+    FtrFeasibility,
     PriceCurve,
     PriceDistribution,
     RangesReport,
+    RevenueAdequacy,
     Settlement,
     TimeSeries,
     Verification,

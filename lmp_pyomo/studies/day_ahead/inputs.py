@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -21,6 +19,7 @@ from lmp_pyomo.studies.profiles.generators import (
     read_megawatts,
     read_offer_prices,
 )
+from lmp_pyomo.studies.profiles.instants import instants_of
 from lmp_pyomo.studies.profiles.loads import read_loads
 from lmp_pyomo.studies.profiles.periods import step_of
 
@@ -32,8 +31,6 @@ TABLES = {
     "offer_prices": "generators",
     "reserve_requirements": "reserve_requirements",
 }
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::00)?(?:\s*(?:[-\u2013]|to)\s*\d{1,2}:\d\d(?::00)?)?")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _HOUR = pd.Timedelta(hours=1)
 
 
@@ -127,7 +124,7 @@ def _capacities(grid: Grid, ids: list[int]) -> np.ndarray:
 
 def _period_length(profile: Profile, hours: float | None) -> float:
     """Return the hours in a period, from the labels unless they are given."""
-    if (times := _times(profile.table.index)) is None or len(times) < 2:
+    if (times := instants_of(profile.table.index)) is None or len(times) < 2:
         _warn_of_disorder(profile)
         if hours is None:
             profile.say("each period is taken to last 1 hour; for another length, give hours=")
@@ -165,25 +162,6 @@ def _warn_of_disorder(profile: Profile) -> None:
     for row in np.flatnonzero((numbers[1:] <= numbers[:-1]) & (numbers[1:] > numbers.min()))[:1]:
         text = f"period {numbers[row + 1]} comes after period {numbers[row]}"
         profile.say(f"{text}, and the rows are cleared in that order", warn=True)
-
-
-def _times(labels: pd.Index) -> pd.DatetimeIndex | None:
-    """Return the instants that the labels stand for, or None if they are only names or numbers."""
-    if isinstance(labels, pd.DatetimeIndex):
-        return labels
-    if isinstance(labels, pd.PeriodIndex):
-        return labels.to_timestamp()
-    if isinstance(labels, pd.TimedeltaIndex):
-        return pd.Timestamp(0) + labels
-    if all(_ISO_DATE.match(str(label)) for label in labels):  # dates, or stamps left as text
-        with suppress(ValueError):
-            return pd.to_datetime(labels.astype(str), format="ISO8601", utc=True)
-    clocks = [found for label in labels if (found := _CLOCK.fullmatch(str(label).strip()))]
-    if len(clocks) < len(labels):
-        return None
-    minutes = np.array([60 * int(clock[1]) + int(clock[2]) for clock in clocks])
-    past_midnight = np.append(0, np.cumsum(np.diff(minutes) < -720))
-    return pd.Timestamp(0) + pd.to_timedelta(minutes + 1440 * past_midnight, "min")
 
 
 def _limits(grid: Grid, notes: list[Note]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Financial transmission rights: their auction, their feasibility and their payouts."""

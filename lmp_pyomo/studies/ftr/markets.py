@@ -1,0 +1,148 @@
+"""What the settlement of rights needs of a result, a time series or a day, in one form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.arguments import is_number, require, wrong
+from lmp_pyomo.errors import LmpWarning, UsageError
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing import binding_limits
+from lmp_pyomo.pricing.binding_limits import Limit
+from lmp_pyomo.results.result import Result
+from lmp_pyomo.studies.day_ahead.result import DayAhead
+from lmp_pyomo.studies.profiles.instants import instants_of
+from lmp_pyomo.studies.profiles.periods import step_of
+from lmp_pyomo.studies.time_series import TimeSeries
+
+Prices: TypeAlias = Result | TimeSeries | DayAhead
+_ENDS = ["from_bus", "to_bus"]
+_PAID_ON_CONGESTION = (
+    "These prices have a loss part, so the rights pay on the congestion part alone. They do not "
+    "hedge the rest of the difference between two prices."
+)
+
+
+@dataclass
+class Flows:
+    """The branches and the links in service, with their ends, and their MW by period."""
+
+    branches: pd.DataFrame
+    links: pd.DataFrame
+    by_branch: pd.DataFrame
+    sent: pd.DataFrame
+    lost: pd.DataFrame
+    binding: Callable[[int], list[Limit]]  # given the position of a period
+
+
+@dataclass
+class Market:
+    """The `prices` that rights pay on, by period and bus, and the `hours` in a period."""
+
+    prices: pd.DataFrame
+    hours: float
+    flows: Callable[[], Flows]
+    notes: list[Note]
+    title: str
+
+
+def market_of(found: Prices, hours: float | None) -> Market:
+    """Read any kind of prices. `hours` is the user's length of a period."""
+    is_length = hours is None or (is_number(hours) and 0 < hours < inf)
+    require("hours", hours, is_length, "a positive number of hours")
+    names, notes = ("lmp", "energy", "loss", "congestion", "voltage"), list[Note]()
+    if isinstance(found, Result):
+        parts = {n: found.buses[[n]].T.set_axis(pd.RangeIndex(1, name="period")) for n in names}
+        flows = partial(_of_result, found)
+    elif isinstance(found, TimeSeries):
+        parts, flows = {n: getattr(found, n) for n in names}, partial(_of_series, found)
+        hours = hours or _step(found.lmp.index, notes)
+    elif isinstance(found, DayAhead):
+        parts, flows = {n: getattr(found, n) for n in names}, partial(_of_day, found)
+        require("hours", hours, hours in (None, found.hours), f"the day's own, {found.hours:g}")
+        hours = found.hours
+    else:
+        raise UsageError(wrong("prices", "what solve, time_series or day_ahead returns", found))
+    prices = parts["lmp"]
+    if any((parts[name].abs() > 1e-6).any(axis=None) for name in ("loss", "voltage")):
+        prices = parts["energy"] + parts["congestion"]  # energy differs only between islands
+        notes.append(Note(_PAID_ON_CONGESTION, LmpWarning))
+    return Market(prices, float(hours or 1.0), flows, notes, found._title)
+
+
+def _step(periods: pd.Index, notes: list[Note]) -> float | None:
+    times = instants_of(periods)
+    if times is None or (step := step_of(times)) is None:
+        return None
+    hours = step / pd.Timedelta(hours=1)
+    if (times.sort_values().to_series().diff().iloc[1:] != step).any():
+        text = f"The periods are not evenly spaced, and each is taken to last {hours:g} h. "
+        notes.append(Note(f"{text}For another length, give hours=.", LmpWarning))
+    return hours
+
+
+def _of_result(result: Result) -> Flows:
+    def live(table: pd.DataFrame, variable: str) -> pd.DataFrame:
+        keys = result._duals[variable][0] if variable in result._duals else table.index
+        return table[table.index.isin(keys)]
+
+    branches, links = live(result.branches, "flow"), live(result.links, "link_flow")
+    return Flows(
+        *(branches[_ENDS], links[_ENDS], branches[["flow_mw"]].T),
+        *(links[["flow_mw"]].T, links[["loss_mw"]].T),
+        binding=lambda _: binding_limits.binding_limits(result),
+    )
+
+
+def _by_period(
+    found: TimeSeries | DayAhead,
+    branches: pd.DataFrame,
+    links: pd.DataFrame,
+    binding: Callable[[int], list[Limit]],
+) -> Flows:
+    assert found.link_flows is not None
+    sent = found.link_flows[links.index]
+    lost = sent * links["loss_rate"] + links["loss_mw"]
+    return Flows(branches[_ENDS], links[_ENDS], found.flows[branches.index], sent, lost, binding)
+
+
+def _of_series(series: TimeSeries) -> Flows:
+    network, table = series._network, series.binding
+    if network is None or table is None:
+        raise UsageError(
+            "this time series was saved by an earlier release, without the flows of its links and "
+            "its binding limits, so its rent is not known. Run time_series again"
+        )
+
+    def binding(t: int) -> list[Limit]:
+        return binding_limits.from_table(table[table.index == t])
+
+    return _by_period(series, network["branches"], network["links"], binding)
+
+
+def _of_day(day: DayAhead) -> Flows:
+    def duals(name: str, t: int) -> pd.Series:
+        table = day._duals.get(name)
+        return pd.Series(dtype=float) if table is None else table.iloc[t] / day.hours
+
+    def binding(t: int) -> list[Limit]:
+        # Under some rules a limit has a price though the schedule's flow is far from it.
+        pushed = {} if day.lmp_q is not None else (-duals("line_limit", t)).to_dict()
+        sides = [pushed.get(k) or flow for k, flow in day.flows.iloc[t].items()]
+        directions = np.array(list(map(binding_limits.direction_of, sides)))
+        found = binding_limits.ratings(
+            day.flows.columns, day.shadow_price.to_numpy()[t], directions
+        )
+        for name in binding_limits.CONSTRAINTS:
+            found += binding_limits.from_duals(name, duals(name, t).to_dict().items())
+        return found
+
+    branches, links = (day._elements[name] for name in ("branches", "links"))
+    return _by_period(day, branches[branches["in_service"]], links[links["in_service"]], binding)

@@ -1,0 +1,147 @@
+"""What rights pay at a market's prices, and which limits leave its rent short of that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from math import degrees
+
+import numpy as np
+import pandas as pd
+
+from lmp_pyomo.errors import LmpWarning, UsageError, listing
+from lmp_pyomo.network import Outages, ShiftFactors
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing.binding_limits import Limit
+from lmp_pyomo.studies.ftr.markets import Flows, Market
+from lmp_pyomo.studies.ftr.network import SavedGrid
+from lmp_pyomo.studies.ftr.rights import OPTION, injections
+
+CENT = 0.005  # $
+CAUSES = {"cause": str, "rights_mw": float, "market_mw": float, "price": float, "shortfall": float}
+Cause = tuple[str, float, float, float]  # its words, the rights' MW, the market's MW, and $/MWh
+
+
+class Payouts:
+    """Settles rights on a market. `table` is periods by rights, in $."""
+
+    def __init__(
+        self,
+        rights: pd.DataFrame,
+        hubs: pd.DataFrame,
+        network: Mapping[str, pd.DataFrame],
+        market: Market,
+    ) -> None:
+        self._market, self._network, self.notes = market, network, list(market.notes)
+        buses, prices = network["buses"].index, market.prices
+        self._injections = matrix = injections(rights, hubs, buses)
+        if len(absent := buses[np.unique(matrix.indices)].difference(prices.columns)):
+            raise UsageError(f"prices: there is no bus {listing(absent)}, which the rights need")
+        self._mw, self._is_option = rights["mw"].to_numpy(), (rights["kind"] == OPTION).to_numpy()
+        self._spread = spread = -(matrix @ prices.reindex(columns=buses).to_numpy(float).T).T
+        paid = market.hours * self._mw * np.where(self._is_option, spread.clip(min=0), spread)
+        solved = prices.notna().any(axis=1).to_numpy()
+        paid[np.ix_(solved, self._mw == 0)] = 0.0
+        self.table = pd.DataFrame(paid + 0.0, prices.index, rights.index)
+        if not solved.all():
+            text = (
+                f"Period {listing(prices.index[~solved], 3)} has no prices, so its payouts are NaN."
+            )
+            self.notes.append(Note(text, LmpWarning))
+        if len(unknown := rights.index[np.isnan(paid[solved]).any(axis=0)]):
+            text = f"Right {listing(unknown)} has a bus without a price, so its payout is NaN."
+            self.notes.append(Note(text, LmpWarning))
+
+    def against_rent(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return each period's payout and rent, and the causes in those where the rent is short."""
+        market, flows = self._market, self._market.flows()
+
+        def at(table: pd.DataFrame, end: str) -> np.ndarray:
+            return np.nan_to_num(market.prices[table[end]].to_numpy(float))
+
+        def rents(table: pd.DataFrame, sent: pd.DataFrame, lost: np.ndarray | float) -> np.ndarray:
+            mw = sent.to_numpy(float)
+            return market.hours * ((mw - lost) * at(table, "to_bus") - mw * at(table, "from_bus"))
+
+        by_link = rents(flows.links, flows.sent, flows.lost.to_numpy(float))
+        terms = np.hstack([rents(flows.branches, flows.by_branch, 0.0), by_link])
+        rent = np.where(market.prices.notna().any(axis=1), terms.sum(axis=1), np.nan)
+        payout = self.table.to_numpy().sum(axis=1)
+        # The solvers' tolerances leave errors in proportion to the money that changes hands.
+        noise = CENT + 1e-6 * (abs(terms).sum(axis=1) + abs(self.table.to_numpy()).sum(axis=1))
+        columns = {"payout": payout, "rent": rent, "surplus": rent - payout}
+        periods = pd.DataFrame(columns | {"covered": rent - payout >= -noise}, market.prices.index)
+        rows, short = [], np.flatnonzero(rent - payout < -noise).tolist()
+        blame = _Blame(self._network, flows)
+        for t in short:
+            used = self._mw * (~self._is_option | (self._spread[t] > 0))
+            causes = blame.causes(t, self._injections.T @ used, market.prices.iloc[t])
+            found = [(t, *c, market.hours * c[3] * (c[1] - c[2])) for c in causes]
+            found = sorted((row for row in found if abs(row[-1]) > CENT), key=lambda row: -row[-1])
+            rest = payout[t] - rent[t] - sum(row[-1] for row in found)
+            rows += found + [(t, "other", np.nan, np.nan, np.nan, rest)] * bool(
+                abs(rest) > noise[t]
+            )
+        table = pd.DataFrame(rows, columns=["period", *CAUSES]).astype({"period": int} | CAUSES)
+        table.index = pd.Index(table["period"], name="position")
+        return periods, table.assign(period=periods.index.to_flat_index()[table.index])
+
+
+class _Blame:
+    """Sets the rights' flows, on the grid that they were tested on, against the market's.
+
+    The shortfall is the sum over limits of the shadow price times the difference of the two. A
+    branch that the market lacks counts as a limit of 0 MW, priced at the difference across it.
+    """
+
+    def __init__(self, network: Mapping[str, pd.DataFrame], flows: Flows) -> None:
+        self._grid = grid = SavedGrid(network)
+        self._flows, self._factors, self._members = flows, ShiftFactors(grid), network["members"]
+        self._outages = Outages(grid, [])
+        self._branches, self._links = (
+            (ours[theirs.columns] == theirs.reindex(ours.index)).all(axis=1)
+            for ours, theirs in ((grid.branches, flows.branches), (grid.links, flows.links))
+        )
+
+    def causes(self, t: int, injected: np.ndarray, prices: pd.Series) -> Iterator[Cause]:
+        grid, flows, links = self._grid, self._flows, self._grid.links
+        injected = injected + grid.at_buses(links["to_bus"], links["flow_mw"])
+        injected -= grid.at_buses(links["from_bus"], links["flow_mw"])
+        ours = pd.Series(
+            self._factors.flows(injected) + self._factors.loop_flow, grid.branches.index
+        )
+        theirs = flows.by_branch.iloc[t].reindex(ours.index).where(self._branches, 0.0)
+
+        def across(table: pd.DataFrame, n: int) -> float:
+            start, end = (prices.get(table.at[n, e], np.nan) for e in ("from_bus", "to_bus"))
+            return float(np.nan_to_num(end - start))
+
+        def forward(words: str, own: float, market: float, price: float) -> Cause:
+            side = 1 if price > 0 else -1
+            return words, side * own + 0.0, side * market + 0.0, side * price
+
+        for limit in flows.binding(t):
+            if weights := self._weights(limit):
+                own, market = (sum(w * mw[k] for k, w in weights) for mw in (ours, theirs))
+                price = limit.side * limit.shadow_price
+                if limit.limit == "angle":
+                    price *= degrees(grid.reactance[grid.branches.index.get_loc(limit.element)])
+                yield forward(limit.phrase, own, market, price)
+        for k in ours.index[~self._branches]:
+            yield forward(f"the outage of branch {k}", ours[k], 0.0, across(grid.branches, k))
+        for n in links.index:
+            sent = flows.sent[n].iloc[t] if self._links[n] else 0.0
+            yield forward(f"link {n}", links.at[n, "flow_mw"], sent, across(links, n))
+
+    def _weights(self, limit: Limit) -> list[tuple[int, float]]:
+        """Return the weight of each branch in a limit, or nothing if the rights' grid lacks it."""
+        if limit.limit == "interface":
+            members = self._members[self._members["interface"] == limit.element]
+            return [
+                (k, w)
+                for k, w in zip(members["branch"], members["weight"])
+                if self._branches.get(k)
+            ]
+        k, lost = limit.element, limit.lost
+        if not all(self._branches.get(n) for n in (k, lost) if n is not None):
+            return []
+        return [(k, 1.0)] if lost is None else [(k, 1.0), (lost, self._outages.factor(k, lost))]
