@@ -2,8 +2,8 @@
 
     python benchmarks/ftr_auction.py [--case NAME] [--bids N] [--options SHARE] [--contingencies]
 
-Each bid runs between two random buses, for 1 to 50 MW. It offers the difference of their DC prices
-plus some noise. The check forms the shift factors itself, after the time and memory are taken.
+Each bid runs between two random buses, for 10 to 200 MW at 0 to 20 $/MWh. The check forms the shift
+factors itself, after the time and the memory have been taken.
 """
 
 import argparse
@@ -19,13 +19,12 @@ from lmp_pyomo.notes import ignoring_degeneracy
 
 
 def random_bids(case: lmp.Case, count: int, options: float, seed: int) -> pd.DataFrame:
-    random, prices = np.random.default_rng(seed), lmp.solve(case).lmp.dropna()
-    source = random.integers(len(prices), size=count)
-    sink = (source + random.integers(1, len(prices), size=count)) % len(prices)
-    worth = prices.to_numpy()[sink] - prices.to_numpy()[source] + random.normal(1, 2, count)
+    random, buses = np.random.default_rng(seed), case.buses.index
+    source = random.integers(len(buses), size=count)
+    sink = (source + random.integers(1, len(buses), size=count)) % len(buses)
+    columns = {"source": buses[source], "sink": buses[sink]}
+    columns |= {"mw": random.uniform(10, 200, count), "price": random.uniform(0, 20, count)}
     is_option = random.random(count) < options
-    columns = {"source": prices.index[source], "sink": prices.index[sink]}
-    columns |= {"mw": random.uniform(1, 50, count), "price": np.where(is_option, abs(worth), worth)}
     return pd.DataFrame(columns | {"kind": np.where(is_option, "option", "obligation")})
 
 
@@ -77,7 +76,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--case", default="pglib_opf_case1354_pegase")
     parser.add_argument("--bids", type=int, default=10_000)
-    parser.add_argument("--options", type=float, nargs="+", default=[0.0, 0.3, 1.0])
+    parser.add_argument("--options", type=float, nargs="+", default=[0.0, 0.5, 1.0])
     parser.add_argument("--contingencies", action="store_const", const="all")
     parser.add_argument("--seed", type=int, default=0)
     given, cleared = parser.parse_args(), []

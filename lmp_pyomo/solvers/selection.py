@@ -78,6 +78,7 @@ class Routes:
         self._active_set = active_set.ActiveSet()
         self._ipopt: Ipopt | None = None
         self._last: Solution | None = None
+        self.presolves = False  # if set, a large linear program takes none of the short cuts
 
     def take(self, compiled: CompiledModel, without: np.ndarray | None = None) -> None:
         """Take in the model, anew whenever it gains rows. `without` masks rows never in play."""
@@ -168,7 +169,7 @@ class Routes:
         instance = highs.Highs() if problem.integer.any() else self._highs
         solve = partial(instance.solve, options=self._options)
         continuous = problem.is_linear and not problem.integer.any()
-        if continuous and len(problem.free) > SMALL and not self._options:
+        if continuous and len(problem.free) > SMALL and not (self._options or self.presolves):
             if len(problem.free) > MANY_PERIODS:
                 yield highs.BACKEND, reduced_lp.solve
             yield highs.BACKEND, partial(solve, crash=True)

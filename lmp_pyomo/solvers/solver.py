@@ -43,6 +43,9 @@ class Solver:
         Gives the usual size of a Var's values, or None to have it inferred from the model.
     penalty : Pyomo expression, optional
         A term that is minimised with the objective, but does not count as cost.
+    presolve : bool, default False
+        Whether HiGHS presolves a large linear program, in place of starting from a guessed basis.
+        That pays where many dense rows bind.
     """
 
     def __init__(
@@ -53,10 +56,12 @@ class Solver:
         deadline: Deadline | None = None,
         magnitude: Callable[[pyo.Var], float | None] = lambda _: 1.0,
         penalty: Node = 0.0,
+        presolve: bool = False,
     ) -> None:
         self._deadline = deadline = deadline or Deadline()
         # Each keeps what it compiled, so relaxed integers have their own.
         self._routes, self._relaxed = (Routes(name, options, deadline) for _ in range(2))
+        self._routes.presolves = self._relaxed.presolves = presolve
         self._forget(model)
         self.compiled = CompiledModel(model, penalty)
         self._magnitude = magnitude

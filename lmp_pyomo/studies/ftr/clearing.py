@@ -18,7 +18,7 @@ from lmp_pyomo.errors import DegeneracyWarning, InfeasibleError, LmpWarning, lis
 from lmp_pyomo.modeling.component_names import label
 from lmp_pyomo.notes import Note, warn
 from lmp_pyomo.pricing.solution_notes import solution_notes
-from lmp_pyomo.sensitivity.uniqueness import with_ranges
+from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Contradiction, Solver
@@ -34,7 +34,9 @@ _DEFINITIONS = ("holding", "balance", "branch_flow", "reference_angle")
 
 def _solver(m: pyo.Block, deadline: Deadline) -> Solver:
     sizes = {id(m.component(name)): m.auction.grid.base_mva for name in _POWERS}
-    return Solver(m, deadline=deadline, magnitude=lambda variables: sizes.get(id(variables)))
+    return Solver(
+        m, None, None, deadline, lambda variables: sizes.get(id(variables)), presolve=True
+    )
 
 
 def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) -> FtrAuction:
@@ -50,9 +52,8 @@ def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) ->
         solution.store_duals()
         rows, duals, kkt = limits.tested(m), solution.merged_duals(), solution.kkt()
         compiled, held = solution.compiled, solution.compiled.columns(m.held.values())
-        moving = with_ranges(kkt, held, np.zeros(0, int), solution.at_vertex)[0]
-    rights, count = all_rights(info), len(info.bids)
-    prices = solution.reduced_costs(m.held.values())
+        degenerate = DualFace(kkt, quick=solution.at_vertex).has_price_range(held[held >= 0])
+    count, prices = len(info.bids), solution.reduced_costs(m.held.values())
     prices = np.where(abs(prices) > kkt.noise / 1e3, prices, 0.0)
     ids = info.bids.index.tolist()
     awarded = np.nan_to_num(required_values(m, "award", ids)) + 0.0
@@ -71,9 +72,9 @@ def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) ->
     priced = [(row, abs(by_name[row.name].get(row.key, 0.0))) for row in rows]
     notes = [*info.notes, *solution_notes(solution), *_notes_on_awards(awards, solution)]
     notes += _notes_on_own_rows(by_name, rows)
-    if moving.any():
-        text = f"The clearing price of right {listing(rights.index[moving])} is valid, but not the "
-        notes.append(Note(f"{text}only valid one.", DegeneracyWarning))
+    if degenerate:
+        text = "The auction is degenerate: its clearing prices and its revenue are valid, but not "
+        notes.append(Note(f"{text}the only valid ones.", DegeneracyWarning))
     return FtrAuction(
         **_shared(m, rows, notes, started, came_built),
         awards=awards,
@@ -83,7 +84,7 @@ def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) ->
         binding=limits.limits_table(pair for pair in priced if pair[1]),
         revenue=float(awards["payment"].sum()),
         bid_value=float(awarded @ awards["price"]),
-        degenerate=bool(moving.any()),
+        degenerate=bool(degenerate),
         _duals=by_name,
     )
 
