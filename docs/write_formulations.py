@@ -12,7 +12,8 @@ OPENING = """# Formulations
 The equations of each file in [models/](../models), in its own names and numbers. A name here is
 that of a component of the built model, or of a term in its rule; indices are left out. `export` is
 what a bus sends into its branches. [Methods](methods.md) says which files each method uses, and
-[Add-ons](addons.md) how to switch on the files after `iterative_ac.py`.
+[Add-ons](addons.md) how to switch on the add-ons. The other files belong to the
+[day-ahead market](day-ahead.md) and the [auction of rights](rights.md).
 
 After a change to a model file's docstring, `python docs/write_formulations.py` renews this page."""
 

@@ -1,7 +1,6 @@
 """An auction of financial transmission rights, on a lossless DC grid.
 
-Sources: Hogan, "Contract Networks for Electric Power Transmission"; and for options, Hogan,
-"Financial Transmission Right Formulations".
+Source: the rights of Hogan, "Contract Networks for Electric Power Transmission".
 
 Sets       RIGHTS r, with subset BIDS;  the others are already held
            BUSES i;  BRANCHES k, with subsets RATED, ANGLE_LIMITED and MONITORED;  ISLANDS

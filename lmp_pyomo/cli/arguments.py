@@ -11,10 +11,11 @@ from argparse import (
     BooleanOptionalAction,
     Namespace,
 )
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from lmp_pyomo._version import __version__
+from lmp_pyomo.cli.ftr_flags import add_ftr_flags
 from lmp_pyomo.cli.variant_flags import add_variant_flags
 
 CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
@@ -79,6 +80,21 @@ class _AddAddon(Action):
         namespace.addons = (namespace.addons or {}) | {words[0]: arguments}
 
 
+def _add_contingencies(add: Callable[..., Action], shown: bool = True) -> None:
+    outages = "N-1: 'all', or branches: 1,4,7" if shown else SUPPRESS
+    kinds = {"type": _parse_contingencies, "action": _AddContingencies}
+    add("--contingencies", metavar="C", help=outages, **kinds)
+
+
+def _add_output_flags(verb: ArgumentParser) -> Callable[..., Action]:
+    """Add the group of output flags, and return the function that adds one more to it."""
+    add = verb.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON in place of tables")
+    add("--all", action="store_true", help="print every row of a long table")
+    add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
+    return add
+
+
 def _add_case_flags(
     verb: ArgumentParser,
     methods: str,
@@ -102,14 +118,7 @@ def _add_case_flags(
     add("--time-limit", type=float, metavar="SECONDS", help=f"for {limited}")
 
     add = verb.add_argument_group("add-ons").add_argument
-    outages = "N-1: 'all', or branches: 1,4,7" if security else SUPPRESS
-    add(
-        "--contingencies",
-        type=_parse_contingencies,
-        action=_AddContingencies,
-        metavar="C",
-        help=outages,
-    )
+    _add_contingencies(add, security)
     add("--shed-price", type=float, metavar="PRICE", help="load may be shed at this many $/MWh")
     add("--overload-price", type=float, metavar="PRICE", help="limits may be passed at this price")
     add(
@@ -121,10 +130,7 @@ def _add_case_flags(
         help="an add-on file and its arguments; may be repeated",
     )
 
-    add = verb.add_argument_group("output").add_argument
-    add("--json", action="store_true", help="print JSON in place of tables")
-    add("--all", action="store_true", help="print every row of a long table")
-    add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
+    add = _add_output_flags(verb)
     add("--plot", metavar="FILE", help="also draw a picture, as .png, .svg or .pdf")
     verb.set_defaults(plot_kind=None)
     if plots:
@@ -294,6 +300,16 @@ def parser() -> ArgumentParser:
     add("--samples", type=int, metavar="N", help="monte-carlo: default 1000")
     add("--seed", type=int, metavar="N", help="monte-carlo: default 0")
     _add_worker_flags(uncertain)
+
+    for name, purpose, auction in (
+        ("ftr-auction", "auction financial transmission rights", True),
+        ("ftr-feasibility", "test whether transmission rights are feasible together", False),
+    ):
+        rights = verb(name, purpose)
+        rights.add_argument("case", metavar="CASE", help=CASE)
+        _add_contingencies(rights.add_argument)
+        add_ftr_flags(rights, auction)
+        _add_output_flags(rights)
 
     convert = verb("convert", "write a case in another format")
     convert.set_defaults(prints=False)

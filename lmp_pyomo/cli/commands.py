@@ -19,7 +19,7 @@ import lmp_pyomo as lmp
 from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.repeated_solves import SOLVED
-from lmp_pyomo.cli import plots
+from lmp_pyomo.cli import ftr, plots
 from lmp_pyomo.cli.arguments import OPTIONS
 from lmp_pyomo.cli.day_ahead import DayReport, read_source
 from lmp_pyomo.cli.variants import read_cases
@@ -31,12 +31,14 @@ from lmp_pyomo.plot.convergence_history import loop_history
 from lmp_pyomo.report import Report, as_text, table
 from lmp_pyomo.results.storage import as_json
 from lmp_pyomo.solvers.availability import survey
+from lmp_pyomo.studies.ftr.results import FtrRights
 from lmp_pyomo.studies.table_reports import AttributionReport, CongestionReport, RangesReport
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Study = TypeVar("Study", bound=Report)
+Rights = TypeVar("Rights", bound=FtrRights)
 
 
 def _prepare(arguments: Namespace, saves: str) -> dict[str, Any]:
@@ -63,6 +65,10 @@ def _output(
     if arguments.out:
         found.save(arguments.out)
     plots.draw(arguments, picture, *(drawn or [found]))
+    _print(arguments, found)
+
+
+def _print(arguments: Namespace, found: Report | lmp.Result) -> None:
     if not arguments.json:
         headline, sections, notes = found._shown()
         notes = [note for note in notes if note not in arguments.warned]  # those are on stderr
@@ -230,6 +236,28 @@ def probabilistic(arguments: Namespace) -> int:
     return int(found.failed > 0)
 
 
+def _run_on_rights(arguments: Namespace, study: Callable[..., Rights], saves: str) -> Rights:
+    _prepare(arguments, saves)
+    prices, given = ftr.read_prices(arguments), vars(arguments)
+    found = study(
+        arguments.case, arguments.rights, **{k: given[k] for k in ftr.FLAGS if k in given}
+    )
+    if arguments.out:
+        found.save(arguments.out)
+    shown = found if prices is None else ftr.SettledRights.of(found, prices, arguments.hours)
+    _print(arguments, shown)
+    return found
+
+
+def ftr_auction(arguments: Namespace) -> int:
+    _run_on_rights(arguments, lmp.ftr_auction, "ftr auction")
+    return 0
+
+
+def ftr_feasibility(arguments: Namespace) -> int:
+    return 0 if _run_on_rights(arguments, lmp.ftr_feasibility, "ftr feasibility") else 1
+
+
 def convert(arguments: Namespace) -> int:
     out = as_path("PATH", arguments.out)
     lmp.load_case(arguments.case).save(out)
@@ -255,6 +283,8 @@ COMMANDS = {
     "time-series": time_series,
     "day-ahead": day_ahead,
     "probabilistic": probabilistic,
+    "ftr-auction": ftr_auction,
+    "ftr-feasibility": ftr_feasibility,
     "convert": convert,
     "solvers": solvers,
 }

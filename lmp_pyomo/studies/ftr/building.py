@@ -70,7 +70,7 @@ def build_auction(
         _refuse_crossings(table, read[name], places.hubs, grid, links)
     bids, held = read["bids"], read["held" if "held" in read else "rights"]
     if "held" in read:
-        held.index = pd.Index([f"held {r}" for r in held.index], name=held.index.name, dtype=object)
+        held.index = pd.Index([f"held {r}" for r in held.index], name=held.index.name)
     if len(both := held.index.intersection(bids.index)):
         raise UsageError(f"bids: the id {listing(both)} stands for a right that is already held")
     outages = Outages(grid, lost)

@@ -70,6 +70,7 @@ def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) ->
         for rows in m.component_objects(pyo.Constraint)
     }
     priced = [(row, abs(by_name[row.name].get(row.key, 0.0))) for row in rows]
+    priced += _links_at_limits(m, solution)
     notes = [*info.notes, *solution_notes(solution), *_notes_on_awards(awards, solution)]
     notes += _notes_on_own_rows(by_name, rows)
     if degenerate:
@@ -87,6 +88,16 @@ def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) ->
         degenerate=bool(degenerate),
         _duals=by_name,
     )
+
+
+def _links_at_limits(m: pyo.Block, solution: Solution) -> list[tuple[Tested, float]]:
+    found, noise = [], solution.kkt().noise
+    for (n, flow), cost in zip(m.link_flow.items(), solution.reduced_costs(m.link_flow.values())):
+        if abs(cost) > noise and flow.lb < flow.ub:
+            side = 1 if cost < 0 else -1
+            mw = side * flow.value + 0.0
+            found.append((Tested("link_flow", (n, side), mw, mw), abs(cost)))
+    return found
 
 
 def _notes_on_awards(awards: pd.DataFrame, solution: Solution) -> list[Note]:

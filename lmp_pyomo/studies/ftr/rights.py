@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from lmp_pyomo.arguments import is_list, is_whole, require
-from lmp_pyomo.case.tables.coercion import to_text
+from lmp_pyomo.case.tables.coercion import to_float, to_text
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.network import Grid
 from lmp_pyomo.network.reference import warn_of_two_readings
@@ -63,10 +63,11 @@ class Places:
         key, every = text.lower(), self._grid.case.buses.index
         if key in self._hub_names:
             return self._hub_names[key], ""
-        bus = int(text) if text.removeprefix("-").isdecimal() and int(text) in every else None
+        number = to_float(text)
+        bus = int(number) if number is not None and number in every else None
         if is_text and key in self._shared and bus is None:
             return 0, "is the name of several buses; give the number of one"
-        if is_text and key in self._named.keys() - self._shared:
+        if is_text and key in self._named and key not in self._shared:
             if bus is not None:
                 warn_of_two_readings("bus", text, self._named[key], bus)
             bus = self._named[key]
