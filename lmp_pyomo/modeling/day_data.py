@@ -54,13 +54,14 @@ class DayData:
     def unavailable(self) -> pd.DataFrame:
         """Periods by generators: True where a committable one has no MW, or not its minimum."""
         units = self.grid.units
-        shape = {"index": self.periods, "columns": units.index}
         most, least = (
-            getattr(self, name).reindex(**shape).fillna(units[name]).astype(float)
+            getattr(self, name).reindex(columns=units.index).to_numpy(float, na_value=np.nan)
             for name in ("pmax_mw", "pmin_mw")
         )
-        out = (most < least) | ((most == 0) & (units["pmax_mw"] > 0))
-        return out & self.limits["committable"]
+        pmax, pmin = units["pmax_mw"].to_numpy(), units["pmin_mw"].to_numpy()
+        most, least = np.where(np.isnan(most), pmax, most), np.where(np.isnan(least), pmin, least)
+        out = ((most < least) | ((most == 0) & (pmax > 0))) & self.limits["committable"].to_numpy()
+        return pd.DataFrame(out, self.periods, units.index)
 
     def between(self, first: int, end: int) -> DayData:
         """Return the periods from one position up to another, with the same opening state."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,11 @@ def title_of(run: Mapping[str, Any]) -> str:
 
 
 def no_violations() -> pd.DataFrame:
+    return _no_violations().copy()  # far quicker than anew, in each period of a day
+
+
+@cache
+def _no_violations() -> pd.DataFrame:
     kinds = {"kind": str, "element": "int64", "value": float, "limit": float}
     return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
 

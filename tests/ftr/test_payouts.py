@@ -180,7 +180,7 @@ def test_saved_rights_come_back_whole_and_settle_alike(name, tmp_path):
     bids["bidder"] = "Acme"
     options = {"hubs": hubs, "contingencies": [2]}
     auction = lmp.ftr_auction(case, bids, held=bids.iloc[:2].assign(mw=1.0), **options)
-    test = lmp.ftr_feasibility(case, bids, **options)
+    test = lmp.ftr_feasibility(case, bids.assign(mw=3 * bids["mw"], kind="option"), **options)
     derate(case)
     series = lmp.time_series(case, pd.Series(1.0, pd.date_range("2026-01-01", periods=2, freq="h")))
     for n, report in enumerate((auction, test, test.revenue_adequacy(series))):

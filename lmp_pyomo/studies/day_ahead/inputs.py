@@ -74,7 +74,7 @@ def read_day(
         limits=_limits(grid, notes),
         stores=_stores(grid, notes),
     )
-    if len(out := data.unavailable.columns[data.unavailable.any() & data.limits["must_run"]]):
+    if len(out := data.limits.index[data.unavailable.any() & data.limits["must_run"]]):
         text = f"Generator {listing(out)} must run, but may stop where it is not available."
         notes.append(Note(text))
     return data, [note for profile in read.values() for note in profile.notes] + notes
