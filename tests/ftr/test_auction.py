@@ -90,7 +90,7 @@ def test_prices_that_are_not_unique_and_tied_bids_are_told():
     with pytest.warns(lmp.DegeneracyWarning, match="not the only valid ones"):
         assert lmp.ftr_auction(triangle(), [bid(1, 2, 75, 4)]).degenerate
     tied = lmp.ftr_auction(triangle(), [bid(1, 2, 60, 4), bid(1, 2, 60, 4)])
-    assert "exactly at its clearing price" in tied.notes[0]
+    assert "exactly at their clearing price" in tied.notes[0]
 
 
 def two_islands(**link):

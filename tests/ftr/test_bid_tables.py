@@ -60,6 +60,8 @@ def test_a_workbook_with_a_sheet_for_each_table(tmp_path):
         ({"price": "cheap"}, "price 'cheap' is not a finite number"),
         ({"price": True}, "price True is not a finite number"),
         ({"trade": "Sell"}, "trade says that it is a sale"),
+        ({"Buy/Sell": "S"}, "Buy/Sell says that it is a sale"),
+        ({"in_service": False}, "in_service says that it does not count"),
         ({"id": "a"}, "id 'a' is repeated"),
     ],
 )
@@ -82,6 +84,7 @@ def test_all_the_faults_of_a_file_are_listed_by_line(tmp_path):
     [
         ({"bids": worked_bids().drop(columns="price")}, lmp.CaseError, "column price is missing"),
         ({"bids": worked_bids().rename(columns={"kind": "x"})}, lmp.CaseError, "mean kind"),
+        ({"bids": worked_bids().drop(columns="kind").assign(is_option=1)}, lmp.CaseError, "kind"),
         ({"bids": pd.concat([worked_bids()] * 2)}, lmp.CaseError, "is repeated"),
         ({"bids": worked_bids().iloc[:0]}, lmp.CaseError, "has no rows"),
         ({"bids": "absent.csv"}, lmp.CaseError, "absent.csv"),
@@ -107,6 +110,15 @@ def test_a_built_model_takes_no_more_data():
         lmp.ftr_auction(lmp.build_ftr_auction(triangle(), worked_bids()), share=0.5)
     with pytest.raises(lmp.UsageError, match="a model from build_ftr_auction"):
         lmp.ftr_auction(lmp.build(triangle()), worked_bids())
+
+
+def test_a_wrong_edit_of_a_built_model_is_refused():
+    model = lmp.build_ftr_auction(triangle(), worked_bids())
+    with pytest.raises(lmp.ModelError, match="9 is not a branch in service"):
+        model.loading({9: 1})
+    model.share = 90
+    with pytest.raises(lmp.UsageError, match="share must be above 0 and at most 1"):
+        lmp.ftr_auction(model)
 
 
 def test_the_commands_auction_test_and_settle(tmp_path, monkeypatch, capsys):

@@ -164,7 +164,7 @@ def test_a_price_that_is_not_known_never_pays_as_zero(auction):
     case.buses.loc[2, "type"], case.buses.loc[3, "load_mw"] = "isolated", 50
     with pytest.warns(lmp.LmpWarning) as said:
         assert auction.payouts(lmp.solve(case)).isna().sum().tolist() == [0, 1, 0, 0, 1, 1]
-    assert "Right 2, 5, 6 has a bus without a price" in str(said[-1].message)
+    assert "a bus without a price, and so pay NaN: 2, 5, 6" in str(said[-1].message)
     with pytest.raises(lmp.UsageError, match="there is no bus 3"):
         auction.payouts(lmp.solve("two_bus_blocks"))
     with pytest.raises(lmp.UsageError, match="prices must be what solve, time_series or day_ahead"):
@@ -202,3 +202,56 @@ def test_saved_rights_come_back_whole_and_settle_alike(name, tmp_path):
                 both = (one.revenue_adequacy(series).causes for one in (again, report))
                 pd.testing.assert_frame_equal(*both)
     assert len(report.causes)
+
+
+def test_the_prices_of_another_grid_are_warned_of(auction):
+    renamed = triangle()
+    renamed.buses["name"] = ["North", "South", "East"]
+    with pytest.warns(lmp.LmpWarning, match="Bus 2 is named East .*but South in the market"):
+        auction.payouts(lmp.solve(renamed))
+    with pytest.warns(lmp.LmpWarning, match="check that this is the same grid"):
+        auction.payouts(lmp.solve("ieee30"))
+
+
+def test_a_branch_that_is_renumbered_and_reversed_is_still_the_cause(auction):
+    case = triangle()
+    case.branches.loc[3, ["from_bus", "to_bus", "rating_mw"]] = [3, 1, 90]
+    case.branches.index = pd.Index([3, 1, 2], name="branch")
+    causes = auction.revenue_adequacy(lmp.solve(case)).causes
+    assert causes["cause"].tolist() == ["the rating of branch 2"]
+    close(causes.iloc[:, 2:], [[100, 90, 60, 600]])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["1/13/2026 00:00", "1/13/2026 00:15"],
+        ["01.02.2026 23:45", "02.02.2026 00:00"],
+        ["02/01/2026 11:45 PM", "02/02/2026 12:00 AM"],
+    ],
+)
+def test_time_stamps_that_were_left_as_text_give_the_length(labels, auction):
+    for study in (lmp.time_series, lmp.day_ahead):
+        close(auction.payouts(study(triangle(), LOADS.set_axis(labels))), PAID / 4)
+
+
+@pytest.mark.parametrize("labels", [["peak", "night"], pd.to_datetime(["2026-01", "2026-07"])])
+def test_a_length_that_is_a_guess_is_warned_of(labels, auction):
+    series = lmp.time_series(triangle(), LOADS.set_axis(labels))
+    with pytest.warns(lmp.LmpWarning, match="For another length, give hours="):
+        auction.payouts(series)
+    close(auction.payouts(series, hours=1), PAID)
+
+
+def test_the_rent_at_a_bus_that_is_shed_whole_is_what_the_operator_keeps():
+    case = lmp.load_case("pjm5")
+    case.generators.loc[[3, 4], "pmax_mw"] = 10
+    case.buses.loc[[2, 3, 4], "load_mw"], case.branches.loc[6, "rating_mw"] = [500, 500, 20], 100
+    result, rights = lmp.solve(case, shed_price=1000), lmp.ftr_feasibility(case, [bid(5, 4, 314)])
+    assert result.buses["load_only"].min() < -1
+    for market in (result, lmp.day_ahead(case, [1.0], shed_price=1000)):
+        adequacy = rights.revenue_adequacy(market)
+        close(adequacy.periods["rent"], result.settlement().operator_surplus, 0.01)
+        assert not adequacy
+    with pytest.warns(lmp.LmpWarning, match="the operator collects less"):
+        rights.revenue_adequacy(lmp.time_series(case, [1.0], shed_price=1000))

@@ -121,7 +121,7 @@ def test_ctrl_c_stops_the_simplex_method_on_a_large_program(monkeypatch):
         statuses.append(self.getModelStatus())
         ended.set()
 
-    monkeypatch.setattr(highs, "LARGE", 0)
+    monkeypatch.setattr(highs, "LONG", 0)
     monkeypatch.setattr(highspy.Highs, "run", interrupted)
     before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
     try:

@@ -12,6 +12,7 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 
+from lmp_pyomo.arguments import require
 from lmp_pyomo.clearing.provenance import case_and_files
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import DegeneracyWarning, InfeasibleError, LmpWarning, listing
@@ -42,6 +43,7 @@ def _solver(m: pyo.Block, deadline: Deadline) -> Solver:
 def clear(m: pyo.Block, deadline: Deadline, started: float, came_built: bool) -> FtrAuction:
     """Clear an auction, and leave its values and its duals in the model."""
     info: AuctionInfo = m.auction
+    require("model.share", m.share.value, 0 < m.share.value <= 1, "above 0 and at most 1")
     with PauseGC(), np.errstate(invalid="ignore", divide="ignore"):  # results are checked
         try:
             solution = limits.solve_within_limits(_solver(m, deadline), m)
@@ -105,10 +107,10 @@ def _notes_on_awards(awards: pd.DataFrame, solution: Solution) -> list[Note]:
     some, room = awards["awarded_mw"] > 1e-6, awards["mw"] - awards["awarded_mw"] > 1e-6
     notes = []
     if len(tied := awards.index[(margin.abs() <= least) & (some != room)]):
-        text = f"Bid {listing(tied)} is exactly at its clearing price, so other awards may be as "
-        notes.append(Note(f"{text}good. Ties are not shared in proportion."))
+        text = "Ties are not shared in proportion. Other awards may be as good, as these bids are "
+        notes.append(Note(f"{text}exactly at their clearing price: {listing(tied)}."))
     if len(overpaid := awards.index[(margin < -least) & some]):
-        text = f"Bid {listing(overpaid)} pays more than it bid, because an edit forces its award."
+        text = f"An edit forces awards at more than the price bid, to {listing(overpaid)}."
         notes.append(Note(text, LmpWarning))
     return notes
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from typing import TypeAlias
 
@@ -16,6 +15,7 @@ from lmp_pyomo.errors import LmpWarning, UsageError
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing import binding_limits
 from lmp_pyomo.pricing.binding_limits import Limit
+from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.profiles.instants import instants_of
@@ -27,6 +27,14 @@ _ENDS = ["from_bus", "to_bus"]
 _PAID_ON_CONGESTION = (
     "These prices have a loss part, so the rights pay on the congestion part alone. They do not "
     "hedge the rest of the difference between two prices."
+)
+_OTHER_IS_NOT_PAID = (
+    ' That includes up to {:,.2f} $/MWh in the part "other". If it comes from a limit of your own '
+    'on flows, list that limit in model.roles["congestion"].'
+)
+_OTHER_MAY_BE_LOAD_ONLY = (
+    'These prices have a part "other", and the rights pay on it too. If only loads pay that part, '
+    "as at a bus that is shed whole, the operator collects less than the rent of this time series."
 )
 
 
@@ -44,46 +52,69 @@ class Flows:
 
 @dataclass
 class Market:
-    """The `prices` that rights pay on, by period and bus, and the `hours` in a period."""
+    """The `prices` that rights pay on, by period and bus, and the `hours` in a period.
+
+    Only the loads, `load_mw`, pay the part `load_only` of those prices. `flows` is None for a time
+    series that an earlier release saved.
+    """
 
     prices: pd.DataFrame
+    load_only: pd.DataFrame
+    load_mw: pd.DataFrame
+    names: pd.Series  # of the buses
     hours: float
-    flows: Callable[[], Flows]
+    flows: Flows | None
     notes: list[Note]
-    title: str
 
 
 def market_of(found: Prices, hours: float | None) -> Market:
     """Read any kind of prices. `hours` is the user's length of a period."""
     is_length = hours is None or (is_number(hours) and 0 < hours < inf)
     require("hours", hours, is_length, "a positive number of hours")
-    names, notes = ("lmp", "energy", "loss", "congestion", "voltage"), list[Note]()
+    names, notes = ("lmp", *PARTS, "load_mw", "load_only"), list[Note]()
+    flows: Flows | None
     if isinstance(found, Result):
         parts = {n: found.buses[[n]].T.set_axis(pd.RangeIndex(1, name="period")) for n in names}
-        flows = partial(_of_result, found)
+        buses, flows = found.buses, _of_result(found)
     elif isinstance(found, TimeSeries):
-        parts, flows = {n: getattr(found, n) for n in names}, partial(_of_series, found)
-        hours = hours or _step(found.lmp.index, notes)
+        parts = {n: getattr(found, n) for n in names[:-1]}
+        buses, flows, hours = (
+            found._buses,
+            _of_series(found),
+            hours or _step(found.lmp.index, notes),
+        )
     elif isinstance(found, DayAhead):
-        parts, flows = {n: getattr(found, n) for n in names}, partial(_of_day, found)
+        parts = {n: getattr(found, n) for n in names}
         require("hours", hours, hours in (None, found.hours), f"the day's own, {found.hours:g}")
-        hours = found.hours
+        buses, flows, hours = found._elements["buses"], _of_day(found), found.hours
     else:
         raise UsageError(wrong("prices", "what solve, time_series or day_ahead returns", found))
-    prices = parts["lmp"]
+    prices, other = parts["lmp"], (parts["other"].max(axis=1) - parts["other"].min(axis=1)).max()
     if any((parts[name].abs() > 1e-6).any(axis=None) for name in ("loss", "voltage")):
         prices = parts["energy"] + parts["congestion"]  # energy differs only between islands
-        notes.append(Note(_PAID_ON_CONGESTION, LmpWarning))
-    return Market(prices, float(hours or 1.0), flows, notes, found._title)
+        text = _PAID_ON_CONGESTION + _OTHER_IS_NOT_PAID.format(other) * bool(other > 1e-4)
+        notes.append(Note(text, LmpWarning))
+        parts["load_only"] = 0 * prices
+    elif "load_only" not in parts:
+        notes += [Note(_OTHER_MAY_BE_LOAD_ONLY, LmpWarning)] * bool(other > 1e-4)
+        parts["load_only"] = 0 * prices
+    known = buses.get("name", pd.Series("", buses.index))
+    return Market(prices, parts["load_only"], parts["load_mw"], known, hours or 1.0, flows, notes)
 
 
-def _step(periods: pd.Index, notes: list[Note]) -> float | None:
+def _step(periods: pd.Index, notes: list[Note]) -> float:
+    """Return the hours between time stamps, and warn if they may not be a period's length."""
     times = instants_of(periods)
-    if times is None or (step := step_of(times)) is None:
-        return None
-    hours = step / pd.Timedelta(hours=1)
-    if (times.sort_values().to_series().diff().iloc[1:] != step).any():
-        text = f"The periods are not evenly spaced, and each is taken to last {hours:g} h. "
+    step = None if times is None else step_of(times)
+    hours, doubt = 1.0 if step is None else step / pd.Timedelta(hours=1), ""
+    if times is None or step is None:
+        doubt = "have no time stamps" * (len(periods) > 1 and periods.dtype.kind not in "iu")
+    elif (times.sort_values().to_series().diff().iloc[1:] != step).any():
+        doubt = "are not evenly spaced"
+    elif hours > 24:
+        doubt = "are more than a day apart"
+    if doubt:
+        text = f"The periods {doubt}, and each is taken to last {hours:,g} h. "
         notes.append(Note(f"{text}For another length, give hours=.", LmpWarning))
     return hours
 
@@ -113,13 +144,10 @@ def _by_period(
     return Flows(branches[_ENDS], links[_ENDS], found.flows[branches.index], sent, lost, binding)
 
 
-def _of_series(series: TimeSeries) -> Flows:
+def _of_series(series: TimeSeries) -> Flows | None:
     network, table = series._network, series.binding
     if network is None or table is None:
-        raise UsageError(
-            "this time series was saved by an earlier release, without the flows of its links and "
-            "its binding limits, so its rent is not known. Run time_series again"
-        )
+        return None
 
     def binding(t: int) -> list[Limit]:
         return binding_limits.from_table(table[table.index == t])

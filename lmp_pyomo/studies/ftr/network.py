@@ -16,7 +16,7 @@ def network_tables(grid: Grid, link_flows: np.ndarray) -> dict[str, pd.DataFrame
     is_reference = np.isin(np.arange(len(grid.buses)), grid.reference_buses)
     branches = grid.branches[[*ends, "tap", "shift_deg"]]
     return {
-        "buses": pd.DataFrame({"island": grid.island, "reference": is_reference}, grid.buses.index),
+        "buses": grid.buses[["name"]].assign(island=grid.island, reference=is_reference),
         "branches": branches.assign(
             x_pu=grid.branches["x_pu"] * SavedGrid.base_mva / grid.base_mva
         ),
@@ -35,3 +35,24 @@ class SavedGrid(Grid):
         self.island = self.buses["island"].to_numpy()
         self.reference_buses = np.flatnonzero(self.buses["reference"])
         self.starts, self.ends = (self.positions(self.branches[e]) for e in ("from_bus", "to_bus"))
+
+
+def counterparts(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[int, tuple[int, int]]:
+    """Match the branches, or the links, of two grids by their buses.
+
+    Each of `ours` that has a match gets its id, and -1 if it runs the other way, or else 1. Among
+    parallel ones, those with the same id are matched first.
+    """
+    mine, free = (
+        dict(zip(rows.index.tolist(), zip(rows["from_bus"].tolist(), rows["to_bus"].tolist())))
+        for rows in (ours, theirs)
+    )
+    found = {k: (k, 1) for k, ends in mine.items() if free.get(k) == ends}
+    waiting: dict[frozenset[int], list[int]] = {}
+    for k in (k for k in free if k not in found):
+        waiting.setdefault(frozenset(free[k]), []).append(k)
+    for k, ends in mine.items():
+        if k not in found and (twins := waiting.get(frozenset(ends))):
+            twin = twins.pop(0)
+            found[k] = twin, 1 if free[twin] == ends else -1
+    return found

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, NumericValue
 
 from lmp_pyomo.compiler.expression_nodes import evaluate_all, objects
+from lmp_pyomo.errors import ModelError
 from lmp_pyomo.network import Grid, ShiftFactors
 
 TINY = 1e-10  # a shift factor below this is rounding
@@ -37,6 +38,8 @@ class OptionPaths:
         """For each option, the weighted sum of the flows that one MW of it drives."""
         found = np.zeros(len(self._ids))
         for k, weight in weights:
+            if k not in self._position:
+                raise ModelError(f"loading: {k!r} is not a branch in service")
             found += pyo.value(weight) * self._row(self._position[k])
         return found
 

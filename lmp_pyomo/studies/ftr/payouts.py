@@ -13,11 +13,12 @@ from lmp_pyomo.network import Outages, ShiftFactors
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.binding_limits import Limit
 from lmp_pyomo.studies.ftr.markets import Flows, Market
-from lmp_pyomo.studies.ftr.network import SavedGrid
+from lmp_pyomo.studies.ftr.network import SavedGrid, counterparts
 from lmp_pyomo.studies.ftr.rights import OPTION, injections
 
 CENT = 0.005  # $
 CAUSES = {"cause": str, "rights_mw": float, "market_mw": float, "price": float, "shortfall": float}
+_BY_NUMBER = "Prices are matched by bus number, so check that this is the same grid."
 Cause = tuple[str, float, float, float]  # its words, the rights' MW, the market's MW, and $/MWh
 
 
@@ -36,6 +37,7 @@ class Payouts:
         self._injections = matrix = injections(rights, hubs, buses)
         if len(absent := buses[np.unique(matrix.indices)].difference(prices.columns)):
             raise UsageError(f"prices: there is no bus {listing(absent)}, which the rights need")
+        self._check_grid(buses[np.unique(matrix.indices)])
         self._mw, self._is_option = rights["mw"].to_numpy(), (rights["kind"] == OPTION).to_numpy()
         self._spread = spread = -(matrix @ prices.reindex(columns=buses).to_numpy(float).T).T
         paid = market.hours * self._mw * np.where(self._is_option, spread.clip(min=0), spread)
@@ -48,15 +50,37 @@ class Payouts:
             )
             self.notes.append(Note(text, LmpWarning))
         if len(unknown := rights.index[np.isnan(paid[solved]).any(axis=0)]):
-            text = f"Right {listing(unknown)} has a bus without a price, so its payout is NaN."
+            text = f"These rights have a bus without a price, and so pay NaN: {listing(unknown)}."
             self.notes.append(Note(text, LmpWarning))
+
+    def _check_grid(self, used: pd.Index) -> None:
+        """Prices are matched by bus number, so make sure that the numbers mean the same."""
+        ours, theirs = self._network["buses"]["name"][used], self._market.names[used]
+        for bus in used[(ours != theirs) & (ours != "") & (theirs != "")][:1]:
+            text = (
+                f"Bus {bus} is named {ours[bus]} in the grid of the rights, but {theirs[bus]} in "
+            )
+            self.notes.append(Note(f"{text}the market. {_BY_NUMBER}", LmpWarning))
+            return
+        if (flows := self._market.flows) is not None:
+            matched = len(counterparts(self._network["branches"], flows.branches))
+            gone, new = len(self._network["branches"]) - matched, len(flows.branches) - matched
+            if (gone and new) or new > matched:
+                text = f"The market lacks {gone:,} branches of the rights' grid, and has {new:,} "
+                self.notes.append(Note(f"{text}others. {_BY_NUMBER}", LmpWarning))
 
     def against_rent(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return each period's payout and rent, and the causes in those where the rent is short."""
-        market, flows = self._market, self._market.flows()
+        market, flows = self._market, self._market.flows
+        if flows is None:
+            raise UsageError(
+                "this time series was saved by an earlier release, without the flows of its links "
+                "and its binding limits, so its rent is not known. Run time_series again"
+            )
+        traded = market.prices - market.load_only
 
         def at(table: pd.DataFrame, end: str) -> np.ndarray:
-            return np.nan_to_num(market.prices[table[end]].to_numpy(float))
+            return np.nan_to_num(traded[table[end]].to_numpy(float))
 
         def rents(table: pd.DataFrame, sent: pd.DataFrame, lost: np.ndarray | float) -> np.ndarray:
             mw = sent.to_numpy(float)
@@ -64,7 +88,9 @@ class Payouts:
 
         by_link = rents(flows.links, flows.sent, flows.lost.to_numpy(float))
         terms = np.hstack([rents(flows.branches, flows.by_branch, 0.0), by_link])
-        rent = np.where(market.prices.notna().any(axis=1), terms.sum(axis=1), np.nan)
+        # Where loads pay less than sellers get, as at a bus that is shed whole, the rent bears it.
+        borne = market.hours * (market.load_only * market.load_mw).clip(upper=0).sum(axis=1)
+        rent = np.where(market.prices.notna().any(axis=1), terms.sum(axis=1) + borne, np.nan)
         payout = self.table.to_numpy().sum(axis=1)
         # The solvers' tolerances leave errors in proportion to the money that changes hands.
         noise = CENT + 1e-6 * (abs(terms).sum(axis=1) + abs(self.table.to_numpy()).sum(axis=1))
@@ -97,10 +123,9 @@ class _Blame:
         self._grid = grid = SavedGrid(network)
         self._flows, self._factors, self._members = flows, ShiftFactors(grid), network["members"]
         self._outages = Outages(grid, [])
-        self._branches, self._links = (
-            (ours[theirs.columns] == theirs.reindex(ours.index)).all(axis=1)
-            for ours, theirs in ((grid.branches, flows.branches), (grid.links, flows.links))
-        )
+        self._branches = counterparts(grid.branches, flows.branches)
+        self._links = counterparts(grid.links, flows.links)
+        self._ours = {twin: (k, sign) for k, (twin, sign) in self._branches.items()}
 
     def causes(self, t: int, injected: np.ndarray, prices: pd.Series) -> Iterator[Cause]:
         grid, flows, links = self._grid, self._flows, self._grid.links
@@ -109,7 +134,8 @@ class _Blame:
         ours = pd.Series(
             self._factors.flows(injected) + self._factors.loop_flow, grid.branches.index
         )
-        theirs = flows.by_branch.iloc[t].reindex(ours.index).where(self._branches, 0.0)
+        solved = flows.by_branch.iloc[t].to_dict()
+        theirs = {k: sign * solved[twin] for k, (twin, sign) in self._branches.items()}
 
         def across(table: pd.DataFrame, n: int) -> float:
             start, end = (prices.get(table.at[n, e], np.nan) for e in ("from_bus", "to_bus"))
@@ -124,24 +150,25 @@ class _Blame:
                 own, market = (sum(w * mw[k] for k, w in weights) for mw in (ours, theirs))
                 price = limit.side * limit.shadow_price
                 if limit.limit == "angle":
-                    price *= degrees(grid.reactance[grid.branches.index.get_loc(limit.element)])
+                    price *= degrees(grid.reactance[grid.branches.index.get_loc(weights[0][0])])
                 yield forward(limit.phrase, own, market, price)
-        for k in ours.index[~self._branches]:
+        for k in ours.index.difference(list(self._branches)):
             yield forward(f"the outage of branch {k}", ours[k], 0.0, across(grid.branches, k))
         for n in links.index:
-            sent = flows.sent[n].iloc[t] if self._links[n] else 0.0
+            twin, sign = self._links.get(n, (None, 0))
+            sent = sign * flows.sent[twin].iloc[t] if sign else 0.0
             yield forward(f"link {n}", links.at[n, "flow_mw"], sent, across(links, n))
 
     def _weights(self, limit: Limit) -> list[tuple[int, float]]:
-        """Return the weight of each branch in a limit, or nothing if the rights' grid lacks it."""
+        """Return the weight of the rights' branches in a limit; nothing if their grid lacks it."""
         if limit.limit == "interface":
             members = self._members[self._members["interface"] == limit.element]
-            return [
-                (k, w)
-                for k, w in zip(members["branch"], members["weight"])
-                if self._branches.get(k)
-            ]
-        k, lost = limit.element, limit.lost
-        if not all(self._branches.get(n) for n in (k, lost) if n is not None):
+            pairs = zip(members["branch"], members["weight"])
+            return [(k, weight) for k, weight in pairs if k in self._branches]
+        if not {limit.element, limit.lost} <= {*self._ours, None}:
             return []
-        return [(k, 1.0)] if lost is None else [(k, 1.0), (lost, self._outages.factor(k, lost))]
+        k, sign = self._ours[limit.element]
+        if limit.lost is None:
+            return [(k, sign)]
+        lost = self._ours[limit.lost][0]
+        return [(k, sign), (lost, sign * self._outages.factor(k, lost))]

@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from lmp_pyomo.arguments import is_list, is_whole, require
 from lmp_pyomo.case.tables.coercion import to_float, to_text
+from lmp_pyomo.case.tables.headers import normalise
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.network import Grid
 from lmp_pyomo.network.reference import warn_of_two_readings
@@ -29,9 +30,11 @@ _SPELLINGS = {
     "sink": "to tobus sinkbus sinknode sinkname",
     "kind": "type hedgetype",
     "mw": "bidmw maxmw quantity quantitymw volume volumemw",
-    "awarded_mw": "",
+    "awarded_mw": "awarded cleared clearedmw mwawarded mwcleared",
     "price": "bidprice pricemwh pricepermwh priceusdmwh bidpricemwh",
 }
+_SIDES = {"buy", "sell", "side", "trade", "action", "direction"}
+_STATES = {"service", "active", "status", "valid"}
 _HUB_SPELLINGS = {"hub": "name", "bus": "node", "weight": "factor share"}
 
 
@@ -142,10 +145,17 @@ def read_rights(
 def _refuse_misread_columns(table: TypedTable) -> None:
     """A column that is not used must not turn a sale into a purchase, or an option into a duty."""
     for header, cells in table.others.items():
-        words = [to_text(cell).lower() for cell in cells]
-        sale = f"{header} says that it is a sale, but the auction takes only bids to buy"
-        table.log.add_rows(table.name, str(header), np.isin(words, ["sell"]), lambda _, s=sale: s)  # type: ignore[misc]
-        if "kind" not in table.known and OPTION in map(_KINDS.get, words):
+        about = set(normalise(header).split("_"))
+        words = [set(normalise(to_text(cell)).split("_")) for cell in cells]
+        selling = {"sell", "sale"} | ({"s", "offer", "ask"} if about & _SIDES else set())
+        off = {"false", "no", "0", "inactive", "withdrawn"} if about & _STATES else set()
+        for marks, cause in (
+            (selling, f"{header} says that it is a sale, but only purchases are taken"),
+            (off, f"{header} says that it does not count, but every row does; leave it out"),
+        ):
+            bad = np.array([bool(own & marks) for own in words], dtype=bool)
+            table.log.add_rows(table.name, str(header), bad, ([cause] * len(bad)).__getitem__)
+        if "kind" not in table.known and about.union(*words) & {"option", "options", "opt"}:
             table.log.add(f"{table.name}: column {header!r} is not used; did you mean kind?")
 
 
