@@ -53,6 +53,13 @@ def warn(text: str, category: type[LmpWarning] = LmpWarning) -> None:
     warnings.warn(text, category, stacklevel=level)
 
 
+def warn_of(notes: Iterable[Note]) -> None:
+    """Raise the warning of each note that has a category."""
+    for text, category in notes:
+        if category:
+            warn(text, category)
+
+
 @contextmanager
 def once_each() -> Iterator[None]:
     """Within, a warning is not raised again, as it would be for each period of a day."""

@@ -270,7 +270,7 @@ class _Repeater:
             or any((batch.rows >= FIRST).any() for batch in solution.arrays.batches)
         ):
             return None
-        reader = FastReader(solution, self._run.model, result)
+        reader = FastReader(solution, self._run.model, result, self._job.sampled)
         return _FastPath(reader, solution, notes) if reader.agrees(solution, result) else None
 
     def limits(self, sensitivities: Sensitivities) -> list[str]:

@@ -27,7 +27,7 @@ from lmp_pyomo.errors import (
 )
 from lmp_pyomo.modeling.edit_checks import notes_on_edits, refuse_misleading_edits
 from lmp_pyomo.modeling.model_info import usual_size
-from lmp_pyomo.notes import Note, warn
+from lmp_pyomo.notes import Note, warn_of
 from lmp_pyomo.pricing import lost_opportunity
 from lmp_pyomo.pricing.extraction import Extraction, Findings
 from lmp_pyomo.pricing.reports import addon_reports
@@ -148,9 +148,7 @@ class Run:
                     found = lost_opportunity.lost_opportunity(read.sensitivities, self.solver)
                     tables[lost_opportunity.TABLE] = found
             record["seconds"] = time.perf_counter() - started
-        for text, category in notes:
-            if category:
-                warn(text, category)
+        warn_of(notes)
         return Result(
             read.cost,
             **read.tables,

@@ -39,9 +39,12 @@ class FastReader:
     """Gives `numbers_of` a solution without making its `Result`, which takes ten times as long.
 
     It starts from one solution and its result. `limits` has those that bind in the last one read.
+    If only their set is wanted, as for `sampled` inputs, their shadow prices are not kept up.
     """
 
-    def __init__(self, solution: Solution, block: pyo.Block, result: ResultData) -> None:
+    def __init__(
+        self, solution: Solution, block: pyo.Block, result: ResultData, sampled: bool
+    ) -> None:
         self.sensitivities = sensitivities = copy(result._sensitivities())
         grid = sensitivities.grid
         self._decomposition = Decomposition(sensitivities)
@@ -69,6 +72,7 @@ class FastReader:
         self._independent: set[bytes] = set()
         self._limits: dict[bytes, list[Limit] | None] = {}
         self.limits: list[Limit] = []
+        self._sampled = sampled
 
     def agrees(self, solution: Solution, result: ResultData) -> bool:
         """Whether this reads what the full reader did. An edit may have made it otherwise."""
@@ -143,7 +147,10 @@ class FastReader:
         kkt, branches = sensitivities.kkt, sensitivities.grid.branches.index
         y, z = kkt.y * ~sensitivities.network, kkt.z * sensitivities.limits["congestion"][1]
         y, z = (np.where(abs(duals) > kkt.noise / 1e3, duals, 0.0) for duals in (y, z))
-        key = b"".join(part.tobytes() for v in (y, z) for part in (np.flatnonzero(v), v[v != 0]))
+        if self._sampled:
+            key = (abs(np.concatenate([y, y * kkt.row_magnitude, z])) > kkt.noise).tobytes()
+        else:
+            key = b"".join(a.tobytes() for v in (y, z) for a in (np.flatnonzero(v), v[v != 0]))
         if key not in self._limits:
             found = shadow_prices(sensitivities, self._ratings)
             limits = ratings(branches, found.shadow_price, found.direction)

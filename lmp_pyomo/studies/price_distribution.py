@@ -14,6 +14,7 @@ from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.files.column_types import ColumnTypes, by_ids, indexed, kinds_of, laid_out, layout_of
 from lmp_pyomo.pricing.decomposition import PARTS
+from lmp_pyomo.pricing.result_data import title_of
 from lmp_pyomo.report import Exported, Report, Section
 
 SAMPLED = "monte-carlo"
@@ -117,7 +118,7 @@ class PriceDistribution(Report):
 
     @property
     def _title(self) -> str:
-        return f"{self.run['case'] or 'The case'} by {self.run['method']}, {self.run['scheme']}"
+        return f"{title_of(self.run)}, {self.run['scheme']}"
 
     def _buses(self) -> pd.DataFrame:
         table = pd.DataFrame({"name": self._names, "mean": self.mean, "std": self.std})

@@ -29,6 +29,7 @@ from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.binding_limits import by_period
 from lmp_pyomo.pricing.fast_extraction import BY_BUS
+from lmp_pyomo.pricing.result_data import title_of
 from lmp_pyomo.report import Exported, Report, Section, lacking
 from lmp_pyomo.studies import series_saving
 from lmp_pyomo.studies.profiles import Names, Profile, ProfileOptions, match_periods, read_profile
@@ -146,7 +147,7 @@ class TimeSeries(Report):
 
     @property
     def _title(self) -> str:
-        return f"{self.run['case'] or 'The case'} by {self.run['method']}"
+        return title_of(self.run)
 
     def _exported(self) -> Exported:
         return series_saving.exported(vars(self), self.by_zone())

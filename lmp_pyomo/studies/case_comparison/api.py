@@ -22,7 +22,7 @@ from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.methods.registry import DEFAULT, Method, resolve
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.network import Grid, reference_weights
-from lmp_pyomo.notes import Note, warn
+from lmp_pyomo.notes import Note, warn, warn_of
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solving import (
@@ -133,9 +133,7 @@ def compare_cases(
     apart = references.apart(names[0], own, shared)
     notes += references.moves(own, shared)
     notes += [references.warning(names[0], name, buses) for name, buses in apart.items()]
-    for text, category in notes:
-        if category:
-            warn(text, category)
+    warn_of(notes)
     texts = [note.text for note in notes]
     for name in names:
         kept = results[name].notes if name in results else []

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from lmp_pyomo.case import CaseLike
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.keywords import SolveKeywords, showing
-from lmp_pyomo.notes import warn
+from lmp_pyomo.notes import warn_of
 from lmp_pyomo.studies.day_ahead.building import build_day
 from lmp_pyomo.studies.day_ahead.request import Request
 from lmp_pyomo.studies.day_ahead.result import DayAhead
@@ -167,7 +167,5 @@ def build_day_ahead(
     -5.0
     """
     info, data, notes = Request(build_day_ahead, locals(), builds=True).read()
-    for text, category in notes:
-        if category:
-            warn(text, category)
+    warn_of(notes)
     return build_day(info, data, tuple(notes))

@@ -13,6 +13,7 @@ from lmp_pyomo.arguments import is_list, require
 from lmp_pyomo.clearing.options import check_choice
 from lmp_pyomo.errors import UsageError, listing
 from lmp_pyomo.notes import ignoring_degeneracy, once_each, warn
+from lmp_pyomo.pricing.result_data import title_of
 from lmp_pyomo.report import Report, Section
 from lmp_pyomo.studies.day_ahead import saving
 from lmp_pyomo.studies.day_ahead.ledger import Ledger
@@ -262,7 +263,7 @@ class DayAhead(Report):
 
     @property
     def _title(self) -> str:
-        return f"{self.run['case'] or 'The case'} by {self.run['method']}, {self.pricing} prices"
+        return f"{title_of(self.run)}, {self.pricing} prices"
 
     def _load_weighted(self) -> pd.Series:
         weights = self.load_mw.clip(lower=0)

@@ -19,7 +19,7 @@ from lmp_pyomo.files.export import check_output
 from lmp_pyomo.memory import check_fits
 from lmp_pyomo.modeling.day_data import DayData
 from lmp_pyomo.modeling.model_info import model_info
-from lmp_pyomo.notes import Note, warn
+from lmp_pyomo.notes import Note, warn_of
 from lmp_pyomo.solvers.solution import cleared_suffix
 from lmp_pyomo.solving import settings_for
 from lmp_pyomo.studies.day_ahead.building import build_day
@@ -54,9 +54,7 @@ def run_day(
         check_output(path, KIND, ["buses", "lmp"])
     if model is None:
         info, data, notes = request.read()
-        for text, category in notes:
-            if category:
-                warn(text, category)
+        warn_of(notes)
     else:
         info, data, notes = model_info(model.period[0]), model.horizon.data, [*model.horizon.notes]
     settings = settings_for(info, request.arguments, model is not None)

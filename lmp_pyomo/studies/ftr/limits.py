@@ -17,11 +17,13 @@ from lmp_pyomo.compiler.expression_nodes import evaluate
 from lmp_pyomo.modeling.component_names import label
 from lmp_pyomo.modeling.model_files import errors_located_in
 from lmp_pyomo.pricing.binding_limits import CONSTRAINTS, Limit, as_table, direction_of
+from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
 
 BATCH = 100  # the fewest rows that a round adds, if as many are broken: the worst ones
 TOLERANCE = 1e-6  # of a limit, or of 1 MW if that is more
+_POWERS = ("award", "mw", "held", "flow", "link_flow")
 KINDS = {"line_limit": "rating", "link_flow": "link", **CONSTRAINTS}
 
 
@@ -81,6 +83,13 @@ def _tightest(name: str, key: Hashable, relation: object) -> list[Tested]:
     pairs = [(np.inf, 0.0) if np.isnan(a - b) else (a, b) for a, b in pairwise(values)]
     loading, limit = max(pairs, key=lambda pair: pair[0] - pair[1])
     return [Tested(name, key, loading, limit)] * bool(np.isfinite(limit))
+
+
+def solver_for(m: pyo.Block, deadline: Deadline) -> Solver:
+    sizes = {id(m.component(name)): m.auction.grid.base_mva for name in _POWERS}
+    return Solver(
+        m, None, None, deadline, lambda variables: sizes.get(id(variables)), presolve=True
+    )
 
 
 def solve_within_limits(solver: Solver, m: pyo.Block, overload: pyo.Var | None = None) -> Solution:

@@ -35,9 +35,10 @@ class Payouts:
         self._market, self._network, self.notes = market, network, list(market.notes)
         buses, prices = network["buses"].index, market.prices
         self._injections = matrix = injections(rights, hubs, buses)
-        if len(absent := buses[np.unique(matrix.indices)].difference(prices.columns)):
+        used = buses[np.unique(matrix.indices)]
+        if len(absent := used.difference(prices.columns)):
             raise UsageError(f"prices: there is no bus {listing(absent)}, which the rights need")
-        self._check_grid(buses[np.unique(matrix.indices)])
+        self._check_grid(used)
         self._mw, self._is_option = rights["mw"].to_numpy(), (rights["kind"] == OPTION).to_numpy()
         self._spread = spread = -(matrix @ prices.reindex(columns=buses).to_numpy(float).T).T
         paid = market.hours * self._mw * np.where(self._is_option, spread.clip(min=0), spread)
@@ -96,20 +97,28 @@ class Payouts:
         noise = CENT + 1e-6 * (abs(terms).sum(axis=1) + abs(self.table.to_numpy()).sum(axis=1))
         columns = {"payout": payout, "rent": rent, "surplus": rent - payout}
         periods = pd.DataFrame(columns | {"covered": rent - payout >= -noise}, market.prices.index)
-        rows, short = [], np.flatnonzero(rent - payout < -noise).tolist()
-        blame = _Blame(self._network, flows)
-        for t in short:
-            used = self._mw * (~self._is_option | (self._spread[t] > 0))
-            causes = blame.causes(t, self._injections.T @ used, market.prices.iloc[t])
-            found = [(t, *c, market.hours * c[3] * (c[1] - c[2])) for c in causes]
-            found = sorted((row for row in found if abs(row[-1]) > CENT), key=lambda row: -row[-1])
-            rest = payout[t] - rent[t] - sum(row[-1] for row in found)
-            rows += found + [(t, "other", np.nan, np.nan, np.nan, rest)] * bool(
-                abs(rest) > noise[t]
-            )
+        short = np.flatnonzero(rent - payout < -noise).tolist()
+        rows = list(self._causes(flows, short, payout - rent, noise)) if short else []
         table = pd.DataFrame(rows, columns=["period", *CAUSES]).astype({"period": int} | CAUSES)
         table.index = pd.Index(table["period"], name="position")
         return periods, table.assign(period=periods.index.to_flat_index()[table.index])
+
+    def _causes(
+        self, flows: Flows, short: list[int], shortfall: np.ndarray, noise: np.ndarray
+    ) -> Iterator[tuple[int, str, float, float, float, float]]:
+        """Yield the rows of `causes` for the periods at the positions `short`, largest first."""
+        market, blame = self._market, _Blame(self._network, flows)
+        for t in short:
+            used = self._mw * (~self._is_option | (self._spread[t] > 0))
+            causes = blame.causes(t, self._injections.T @ used, market.prices.iloc[t])
+            found = [
+                (t, words, own, mw, price, market.hours * price * (own - mw))
+                for words, own, mw, price in causes
+            ]
+            found = sorted((row for row in found if abs(row[-1]) > CENT), key=lambda row: -row[-1])
+            yield from found
+            if abs(rest := shortfall[t] - sum(row[-1] for row in found)) > noise[t]:
+                yield t, "other", np.nan, np.nan, np.nan, rest
 
 
 class _Blame:
