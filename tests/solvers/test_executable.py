@@ -107,8 +107,8 @@ def ending(folder, code):
 @pytest.fixture(params=["casadi", POUNCE])
 def either(request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return lambda **options: lmp.solve(
-        "pjm5", "acopf", solver=request.param, solver_options=options
+    return lambda case="pjm5", **options: lmp.solve(
+        case, "acopf", solver=request.param, solver_options=options
     )
 
 
@@ -157,10 +157,10 @@ def test_a_message_that_pyomo_escapes(monkeypatch):
 
 
 def test_a_limit_of_cpu_time(either):
-    # A solve that converges can end before a coarse CPU clock has moved from zero.
+    # A small solve, or one that converges, can end before a coarse CPU clock has moved from zero.
     endless = {"tol": 1e-300, "acceptable_iter": 0, "tiny_step_tol": 0, "max_iter": 10**6}
     with pytest.raises(lmp.TimeLimitError, match="1e-09 s that max_cpu_time sets"):
-        either(max_cpu_time=1e-9, **endless)
+        either("ieee30", max_cpu_time=1e-9, **endless)
 
 
 @pytest.mark.parametrize(("own", "ours", "words"), [(0.2, 600, "0.2 s that"), (600, 0.3, "0.3 s$")])
