@@ -21,14 +21,16 @@ from lmp_pyomo.errors import LmpError, ModelError, UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.paths import bundled
 
+_STOCK = bundled("models")
+
 
 def stock_file(name: str) -> Path:
     """Return the path of a file in models/, given its name with or without .py."""
     stem = name.removesuffix(".py").replace("-", "_")
-    files = {path.stem: path for path in sorted(bundled("models").glob("*.py"))}
-    if stem not in files:
-        raise UsageError(f"there is no model file {name!r}; there are {', '.join(files)}")
-    return files[stem]
+    stems = [file[:-3] for file in sorted(os.listdir(_STOCK)) if file.endswith(".py")]
+    if stem not in stems:
+        raise UsageError(f"there is no model file {name!r}; there are {', '.join(stems)}")
+    return _STOCK / f"{stem}.py"
 
 
 @lru_cache(maxsize=32)

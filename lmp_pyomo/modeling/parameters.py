@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import TypeVar
 
@@ -13,8 +15,9 @@ from numpy.typing import ArrayLike
 from pyomo.core.expr import identify_mutable_parameters
 
 from lmp_pyomo.case import Curve, coefficients, reactive_curves
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.case.tables.cost_curves import link_curves
-from lmp_pyomo.case.tables.schema import TABLES
+from lmp_pyomo.case.tables.schema import ANGLE_LIMITS, TABLES
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.errors import CaseError, ModelError, listing
 from lmp_pyomo.network import Grid, Outages, unit_costs
@@ -53,7 +56,7 @@ def claim(m: pyo.Block, *names: str) -> None:
 
 def add_set(m: pyo.Block, name: str, members: Iterable[object], dimen: int = 1) -> None:
     claim(m, name)
-    members = members.tolist() if isinstance(members, pd.Index) else list(members)
+    members = members.tolist() if isinstance(members, pd.Index | np.ndarray) else list(members)
     m.add_component(name, pyo.Set(initialize=members, dimen=dimen))
 
 
@@ -67,7 +70,7 @@ def add_params(
         )
 
 
-def _fixed(m: pyo.Block, name: str, values: pd.Series | np.ndarray) -> None:
+def _fixed(m: pyo.Block, name: str, values: np.ndarray) -> None:
     """Demand is a fixed variable, whose reduced cost is the price."""
     m.add_component(name, pyo.Var(m.BUSES))
     demands = pyomo_access.members(m.component(name)).values()
@@ -83,8 +86,13 @@ def grouped(keys: Iterable[int], pairs: Iterable[tuple[int, T]]) -> dict[int, li
     return groups
 
 
-def _by_bus(m: pyo.Block, buses: pd.Series) -> dict[int, list[int]]:
-    return grouped(m.BUSES, zip(buses.tolist(), buses.index.tolist()))
+def _by_id(table: pd.DataFrame, column: str) -> dict[int, int]:
+    return dict(zip(table.index.tolist(), array_of(table, column).tolist()))
+
+
+def _by_bus(grid: Grid, table: pd.DataFrame, column: str) -> dict[int, list[int]]:
+    pairs = zip(array_of(table, column).tolist(), table.index.tolist())
+    return grouped(grid.buses.index.tolist(), pairs)
 
 
 def copy_data(source: pyo.Block, m: pyo.Block) -> None:
@@ -112,53 +120,53 @@ def copy_data(source: pyo.Block, m: pyo.Block) -> None:
 
 def add_network(m: pyo.Block, grid: Grid) -> None:
     buses, branches = grid.buses, grid.branches
-    reference_buses = buses.index[grid.reference_buses]
+    reference_buses = buses.index.to_numpy()[grid.reference_buses]
+    island = reference_buses[grid.island]
     add_set(m, "BUSES", buses.index)
     add_set(m, "BRANCHES", branches.index)
     add_set(m, "ISLANDS", reference_buses)
-    m.from_bus, m.to_bus = branches["from_bus"].to_dict(), branches["to_bus"].to_dict()
-    m.island = dict(zip(m.BUSES, reference_buses[grid.island].tolist()))
-    m.LEAVING, m.ENTERING = _by_bus(m, branches["from_bus"]), _by_bus(m, branches["to_bus"])
-    m.BUSES_IN = grouped(m.ISLANDS, ((s, i) for i, s in m.island.items()))
-    m.BRANCHES_IN = grouped(m.ISLANDS, ((m.island[i], k) for k, i in m.from_bus.items()))
-    add_params(m, m.BRANCHES, shift=np.radians(branches["shift_deg"]))
-    add_params(m, m.ISLANDS, angle_0=np.radians(buses["va_deg"].iloc[grid.reference_buses]))
+    m.from_bus, m.to_bus = _by_id(branches, "from_bus"), _by_id(branches, "to_bus")
+    m.island = dict(zip(m.BUSES, island.tolist()))
+    m.LEAVING, m.ENTERING = _by_bus(grid, branches, "from_bus"), _by_bus(grid, branches, "to_bus")
+    m.BUSES_IN = grouped(m.ISLANDS, zip(m.island.values(), m.BUSES))
+    m.BRANCHES_IN = grouped(m.ISLANDS, zip(island[grid.starts].tolist(), m.BRANCHES))
+    add_params(m, m.BRANCHES, shift=np.radians(array_of(branches, "shift_deg")))
+    add_params(m, m.ISLANDS, angle_0=np.radians(array_of(buses, "va_deg")[grid.reference_buses]))
 
 
 def add_limits(m: pyo.Block, grid: Grid) -> None:
-    branches = grid.branches
-    rated = branches["rating_mw"][np.isfinite(branches["rating_mw"])]
-    angles = np.radians(branches[["angle_min_deg", "angle_max_deg"]])
-    angles = angles[np.isfinite(angles).any(axis=1)]
-    add_set(m, "RATED", rated.index)
-    add_set(m, "ANGLE_LIMITED", angles.index)
-    add_params(m, m.RATED, mutable=True, rating=rated)
-    add_params(m, m.ANGLE_LIMITED, angle_min=angles.iloc[:, 0], angle_max=angles.iloc[:, 1])
+    ids, rating = grid.branches.index.to_numpy(), array_of(grid.branches, "rating_mw")
+    low, high = (np.radians(array_of(grid.branches, limit)) for limit in ANGLE_LIMITS)
+    rated, limited = np.isfinite(rating), np.isfinite(low) | np.isfinite(high)
+    add_set(m, "RATED", ids[rated])
+    add_set(m, "ANGLE_LIMITED", ids[limited])
+    add_params(m, m.RATED, mutable=True, rating=rating[rated])
+    add_params(m, m.ANGLE_LIMITED, angle_min=low[limited], angle_max=high[limited])
 
 
 def add_dc(m: pyo.Block, grid: Grid) -> None:
     add_params(m, m.BRANCHES, reactance=grid.reactance, resistance=grid.resistance)
-    _fixed(m, "demand", grid.buses["load_mw"] + grid.buses["shunt_mw"])
+    _fixed(m, "demand", array_of(grid.buses, "load_mw") + array_of(grid.buses, "shunt_mw"))
 
 
 def add_ac(m: pyo.Block, grid: Grid) -> None:
-    buses, branches, held = grid.buses, grid.branches, grid.voltage_set_points
-    impedance = branches["r_pu"].to_numpy() + 1j * branches["x_pu"].to_numpy()
+    bus, branch = partial(array_of, grid.buses), partial(array_of, grid.branches)
+    held, impedance = grid.voltage_set_points, branch("r_pu") + 1j * branch("x_pu")
     if not impedance.all():
-        rows = listing(branches.index[impedance == 0])
+        rows = listing(grid.branches.index[impedance == 0])
         raise CaseError(f"branches, row {rows}: r_pu and x_pu are both 0, which AC cannot solve")
-    admittance, charging = grid.base_mva / impedance, branches["b_pu"] * grid.base_mva
+    admittance, charging = grid.base_mva / impedance, branch("b_pu") * grid.base_mva
     add_set(m, "REGULATED", held.index)
-    add_set(m, "UNREGULATED", buses.index[~buses.index.isin(held.index)])
+    add_set(m, "UNREGULATED", filterfalse(set(m.REGULATED).__contains__, m.BUSES))
     add_params(m, m.BRANCHES, g=admittance.real, b=admittance.imag, charging=charging)
-    add_params(m, m.BRANCHES, tap=branches["tap"])
+    add_params(m, m.BRANCHES, tap=branch("tap"))
     # A mutable Param stays visible in the equations, where `warn_of_unused_conductance` looks.
-    conductance = branches["g_pu"] * grid.base_mva
+    conductance = branch("g_pu") * grid.base_mva
     add_params(m, m.BRANCHES, mutable=bool(conductance.any()), charging_g=conductance)
-    add_params(m, m.BUSES, shunt_g=buses["shunt_mw"], shunt_b=buses["shunt_mvar"])
-    add_params(m, m.REGULATED, mutable=True, vm_set=held)
-    _fixed(m, "demand", buses["load_mw"])
-    _fixed(m, "demand_q", buses["load_mvar"])
+    add_params(m, m.BUSES, shunt_g=bus("shunt_mw"), shunt_b=bus("shunt_mvar"))
+    add_params(m, m.REGULATED, mutable=True, vm_set=held.to_numpy())
+    _fixed(m, "demand", bus("load_mw"))
+    _fixed(m, "demand_q", bus("load_mvar"))
 
 
 def warn_of_unused_conductance(m: pyo.Block, file: Path) -> None:
@@ -177,8 +185,9 @@ def warn_of_unused_conductance(m: pyo.Block, file: Path) -> None:
 
 def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: float) -> None:
     units, bids, links = grid.units, grid.bids, grid.links
+    unit, bid, link = (partial(array_of, table) for table in (units, bids, links))
     terms, curves = unit_costs(grid, segments, highest_power)
-    caps = [curves[g].cap if g in curves else np.inf for g in units.index]
+    caps = [curves[g].cap if g in curves else np.inf for g in units.index.tolist()]
     add_set(m, "UNITS", units.index)
     add_set(m, "BIDS", bids.index)
     add_set(m, "LINKS", links.index)
@@ -193,43 +202,44 @@ def add_offers(m: pyo.Block, grid: Grid, segments: int | None, highest_power: fl
                 width if s < len(curve.slopes) else np.inf,
             )
     add_set(m, "SEGMENTS", pieces, dimen=2)
-    m.UNITS_AT, m.BIDS_AT = _by_bus(m, units["bus"]), _by_bus(m, bids["bus"])
-    m.LINKS_FROM, m.LINKS_TO = _by_bus(m, links["from_bus"]), _by_bus(m, links["to_bus"])
+    m.UNITS_AT, m.BIDS_AT = _by_bus(grid, units, "bus"), _by_bus(grid, bids, "bus")
+    m.LINKS_FROM, m.LINKS_TO = _by_bus(grid, links, "from_bus"), _by_bus(grid, links, "to_bus")
     m.POWERS_OF, m.SEGMENTS_OF = grouped(m.UNITS, terms), grouped(m.UNITS, pieces)
 
     slope, low, high = np.reshape(list(pieces.values()), (-1, 3)).T
-    pmax = np.minimum(units["pmax_mw"], caps)
-    add_params(m, m.UNITS, mutable=True, pmin=units["pmin_mw"], pmax=pmax)
+    pmax = np.minimum(unit("pmax_mw"), caps)
+    add_params(m, m.UNITS, mutable=True, pmin=unit("pmin_mw"), pmax=pmax)
     add_params(m, m.TERMS, mutable=True, coefficient=list(terms.values()))
     add_params(m, m.CURVED, curve_start=[curve.mw[0] for curve in curves.values()])
     add_params(m, m.SEGMENTS, mutable=True, slope=slope, segment_min=low, segment_max=high)
-    add_params(m, m.BIDS, mutable=True, bid_mw=bids["mw"], bid_price=bids["price"])
-    add_params(m, m.LINKS, mutable=True, link_min=links["pmin_mw"], link_max=links["pmax_mw"])
-    add_params(m, m.LINKS, link_loss_fixed=links["loss_mw"], link_loss_rate=links["loss_rate"])
+    add_params(m, m.BIDS, mutable=True, bid_mw=bid("mw"), bid_price=bid("price"))
+    add_params(m, m.LINKS, mutable=True, link_min=link("pmin_mw"), link_max=link("pmax_mw"))
+    add_params(m, m.LINKS, link_loss_fixed=link("loss_mw"), link_loss_rate=link("loss_rate"))
 
 
 def add_reactive_offers(m: pyo.Block, grid: Grid) -> None:
-    buses, units, links = grid.buses, grid.units, grid.links
+    units, q_per_p = grid.units, grid.q_per_p
+    bus, unit, link = (partial(array_of, table) for table in (grid.buses, units, grid.links))
     add_set(m, "ENDS", ["from", "to"])
-    add_params(m, m.BUSES, mutable=True, vmin=buses["vmin_pu"], vmax=buses["vmax_pu"])
-    add_params(m, m.BUSES, vm_start=np.clip(1.0, buses["vmin_pu"], buses["vmax_pu"]))
+    add_params(m, m.BUSES, mutable=True, vmin=bus("vmin_pu"), vmax=bus("vmax_pu"))
+    add_params(m, m.BUSES, vm_start=np.clip(1.0, bus("vmin_pu"), bus("vmax_pu")))
     add_params(m, m.BUSES, angle_start=grid.unloaded_angles())
-    add_params(m, m.UNITS, mutable=True, qmin=units["qmin_mvar"], qmax=units["qmax_mvar"])
+    add_params(m, m.UNITS, mutable=True, qmin=unit("qmin_mvar"), qmax=unit("qmax_mvar"))
     for bound in ("qmin", "qmax"):
-        limits = links[[f"{bound}_from_mvar", f"{bound}_to_mvar"]].to_numpy().ravel()
+        limits = np.column_stack([link(f"{bound}_from_mvar"), link(f"{bound}_to_mvar")]).ravel()
         add_params(m, m.LINKS * m.ENDS, mutable=True, **{f"link_{bound}": limits})
-    add_set(m, "FIXED_FACTOR", grid.q_per_p.index)
-    add_params(m, m.FIXED_FACTOR, q_per_p=grid.q_per_p)
+    add_set(m, "FIXED_FACTOR", q_per_p.index)
+    add_params(m, m.FIXED_FACTOR, q_per_p=q_per_p.to_numpy())
 
-    sloped = {}
-    for unit in units[units["pc1_mw"] != units["pc2_mw"]].itertuples():
+    sloped, curved = {}, unit("pc1_mw") != unit("pc2_mw")
+    for row in units[curved].itertuples() if curved.any() else ():
         for side, first, second in (
-            (1, unit.qc1max_mvar, unit.qc2max_mvar),
-            (-1, unit.qc1min_mvar, unit.qc2min_mvar),
+            (1, row.qc1max_mvar, row.qc2max_mvar),
+            (-1, row.qc1min_mvar, row.qc2min_mvar),
         ):
             if first != second:
-                slope = (second - first) / (unit.pc2_mw - unit.pc1_mw)
-                sloped[unit.Index, side] = slope, first - slope * unit.pc1_mw
+                slope = (second - first) / (row.pc2_mw - row.pc1_mw)
+                sloped[row.Index, side] = slope, first - slope * row.pc1_mw
     add_set(m, "CAPABILITY", sloped, dimen=2)
     slopes, intercepts = np.reshape(list(sloped.values()), (-1, 2)).T
     add_params(m, m.CAPABILITY, q_slope=slopes, q_at_zero=intercepts)

@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyder, polyval
 
 from lmp_pyomo.case import Curve, coefficients, curves
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.case.tables.cost_curves import link_curves
 from lmp_pyomo.errors import CaseError, UsageError
 from lmp_pyomo.memory import check_fits
@@ -41,9 +42,8 @@ def unit_costs(
         raise UsageError(f"segments must be a whole number from 1 to 10,000, not {segments!r}")
     units, given = grid.units, curves(grid.case)
     terms, found = {}, {}
-    for g, row, pmin, pmax in zip(
-        units.index.tolist(), coefficients(units).tolist(), units["pmin_mw"], units["pmax_mw"]
-    ):
+    limits = array_of(units, "pmin_mw").tolist(), array_of(units, "pmax_mw").tolist()
+    for g, row, pmin, pmax in zip(units.index.tolist(), coefficients(units).tolist(), *limits):
         if g in given:
             found[g], row = _merge_segments(given[g]), [row[0] + given[g].cost]
         elif segments is not None and any(row[2:]):

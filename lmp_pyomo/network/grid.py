@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -10,18 +11,29 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import spsolve
 
 from lmp_pyomo.case import Case, coefficients
+from lmp_pyomo.case.tables.arrays import Lookup, array_of
 from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.errors import CaseError
-from lmp_pyomo.linalg import mask_of
 
 Values: TypeAlias = pd.Series | np.ndarray  # one for each row of a table, in its order
+
+
+def _plain(values: Values) -> np.ndarray:
+    # NumPy is slow to find out what a Series is.
+    return np.asarray(values.values if isinstance(values, pd.Series) else values)
 
 
 def _marked(table: pd.DataFrame, column: str, default: bool) -> np.ndarray:
     """Read an optional column of flags, in which a blank takes the default."""
     if column not in table:
         return np.full(len(table), default)
+    if (flags := array_of(table, column)).dtype == bool:
+        return flags
     return table[column].isin([not default]).to_numpy() != default
+
+
+def _rows(table: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
+    return table if np.count_nonzero(kept) == len(kept) else table.take(np.flatnonzero(kept))
 
 
 class Islands:
@@ -48,7 +60,8 @@ class Islands:
         An island whose values sum to 0 takes those of `fallback`, or else 1 at its reference bus.
         """
         if fallback is None:
-            fallback = mask_of(len(self.island), self.reference_buses).astype(float)
+            fallback = np.zeros(len(self.island))
+            fallback[self.reference_buses] = 1.0
         total = self.sum_by_island(by_bus)[self.island]
         return np.divide(by_bus, total, out=fallback.copy(), where=abs(total) > 1e-9)
 
@@ -58,6 +71,9 @@ class Grid(Islands):
 
     An island with neither a generator nor a link is left out, as it can have no price. Every array
     follows the order of these tables, and a position is a row's place in its table, from 0.
+
+    A table may be the case's own, so none is changed in place. A shallow copy of a Grid may be
+    given tables with other numbers, but with the same rows at the same buses.
 
     Attributes
     ----------
@@ -84,35 +100,44 @@ class Grid(Islands):
                 topology.buses_of("links", "to_bus"),
             ]
         )
-        live = np.isin(topology.island, topology.island[supplied])
+        fed = np.bincount(topology.island[supplied], minlength=len(topology.island)) > 0
+        live = fed[topology.island]
         if not live.any():
             raise CaseError(f"{case.name or 'the case'} has no generator in service")
+        place = live.cumsum() - 1  # of each bus among the live ones
 
-        def rows(table: str, column: str) -> pd.DataFrame:
-            return getattr(case, table)[topology.active[table] & live[topology.at[table, column]]]
+        def rows(table: str, *ends: str) -> tuple[pd.DataFrame, list[np.ndarray]]:
+            kept = topology.active[table] & live[topology.at[table, ends[0]]]
+            at = [place[topology.at[table, end][kept]] for end in ends]
+            return _rows(getattr(case, table), kept), at
 
-        self.case, self.base_mva, self.buses = case, case.base_mva, case.buses[live]
-        self.units, self.bids = rows("generators", "bus"), rows("bids", "bus")
-        self.branches, self.links = rows("branches", "from_bus"), rows("links", "from_bus")
-        stores = case.storage
-        self.storage = stores[stores["in_service"] & stores["bus"].isin(self.buses.index)]
+        self.case, self.base_mva, self.buses = case, case.base_mva, _rows(case.buses, live)
+        self.units, (self._unit_buses,) = rows("generators", "bus")
+        self.bids, (self._bid_buses,) = rows("bids", "bus")
+        self.branches, (self.starts, self.ends) = rows("branches", "from_bus", "to_bus")
+        self.links, self._link_buses = rows("links", "from_bus", "to_bus")
+        self.storage, _ = rows("storage", "bus")
         self.reserve_requirements = case.reserve_requirements
-        self.island = pd.factorize(topology.island[live])[0]
-        self.starts = self.positions(self.branches["from_bus"])
-        self.ends = self.positions(self.branches["to_bus"])
+        self.island = (fed.cumsum() - 1)[topology.island[live]]
+        self._unloaded: dict[bytes, np.ndarray] = {}  # the last voltages, by the data behind them
 
         # The file's first reference bus, else the bus with the most capacity.
-        capacity = self.at_buses(self.units["bus"], self.units["pmax_mw"])
-        named = (self.buses["type"] == "reference").to_numpy()
+        capacity = self._summed(self._unit_buses, array_of(self.units, "pmax_mw"))
+        named = topology.types[live] == "reference"
         order = np.lexsort((np.where(named, 0.0, -capacity), ~named, self.island))
-        self.reference_buses = order[np.unique(self.island[order], return_index=True)[1]]
+        firsts = self.island[order].searchsorted(np.arange(np.count_nonzero(fed)))
+        self.reference_buses = order[firsts]
 
     def __deepcopy__(self, _: object) -> Grid:
         return self  # never changed, so the clones of a model share it
 
-    def positions(self, buses: pd.Series) -> np.ndarray:
+    @cached_property
+    def _bus_lookup(self) -> Lookup:
+        return Lookup(self.buses.index)
+
+    def positions(self, buses: Values) -> np.ndarray:
         """Return the position of each of these bus numbers, or -1 for a bus that is left out."""
-        return self.buses.index.get_indexer(buses)
+        return self._bus_lookup.positions(_plain(buses))
 
     def connections(self) -> dict[str, pd.DataFrame]:
         """Return the ends of the "branches" and the "links" in service, and the links' losses."""
@@ -122,9 +147,12 @@ class Grid(Islands):
             "links": self.links[[*ends, "loss_mw", "loss_rate"]],
         }
 
-    def at_buses(self, buses: pd.Series, values: Values) -> np.ndarray:
+    def at_buses(self, buses: Values, values: Values) -> np.ndarray:
         """Sum values by bus. `buses` holds the bus number of each value."""
-        return np.bincount(self.positions(buses), np.asarray(values, float), len(self.buses)) + 0.0
+        return self._summed(self.positions(buses), values)
+
+    def _summed(self, positions: np.ndarray, values: Values) -> np.ndarray:
+        return np.bincount(positions, np.asarray(_plain(values), float), len(self.island)) + 0.0
 
     def supply(self, output: Values, served: Values, sent: Values, lost: Values) -> np.ndarray:
         """Return the net supply at each bus, in MW.
@@ -132,14 +160,14 @@ class Grid(Islands):
         It is made of the generators' `output`, the bids `served`, and what the links have `sent`
         from their from buses and `lost` on the way.
         """
-        local = self.at_buses(self.units["bus"], output) - self.at_buses(self.bids["bus"], served)
-        received = self.at_buses(self.links["to_bus"], sent - lost)
-        return local + received - self.at_buses(self.links["from_bus"], sent)
+        local = self._summed(self._unit_buses, output) - self._summed(self._bid_buses, served)
+        starts, ends = self._link_buses
+        return local + self._summed(ends, _plain(sent) - _plain(lost)) - self._summed(starts, sent)
 
     def export(self, into_from_end: np.ndarray, into_to_end: np.ndarray) -> np.ndarray:
         """Return what each bus sends into its branches, given what enters each end of each."""
-        ends, flows = np.append(self.starts, self.ends), np.append(into_from_end, into_to_end)
-        return np.bincount(ends, flows, len(self.buses)) + 0.0
+        ends = np.concatenate([self.starts, self.ends])
+        return self._summed(ends, np.concatenate([into_from_end, into_to_end]))
 
     def split_to_ends(self, by_branch: np.ndarray) -> np.ndarray:
         """Give half of each branch's value to each of its ends, and sum by bus."""
@@ -148,12 +176,12 @@ class Grid(Islands):
     @property
     def reactance(self) -> np.ndarray:
         """Each branch's reactance times its tap ratio, in radians per MW."""
-        return (self.branches["x_pu"] * self.branches["tap"]).to_numpy() / self.base_mva
+        return array_of(self.branches, "x_pu") * array_of(self.branches, "tap") / self.base_mva
 
     @property
     def resistance(self) -> np.ndarray:
         """Each branch's resistance, as MW of loss per MW**2 of flow."""
-        return self.branches["r_pu"].to_numpy() / self.base_mva
+        return array_of(self.branches, "r_pu") / self.base_mva
 
     @property
     def emergency_ratings(self) -> pd.Series:
@@ -164,7 +192,9 @@ class Grid(Islands):
     @property
     def useful_capacity(self) -> pd.Series:
         """Each unit's `pmax_mw`, but at most about the whole load, so that it can be a weight."""
-        return self.units["pmax_mw"].clip(0, 1 + self.buses["load_mw"].abs().sum())
+        most = 1 + abs(array_of(self.buses, "load_mw")).sum()
+        capacity = array_of(self.units, "pmax_mw").clip(0, most)
+        return pd.Series(capacity, self.units.index, name="pmax_mw", copy=False)
 
     @property
     def has_link_costs(self) -> bool:
@@ -177,16 +207,22 @@ class Grid(Islands):
     @property
     def is_load(self) -> np.ndarray:
         """Which units are dispatchable loads: they only draw, with at most one reactive limit."""
-        units = self.units
-        draws = (units["pmin_mw"] < 0) & (units["pmax_mw"] == 0)
-        return (draws & ((units["qmin_mvar"] == 0) | (units["qmax_mvar"] == 0))).to_numpy()
+        pmin, pmax, qmin, qmax = (
+            array_of(self.units, name) for name in ("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar")
+        )
+        return (pmin < 0) & (pmax == 0) & ((qmin == 0) | (qmax == 0))
 
     @property
     def q_per_p(self) -> pd.Series:
         """The MVAr per MW of each dispatchable load that has a constant power factor."""
-        loads = self.units[self.is_load]
-        ratio = (loads["qmin_mvar"] + loads["qmax_mvar"]) / loads["pmin_mw"]
-        return ratio[np.isfinite(ratio) & (ratio != 0)]
+        units, loads = self.units, np.flatnonzero(self.is_load)
+        pmin, qmin, qmax = (
+            array_of(units, name)[loads] for name in ("pmin_mw", "qmin_mvar", "qmax_mvar")
+        )
+        with np.errstate(all="ignore"):
+            ratio = (qmin + qmax) / pmin
+        fixed = np.isfinite(ratio) & (ratio != 0)
+        return pd.Series(ratio[fixed], units.index[loads[fixed]], copy=False)
 
     @property
     def holds_voltage(self) -> np.ndarray:
@@ -204,18 +240,32 @@ class Grid(Islands):
 
         An island without such a bus holds its reference bus at the case's `vm_pu`.
         """
-        units, links = self.units[self.holds_voltage], self.links
-        points = dict(zip(links["from_bus"], links["vm_from_pu"]))
-        points |= dict(zip(links["to_bus"], links["vm_to_pu"]))
-        points |= dict(zip(units["bus"], units["vg_pu"]))
-        held = self.sum_by_island(self.buses.index.isin(list(points)).astype(float)) > 0
-        points |= self.buses["vm_pu"].iloc[self.reference_buses[~held]].to_dict()
-        return pd.Series(points, dtype=float).reindex(self.buses.index).dropna()
+        points = self._set_points()
+        held = ~np.isnan(points)
+        return pd.Series(points[held], self.buses.index[held], copy=False)
+
+    def _set_points(self) -> np.ndarray:
+        """Return the set point of each bus, or NaN. Of several at one bus, the last counts."""
+        holds, size = self.holds_voltage, len(self.island)
+        at = np.concatenate([*self._link_buses, self._unit_buses[holds]])
+        given = [array_of(self.links, "vm_from_pu"), array_of(self.links, "vm_to_pu")]
+        given.append(array_of(self.units, "vg_pu")[holds])
+        last = np.full(size, -1)
+        np.maximum.at(last, at, np.arange(len(at)))
+        points = np.concatenate([*given, [np.nan]])[last]
+        loose = self.reference_buses[self.sum_by_island(last >= 0) == 0]
+        points[loose] = array_of(self.buses, "vm_pu")[loose]
+        return points
 
     def unloaded_voltages(self) -> np.ndarray:
         """Return magnitudes that follow the set points and taps: a safe start for a power flow."""
-        held = self.voltage_set_points.reindex(self.buses.index).to_numpy()
-        return self._interpolate(held, self.branches["tap"].to_numpy(), 0.0)
+        held = self._set_points()
+        tap, r, x = (array_of(self.branches, name) for name in ("tap", "r_pu", "x_pu"))
+        data = np.concatenate([held, tap, r, x]).tobytes()
+        if (voltages := self._unloaded.get(data)) is None:
+            self._unloaded.clear()
+            voltages = self._unloaded[data] = self._interpolate(held, tap, 0.0)
+        return voltages.copy()
 
     def unloaded_angles(self) -> np.ndarray:
         """Return angles, in radians, that follow the phase shifters.
@@ -223,16 +273,18 @@ class Grid(Islands):
         They are a safe start for a power flow, where a flat start drives huge flows through those.
         """
         held = np.full(len(self.buses), np.nan)
-        angles = np.radians(self.buses["va_deg"].to_numpy()[self.reference_buses])
+        angles = np.radians(array_of(self.buses, "va_deg")[self.reference_buses])
         held[self.reference_buses] = angles
-        shifts = np.radians(self.branches["shift_deg"].to_numpy())
+        shifts = np.radians(array_of(self.branches, "shift_deg"))
         return self._interpolate(held, 1.0, shifts) if shifts.any() else angles[self.island]
 
     def _interpolate(
         self, held: np.ndarray, ratio: np.ndarray | float, shift: np.ndarray | float
     ) -> np.ndarray:
         """Fill the NaNs by least squares on `at from bus / ratio - at to bus - shift`."""
-        root = 1 / np.sqrt(np.hypot(self.branches["r_pu"], self.branches["x_pu"]).to_numpy())
+        root = 1 / np.sqrt(
+            np.hypot(array_of(self.branches, "r_pu"), array_of(self.branches, "x_pu"))
+        )
         where = np.tile(np.arange(len(root)), 2), np.append(self.starts, self.ends)
         drop = sp.csc_array((np.append(root / ratio, -root), where), shape=(len(root), len(held)))
         free, values = np.flatnonzero(np.isnan(held)), np.nan_to_num(held)

@@ -5,11 +5,28 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.errors import CaseError, listing
-from lmp_pyomo.linalg import factorised
+from lmp_pyomo.linalg import factorised, mask_of
 from lmp_pyomo.network.grid import Grid
 
 Weights = np.ndarray | None
+
+
+def _equations(grid: Grid, others: np.ndarray) -> sp.csc_array:
+    """Return the DC power flow's symmetric matrix, in the flows and the angles of `others`.
+
+    Flows stay among the unknowns, so that a branch with x = 0 needs no special case.
+    """
+    count, unknown = len(grid.starts), np.full(len(grid.island), -1)
+    unknown[others] = count + np.arange(len(others))
+    flows, starts, ends = np.arange(count), unknown[grid.starts], unknown[grid.ends]
+    rows = np.concatenate([flows, flows, flows, starts, ends])
+    columns = np.concatenate([flows, starts, ends, flows, flows])
+    signs = np.repeat([1.0, -1.0, 1.0, -1.0], count)
+    values = np.concatenate([-grid.reactance * grid.base_mva, signs])
+    kept = (rows >= 0) & (columns >= 0) & (values != 0)
+    return sp.csc_array((values[kept], (rows[kept], columns[kept])), (count + len(others),) * 2)
 
 
 class ShiftFactors:
@@ -22,13 +39,8 @@ class ShiftFactors:
 
     def __init__(self, grid: Grid) -> None:
         self._grid, size, count = grid, len(grid.buses), len(grid.branches)
-        self._others = np.setdiff1d(np.arange(size), grid.reference_buses)
-        where = np.tile(np.arange(count), 2), np.concatenate([grid.starts, grid.ends])
-        incidence = sp.csc_array((np.repeat([1.0, -1.0], count), where), shape=(count, size))
-        incidence = incidence[:, self._others]
-        # Flows stay among the unknowns, so that a branch with x = 0 needs no special case.
-        reactance = sp.diags_array(-grid.reactance * grid.base_mva, shape=(count, count))
-        system = sp.block_array([[reactance, incidence], [incidence.T, None]], format="csc")
+        self._others = np.flatnonzero(~mask_of(size, grid.reference_buses))
+        system = _equations(grid, self._others)
         factors = factorised(system) if count else None
         if count and factors is None:
             zero = grid.branches.index[grid.reactance == 0].tolist()
@@ -38,7 +50,7 @@ class ShiftFactors:
                 + "; mend them, or use dcopf"
             )
         self._solve = factors.solve if factors else np.copy
-        self._shift = np.radians(grid.branches["shift_deg"].to_numpy()) * grid.base_mva
+        self._shift = np.radians(array_of(grid.branches, "shift_deg")) * grid.base_mva
         self.loop_flow = self._state(self._shift, np.zeros(size), None)[:count]
 
     def __reduce__(self) -> tuple[type, tuple[Grid]]:
@@ -50,7 +62,7 @@ class ShiftFactors:
             injections = (
                 injections - weights * self._grid.sum_by_island(injections)[self._grid.island]
             )
-        return self._solve(np.append(shift, injections[self._others]))
+        return self._solve(np.concatenate([shift, injections[self._others]]))
 
     def flows(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
         """Return F @ injections: the flow on each branch in MW, without `loop_flow`."""
@@ -59,7 +71,7 @@ class ShiftFactors:
     def angles(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
         """Return the DC power flow's angle at each bus, in radians, for injections in MW."""
         grid, state = self._grid, self._state(self._shift, injections, weights)
-        angles = np.radians(grid.buses["va_deg"].to_numpy()[grid.reference_buses])[grid.island]
+        angles = np.radians(array_of(grid.buses, "va_deg")[grid.reference_buses])[grid.island]
         angles[self._others] += state[len(self._shift) :] / grid.base_mva
         return angles
 
@@ -73,7 +85,8 @@ class ShiftFactors:
         """Return by_branch @ F, which has a value for each bus."""
         grid, count = self._grid, len(self.loop_flow)
         result = np.zeros(len(grid.buses))
-        result[self._others] = self._solve(np.append(by_branch, result[self._others]))[count:]
+        target = np.concatenate([by_branch, np.zeros(len(self._others))])
+        result[self._others] = self._solve(target)[count:]
         if weights is not None:
             result -= grid.sum_by_island(weights * result)[grid.island]
         return result

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import is_flag, is_key, require, shown
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network.grid import Grid
 from lmp_pyomo.notes import warn
@@ -62,23 +63,32 @@ def aligned(
                 if not pd.api.types.is_scalar(value) or is_flag(value):
                     raise UsageError(f"{option} must hold numbers, not {shown(value)}")
             keys = [bus_id(grid, k, option) if table == "buses" else k for k, _ in values.items()]
-            given = pd.Series([value for _, value in values.items()], keys, dtype=float)
+            numbers = _numbers([value for _, value in values.items()])
         elif np.shape(values) == (len(rows),):
-            given = pd.Series(np.asarray(values, dtype=float), rows)
+            keys, numbers = rows.tolist(), np.asarray(values, dtype=float)
         else:
             raise UsageError(f"{option} needs a mapping, or one number for each of the {table}")
     except UsageError:
         raise
     except (TypeError, ValueError, OverflowError) as error:
         raise UsageError(f"{option} must hold numbers: {error}") from error
-    for key in given.index[~given.index.isin(rows)]:
-        raise UsageError(f"{option}: {key!r} is not among the case's {table}")
-    for key in given.index[given.index.duplicated()]:
-        raise UsageError(f"{option}: {key!r} is given twice")
-    given = given.reindex(live, fill_value=0.0)
-    for key, value in given[~np.isfinite(given)].items():
-        raise UsageError(f"{option}: the value for {key} is {value}")
-    return given.to_numpy()
+    given, known = dict(zip(keys, numbers.tolist())), set(rows.tolist())
+    if len(given) < len(keys) or not known.issuperset(keys):
+        index = pd.Index(keys)
+        for key in index[[key not in known for key in keys]]:
+            raise UsageError(f"{option}: {key!r} is not among the case's {table}")
+        raise UsageError(f"{option}: {index[index.duplicated()].tolist()[0]!r} is given twice")
+    found = np.array([given.get(key, 0.0) for key in live.tolist()], float)
+    for n in np.flatnonzero(~np.isfinite(found)):
+        raise UsageError(f"{option}: the value for {live[n]} is {found[n]}")
+    return found
+
+
+def _numbers(values: list[object]) -> np.ndarray:
+    """Return values as floats. Only pandas knows all the ways to write a missing one."""
+    if all(isinstance(value, float | int) for value in values):
+        return np.array(values, float)
+    return pd.Series(values, dtype=float).to_numpy()
 
 
 def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
@@ -90,7 +100,7 @@ def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
     if reference is None:
         return grid.shares(np.zeros(len(grid.buses)))
     if isinstance(reference, str) and reference == "load":
-        return grid.shares(grid.buses["load_mw"].clip(lower=0).to_numpy())
+        return grid.shares(np.maximum(array_of(grid.buses, "load_mw"), 0.0))
     if isinstance(reference, (Mapping, pd.Series)):
         # True as a weight picks a bus.
         given = {bus: float(w) if is_flag(w) else w for bus, w in reference.items()}

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import is_component, shown
 from lmp_pyomo.case.tables import headers
+from lmp_pyomo.case.tables.conformity import conforms
 from lmp_pyomo.case.tables.error_log import ErrorLog
 from lmp_pyomo.case.tables.matpower_codes import decode_angle_limits
 from lmp_pyomo.case.tables.schema import (
@@ -42,9 +43,21 @@ def coerce_tables(tables: Mapping[str, object], log: ErrorLog) -> dict[str, pd.D
             isinstance(given, pd.DataFrame) and given.empty and given.columns.equals(empty.columns)
         ):
             done[table] = empty.copy()  # most cases have several, and this is far quicker
+        elif isinstance(given, pd.DataFrame) and conforms(table, given):
+            done[table] = _copied(table, given, log)
         else:
             done[table] = TableCoercer(table, given, done, log, _not_needed(table, tables)).coerce()
     return done
+
+
+def _copied(table: str, frame: pd.DataFrame, log: ErrorLog) -> pd.DataFrame:
+    """Do what is left of `TableCoercer.coerce` for a table that conforms to the schema."""
+    given = frame.columns.tolist()
+    unused = {name: frame[name] for name in given if not headers.match_column(table, name)}
+    if unused and len(frame):
+        warn_of_unused(table, unused, [*given, TABLES[table].id_column], (), log)
+    log.ids[table] = frame.index.to_numpy()
+    return pd.DataFrame(frame, copy=True)
 
 
 def _not_needed(table: str, tables: Mapping[str, object]) -> set[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from math import inf, isfinite
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.case.tables.case_data import CaseData
 from lmp_pyomo.case.tables.schema import COEFFICIENT, REFERENCES, TABLES
 from lmp_pyomo.errors import CaseError
@@ -59,20 +61,26 @@ def coefficients(generators: pd.DataFrame, prefix: str = "cost_c") -> NDArray[np
 
     Column n multiplies MW**n, and there are at least three. NaN counts as 0.
     """
-    matches = (COEFFICIENT.fullmatch(str(column)) for column in generators.columns)
-    powers = [int(match[2]) for match in matches if match and match[1] == prefix]
+    powers = _powers(tuple(generators.columns.tolist()), prefix)
     table = np.zeros((len(generators), max([2, *powers]) + 1))
     for power in powers:
-        table[:, power] = generators[f"{prefix}{power}"].to_numpy(float)
+        table[:, power] = array_of(generators, f"{prefix}{power}")
     table[np.isnan(table)] = 0.0
     return table
+
+
+@lru_cache
+def _powers(headers: tuple[object, ...], prefix: str) -> tuple[int, ...]:
+    matches = (COEFFICIENT.fullmatch(str(header)) for header in headers)
+    return tuple(int(match[2]) for match in matches if match and match[1] == prefix)
 
 
 def group_by_owner(case: CaseData, table: str) -> dict[int, list[tuple[float, float]]]:
     """Group the rows of a table of blocks or cost points by their owner, in their order."""
     frame = getattr(case, table)
     units: dict[int, list[tuple[float, float]]] = {}
-    for unit, x, y in zip(*(frame[c].tolist() for c in (owner_of(table), *CURVE_COLUMNS[table]))):
+    columns = (owner_of(table), *CURVE_COLUMNS[table]) if len(frame) else ()
+    for unit, x, y in zip(*(array_of(frame, column).tolist() for column in columns)):
         units.setdefault(unit, []).append((x, y))
     return units
 

@@ -46,7 +46,7 @@ class ErrorLog:
         self, table: str, column: str, bad: np.ndarray, cause: Callable[[int], str]
     ) -> None:
         """Log `cause(position)` where `bad` holds; a cell is logged for its first fault only."""
-        if not bad.any():
+        if not np.count_nonzero(bad):
             return
         earlier = self._reported.get((table, column), np.zeros_like(bad))
         self._reported[table, column] = earlier | bad

@@ -5,17 +5,17 @@ from math import inf
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.case.tables.schema import RATINGS
 
 
 def normalise_branches(branches: pd.DataFrame | dict[str, np.ndarray]) -> None:
     """Replace MATPOWER's codes in place: a rating of 0 or from 1e10 up by inf, a tap of 0 by 1."""
     for column in (*RATINGS, "tap"):
-        values = np.asarray(branches[column])
+        values = branches[column] if isinstance(branches, dict) else array_of(branches, column)
         unset = values == 0 if column == "tap" else (values == 0) | (values >= 1e10)
-        normal = np.where(unset, 1.0 if column == "tap" else inf, values)
-        if not np.array_equal(normal, values):  # assigning a column is slow in pandas
-            branches[column] = normal
+        if np.count_nonzero(unset & (values != inf)):  # assigning a column is slow in pandas
+            branches[column] = np.where(unset, 1.0 if column == "tap" else inf, values)
 
 
 def decode_angle_limits(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,11 +1,13 @@
 """Which elements of a case take part, and which buses hang together."""
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
+from lmp_pyomo.case.tables.arrays import Lookup, array_of
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
 from lmp_pyomo.case.tables.schema import REFERENCES, TABLES
+
+# By table, its columns that point to the rows of another.
+_POINTING = {name: [c for c in TABLES[name].columns if c in REFERENCES] for name in TABLES}
 
 
 class Topology:
@@ -18,26 +20,21 @@ class Topology:
 
     def __init__(self, case: CaseData) -> None:
         tables = tables_of(case)
-        self.types = np.asarray(case.buses["type"], object)
+        self.types = array_of(case.buses, "type")
         self.at: dict[tuple[str, str], np.ndarray] = {}
         self.active = {"buses": self.types != "isolated"}
         for table, frame in list(tables.items())[1:]:
-            columns = TABLES[table].columns
-            active = np.ones(len(frame), bool)
-            if "in_service" in columns:
-                active &= frame["in_service"].to_numpy()
-            for column in (c for c in columns if c in REFERENCES):
-                ids = tables[REFERENCES[column]].index
-                first = np.flatnonzero(~ids.duplicated())
-                unique = ids if ids.is_unique else ids[first]
-                at = np.append(first, -1)[unique.get_indexer(frame[column].to_numpy())]
-                active &= np.append(self.active[REFERENCES[column]], False)[at]
+            active = self.active[table] = np.ones(len(frame), bool)
+            if len(active) and "in_service" in TABLES[table].columns:
+                active &= array_of(frame, "in_service")
+            for column in _POINTING[table]:
+                at, target = np.zeros(0, int), REFERENCES[column]
+                if len(active):
+                    at = Lookup(tables[target].index).positions(array_of(frame, column))
+                    active &= np.concatenate([self.active[target], [False]])[at]
                 self.at[table, column] = at
-            self.active[table] = active
-        size = len(case.buses)
         ends = self.buses_of("branches", "from_bus"), self.buses_of("branches", "to_bus")
-        graph = coo_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
-        self.island = connected_components(graph, directed=False)[1]
+        self.island = _islands(len(self.types), *ends)
 
     def buses_of(self, table: str, column: str) -> np.ndarray:
         """Return the position of the bus in `column`, for each active row of a table."""
@@ -49,3 +46,17 @@ class Topology:
         for position in np.flatnonzero(self.types == "reference").tolist():
             found.setdefault(int(self.island[position]), []).append(position)
         return found
+
+
+def _islands(size: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Number the islands in the order of their first buses.
+
+    On a small grid, SciPy's `connected_components` takes five times as long to check its input.
+    """
+    first = np.arange(size)  # the first bus that each is known to be joined to
+    while np.count_nonzero(starts != ends):
+        np.minimum.at(first, np.maximum(starts, ends), np.minimum(starts, ends))
+        while np.count_nonzero((earlier := first[first]) != first):
+            first = earlier
+        starts, ends = first[starts], first[ends]
+    return (first == np.arange(size)).cumsum()[first] - 1

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_flag, is_whole, require
+from lmp_pyomo.case.tables.arrays import array_of, cells_by_header
 from lmp_pyomo.case.tables.case_data import CaseData, CaseT, tables_of
 from lmp_pyomo.case.tables.cost_curves import (
     CURVE_COLUMNS,
@@ -131,11 +132,12 @@ class _Validator:
     def __init__(self, case: CaseData, log: ErrorLog, unused: frozenset[str]) -> None:
         self.case, self.log, self.topology = case, log, Topology(case)
         self._unused = unused
+        self._filled = {table for table, rows in self.topology.active.items() if len(rows)}
         self._columns: dict[tuple[str, str], np.ndarray] = {}
 
     def get(self, table: str, column: str) -> np.ndarray:
         if (table, column) not in self._columns:
-            self._columns[table, column] = getattr(self.case, table)[column].to_numpy()
+            self._columns[table, column] = array_of(getattr(self.case, table), column)
         return self._columns[table, column]
 
     def refuse(self, table: str, column: str, bad: np.ndarray, cause: str, other: str = "") -> None:
@@ -144,7 +146,7 @@ class _Validator:
         def cite(name: str, i: int) -> str:
             return f"{name} {quote(self.get(table, name)[i])}" if name else ""
 
-        if column in self._unused:
+        if column in self._unused or not np.count_nonzero(bad):
             return
         self.log.add_rows(
             table,
@@ -157,7 +159,8 @@ class _Validator:
         if not self.topology.active["buses"].any():
             self.log.add("buses: there is no bus in service")
         for table, column in self.topology.at:
-            self._check_references(table, column)
+            if table in self._filled:
+                self._check_references(table, column)
         for table in ("branches", "links"):
             loop = self.get(table, "from_bus") == self.get(table, "to_bus")
             self.refuse(table, "to_bus", loop, "is the same as", "from_bus")
@@ -172,18 +175,17 @@ class _Validator:
 
     def check_numbers(self, costs: bool) -> None:
         for table, frame in tables_of(self.case).items():
-            if frame.empty or (table in CURVE_COLUMNS and not costs):
+            if table not in self._filled or (table in CURVE_COLUMNS and not costs):
                 continue
-            for column in frame.columns:
+            for column, cells in cells_by_header(frame):
                 is_cost = table in COSTED and COEFFICIENT.fullmatch(str(column))
                 kind, default = TABLES[table].columns.get(column, (None, np.nan))
-                if costs if is_cost else kind is float:
+                is_checked = costs if is_cost else kind is float and column not in self._unused
+                if is_checked and np.count_nonzero(np.isfinite(cells)) < len(cells):
                     self._check_finite(table, column, default)
 
     def _check_finite(self, table: str, column: str, default: float) -> None:
         values = self.get(table, column)
-        if np.isfinite(values).all():
-            return
         if default is REQUIRED:
             self.refuse(table, column, np.isnan(values), "is not a number")
         elif not np.isnan(default):
@@ -195,18 +197,18 @@ class _Validator:
 
     def check_limits(self) -> None:
         for table, ranges in _RANGES.items():
-            for low, high in ranges:
+            for low, high in ranges if table in self._filled else ():
                 crossed = self.get(table, low) > self.get(table, high)
                 self.refuse(table, low, crossed, "is above", high)
         for table, columns in _NOT_NEGATIVE.items():
-            for column in columns:
+            for column in columns if table in self._filled else ():
                 self.refuse(table, column, self.get(table, column) < 0, "is negative")
         self.refuse("buses", "vmax_pu", self.get("buses", "vmax_pu") <= 0, "is not positive")
         self.refuse("links", "loss_rate", self.get("links", "loss_rate") >= 1, "is not below 1")
 
     def check_supply(self) -> None:
         topology = self.topology
-        if any((at < 0).any() for at in topology.at.values()):
+        if np.count_nonzero(np.concatenate(list(topology.at.values())) < 0):
             return  # a mistyped id cuts the grid, and has been reported
         island = topology.island
         supplied = np.zeros(len(island), bool)
@@ -218,13 +220,15 @@ class _Validator:
             self.refuse("buses", column, stranded & (self.get("buses", column) != 0), cause)
 
     def check_markets(self) -> None:
-        empty = ~self.case.interfaces.index.isin(self.get("interface_branches", "interface"))
-        self.log.add_rows(
-            "interfaces", "name", empty, lambda _: "has no rows in interface_branches"
-        )
-        zones = self.get("reserve_requirements", "zone")
-        unknown = (zones != 0) & ~np.isin(zones, self.get("buses", "zone"))
-        self.refuse("reserve_requirements", "zone", unknown, "is the zone of no bus")
+        if "interfaces" in self._filled:
+            empty = ~self.case.interfaces.index.isin(self.get("interface_branches", "interface"))
+            self.log.add_rows(
+                "interfaces", "name", empty, lambda _: "has no rows in interface_branches"
+            )
+        if "reserve_requirements" in self._filled:
+            zones = self.get("reserve_requirements", "zone")
+            unknown = (zones != 0) & ~np.isin(zones, self.get("buses", "zone"))
+            self.refuse("reserve_requirements", "zone", unknown, "is the zone of no bus")
 
     def check_storage(self) -> None:
         if self.case.storage.empty:
