@@ -29,7 +29,7 @@ from lmp_pyomo.modeling.model_info import loads, model_info
 from lmp_pyomo.notes import warn
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
 from lmp_pyomo.report import Exported, Report, Section, lacking
-from lmp_pyomo.sensitivity.parametric import region
+from lmp_pyomo.sensitivity.parametric import Region, Regions
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
@@ -194,10 +194,39 @@ def _servable(run: Run, base: np.ndarray, shares: np.ndarray) -> list[float]:
     return found
 
 
+def _negligible(load: float) -> float:
+    """Return the width in MW of a stretch that is too narrow to look for, at about this load."""
+    return 1e-7 * (1 + abs(load))
+
+
+def _stretch(
+    regions: Regions, region: Region, load: float, gap: tuple[float, float], demand: np.ndarray
+) -> _Stretch:
+    """Return the part of a gap that a region covers. Its parameter is the MW above `load`."""
+    start, end = max(gap[0], load + region.before), min(gap[1], load + region.after)
+    inside = load if start < load < end else _within(start, end)
+    kkt, (y, z) = regions.kkt, regions.duals(region, inside - load)
+    duals = np.append(y[0] * kkt.row_magnitude, z[0] * kkt.magnitude)
+    binding = frozenset(
+        (n < len(kkt.y), n if n < len(kkt.y) else n - len(kkt.y), bool(duals[n] < 0))
+        for n in np.flatnonzero((region.sign != 0) & (abs(duals) > 10 * kkt.noise)).tolist()
+    )
+    return _Stretch(start, end, inside, z[:, demand], binding)
+
+
+def _within(start: float, end: float) -> float:
+    return start + WITHIN * (end - start if np.isfinite(end) else 1000 + 3 * start)
+
+
 def _stretches(
-    solver: Solver, first: Solution, base: np.ndarray, shares: np.ndarray, span: tuple[float, float]
+    solver: Solver,
+    first: Solution,
+    base: np.ndarray,
+    shares: np.ndarray,
+    span: tuple[float, float],
+    deadline: Deadline,
 ) -> list[_Stretch]:
-    """Solve inside a gap, extend that solution as far as it holds, and go on with what is left."""
+    """Solve inside a gap, follow that solution as far as it leads, and go on with what is left."""
     demand = first.compiled.columns(first.compiled.model.demand.values())
     push = 0 * first.x
     push[demand] = shares
@@ -205,29 +234,27 @@ def _stretches(
     gaps, misses = [span], 0
     while gaps:
         start, end = gaps.pop()
-        if end - start <= 1e-7 * (1 + abs(start)):
+        if end - start <= _negligible(start):
             continue
-        load = start + WITHIN * (end - start if np.isfinite(end) else 1000 + 3 * start)
-        kkt = solver.probe(first, demand, base + shares * load).kkt()
-        held = region(kkt, push)
-        if held is None or held.after - held.before <= 1e-9 * (1 + load):
+        load = _within(start, end)
+        regions = Regions(solver.probe(first, demand, base + shares * load).kkt(), push)
+        held, tie = regions.first(), 1e-9 * (1 + load)
+        if held is None or held.after - held.before <= tie:
             # On an edge, or too near one for the solver to tell; the sides will cover it.
             misses += 1
             if misses > 1000 + 20 * len(found):
                 raise SolverError(f"no region of prices could be found near {load:,.4f} MW")
             gaps += [(load, end), (start, load)]
             continue
-        below, above = max(start, load + held.before), min(end, load + held.after)
-        binding = frozenset(
-            (is_row, int(n), bool(duals[0, n] < 0))
-            for is_row, side, duals in (
-                (True, kkt.rows, held.y * kkt.row_magnitude),
-                (False, kkt.columns, held.z * kkt.magnitude),
-            )
-            for n in np.flatnonzero((side.sign != 0) & (abs(duals[0]) > 10 * kkt.noise))
-        )
-        found.append(_Stretch(below, above, load, held.z[:, demand], binding))
-        gaps += [gap for gap in ((above, end), (start, below)) if gap[0] < gap[1]]
+        found.append(middle := _stretch(regions, held, load, (start, end), demand))
+        for way, gap in ((1, (middle.end, end)), (-1, (start, middle.start))):
+            walk = regions.beyond(held, way, tie)
+            while gap[1] - gap[0] > _negligible(gap[0]) and (region := next(walk, None)):
+                deadline.left()
+                last = _stretch(regions, region, load, gap, demand)
+                found += [last] if last.end - last.start > _negligible(last.start) else []
+                gap = (last.end, end) if way > 0 else (start, last.start)
+            gaps += [gap] if gap[0] < gap[1] else []
     return sorted(found, key=lambda stretch: stretch.start)
 
 
@@ -318,7 +345,7 @@ def price_curve(
         engine = run.solver_for(model)
         first = engine.solve()
     sensitivities = Sensitivities(first, model, run.periods[0].weights)
-    found = _stretches(engine, first, base, shares, (least, most))
+    found = _stretches(engine, first, base, shares, (least, most), deadline)
 
     events, starts, noise = [], [found[0]], sensitivities.kkt.noise
     for before, after in pairwise(found):
