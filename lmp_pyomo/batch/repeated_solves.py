@@ -235,7 +235,7 @@ class _Repeater:
                 )
             else:
                 setter.write(values)
-                solution = solver.follow(fast.first)
+                solution = solver.find()
         except errors.InfeasibleError:
             if self._job.sampled and self._diagnosed:
                 raise errors.InfeasibleError("infeasible") from None

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core.base.var import VarData
 
-from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
+from lmp_pyomo.compiler.compiled_model import CompiledModel
+from lmp_pyomo.compiler.tables import domains
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, LmpError
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from itertools import chain, compress, repeat
+from itertools import chain, repeat
 from operator import attrgetter, is_not
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyomo.environ as pyo
-import scipy.sparse as sp
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
@@ -23,18 +21,15 @@ from lmp_pyomo.compiler.expression_nodes import (
     Node,
     are,
     arguments,
-    evaluate_all,
     grouped,
+    joined,
     objects,
     refuse,
-    split,
 )
 from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, MatrixForm, Rows
-from lmp_pyomo.compiler.terms import Numbers, Terms, Tree, joined
+from lmp_pyomo.compiler.tables import ColumnTable, RowTable
+from lmp_pyomo.compiler.terms import Numbers, Terms, Tree, is_square
 from lmp_pyomo.errors import ModelError
-
-if TYPE_CHECKING:
-    from lmp_pyomo.compiler.derivatives import Batch
 
 _NONE = np.array(None)
 # A kind that can be switched off states something of the model, and only these are compiled.
@@ -78,20 +73,6 @@ def _relations(constraints: list[ConstraintData]) -> np.ndarray:
     return objects(RangedExpression((c.lower, c.body, c.upper), False) for c in constraints)
 
 
-def _evaluated(terms: Terms, rows: int) -> tuple[sp.csr_array, np.ndarray, list[Batch]]:
-    batches = []
-    if terms.families:
-        from lmp_pyomo.compiler.derivatives import Batch  # linear models need not load CasADi
-
-        batches = [Batch.of(*item) for item in terms.families.items()]
-    where = joined([t[0] for t in terms.linear]), joined([t[1] for t in terms.linear])
-    values = joined([numbers.now() for *_, numbers in terms.linear], float)
-    linear = sp.csr_array((values, where), shape=(rows, len(terms.variables)))
-    values = joined([numbers.now() for _, numbers in terms.constants], float)
-    constant = np.bincount(joined([at for at, _ in terms.constants]), values, rows)
-    return linear, constant.astype(float), batches
-
-
 def _sides(relations: np.ndarray) -> np.ndarray:
     """Lower bound, body, what is taken from it, and upper bound, as Pyomo reads each relation."""
     sides = np.empty((4, len(relations)), dtype=object)
@@ -119,38 +100,6 @@ def _halves(constraint: ConstraintData) -> list[RangedExpression]:
     return [RangedExpression(half, (False, False)) for half in halves]
 
 
-def _other_than(items: list[object], usual: object) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of the items that are not `usual`, and those items."""
-    unusual = list(map(is_not, items, repeat(usual)))
-    return np.flatnonzero(np.frombuffer(bytes(unusual), bool)), objects(compress(items, unusual))
-
-
-def domains(variables: list[VarData]) -> Iterator[tuple[pyo.Set, np.ndarray]]:
-    """Group the variables by domain, as positions in their list, leaving out the reals."""
-    where, every = _other_than(pyomo_access.declared(variables, "domain"), pyo.Reals)
-    return ((every[at][0], where[at]) for _, at in split(list(map(id, every))))
-
-
-def _variable_bounds(variables: list[VarData]) -> tuple[np.ndarray, np.ndarray]:
-    lower, upper = np.full(len(variables), -np.inf), np.full(len(variables), np.inf)
-    for bounds, field in ((lower, "lower"), (upper, "upper")):
-        at, given = _other_than(pyomo_access.declared(variables, field), None)
-        bounds[at] = evaluate_all(given)
-    for domain, at in domains(variables):
-        least, most = domain.bounds()
-        lower[at] = np.maximum(lower[at], -np.inf if least is None else least)
-        upper[at] = np.minimum(upper[at], np.inf if most is None else most)
-    return lower, upper
-
-
-def _is_affine(tree: Tree) -> bool:
-    name, *parts = tree
-    scaled = name == "product" and ("c",) in parts
-    return name in ("x", "c") or (
-        (scaled or name in ("sum", "negation")) and all(map(_is_affine, parts))
-    )
-
-
 @dataclass(frozen=True)
 class ComponentIndex:
     """The keys of an indexed constraint or variable, and the row or column of each; -1 if none."""
@@ -164,15 +113,16 @@ class CompiledExpressions:
     """Expressions compiled for a loop that evaluates them again and again."""
 
     def __init__(self, expressions: list[Node]) -> None:
-        self._terms, self._size = Terms(), len(expressions)
-        self._terms.add(np.arange(self._size), objects(expressions))
+        terms = Terms()
+        terms.add(np.arange(len(expressions)), objects(expressions))
+        self._variables, self._table = terms.variables, RowTable(terms, len(expressions))
 
     def refresh(self) -> None:
         """Read the parameters anew."""
-        self._rows = Rows(*_evaluated(self._terms, self._size))
+        self._rows = self._table.read()[0]
 
     def values(self) -> np.ndarray:
-        return self._rows.values(pyomo_access.values(self._terms.variables))
+        return self._rows.values(pyomo_access.values(self._variables))
 
 
 class CompiledModel:
@@ -194,6 +144,9 @@ class CompiledModel:
         self._terms = Terms()
         self._bounds = [(Numbers(np.full(FIRST, -np.inf)), Numbers(np.full(FIRST, np.inf)))]
         self.variables, self.parents = self._terms.variables, self._terms.parents
+        self._table: RowTable | None = None
+        self._column_table = ColumnTable(self.variables)
+        self._checked: Rows | None = None
         with _blaming(f"objective {self.objective.name}"):
             self._terms.add(np.array([COST]), objects([self.objective.expr]), self.sense)
             self._refuse_strangers()
@@ -296,8 +249,7 @@ class CompiledModel:
         degree = 1
         for (tree, _), family in self._terms.families.items():
             rows = joined(family.rows)
-            square = tree[0] == "power" and tree[2] == ("literal", 2) and _is_affine(tree[1])
-            if square and rows.max() < FIRST:
+            if is_square(tree) and rows.max() < FIRST:
                 degree = 2
                 continue
             for row, node in zip(rows, joined(family.nodes, object)):
@@ -308,26 +260,36 @@ class CompiledModel:
         return degree
 
     def arrays(self) -> MatrixForm:
-        """The numbers as they stand in the model now."""
+        """Return the numbers as they stand in the model now. Do not change them in place.
+
+        What has not changed since the last call is the very same object.
+        """
+        shape, table = (len(self.constraints), len(self.variables)), self._table
         with _blaming("a parameter cannot be evaluated"):
-            linear, constant, batches = _evaluated(self._terms, len(self.constraints))
-            row_lower, row_upper = (
-                joined([pair[side].now() for pair in self._bounds], float) for side in (0, 1)
-            )
-            lower, upper = _variable_bounds(self.variables)
+            if table is None or table.shape != shape:
+                sides = [pair[side] for side in (0, 1) for pair in self._bounds]
+                table = self._table = RowTable(self._terms, shape[0], sides)
+            rows, row_bounds = table.read()
+            lower, upper = self._column_table.read()
         start = pyomo_access.values(self.variables)
-        fixed = np.array(pyomo_access.declared(self.variables, "fixed"))
+        fixed = np.frombuffer(bytes(pyomo_access.declared(self.variables, "fixed")), bool)
         lower, upper = np.where(fixed, start, lower), np.where(fixed, start, upper)
-        for column in np.flatnonzero(np.logical_and(fixed, ~np.isfinite(start))):
-            raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
-        for column in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))):
-            raise ModelError(f"a bound of {self.variables[column].name} is not a number")
-        broken = ~np.isfinite(constant + abs(linear).sum(axis=1))
-        broken |= np.isnan(row_lower) | np.isnan(row_upper)
-        if broken.any():
-            raise ModelError(f"{self.name(int(broken.argmax()))} holds a number that is not finite")
+        if not (valid := (lower < np.inf) & (upper > -np.inf)).all():
+            for column in np.flatnonzero(fixed & ~valid):
+                raise ModelError(f"{self.variables[column].name} is fixed, but not to a number")
+            raise ModelError(f"a bound of {self.variables[valid.argmin()].name} is not a number")
+        row_lower, row_upper = row_bounds.reshape(2, -1)
+        if rows is not self._checked:
+            broken = np.isnan(row_lower) | np.isnan(row_upper) | ~np.isfinite(rows.constant)
+            if (odd := ~np.isfinite(rows.linear.data)).any():
+                broken[rows.layout.linear.rows[odd]] = True
+            for row in np.flatnonzero(broken):
+                raise ModelError(f"{self.name(int(row))} holds a number that is not finite")
+            self._checked = rows
         unset = np.isnan(start)
-        start = np.clip(np.nan_to_num(start, posinf=0.0, neginf=0.0), lower, upper)
+        start = np.minimum(np.maximum(np.where(np.isfinite(start), start, 0.0), lower), upper)
         return MatrixForm(
-            linear, constant, batches, row_lower, row_upper, lower, upper, start, unset
+            *(rows.linear, rows.constant, rows.batches),
+            *(row_lower, row_upper, lower, upper, start, unset),
+            layout=rows.layout,
         )

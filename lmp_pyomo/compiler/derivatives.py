@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import operator
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
 
-from lmp_pyomo.compiler.terms import Family, Shape, Tree
+from lmp_pyomo.compiler.terms import Shape, Tree
 
 # From this many terms on, a step for all of them at once beats CasADi's own loop over them, with
 # which acopf on 1354_pegase takes 25% more CPU time.
@@ -89,6 +90,18 @@ def _mapped(shape: Shape, depth: int, order: int, size: int) -> ca.Function:
     return ca.Function("terms", inputs, [ca.densify(ca.horzcat(*outputs).T)])
 
 
+@lru_cache(maxsize=128)
+def _buffered(
+    shape: Shape, depth: int, order: int, size: int, _thread: int
+) -> tuple[int, ca.FunctionBuffer, Callable[[], None]]:
+    """Return the size of the result, and a thread's own means to call a function on arrays.
+
+    That is far quicker than converting to and from CasADi's matrices.
+    """
+    mapped = _mapped(shape, depth, order, size)
+    return mapped.nnz_out(0), *mapped.buffer()
+
+
 @dataclass
 class Batch:
     """A family of terms with its constants evaluated. Arrays have one line per term."""
@@ -98,11 +111,6 @@ class Batch:
     columns: np.ndarray
     constants: np.ndarray
 
-    @classmethod
-    def of(cls, shape: Shape, family: Family) -> Batch:
-        constants = [np.column_stack([c.now() for c in piece]) for piece in family.constants]
-        return cls(shape, *map(np.concatenate, (family.rows, family.columns, constants)))
-
     def within(self, rows: np.ndarray) -> Batch:
         """Return a batch of only those terms that belong to the rows in a mask."""
         kept = rows[self.rows]
@@ -111,14 +119,12 @@ class Batch:
     def _function(self, order: int) -> ca.Function:
         return _mapped(self.shape, self.constants.shape[1], order, len(self.rows))
 
-    @cached_property
-    def _first(self) -> list[np.ndarray]:
-        return [np.repeat(self.rows, self.columns.shape[1]), self.columns.ravel()]
-
     def entries(self, order: int) -> list[np.ndarray]:
         """For each entry of a derivative, its row and then `order` columns."""
-        if order < 2:
-            return self._first if order else [self.rows]
+        if order == 0:
+            return [self.rows]
+        if order == 1:
+            return [np.repeat(self.rows, self.columns.shape[1]), self.columns.ravel()]
         slots = _derivatives(self.shape, self.constants.shape[1])[1]
         return [np.repeat(self.rows, len(slots[0])), *[self.columns[:, s].ravel() for s in slots]]
 
@@ -130,13 +136,12 @@ class Batch:
 
     def numeric(self, order: int, x: np.ndarray) -> np.ndarray:
         """Evaluate the entries of a derivative at `x`; order 0 gives the terms' values."""
-        mapped = self._function(order)
-        result = np.empty(mapped.nnz_out(0))
-        arguments = x[self.columns].ravel(), self.constants.ravel()
-        if result.size:
-            buffer, run = mapped.buffer()  # far quicker than converting to and from CasADi matrices
-            for position, argument in enumerate(arguments):
-                buffer.set_arg(position, argument.data)
+        key = self.shape, self.constants.shape[1], order, len(self.rows)
+        size, buffer, run = _buffered(*key, threading.get_ident())
+        result, values, constants = np.empty(size), x[self.columns].ravel(), self.constants.ravel()
+        if size:
+            buffer.set_arg(0, values.data)
+            buffer.set_arg(1, constants.data)
             buffer.set_res(0, result.data)
             run()
         return result

@@ -12,7 +12,6 @@ from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core import expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
@@ -28,6 +27,7 @@ Key = TypeVar("Key", bound=Hashable)
 Where = np.ndarray | slice
 ALL = slice(None)
 CONSTANT = ("number", "parameter")
+DEEPEST = 12  # levels; a deeper part is evaluated alone, which needs less of the stack
 
 _OPERATORS = (
     (ex.SumExpression, "sum"),
@@ -87,6 +87,10 @@ def kind_of(node: Node) -> str:
 
 def objects(items: Iterable[object]) -> np.ndarray:
     return np.fromiter(items, object)
+
+
+def joined(pieces: list[np.ndarray], kind: type = int) -> np.ndarray:
+    return np.concatenate([np.zeros(0, dtype=kind), *pieces])
 
 
 def split(keys: list[Key]) -> Iterator[tuple[Key, Where]]:
@@ -164,32 +168,89 @@ def evaluate(node: Node) -> float:
     return np.nan if found is None else found
 
 
-def evaluate_all(nodes: np.ndarray, depth: int = 0) -> np.ndarray:
+def evaluate_all(nodes: np.ndarray) -> np.ndarray:
     """Evaluate an array of expressions; None, or a variable without a value, gives NaN."""
-    found = np.empty(len(nodes))
-    for kind, at in grouped(nodes, operator_of):
-        found[at] = np.nan if kind == "none" else _evaluated(kind, nodes[at], depth + 1)
-    return found
+    return Formulas([nodes]).evaluated()
 
 
-def _evaluated(kind: str, nodes: np.ndarray, depth: int) -> ArrayLike:
-    if kind == "number":
-        return nodes.astype(float)
-    if kind in ("variable", "parameter"):
-        return pyomo_access.values(nodes.tolist())
-    if depth > 12 or kind not in ("named", "sum", *_ARITHMETIC):  # this needs less of the stack
-        return [evaluate(node) for node in nodes]
-    if kind == "named":
-        return evaluate_all(arguments(nodes)[0], depth)
-    if kind == "sum":
-        terms, owner = summands(nodes)
-        return np.bincount(owner, evaluate_all(terms, depth=depth), len(nodes))
-    with np.errstate(all="ignore"):
-        found = _ARITHMETIC[kind](*[evaluate_all(a, depth=depth) for a in arguments(nodes)])
-    if kind in ("division", "power"):  # Pyomo says what is wrong with one that is not finite
-        odd = ~np.isfinite(found)
-        found[odd] = [evaluate(node) for node in nodes[odd]]
-    return found
+class Formulas:
+    """Arrays of expressions, walked once, so that to evaluate them takes a few array operations.
+
+    They follow the values of variables and parameters, but no edit of a named expression.
+    """
+
+    def __init__(self, arrays: Iterable[np.ndarray]) -> None:
+        # Each node has a slot in one array of numbers.
+        self._size = 0
+        self._found: dict[tuple[int, str], list[tuple[np.ndarray, ...]]] = {}
+        self._results = joined([self._slots(nodes, 1) for nodes in arrays])
+        self._steps = [
+            (kind, *(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))
+            for (_, kind), parts in sorted(self._found.items())
+        ]
+        self._found.clear()
+        self._leaves: list[Node] | None = None
+        self._read, self._values = b"", np.zeros(0)
+
+    def _slots(self, nodes: np.ndarray, depth: int) -> np.ndarray:
+        slots = np.empty(len(nodes), int)
+        for kind, at in grouped(nodes, operator_of):
+            slots[at] = self._slots_of_alike(kind, nodes[at], depth)
+        return slots
+
+    def _slots_of_alike(self, kind: str, nodes: np.ndarray, depth: int) -> np.ndarray:
+        if kind == "named" and depth <= DEEPEST:
+            return self._slots(arguments(nodes)[0], depth + 1)
+        slots = np.arange(self._size, self._size + len(nodes))
+        self._size += len(nodes)
+        turn, step = -DEEPEST - 1, (slots, nodes)  # what is deepest comes first
+        if kind in ("number", "none"):
+            kind, step = "number", (slots, nodes.astype(float))
+        elif kind in ("variable", "parameter"):
+            kind = "leaf"
+        elif depth > DEEPEST or kind not in ("sum", *_ARITHMETIC):
+            kind = "other"
+        elif kind == "sum":
+            terms, owner = summands(nodes)
+            turn, step = -depth, (slots[owner], self._slots(terms, depth + 1))
+        else:
+            operands = [self._slots(operand, depth + 1) for operand in arguments(nodes)]
+            turn, step = -depth, (slots, nodes, *operands)  # type: ignore[assignment]
+        self._found.setdefault((turn, kind), []).append(step)
+        return slots
+
+    def evaluated(self, leaves: np.ndarray | None = None) -> np.ndarray:
+        """Return the values of all the expressions, one array after another."""
+        work = np.zeros(self._size)
+        for kind, slots, given, *operands in self._steps:
+            if kind == "number":
+                work[slots] = given
+            elif kind == "leaf":
+                work[slots] = pyomo_access.values(given.tolist()) if leaves is None else leaves
+            elif kind == "other":
+                work[slots] = [evaluate(node) for node in given]
+            elif kind == "sum":
+                work += np.bincount(slots, work[given], len(work))
+            else:
+                with np.errstate(all="ignore"):
+                    work[slots] = found = _ARITHMETIC[kind](*[work[at] for at in operands])
+                if kind in ("division", "power") and (odd := ~np.isfinite(found)).any():
+                    work[slots[odd]] = [evaluate(node) for node in given[odd]]  # Pyomo says why
+        return work[self._results]
+
+    def values(self) -> np.ndarray:
+        """Like `evaluated`, for a loop: while no leaf changes, this returns the very same array."""
+        if self._leaves is None:
+            steps = {kind: given for kind, _, given, *_ in self._steps}
+            every = steps.get("leaf", objects([]))
+            ids = np.fromiter(map(id, every.tolist()), np.uint64, len(every))
+            _, first, self._repeats = np.unique(ids, return_index=True, return_inverse=True)
+            self._leaves, self._is_opaque = every[first].tolist(), "other" in steps
+        leaves = pyomo_access.values(self._leaves)
+        if (read := b"." + leaves.tobytes()) != self._read or self._is_opaque:
+            self._values, self._read = self.evaluated(leaves[self._repeats]), read
+            self._values.flags.writeable = False
+        return self._values
 
 
 def refuse(node: Node) -> ModelError:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
+
+from lmp_pyomo.compiler.expression_nodes import joined
+from lmp_pyomo.sparsity import Pattern, Submatrix
 
 if TYPE_CHECKING:
     from lmp_pyomo.compiler.derivatives import Batch
@@ -15,50 +18,116 @@ if TYPE_CHECKING:
 COST, PENALTY, FIRST = 0, 1, 2  # rows of the objective, of its penalty, of the first constraint
 
 
+class Layout:
+    """Where the entries of the derivatives of some rows are, whatever their numbers."""
+
+    def __init__(self, linear: Pattern, batches: list[Batch]) -> None:
+        self.linear, self._batches = linear, batches
+        self._part: Submatrix | None = None
+
+    def is_of(self, linear: sp.csr_array, batches: list[Batch]) -> bool:
+        return (
+            linear.indices is self.linear.columns
+            and len(batches) == len(self._batches)
+            and all(one.columns is own.columns for one, own in zip(batches, self._batches))
+        )
+
+    @cached_property
+    def term_rows(self) -> np.ndarray:
+        """The row of each nonlinear term."""
+        return joined([batch.rows for batch in self._batches])
+
+    @cached_property
+    def curved_columns(self) -> np.ndarray:
+        """The columns that nonlinear terms hold."""
+        held = joined([batch.columns.ravel() for batch in self._batches])
+        return np.flatnonzero(np.bincount(held))
+
+    @cached_property
+    def first(self) -> tuple[Pattern, np.ndarray]:
+        """The Jacobian's pattern, and the places in it of the linear and then the other entries."""
+        linear = self.linear
+        if not self._batches:
+            return linear, np.arange(len(linear.columns))
+        entries = [linear.rows, linear.columns], *(batch.entries(1) for batch in self._batches)
+        rows, columns = map(np.concatenate, zip(*entries))
+        return Pattern.of(rows, columns, linear.shape)
+
+    @cached_property
+    def second(self) -> tuple[Pattern, np.ndarray, np.ndarray]:
+        """The Hessian's pattern, and the place in it and the row of each entry of the terms'."""
+        entries = [batch.entries(2) for batch in self._batches]
+        rows, first, second = (joined([one[n] for one in entries]) for n in range(3))
+        return *Pattern.of(first, second, (self.linear.shape[1],) * 2), rows
+
+    @property
+    def jacobian(self) -> Pattern:
+        return self.first[0]
+
+    @property
+    def hessian(self) -> Pattern:
+        return self.second[0]
+
+    def part(self, rows: np.ndarray, columns: np.ndarray) -> Submatrix:
+        """Return a part of the Jacobian, which is the very same one if it was asked for last."""
+        if self._part is None or not self._part.is_of(self.jacobian, rows, columns):
+            self._part = Submatrix(self.jacobian, rows, columns)
+        return self._part
+
+
+_NO_LAYOUT = Layout(Pattern(sp.csr_array((0, 0))), [])
+
+
 @dataclass
 class Rows:
-    """Row values are `constant + linear @ x` plus the terms of the batches."""
+    """Row values are `constant + linear @ x` plus the terms of the batches.
+
+    Their derivatives keep the patterns of `layout`, and so may store zeros.
+    """
 
     linear: sp.csr_array
     constant: np.ndarray
     batches: list[Batch]
+    layout: Layout = field(default=_NO_LAYOUT, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.layout is _NO_LAYOUT or not self.layout.is_of(self.linear, self.batches):
+            self.layout = Layout(Pattern(self.linear), self.batches)
+
+    def _terms(self, order: int, x: np.ndarray) -> list[np.ndarray]:
+        return [batch.numeric(order, x) for batch in self.batches]
 
     def values(self, x: np.ndarray) -> np.ndarray:
         values = self.constant + self.linear @ x
-        for batch in self.batches:
-            values += np.bincount(batch.rows, batch.numeric(0, x), len(values))
+        if self.batches:
+            terms = np.concatenate(self._terms(0, x))
+            values += np.bincount(self.layout.term_rows, terms, len(values))
         return values
 
     def jacobian(self, x: np.ndarray) -> sp.csr_array:
-        if not self.batches:
-            return self.linear
-        return self.linear + self._matrix(np.concatenate([b.numeric(1, x) for b in self.batches]))
+        return (
+            self._with_linear(self.linear.data, self._terms(1, x)) if self.batches else self.linear
+        )
 
     @cached_property
     def pattern(self) -> sp.csr_array:
         """A matrix that is positive wherever a row holds a column."""
-        if not self.batches:
-            return abs(self.linear)
-        return abs(self.linear) + self._matrix(np.ones(len(self._entries[0])))
+        others = len(self.layout.first[1]) - len(self.linear.data)
+        return self._with_linear(abs(self.linear.data), [np.ones(others)])
 
-    @cached_property
-    def _entries(self) -> tuple[np.ndarray, ...]:
-        return tuple(map(np.concatenate, zip(*(batch.entries(1) for batch in self.batches))))
-
-    def _matrix(self, values: np.ndarray) -> sp.csr_array:
-        return sp.csr_array((values, self._entries), shape=self.linear.shape)
+    def _with_linear(self, linear: np.ndarray, others: list[np.ndarray]) -> sp.csr_array:
+        pattern, places = self.layout.first
+        return pattern.matrix(pattern.summed(places, np.concatenate([linear, *others])))
 
     def objective_hessian(self, x: np.ndarray) -> sp.csr_array:
         return self.hessian(x, np.arange(len(self.constant)) < FIRST)
 
     def hessian(self, x: np.ndarray, weights: np.ndarray) -> sp.csr_array:
         """Return the Hessian at `x` of the weighted sum of the rows."""
-        hessian = sp.csr_array((len(x), len(x)))
-        for batch in self.batches:
-            rows, first, second = batch.entries(2)
-            values = batch.numeric(2, x) * weights[rows]
-            hessian += sp.csr_array((values, (first, second)), shape=hessian.shape)
-        return hessian
+        pattern, places, rows = self.layout.second
+        return pattern.matrix(
+            pattern.summed(places, joined(self._terms(2, x), float) * weights[rows])
+        )
 
 
 @dataclass

@@ -21,6 +21,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ComponentData
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 
 _FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
@@ -50,8 +51,23 @@ def declared(variables: list[VarData], field: str) -> list[Any]:
 
 def set_values(variables: Iterable[VarData], numbers: list[float]) -> None:
     """Give each variable its number, without a check against its bounds or its domain."""
-    for variable, number in zip(variables, numbers, strict=True):
-        variable.set_value(number, skip_validation=True)
+    pairs = zip(variables, numbers, strict=True)
+    for first, number in pairs:
+        first.set_value(number, skip_validation=True)
+        if DIRECT:  # the others get the flag by which Pyomo knows that a value is fresh
+            fresh = first._stale
+            for variable, number in pairs:
+                variable._value, variable._stale = number, fresh
+
+
+def set_parameters(parameters: list[ParamData], numbers: list[float]) -> None:
+    """Give each member of a mutable Param its number, without a check against its domain."""
+    if DIRECT:
+        for parameter, number in zip(parameters, numbers, strict=True):
+            parameter._value = number
+    else:
+        for parameter, number in zip(parameters, numbers, strict=True):
+            parameter.set_value(number)
 
 
 def add_parameter(
@@ -130,6 +146,7 @@ def _agrees_with_the_accessors() -> bool:
     add_parameter(m, "a", m.pair, [5.0, 6.0], mutable=True)
     add_parameter(m, "b", m.pair, [7.0, 8.0], mutable=False)
     set_values(members(m.x).values(), [9.0, 10.0])
+    set_parameters([m.a[1]], [4.0])
     read: set[str] = set()
     written: set[str] = set()
     with watching([m.x, m.a], read, written):
@@ -140,6 +157,7 @@ def _agrees_with_the_accessors() -> bool:
         read == written == {"x"}
         and [twin.a[2].name, twin.a[2].value, twin.b[2], x.value] == ["a[2]", 6, 8, 10]
         and [declared([x], field)[0] for field in _FIELDS] == [3, 4, pyo.Integers, True]
+        and (m.a[1].value, x.stale) == (4, False)
         and values([x, m.a[2]]).tolist() == [10, 6]
         and members(m.b) == {1: 7, 2: 8}
     )

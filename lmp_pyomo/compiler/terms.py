@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import count, islice, repeat
 from operator import methodcaller
 from typing import Any
@@ -21,7 +22,6 @@ from lmp_pyomo.compiler.expression_nodes import (
     are,
     arguments,
     contents,
-    evaluate_all,
     grouped,
     objects,
     operator_of,
@@ -37,8 +37,18 @@ Shape = tuple[Tree, tuple[int, ...]]  # with the slot of each "x" in it, from th
 Owners = dict[int, Component]  # by id, the Pyomo components whose members were met
 
 
-def joined(pieces: list[np.ndarray], kind: type = int) -> np.ndarray:
-    return np.concatenate([np.zeros(0, dtype=kind), *pieces])
+def _is_affine(tree: Tree) -> bool:
+    name, *parts = tree
+    scaled = name == "product" and ("c",) in parts
+    return name in ("x", "c") or (
+        (scaled or name in ("sum", "negation")) and all(map(_is_affine, parts))
+    )
+
+
+@lru_cache(maxsize=256)
+def is_square(tree: Tree) -> bool:
+    """Whether a term is the square of something linear."""
+    return tree[0] == "power" and tree[2] == ("literal", 2) and _is_affine(tree[1])
 
 
 def _note(owners: Owners, members: list[ComponentData]) -> None:
@@ -74,13 +84,6 @@ class Numbers:
             return Numbers(self.scales * constants.astype(float), self.factors)
         _note_parameters(owners, constants)
         return Numbers(self.scales, (*self.factors, constants))
-
-    def now(self) -> np.ndarray:
-        """Evaluate the numbers at the present values of the parameters."""
-        values = self.scales
-        for factor in self.factors:
-            values = values * evaluate_all(factor)
-        return values
 
 
 @dataclass

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import SuperLU
 
 from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
 from lmp_pyomo.errors import SolverError
-from lmp_pyomo.linalg import factorised, scaled, unpivoted
+from lmp_pyomo.linalg import factorised, scaled
 
 AT_BOUND = 1e-7  # of a row's or a column's size
 NOISE = 1e-7  # of the usual marginal cost
@@ -29,7 +29,7 @@ class ScaledLimits:
 
     def _at(self, slack: np.ndarray, dual: np.ndarray) -> np.ndarray:
         # An interior-point method stops short of a bound, but by less than its multiplier.
-        return slack / (1 + abs(self.value)) <= np.clip(dual, AT_BOUND, 1e-4)
+        return slack / (1 + abs(self.value)) <= np.minimum(np.maximum(dual, AT_BOUND), 1e-4)
 
     @cached_property
     def at_lower(self) -> np.ndarray:
@@ -47,6 +47,11 @@ class ScaledLimits:
     def sign(self) -> np.ndarray:
         """The sign that each multiplier must have; 0 if either will do, or if nothing binds."""
         return self.at_lower.astype(float) - self.at_upper
+
+    @cached_property
+    def pressed(self) -> np.ndarray:
+        """Like `sign`, but where both bounds are met, the sign that the multiplier has."""
+        return np.where(self.at_lower & self.at_upper, np.sign(self.dual), self.sign)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,31 +123,19 @@ class KktSystem:
     """Solves `hessian @ dx - matrix.T @ dy = top` and `matrix @ dx = bottom`.
 
     Ties and redundant rows make these singular, so they are regularised and then refined.
-    `ranks`, of the columns and then the rows, ask for speed before any certainty of an answer.
     """
 
     SHIFT = 1e-9
-    UNPIVOTED_SHIFT = 1e-7  # without pivoting, the shift's square must stand out from rounding
 
-    def __init__(
-        self,
-        matrix: sp.csr_array,
-        hessian: sp.csr_array | None = None,
-        ranks: np.ndarray | None = None,
-    ) -> None:
+    def __init__(self, matrix: sp.csr_array, hessian: sp.csr_array | None = None) -> None:
         self._height, self._width = matrix.shape
         corner = sp.csr_array((self._width, self._width)) if hessian is None else hessian
         self._system = sp.block_array([[corner, matrix.T], [matrix, None]], format="csc")
-        self._shift = self.SHIFT if ranks is None else self.UNPIVOTED_SHIFT
-        shift = np.repeat([self._shift, -self._shift], [self._width, self._height])
-        shifted, self._hasty = self._system + sp.diags_array(shift), ranks is not None
-        if ranks is None:
-            solve = getattr(factorised(shifted, regular_pattern=True), "solve", None)
-        else:
-            solve = unpivoted(sp.csc_array(shifted), ranks)
-        if solve is None:
+        shift = np.repeat([self.SHIFT, -self.SHIFT], [self._width, self._height])
+        factors = factorised(self._system + sp.diags_array(shift), regular_pattern=True)
+        if factors is None:
             raise SolverError("the optimality conditions at this solution cannot be factorised")
-        self._solve = solve
+        self._solve = factors.solve
 
     def solve(self, top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """Return `dx` and `dy`, or None if the equations contradict each other."""
@@ -157,7 +150,7 @@ class KktSystem:
 
     @cached_property
     def _exact(self) -> SuperLU | None:
-        return None if self._hasty else factorised(self._system)
+        return factorised(self._system)
 
     def _refined(
         self, solve: Callable[[np.ndarray], np.ndarray], target: np.ndarray
@@ -174,5 +167,5 @@ class KktSystem:
         """The part of each column of `duals` that `matrix.T` sends to zero."""
         top = np.zeros((self._width, duals.shape[1]))
         for _ in range(3):
-            duals = -self._shift * self._solve(np.vstack([top, duals]))[self._width :]
+            duals = -self.SHIFT * self._solve(np.vstack([top, duals]))[self._width :]
         return duals

@@ -15,19 +15,21 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from lmp_pyomo.compiler.matrix_form import COST, FIRST, MatrixForm
+from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, MatrixForm
+from lmp_pyomo.compiler.terms import is_square
 from lmp_pyomo.errors import TimeLimitError, UsageError
-from lmp_pyomo.linalg import is_semidefinite, scaled
+from lmp_pyomo.linalg import is_semidefinite, mask_of, median
 from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
+from lmp_pyomo.sparsity import Submatrix, same
 
 Options = dict[str, Any]  # a solver's options, whose types only that solver knows
 
 
-def _dense_rows(matrix: sp.csr_array, count: int) -> np.ndarray:
-    """The first rows, without the cost of slicing a sparse matrix."""
-    rows, ends = np.zeros((count, matrix.shape[1])), matrix.indptr
-    for n, row in enumerate(rows):
-        row[matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
+def _objective_rows(matrix: sp.csr_array) -> np.ndarray:
+    """The rows of the cost and the penalty, without the cost of slicing a sparse matrix."""
+    rows, ends = np.zeros((FIRST, matrix.shape[1])), matrix.indptr[: FIRST + 1].tolist()
+    for n in range(FIRST):
+        rows[n, matrix.indices[ends[n] : ends[n + 1]]] = matrix.data[ends[n] : ends[n + 1]]
     return rows
 
 
@@ -37,6 +39,12 @@ def _cost_magnitude(costs: np.ndarray) -> float:
     if len(costs) and (costs.max() < 1 or costs.min() > 1e7):
         return float(np.clip(1e3, costs.min(), costs.max()) / 1e3)
     return 1.0
+
+
+def _kinds_of_limits(arrays: MatrixForm) -> bytes:
+    """Say which columns can move and which rows have bounds."""
+    bounded = (arrays.row_lower > -np.inf) | (arrays.row_upper < np.inf)
+    return (arrays.lower < arrays.upper).tobytes() + bounded.tobytes()
 
 
 class Deadline:
@@ -114,16 +122,6 @@ class Quadratic:
     row_lower: np.ndarray
     row_upper: np.ndarray
 
-    @cached_property
-    def is_convex(self) -> bool:
-        if not self.hessian.nnz:
-            return True
-        used = np.flatnonzero(abs(self.hessian).sum(axis=0))
-        block = self.hessian[used][:, used]
-        if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
-            return True
-        return is_semidefinite(block)
-
 
 class Slopes:
     """A Jacobian, with what the check of every answer derives from it.
@@ -132,18 +130,18 @@ class Slopes:
     """
 
     def __init__(self, x: np.ndarray, problem: ScaledProblem) -> None:
-        jacobian = problem.arrays.jacobian(x)
-        self.singular = np.zeros(len(x), dtype=bool)
-        if (odd := ~np.isfinite(jacobian.data)).any():
-            odd &= ~np.isin(jacobian.indices, problem.free)
-            self.singular[jacobian.indices[odd]], jacobian.data[odd] = True, 0.0
-        self.jacobian, self.transposed, self.size = jacobian, jacobian.T, abs(jacobian)
-        self.size_transposed = self.size.T
-        objective = _dense_rows(jacobian, FIRST)
-        self.gradient = objective.sum(axis=0)
-        costs = abs(objective[COST] * problem.magnitude)[problem.free]
-        paid = costs[(abs(x) > 1e-6 * problem.magnitude)[problem.free]].max(initial=0.0)
-        typical_cost = np.median(costs[costs > 0]) if (costs > 0).any() else 0.0
+        jacobian, pattern = problem.arrays.jacobian(x), problem.arrays.layout.jacobian
+        self.singular, size = np.zeros(len(x), dtype=bool), abs(jacobian.data)
+        if not size.sum() < np.inf:
+            odd = ~np.isfinite(size) & ~np.isin(jacobian.indices, problem.free)
+            self.singular[jacobian.indices[odd]], jacobian.data[odd], size[odd] = True, 0.0, 0.0
+        self.jacobian, self.transposed = jacobian, pattern.transposed(jacobian.data)
+        self.size, self.size_transposed = pattern.matrix(size), pattern.transposed(size)
+        objective, magnitude = _objective_rows(jacobian), problem.magnitude[problem.free]
+        self.gradient = objective[COST] + objective[PENALTY]
+        costs = abs(objective[COST, problem.free] * magnitude)
+        paid = costs[abs(x[problem.free]) > 1e-6 * magnitude].max(initial=0.0)
+        typical_cost = median(costs[costs > 0])
         # Penalties that nobody pays, however many and however high, must not loosen the check.
         self.typical_cost = float(
             max(min(typical_cost, paid or typical_cost), 1e-3 * problem.cost_magnitude)
@@ -168,7 +166,7 @@ class ScaledProblem:
     ) -> None:
         self.arrays, self.magnitude, self.omitted_rows = arrays, magnitude, omitted_rows
         pattern = arrays.pattern
-        used = pattern.T @ ~omitted_rows > 0
+        used = arrays.layout.jacobian.transposed(pattern.data) @ ~omitted_rows > 0
         free = used & (arrays.lower < arrays.upper)
         bounded = np.isfinite(arrays.row_lower) | np.isfinite(arrays.row_upper)
         self.free = np.flatnonzero(free)
@@ -179,7 +177,7 @@ class ScaledProblem:
         self.row_magnitude = self._row_magnitudes(typical, free, integer)
         self.scale, self.row_scale = magnitude[self.free], 1 / self.row_magnitude[self.rows]
         self.cost_magnitude = _cost_magnitude(
-            _dense_rows(typical, FIRST)[COST, self.free] * self.scale
+            _objective_rows(typical)[COST, self.free] * self.scale
         )
         self.cost_scale = 1 / self.cost_magnitude
         if factors is not None:
@@ -189,7 +187,7 @@ class ScaledProblem:
             self.cost_scale = self.cost_scale if np.isnan(factors.objective) else factors.objective
         self.lower = arrays.lower[self.free] / self.scale
         self.upper = arrays.upper[self.free] / self.scale
-        self.effort = Effort()
+        self.effort, self._limits = Effort(), _kinds_of_limits(arrays)
         self._slopes: Slopes | None = None
         self._slopes_of: tuple[object, ...] = ()
 
@@ -220,42 +218,66 @@ class ScaledProblem:
         return np.where(sizes > 0, sizes, 1.0)
 
     def moved_to(self, arrays: MatrixForm) -> ScaledProblem:
-        """Return this problem with other bounds, linear costs, and values of the held columns."""
+        """Return this problem with other bounds, constants, and values of the held columns."""
         moved = copy(self)
         moved.arrays, moved.held = arrays, arrays.start.copy()
         moved.held[self.free] = 0.0
         moved.lower = arrays.lower[self.free] / self.scale
         moved.upper = arrays.upper[self.free] / self.scale
-        form = vars(moved).pop("quadratic", None)
-        if form and all((moved.held == self.held)[b.columns].all() for b in arrays.batches):
-            cost = _dense_rows(arrays.jacobian(moved.held), FIRST).sum(axis=0)
-            bounds = moved.row_bounds(arrays.values(moved.held))
-            cost = cost[self.free] * self.scale * self.cost_scale
-            moved.quadratic = Quadratic(cost, form.hessian, form.matrix, *bounds)
+        known, curved = vars(moved), arrays.layout.curved_columns
+        known.pop("quadratic", None)
+        if not same(moved.held[curved], self.held[curved]):
+            for name in ("curvature", "is_linear", "is_convex", "_coefficients"):
+                known.pop(name, None)
         return moved
 
-    def fits(self, arrays: MatrixForm) -> bool:
+    def fits(self, arrays: MatrixForm, magnitude: np.ndarray, omitted_rows: np.ndarray) -> bool:
         """Whether other numbers of the same program differ only as `moved_to` allows."""
-        mine, first = self.arrays, arrays.linear.indptr[FIRST]
-        loose = (arrays.lower < arrays.upper) & (mine.lower == mine.upper)
-        loose[self.free] = False
-        return bool(
-            not loose.any()
-            and (arrays.lower <= arrays.upper).all()
-            and (arrays.row_lower <= arrays.row_upper).all()
-            and np.array_equal(np.isinf(arrays.row_lower), np.isinf(mine.row_lower))
-            and np.array_equal(np.isinf(arrays.row_upper), np.isinf(mine.row_upper))
-            and np.array_equal(arrays.linear.data[first:], mine.linear.data[first:])
-            and all(
-                np.array_equal(new.constants, old.constants)
-                for new, old in zip(arrays.batches, mine.batches)
-            )
+        return (
+            arrays.linear is self.arrays.linear
+            and arrays.batches is self.arrays.batches
+            and same(magnitude, self.magnitude)
+            and same(omitted_rows, self.omitted_rows)
+            and _kinds_of_limits(arrays) == self._limits
         )
 
-    @property
+    @cached_property
+    def part(self) -> Submatrix:
+        """The part of the Jacobian that is in play."""
+        return self.arrays.layout.part(self.rows, self.free)
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """The rows that count, but in which nothing can move. Those of the objective are too."""
+        return np.flatnonzero(~self.omitted_rows & ~mask_of(len(self.omitted_rows), self.rows))
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        """The entries of the objective's Hessian, for a problem of degree two at most."""
+        return self.arrays.objective_hessian(self.held).data
+
+    @cached_property
     def is_linear(self) -> bool:
         """Whether a problem of degree two at most has no curvature in its free columns."""
-        return not self.quadratic.hessian.nnz
+        if not self.arrays.batches:
+            return True
+        free, pattern = mask_of(len(self.held), self.free), self.arrays.layout.hessian
+        return not self.curvature[free[pattern.rows] & free[pattern.columns]].any()
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """Whether a problem of degree two at most is convex."""
+        if self.is_linear or all(
+            is_square(batch.shape[0]) and batch.constants[:, 0].min() >= 0
+            for batch in self.arrays.batches
+        ):
+            return True
+        hessian = self.quadratic.hessian
+        used = np.flatnonzero(abs(hessian).sum(axis=0))
+        block = hessian[used][:, used]
+        if (2 * block.diagonal() >= abs(block).sum(axis=0) * (1 - 1e-12)).all():
+            return True
+        return is_semidefinite(block)
 
     @property
     def is_square(self) -> bool:
@@ -270,19 +292,19 @@ class ScaledProblem:
         return lower[self.rows] * self.row_scale, upper[self.rows] * self.row_scale
 
     @cached_property
+    def _coefficients(self) -> tuple[np.ndarray, sp.csc_array, sp.csc_array]:
+        scale, free, jacobian = self.scale, self.free, self.arrays.jacobian(self.held)
+        hessian = sp.csc_array((len(free), len(free)))
+        if not self.is_linear:
+            part = Submatrix(self.arrays.layout.hessian, free, free)
+            hessian = part.compressed(self.curvature * self.cost_scale, scale, scale)
+        cost = _objective_rows(jacobian).sum(axis=0)[free] * scale * self.cost_scale
+        return cost, hessian, self.part.compressed(jacobian.data, self.row_scale, scale)
+
+    @cached_property
     def quadratic(self) -> Quadratic:
         """The problem's exact form, provided that its degree is at most two."""
-        arrays, scale, free = self.arrays, self.scale, self.free
-        jacobian = arrays.jacobian(self.held)
-        hessian = sp.csc_array((len(free), len(free)))
-        if arrays.batches:
-            hessian = scaled(arrays.objective_hessian(self.held)[free][:, free], scale, scale)
-        return Quadratic(
-            _dense_rows(jacobian, FIRST).sum(axis=0)[free] * scale * self.cost_scale,
-            sp.csc_array(hessian * self.cost_scale),
-            sp.csc_array(scaled(jacobian[self.rows][:, free], self.row_scale, scale)),
-            *self.row_bounds(arrays.values(self.held)),
-        )
+        return Quadratic(*self._coefficients, *self.row_bounds(self.arrays.values(self.held)))
 
     def answer(self, x: ArrayLike, y: ArrayLike, gap: float = 0.0) -> SolverOutput:
         """Turn a solver's scaled values and duals into those of all the columns and rows."""

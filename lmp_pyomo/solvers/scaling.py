@@ -11,8 +11,10 @@ import scipy.sparse as sp
 from pyomo.core.base.suffix import SuffixFinder
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
-from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm, Rows
+from lmp_pyomo.compiler.matrix_form import FIRST, Layout, MatrixForm, Rows
 from lmp_pyomo.errors import ModelError
+from lmp_pyomo.linalg import mask_of
+from lmp_pyomo.sparsity import same
 
 TRIALS = 10.0 ** np.array(sorted(range(-15, 16), key=abs))  # so that a tie goes to the nearest to 1
 LOOSE = 100  # a variable is taken to be no larger than this many times its bounds
@@ -26,11 +28,13 @@ class ScalingFactors:
     rows: np.ndarray
     objective: float
 
+    @staticmethod
+    def are_in(model: pyo.Block) -> bool:
+        suffixes = model.component_objects(pyo.Suffix, active=True)
+        return any(suffix.local_name == "scaling_factor" for suffix in suffixes)
+
     @classmethod
-    def of(cls, compiled: CompiledModel) -> ScalingFactors | None:
-        suffixes = compiled.model.component_objects(pyo.Suffix, active=True)
-        if not any(suffix.local_name == "scaling_factor" for suffix in suffixes):
-            return None
+    def of(cls, compiled: CompiledModel) -> ScalingFactors:
         finder = SuffixFinder("scaling_factor")
 
         def factor(member: pyo.Component) -> float:
@@ -52,7 +56,7 @@ class ScalingFactors:
 
 def largest_terms(matrix: sp.csr_array, sizes: np.ndarray) -> np.ndarray:
     """By row, the largest product of an entry and its column's size; 0 if none is finite."""
-    terms = np.append(abs(matrix.data) * sizes[matrix.indices], 0.0)
+    terms = np.concatenate([abs(matrix.data) * sizes[matrix.indices], [0.0]])
     terms[~np.isfinite(terms)] = 0.0
     starts = matrix.indptr[:-1]
     return np.where(starts < matrix.indptr[1:], np.maximum.reduceat(terms, starts), 0.0)
@@ -85,6 +89,46 @@ def magnitudes(
     while np.isnan(search.sizes).any():
         any(search.take(clue()) for clue in clues)
     return search.sizes
+
+
+class KeptMagnitudes:
+    """Keeps `magnitudes` while each number that they rest on stays within a factor of two."""
+
+    def __init__(self) -> None:
+        self._layout: Layout | None = None
+        self._clues = self._sizes = np.zeros(0)
+
+    def of(
+        self,
+        arrays: MatrixForm,
+        declared: np.ndarray,
+        integer: np.ndarray,
+        factors: ScalingFactors | None,
+    ) -> np.ndarray:
+        if factors is not None or not (unknown := np.isnan(declared)).any():
+            return magnitudes(arrays, declared, integer, factors)
+        if is_new := arrays.layout is not self._layout:
+            self._layout, pattern = arrays.layout, arrays.layout.jacobian
+            self._rows = mask_of(len(arrays.constant), pattern.rows[unknown[pattern.columns]])
+            self._entries = self._rows[arrays.layout.linear.rows]
+        rows, lower, upper = self._rows, arrays.lower[unknown], arrays.upper[unknown]
+        constant = arrays.constant[rows]
+        clues = np.concatenate(
+            [
+                *(arrays.linear.data[self._entries], lower, upper, lower == upper),
+                *(arrays.row_lower[rows] - constant, arrays.row_upper[rows] - constant),
+                *(batch.constants[rows[batch.rows]].ravel() for batch in arrays.batches),
+            ]
+        )
+        if is_new or not (same(clues, self._clues) or _are_near(clues, self._clues)):
+            self._clues, self._sizes = clues, magnitudes(arrays, declared, integer, None)
+        return self._sizes
+
+
+def _are_near(first: np.ndarray, second: np.ndarray) -> bool:
+    other = first != second
+    first, second = first[other], second[other]
+    return bool((abs(first - second) <= np.minimum(abs(first), abs(second))).all())
 
 
 class _Search:

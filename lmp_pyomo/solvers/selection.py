@@ -73,12 +73,15 @@ class Routes:
         self._options, self._deadline = plain(options or {}), deadline
         if options and not self._backend.takes_options:
             warn_ignored("solver_options", f"{self._name} has no options")
-        self._highs = highs.Highs()
-        self._newton = newton.Newton()
-        self._active_set = active_set.ActiveSet()
         self._ipopt: Ipopt | None = None
-        self._last: Solution | None = None
+        self._active_set = active_set.ActiveSet()
         self.presolves = False  # if set, a large linear program takes none of the short cuts
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the earlier solves, so that the next answer does not depend on them."""
+        self._highs, self._newton = highs.Highs(), newton.Newton()
+        self._last: Solution | None = None
 
     def take(self, compiled: CompiledModel, without: np.ndarray | None = None) -> None:
         """Take in the model, anew whenever it gains rows. `without` masks rows never in play."""
@@ -86,7 +89,7 @@ class Routes:
 
     def is_convex(self, problem: ScaledProblem) -> bool:
         """Whether the problem is a linear or a convex quadratic program, its integers aside."""
-        return self.degree == 1 or (self.degree == 2 and problem.quadratic.is_convex)
+        return self.degree == 1 or (self.degree == 2 and problem.is_convex)
 
     def best(self, problem: ScaledProblem) -> Solution:
         """Return the first answer that passes the check, or raise the last route's failure."""
@@ -109,6 +112,7 @@ class Routes:
                 )
                 faults.append(solution.fault())
                 if faults[-1] is None:
+                    solution.convex = self.is_convex(problem)
                     self._last = solution
                     return solution
             failures.append(
@@ -153,9 +157,15 @@ class Routes:
 
     def _automatic(self, problem: ScaledProblem) -> Iterator[Route]:
         equations = self.degree > 2 and problem.is_square
+        convex = self.is_convex(problem)
+        # A linear program starts from its last basis, which keeps its answer at a vertex.
+        is_smooth = not (equations or (convex and problem.is_linear) or problem.integer.any())
+        if is_smooth and self._last is not None:
+            solve = partial(self._active_set.solve, earlier=self._last.kkt(), convex=convex)
+            yield active_set.BACKEND, solve
         if equations:
             yield from self._by_newton(problem)
-        elif self.is_convex(problem):
+        elif convex:
             if problem.is_linear or len(problem.free) <= SMALL:
                 yield from self._by_highs(problem)
             else:
@@ -180,8 +190,6 @@ class Routes:
 
     def _shortcuts(self, problem: ScaledProblem) -> Iterator[Route]:
         """The routes that are quicker than Clarabel on the whole of a large quadratic program."""
-        if self._last and len(self._last.y) == len(problem.omitted_rows):
-            yield active_set.BACKEND, partial(self._active_set.solve, earlier=self._last.kkt())
         yield clarabel.BACKEND, reduced_qp.solve
         yield clarabel.BACKEND, clarabel.solve_quickly
 

@@ -16,10 +16,12 @@ from lmp_pyomo.errors import ModelError
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.kkt import Integers, KktPoint
 from lmp_pyomo.solvers.scaled_problem import ScaledProblem, SolverOutput
+from lmp_pyomo.sparsity import same
 
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
 OPTIMAL = 1e-5  # of a multiplier's magnitude
 NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
+_STRAY = "has a dual but does not bind that way"
 
 
 class Solution:
@@ -44,11 +46,13 @@ class Solution:
         self.jacobian, self.gradient = slopes.jacobian, slopes.gradient
         self.typical_cost = slopes.typical_cost
         self.z = self.gradient - slopes.transposed @ self.y
-        self._within = np.clip(self.x, self.arrays.lower, self.arrays.upper)  # Ipopt eases bounds
+        # Ipopt eases the bounds a little.
+        self._within = np.minimum(np.maximum(self.x, self.arrays.lower), self.arrays.upper)
         self.cost = float(self.values[COST] + self.gradient @ (self._within - self.x))
         self.objective = self.cost + float(self.values[PENALTY])
         self.convex = False
         self.integers: Integers | None = None
+        self._kkt: KktPoint | None = None
 
     @property
     def at_vertex(self) -> bool:
@@ -62,7 +66,10 @@ class Solution:
 
     def kkt(self) -> KktPoint:
         """Return the numbers of this optimum, without any reference to the Pyomo model."""
-        return KktPoint(
+        known = self._kkt
+        if known and known.convex == self.convex and known.integers is self.integers:
+            return known
+        self._kkt = KktPoint(
             arrays=self.arrays,
             x=self.x,
             y=self.y,
@@ -77,60 +84,66 @@ class Solution:
             noise=NOISE * self.problem.cost_magnitude,
             integers=self.integers,
         )
+        return self._kkt
 
     def fault(self) -> str | None:
         """Why this is not an optimum, or None if it is one."""
         arrays, problem, compiled = self.arrays, self.problem, self.compiled
-        numbers = self.x, self.y, self.z, self.values[~problem.omitted_rows]
-        if not all(np.isfinite(v).all() for v in numbers):
+        omitted, x, y, z = problem.omitted_rows, self.x, self.y, self.z
+        # The rows come first, and then the columns.
+        height, duals = len(y), np.concatenate([y, z])
+        values = np.concatenate([np.where(omitted, 0.0, self.values), x])
+        if not abs(values).sum() + abs(duals).sum() < np.inf:
             return "it holds values that are not finite"
-        size, magnitude, row_magnitude = self.slopes.size, problem.magnitude, problem.row_magnitude
-        rows = (self.values - arrays.row_lower, arrays.row_upper - self.values)
-        columns = (self.x - arrays.lower, arrays.upper - self.x)
-        row_size, column_size = row_magnitude + abs(self.values), magnitude + abs(self.x)
-        typical_cost = self.typical_cost
-        pull = abs(self.gradient) + self.slopes.size_transposed @ abs(self.y)
-
-        def slack(dual: np.ndarray, room: tuple[np.ndarray, ...], unit: np.ndarray) -> np.ndarray:
-            return abs(dual) * np.clip(np.where(dual > 0, *room) / unit, 0.0, 1.0)
-
-        def column(position: int) -> str:
-            return compiled.variables[position].name
-
-        broken = -np.minimum(*rows) * ~problem.omitted_rows / (row_size + size @ abs(self.x) / 100)
-        stray = slack(self.y, rows, row_size) / (abs(self.y) + typical_cost / row_magnitude)
-        moving = slack(self.z, columns, column_size) / (pull + typical_cost / column_size)
-        for errors, tolerance, name, what in (
-            (broken, FEASIBLE, compiled.name, "is violated"),
-            (-np.minimum(*columns) / column_size, FEASIBLE, column, "is out of its bounds"),
-            (self._beyond_repair(), FEASIBLE, compiled.name, "is violated"),
-            (stray, OPTIMAL, compiled.name, "has a dual but does not bind that way"),
-            (moving, OPTIMAL, column, "could still move to lower the cost"),
+        above = values - np.concatenate([arrays.row_lower, arrays.lower])
+        below = np.concatenate([arrays.row_upper, arrays.upper]) - values
+        size = np.concatenate([problem.row_magnitude, problem.magnitude]) + abs(values)
+        terms, excess = self.slopes.size @ abs(x), -np.minimum(above, below)
+        excess[:height][omitted] = 0.0
+        broken = excess / size
+        broken[:height] = excess[:height] / (size[:height] + terms / 100)
+        pull = abs(self.gradient) + self.slopes.size_transposed @ abs(y)
+        usual = np.concatenate([abs(y), pull])
+        usual += self.typical_cost / np.concatenate([problem.row_magnitude, size[height:]])
+        room = np.where(duals > 0, above, below) / size
+        stray = abs(duals) * np.minimum(room, 1.0) / usual
+        for errors, tolerance, of_row, of_column in (
+            (broken, FEASIBLE, "is violated", "is out of its bounds"),
+            (self._beyond_repair(terms), FEASIBLE, "is violated", ""),
+            (stray, OPTIMAL, _STRAY, "could still move to lower the cost"),
         ):
-            if (errors > tolerance).any():
-                worst = int(np.nanargmax(errors))
-                return f"{name(worst)} {what} (relative error {errors[worst]:.1e})"
+            if errors.max(initial=0.0) > tolerance:
+                worst = int(errors[:height].argmax())
+                what = f"{compiled.name(worst)} {of_row}"
+                if not errors[worst] > tolerance:
+                    worst = int(errors.argmax())
+                    what = f"{compiled.variables[worst - height].name} {of_column}"
+                return f"{what} (relative error {errors[worst]:.1e})"
         return None
 
-    def _beyond_repair(self) -> np.ndarray:
+    def _beyond_repair(self, terms: np.ndarray) -> np.ndarray:
         """Return each row's violation that no negligible move would mend, relative to its terms.
 
         A huge coefficient on a column that is at its bound must not excuse the rest of its row.
         """
         arrays, problem, x = self.arrays, self.problem, self._within
-        values = self.values + self.jacobian @ (x - self.x)
+        values = self.values
+        if not same(x, self.x):
+            values, terms = values + self.jacobian @ (x - self.x), self.slopes.size @ abs(x)
         over, under = values - arrays.row_upper, arrays.row_lower - values
-        terms = self.slopes.size @ abs(x) + abs(values) + abs(arrays.constant)
+        terms = terms + abs(values) + abs(arrays.constant)
         errors = np.zeros(len(values))
-        rows = np.flatnonzero((np.maximum(over, under) > FEASIBLE * terms) & ~problem.omitted_rows)
+        rows = ((np.maximum(over, under) > FEASIBLE * terms) & ~problem.omitted_rows).nonzero()[0]
         if len(rows):
             # What is fixed cannot move, but may have been rounded.
             step = FEASIBLE * problem.magnitude
             up, down = (
                 room.clip(step / 1e6, step) for room in (arrays.upper - x, x - arrays.lower)
             )
-            slopes = self.jacobian[rows].multiply(np.where(over > 0, -1.0, 1.0)[rows, None])
-            repair = slopes.maximum(0) @ up - slopes.minimum(0) @ down
+            pattern, size = arrays.layout.jacobian, self.slopes.size.data
+            raises = (self.jacobian.data > 0) != (over > 0)[pattern.rows]
+            moves = np.where(raises, up[pattern.columns], down[pattern.columns])
+            repair = np.bincount(pattern.rows, size * moves, len(values))[rows]
             errors[rows] = (np.maximum(over, under)[rows] - repair) / (terms[rows] + 1e-300)
         return errors
 
@@ -149,8 +162,10 @@ class Solution:
     def store_values(self) -> None:
         """Give each variable that is not fixed its value in this solution."""
         variables = self.compiled.variables
-        moving = ~np.array(pyomo_access.declared(variables, "fixed"), dtype=bool)
-        pyomo_access.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
+        moving = ~np.frombuffer(bytes(pyomo_access.declared(variables, "fixed")), bool)
+        pyomo_access.set_values(
+            compress(variables, moving.tolist()), self._within[moving].tolist()
+        )
 
     def store_duals(self) -> None:
         """Fill the suffixes `dual` and `rc`, in the sense of the model's objective."""

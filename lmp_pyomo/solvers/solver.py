@@ -11,14 +11,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
 
-from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
+from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.expression_nodes import Node
 from lmp_pyomo.compiler.matrix_form import MatrixForm
+from lmp_pyomo.compiler.tables import domains
 from lmp_pyomo.errors import InfeasibleError, ModelError
 from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.branch_and_bound import Goal, best_choice
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem
-from lmp_pyomo.solvers.scaling import ScalingFactors, magnitudes
+from lmp_pyomo.solvers.scaling import KeptMagnitudes, ScalingFactors, magnitudes
 from lmp_pyomo.solvers.selection import FAILURES, FINAL, Routes, SolverName
 from lmp_pyomo.solvers.solution import FEASIBLE, Solution, cleared_suffix
 
@@ -70,6 +71,15 @@ class Solver:
         self.goal: Goal | None = None  # without one, their values are optimal
         self._routes.take(self.compiled)
         self._declared, self._integer = np.zeros(0), np.zeros(0, dtype=bool)
+        self._has_factors = ScalingFactors.are_in(model)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the earlier solves, so that the next answer does not depend on them."""
+        self._routes.restart()
+        self._relaxed.restart()
+        self._sizes = KeptMagnitudes()
+        self._posed: ScaledProblem | None = None
 
     @staticmethod
     def _forget(model: pyo.Block) -> None:
@@ -98,12 +108,12 @@ class Solver:
         self._forget(compiled.model)
         arrays = arrays or compiled.arrays()
         self._note_new_columns()
-        absent = np.zeros(len(self._integer) + 1)  # the last takes the -1 of an unused variable
-        absent[[] if without is None else without] = 1.0
-        omitted_rows = arrays.pattern @ absent[:-1] > 0
-        if (factors := ScalingFactors.of(compiled)) is not None:
+        omitted_rows = np.zeros(len(arrays.constant), bool)
+        if without is not None:
+            omitted_rows = arrays.pattern @ mask_of(len(arrays.start), without) > 0
+        if self._has_factors:
             try:
-                return self._optimum(arrays, omitted_rows, factors)
+                return self._optimum(arrays, omitted_rows, ScalingFactors.of(compiled))
             except FINAL:
                 raise
             except FAILURES:
@@ -114,10 +124,10 @@ class Solver:
         self, arrays: MatrixForm, omitted_rows: np.ndarray, factors: ScalingFactors | None
     ) -> Solution:
         integer = self._integer & (not self.relaxes_integers)
-        if integer.any():
+        if chooses := bool(integer.any()):
             arrays = _rounded_inward(arrays, integer)
-        sizes = magnitudes(arrays, self._declared, self._integer, factors)
-        magnitude = np.where(integer, 1.0, sizes)
+        sizes = self._sizes.of(arrays, self._declared, self._integer, factors)
+        magnitude = np.where(integer, 1.0, sizes) if chooses else sizes
         if self._routes.degree > 2:
             arrays = _off_singularities(arrays, magnitude)
 
@@ -127,25 +137,25 @@ class Solver:
             routes.take(self.compiled, omitted_rows)
 
         def posed(arrays: MatrixForm) -> ScaledProblem:
-            problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
+            last, is_plain = self._posed, not chooses and factors is None
+            if is_plain and last is not None and last.fits(arrays, magnitude, omitted_rows):
+                problem = last.moved_to(arrays)
+            else:
+                problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
+            self._posed = problem if is_plain else None
             self._refuse_contradictions(problem)
             return problem
-
-        def checked(problem: ScaledProblem) -> Solution:
-            solution = routes.best(problem)
-            solution.convex = routes.is_convex(problem)
-            return solution
 
         def fixed(x: np.ndarray) -> Solution:
             x = np.where(integer, x.round() + 0.0, x).clip(arrays.lower, arrays.upper)
             lower, upper = np.where(integer, x, arrays.lower), np.where(integer, x, arrays.upper)
-            return checked(posed(replace(arrays, lower=lower, upper=upper, start=x)))
+            return routes.best(posed(replace(arrays, lower=lower, upper=upper, start=x)))
 
         problem = posed(arrays)
         if self.relaxes_integers and self.tightening is not None:
-            return self.tightening(checked(problem), routes.basis(problem))
-        if not problem.integer.any():
-            return checked(problem)
+            return self.tightening(routes.best(problem), routes.basis(problem))
+        if not (chooses and problem.integer.any()):
+            return routes.best(problem)
         relaxed = ScaledProblem(arrays, sizes, omitted_rows, np.zeros_like(integer), factors)
         self._relaxed.take(self.compiled, omitted_rows)
         return best_choice(problem, relaxed, fixed, self._relaxed, self.goal or Goal())
@@ -154,7 +164,7 @@ class Solver:
         """Solve for numbers that are not the model's, without the rows in a mask."""
         self._note_new_columns()
         variant = copy(self)
-        variant.goal = None
+        variant.goal, variant._sizes, variant._posed = None, KeptMagnitudes(), None
         # An executable would read the model, not these numbers.
         name = None if self.compiled.degree(without) < 3 else "casadi"
         variant._routes, variant._relaxed = (Routes(name, None, self._deadline) for _ in range(2))
@@ -172,7 +182,7 @@ class Solver:
 
     @property
     def has_integers(self) -> bool:
-        """Whether the model has integer variables, which `probe` and `follow` leave as they are."""
+        """Whether the model has integer variables, which `probe` leaves as they are."""
         return bool(self._integer.any())
 
     @property
@@ -183,7 +193,8 @@ class Solver:
 
     def _note_new_columns(self) -> None:
         """Note the declared magnitude of new columns, and whether they are integers."""
-        known = len(self._declared)
+        if (known := len(self._declared)) == len(self.compiled.variables):
+            return
         variables, parents = self.compiled.variables[known:], self.compiled.parents[known:]
         distinct = dict(zip(map(id, parents), parents))
         by_id = {key: self._magnitude(parent) for key, parent in distinct.items()}
@@ -216,43 +227,30 @@ class Solver:
         arrays = replace(problem.arrays, lower=lower, upper=upper, start=start, unset=False)
         return self._routes.best(problem.moved_to(arrays))
 
-    def follow(self, solution: Solution) -> Solution | None:
-        """Solve with the model's present numbers, and store nothing in it.
-
-        None if they changed more than bounds, fixed values and linear costs: `solve` takes those.
-        """
-        arrays, problem = self.compiled.arrays(), solution.problem
-        sizes = magnitudes(arrays, self._declared, self._integer, ScalingFactors.of(self.compiled))
-        if not (
-            problem.fits(arrays) and np.allclose(np.log10(sizes / problem.magnitude), 0, atol=1)
-        ):
-            return None
-        return self._routes.best(problem.moved_to(arrays))
-
     def _refuse_contradictions(self, problem: ScaledProblem) -> None:
         """Raise for what no solver would see: crossed bounds, or a violated row of constants."""
         arrays, compiled = problem.arrays, self.compiled
-        for column in np.flatnonzero(arrays.lower > arrays.upper):
+        for column in (arrays.lower > arrays.upper).nonzero()[0]:
             raise Contradiction(
                 f"infeasible: {compiled.variables[column].name} has a lower bound of "
                 f"{arrays.lower[column]:g}, above its upper bound of {arrays.upper[column]:g}"
             )
-        for row in np.flatnonzero(arrays.row_lower > arrays.row_upper):
+        for row in (arrays.row_lower > arrays.row_upper).nonzero()[0]:
             raise Contradiction(f"infeasible: the bounds of {compiled.name(int(row))} are crossed")
-        idle = ~problem.omitted_rows
-        idle[problem.rows] = False
-        values = arrays.values(arrays.start)
-        free = mask_of(len(arrays.start), problem.free)
-        for row in np.flatnonzero(idle & ~np.isfinite(values)):
+        idle = problem.idle
+        values = arrays.values(arrays.start)[idle]
+        for row in idle[~np.isfinite(values)]:
+            free = mask_of(len(arrays.start), problem.free)
             slopes = arrays.jacobian(arrays.start)[[row]]
             culprits = free[slopes.indices[~np.isfinite(slopes.data)]]
-            if not (culprits if len(culprits) else free[slopes.indices]).any():
+            if not (culprits if len(culprits) else free[slopes.indices[slopes.data != 0]]).any():
                 name = compiled.name(int(row))
                 raise ModelError(f"{name} has no finite value at its fixed variables")
-        excess = np.maximum(arrays.row_lower - values, values - arrays.row_upper)
-        terms = abs(arrays.linear) @ abs(arrays.start) + abs(values) + problem.row_magnitude / 1e6
-        for row in np.flatnonzero(idle & (excess > FEASIBLE * terms)):
-            raise InfeasibleError(f"{compiled.name(int(row))}, in which nothing can move")
+        excess = np.maximum(arrays.row_lower[idle] - values, values - arrays.row_upper[idle])
+        if (excess > 0).any():
+            terms = abs(arrays.linear) @ abs(arrays.start) + problem.row_magnitude / 1e6
+            for row in idle[excess > FEASIBLE * (terms[idle] + abs(values))]:
+                raise InfeasibleError(f"{compiled.name(int(row))}, in which nothing can move")
 
 
 def _rounded_inward(arrays: MatrixForm, integer: np.ndarray) -> MatrixForm:
@@ -266,9 +264,10 @@ def _rounded_inward(arrays: MatrixForm, integer: np.ndarray) -> MatrixForm:
 
 def _off_singularities(arrays: MatrixForm, magnitude: np.ndarray) -> MatrixForm:
     """Nudge the start where a row has no derivative there, as a norm has none at zero."""
-    singular = ~np.isfinite(abs(arrays.jacobian(arrays.start)).sum(axis=1))
-    if not singular.any():
+    odd = ~np.isfinite(arrays.jacobian(arrays.start).data)
+    if not odd.any():
         return arrays
+    singular = mask_of(len(arrays.constant), arrays.layout.jacobian.rows[odd])
     nudged = arrays.start + magnitude / 100 * (arrays.pattern.T @ singular > 0)
     return replace(arrays, start=np.clip(nudged, arrays.lower, arrays.upper))
 

@@ -1,64 +1,202 @@
-"""A convex quadratic program, from the answer to a similar one: the same limits mostly bind."""
+"""Any smooth problem, from the answer to a similar one: the same limits mostly bind.
+
+Newton's method solves the optimality conditions. Each column and each row has a `position`: its
+value while that is between its bounds, and the bound less its multiplier while a bound holds it
+(Robinson, "Normal Maps Induced by Linear Transformations"). While the same limits bind, a step is
+one back-substitution. If they change, it is tried with all the changes at once, and else with one
+at a time (Ralph, "Global Convergence of Damped Newton's Method for Nonsmooth Equations via the
+Path Search").
+"""
 
 from __future__ import annotations
 
 import numpy as np
-import scipy.sparse as sp
 
+from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import SolverError
-from lmp_pyomo.linalg import elimination_ranks
 from lmp_pyomo.solvers.backend import Backend
-from lmp_pyomo.solvers.kkt import KktPoint, KktSystem
+from lmp_pyomo.solvers.backends.saddle import Saddle
+from lmp_pyomo.solvers.kkt import KktPoint
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
-# Loops such as fnd take 1.4 to 1.6 times the CPU time without it on 2000_goc, 3022_goc and
-# 4837_goc. It does not pay in hourly series, which take about 1.3 times as long with it.
-BACKEND = Backend("active set", solves="convex", takes_matrices=True, takes_options=False)
-STEPS = 4
+BACKEND = Backend("active set", takes_matrices=True, takes_options=False)
+STEPS = 12  # of Newton's method
+LEAPS = 6  # tries with all the changes at once
+PIVOTS = 150  # changes one at a time; more take longer than a solve from nothing
 SLACK = 1e-9  # by which a scaled value may pass its bound, or a multiplier have the wrong sign
+TOLERANCE, ROUGH = 1e-11, 1e-8  # of the scaled conditions; the second once steps gain no more
+
+
+class _Limits:
+    """The scaled bounds of the columns and then the rows, and the `side` that holds each.
+
+    That is 1 for the lower bound, -1 for the upper one, and 0 for neither.
+    """
+
+    def __init__(self, lower: np.ndarray, upper: np.ndarray, width: int) -> None:
+        self.lower, self.upper, self._equal = lower, upper, lower == upper
+        self._is_row = np.arange(len(lower)) >= width
+
+    def hold(self, side: np.ndarray) -> None:
+        """Set the sides, with the range of `position` in which each stays as it is."""
+        at_lower, at_upper = (side > 0) | self._equal, side < 0
+        self.side, self.held = side, at_lower | at_upper
+        self.bound = np.where(at_lower, self.lower, self.upper)
+        self.least = np.where(at_lower, -np.inf, np.where(at_upper, self.upper, self.lower)) - SLACK
+        self.most = np.where(side > 0, self.lower, self.upper) + SLACK
+        self.most[at_upper | self._equal] = np.inf
+        # The unknowns of a step: the columns that are loose, and the duals of the rows that bind.
+        self.live = self.held == self._is_row
+
+    def crossed(self, position: np.ndarray) -> np.ndarray:
+        return (position < self.least) | (position > self.most)
+
+    def sides_after(self, position: np.ndarray, crossed: np.ndarray) -> np.ndarray:
+        """Return the sides once those in a mask are released, or held where they have crossed."""
+        other = np.where(self.held, 0.0, np.where(position < self.least, 1.0, -1.0))
+        return np.where(crossed, other, self.side)
+
+    def split(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the unknowns, which are x and -y, and what they must give: z and row values."""
+        value = np.where(self.held, self.bound, position)
+        multiplier = value - position
+        return np.where(self._is_row, -multiplier, value), np.where(self._is_row, value, multiplier)
+
+    def direction(self, saddle: Saddle, residual: np.ndarray) -> np.ndarray:
+        """Return the change of position that clears a residual if no limit changes its side."""
+        step = saddle.solve(self.live, -residual)
+        others = saddle.matrix @ step + residual
+        return np.where(self.live, step, np.where(self._is_row, others, -others))
 
 
 class ActiveSet:
-    """Keeps one order of elimination for all its solves."""
+    """Keeps its factorisation for as long as the problem's derivatives and binding limits last."""
 
     def __init__(self) -> None:
-        self._ranks = np.zeros(0, dtype=int)
+        self._saddle: Saddle | None = None
 
-    def solve(self, problem: ScaledProblem, deadline: Deadline, earlier: KktPoint) -> SolverOutput:
-        """Hold what bound before, solve the optimality conditions, and mend the set if need be.
+    def solve(
+        self, problem: ScaledProblem, deadline: Deadline, earlier: KktPoint, convex: bool = True
+    ) -> SolverOutput:
+        """Solve from an `earlier` optimum, so that what is tied stays where it was.
 
-        Steps start from the earlier answer, so that what is tied stays where it was.
+        Unless the problem is a `convex` quadratic one, the answer is a local minimum.
         """
-        form, rows, free = problem.quadratic, problem.rows, problem.free
-        typical_cost = earlier.typical_cost * problem.cost_scale
-        matrix, hessian = sp.csr_array(form.matrix), sp.csr_array(form.hessian) / typical_cost
-        cost, height = form.cost / typical_cost, len(rows)
-        lower = np.append(form.row_lower, problem.lower)
-        upper = np.append(form.row_upper, problem.upper)
-        side = np.append(earlier.rows.sign[rows], earlier.columns.sign[free])
-        side[np.isinf(np.where(side > 0, lower, upper))] = 0.0
-        x = earlier.x[free] / problem.scale
-        y = earlier.y[rows] / problem.row_scale / earlier.typical_cost
-        if len(self._ranks) != len(free) + height:
-            whole = sp.block_array([[hessian, matrix.T], [matrix, None]], format="csr")
-            self._ranks = elimination_ranks(whole)
+        if self._saddle is None or not self._saddle.is_of(problem):
+            self._saddle = Saddle(problem)
+        with np.errstate(all="ignore"):  # a step that is not finite fails
+            return _Search(problem, self._saddle, earlier, deadline).answer(convex)
+
+
+class _Search:
+    def __init__(
+        self, problem: ScaledProblem, saddle: Saddle, earlier: KktPoint, deadline: Deadline
+    ) -> None:
+        self._problem, self._saddle, self._deadline = problem, saddle, deadline
+        self._cost, self._pivots = earlier.typical_cost, 0
+        arrays, free, rows = problem.arrays, problem.free, problem.rows
+        self._width = len(free)
+        self._scales = np.concatenate([problem.scale, problem.row_scale])
+        self._sizes = sizes = np.concatenate([problem.scale, 1 / problem.row_scale])
+
+        def both(by_column: np.ndarray, by_row: np.ndarray) -> np.ndarray:
+            if len(by_column) < len(arrays.start) or len(by_row) < len(arrays.constant):
+                by_column = np.pad(by_column, (0, len(arrays.start) - len(by_column)))
+                by_row = np.pad(by_row, (0, len(arrays.constant) - len(by_row)))
+            return np.concatenate([by_column[free], by_row[rows]])
+
+        lower = both(arrays.lower, arrays.row_lower) / sizes
+        upper = both(arrays.upper, arrays.row_upper) / sizes
+        self._limits = limits = _Limits(lower, upper, len(free))
+        side = both(earlier.columns.pressed, earlier.rows.pressed)
+        limits.hold(
+            np.where((lower < upper) & np.isfinite(np.where(side > 0, lower, upper)), side, 0)
+        )
+        value = both(earlier.x, earlier.values) / sizes
+        pushed = limits.bound - both(earlier.z, earlier.y) * sizes / self._cost
+        position = np.where(limits.held, pushed, value)
+        self._position = np.minimum(np.maximum(position, limits.least + SLACK), limits.most - SLACK)
+
+    def _linearise(self, unknowns: np.ndarray, convex: bool) -> np.ndarray:
+        """Fill the matrix, and return the gradient of the Lagrangian and the values of the rows."""
+        problem, arrays = self._problem, self._problem.arrays
+        point = problem.answer(unknowns[: self._width], unknowns[self._width :])
+        weights = point.y * problem.cost_scale
+        weights[:FIRST] = 1 / self._cost
+        jacobian, pattern = arrays.jacobian(point.x).data, arrays.layout.jacobian
+        hessian = (
+            problem.curvature / self._cost if convex else arrays.hessian(point.x, weights).data
+        )
+        self._saddle.fill(hessian, jacobian, self._scales)
+        gradient = (pattern.transposed(jacobian) @ weights)[problem.free]
+        return np.concatenate([gradient, arrays.values(point.x)[problem.rows]]) * self._scales
+
+    def answer(self, convex: bool) -> SolverOutput:
+        limits, saddle, last = self._limits, self._saddle, np.inf
+        origin, wanted = limits.split(self._position)
+        at_origin = self._linearise(unknowns := origin, convex)
+        residual = at_origin - wanted
         for _ in range(STEPS):
-            deadline.left()
-            held, bound = (side != 0) | (lower == upper), np.where(side > 0, lower, upper)
-            tight, loose = np.flatnonzero(held[:height]), np.flatnonzero(~held[height:])
-            x, y = np.where(held[height:], bound[height:], x), y * held[:height]
-            pull = cost + hessian @ x - matrix.T @ y
-            ranks = self._ranks[np.append(loose, len(free) + tight)]
-            saddle = KktSystem(matrix[tight][:, loose], hessian[loose][:, loose], ranks)
-            step = saddle.solve(-pull[loose], (bound[:height] - matrix @ x)[tight])
-            if step is None:
+            self._deadline.left()
+            error = abs(residual).max()
+            if error < TOLERANCE or last / 4 < error < ROUGH:
                 break
-            x[loose] += step[0]
-            y[tight] += step[1]
-            values = np.append(matrix @ x, x)
-            wrong = side * np.append(y, cost + hessian @ x - matrix.T @ y) < -SLACK
-            crossed = (values < lower - SLACK).astype(float) - (values > upper + SLACK)
-            if not (wrong.any() or crossed.any()):
-                return problem.answer(x, y * typical_cost)
-            side = np.where(held, side * ~wrong, crossed)
-        raise SolverError("other limits bind than before")
+            if not error < max(1e3 * last, 1.0):
+                raise SolverError("Newton's method diverges")
+            if not self._leap(residual):
+                self._follow(residual)
+            last, (unknowns, wanted) = error, limits.split(self._position)
+            if convex:
+                residual = at_origin + saddle.matrix @ (unknowns - origin) - wanted
+            else:
+                residual = self._linearise(unknowns, convex) - wanted
+        else:
+            raise SolverError("Newton's method does not converge")
+        if not convex:
+            saddle.solve(limits.live, residual)
+            if not saddle.curves_upward():
+                raise SolverError("the point that Newton's method finds is no minimum")
+        duals = unknowns[self._width :] * (-self._cost * self._problem.cost_scale)
+        return self._problem.answer(unknowns[: self._width], duals)
+
+    def _leap(self, residual: np.ndarray) -> bool:
+        """Take whole steps, with every change of side at once, while the changes grow fewer."""
+        limits, position, count = self._limits, self._position, len(residual) + 1
+        first = limits.side
+        for _ in range(LEAPS):
+            position = position + limits.direction(self._saddle, residual)
+            crossed = limits.crossed(position)
+            if not (changes := np.count_nonzero(crossed)):
+                self._position = position
+                return True
+            if changes >= count + 2 or not abs(position).max() < 1e3 * (
+                1 + abs(self._position).max()
+            ):
+                break
+            count, (unknowns, given), bound = changes, limits.split(position), limits.bound
+            limits.hold(limits.sides_after(position, crossed))
+            position = np.where(crossed, np.where(limits.held, limits.bound, bound), position)
+            moved, wanted = limits.split(position)
+            residual = self._saddle.matrix @ (moved - unknowns) + given - wanted
+        limits.hold(first)
+        return False
+
+    def _follow(self, residual: np.ndarray) -> None:
+        """Clear the residual bit by bit, and change each side when the path reaches its limit."""
+        limits, position, last = self._limits, self._position, -1
+        while (step := limits.direction(self._saddle, residual)).any():
+            room = np.where(step > 0, limits.most, limits.least) - position
+            shares = np.where(step == 0, np.inf, room / step)
+            if not (share := shares[n := int(shares.argmin())]) < 1:
+                position = position + step
+                break
+            self._pivots += 1
+            if self._pivots > PIVOTS or (n == last and share < 1e-6):
+                raise SolverError("too many other limits bind than before")
+            self._deadline.left()
+            share, side, last = max(share, 0.0), limits.side.copy(), n
+            position, residual = position + share * step, residual * (1 - share)
+            side[n] = 0.0 if limits.held[n] else -np.sign(step[n])
+            position[n] = limits.lower[n] if side[n] + limits.side[n] > 0 else limits.upper[n]
+            limits.hold(side)
+        self._position = position

@@ -16,6 +16,7 @@ from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.interrupts import LARGE, gets_signals, in_thread
 from lmp_pyomo.solvers.backends.options import limited, refusal, typed_like, warn_ignored
 from lmp_pyomo.solvers.scaled_problem import Deadline, Options, ScaledProblem, SolverOutput
+from lmp_pyomo.sparsity import Submatrix, same
 
 BACKEND = Backend(
     "HiGHS",
@@ -31,6 +32,7 @@ BACKEND = Backend(
 # thread would add 70% to its run on 1354_pegase.
 LONG = 5 * LARGE
 HUGE = 30 * LARGE  # entries; an instance that has solved more holds hundreds of MB
+_NO_MATRIX = sp.csc_array((0, 0))
 _STATUS = highspy.HighsModelStatus
 _MOST_THREADS = 1024  # HiGHS takes any number, and ends the process if it cannot start them
 _LOGS = ("output_flag", "log_to_console", "log_file")
@@ -47,12 +49,13 @@ if hasattr(os, "register_at_fork"):
 
 
 class Highs:
-    """Runs HiGHS. While only costs and bounds change, an LP starts from the last basis."""
+    """Runs HiGHS. While its rows and columns stay, an LP starts from the last basis."""
 
     def __init__(self) -> None:
         self._highs: highspy.Highs | None = None
         self._basis: highspy.HighsBasis | None = None  # all that is kept of a huge program
-        self._matrix = sp.csc_array((0, 0))
+        self._matrix = _NO_MATRIX
+        self._part: Submatrix | None = None
 
     def basis(self, problem: ScaledProblem) -> highspy.HighsBasis | None:
         """Return the optimal basis of a problem, if that was the last one solved."""
@@ -66,18 +69,21 @@ class Highs:
         """Solve the problem. `crash` starts a new LP from a guess at its optimal basis."""
         form, highs, basis = problem.quadratic, self._highs, self._basis
         plain = problem.is_linear and not problem.integer.any()
-        same = self._matrix is form.matrix or (
-            self._matrix.shape == form.matrix.shape and not (self._matrix != form.matrix).nnz
+        alike = plain and problem.part is self._part
+        unchanged = self._matrix.shape == form.matrix.shape and all(
+            same(getattr(self._matrix, name), getattr(form.matrix, name))
+            for name in ("data", "indices", "indptr")
         )
         self._highs = self._basis = None  # until this solve has succeeded
-        if highs is not None and plain and same:
+        if highs is not None and plain and unchanged:
             rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)
             highs.changeColsCost(len(columns), columns, form.cost)
             highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
             highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
         else:
+            basis = highs.getBasis() if highs is not None and alike else basis
             highs = _loaded(problem, options)
-            if basis is not None and plain and same:
+            if basis is not None and (alike or (plain and unchanged)):
                 start_from(highs, basis)
             elif crash:
                 _crash(highs, problem)
@@ -85,7 +91,7 @@ class Highs:
         # The limit counts every run of an instance.
         highs.setOptionValue(BACKEND.time_limit, highs.getRunTime() + deadline.left())
         answer = _run(highs, problem, deadline, options)
-        self._matrix = form.matrix
+        self._matrix, self._part = form.matrix, problem.part
         if form.matrix.nnz > HUGE:
             self._basis = highs.getBasis() if plain else None
             del highs
@@ -238,8 +244,10 @@ def _run(
     status = highs.getModelStatus()
     is_enough = status in (_STATUS.kObjectiveTarget, _STATUS.kTimeLimit) and problem.effort.settles
     is_enough |= status == _STATUS.kSolutionLimit and problem.effort.nodes is not None
-    has_point = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
-    if status == _STATUS.kOptimal or (is_enough and has_point):
+    is_enough = (
+        is_enough and highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    )
+    if status == _STATUS.kOptimal or is_enough:
         solution, gap = highs.getSolution(), 0.0
         if problem.integer.any():
             gap = highs.getInfo().objective_function_value - highs.getInfo().mip_dual_bound

@@ -7,9 +7,10 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU
 
 from lmp_pyomo.errors import ConvergenceError
-from lmp_pyomo.linalg import factorised, scaled
+from lmp_pyomo.linalg import factorised
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
+from lmp_pyomo.sparsity import Submatrix
 
 # With Ipopt in its place, iterative and tlf on 1354_pegase take about 15% more CPU time.
 BACKEND = Backend("Newton", solves="square", takes_options=False)
@@ -19,7 +20,7 @@ GAIN = 8  # a factorisation is used again while each step cuts the error by this
 
 
 def _factorised(problem: ScaledProblem, jacobian: sp.csr_array) -> SuperLU:
-    matrix = scaled(jacobian[problem.rows][:, problem.free], problem.row_scale, problem.scale)
+    matrix = problem.part.compressed(jacobian.data, problem.row_scale, problem.scale)
     if (factors := factorised(matrix)) is None:
         raise ConvergenceError("not converged: the Jacobian is singular")
     return factors
@@ -30,11 +31,11 @@ class Newton:
 
     def __init__(self) -> None:
         self._factors: SuperLU | None = None
-        self._columns: np.ndarray | None = None
+        self._part: Submatrix | None = None
 
     def solve(self, problem: ScaledProblem, deadline: Deadline) -> SolverOutput:
         arrays, rows, x = problem.arrays, problem.rows, problem.arrays.start.copy()
-        factors = self._factors if self._columns is problem.free else None
+        factors = self._factors if self._part is problem.part else None
         first, last, made, fresh = np.inf, np.inf, 0, False
         while True:
             deadline.left()
@@ -52,7 +53,7 @@ class Newton:
             x[problem.free] -= factors.solve(residual) * problem.scale
             last = error
         slopes = problem.slopes(x)
-        self._factors, self._columns = _factorised(problem, slopes.jacobian), problem.free
+        self._factors, self._part = _factorised(problem, slopes.jacobian), problem.part
         gradient = slopes.gradient[problem.free] * problem.scale
         y = np.zeros(len(problem.omitted_rows))
         y[rows] = self._factors.solve(gradient, trans="T") * problem.row_scale

@@ -17,7 +17,8 @@ from lmp_pyomo.clearing.options import Settings
 from lmp_pyomo.clearing.row_generation import is_lazy, solve_with_lazy_rows
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.compiled_model import CompiledModel, domains
+from lmp_pyomo.compiler.compiled_model import CompiledModel
+from lmp_pyomo.compiler.tables import domains
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, LmpWarning, UsageError
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.notes import Note

@@ -89,7 +89,7 @@ class OpportunitySearch:
         best = np.where(self._held | (who.owner < 0), schedule, self._at_prices)
         no_integers = np.zeros_like(self._integer)
         problem = ScaledProblem(arrays, self._magnitude, ~self._own, no_integers)
-        if not (self._is_quadratic and problem.quadratic.is_convex):
+        if not (self._is_quadratic and problem.is_convex):
             return np.where(np.isin(who.group, groups), np.nan, best)
         split = Split(problem, who.group, who.private, self._integer)
         cost = split.form.cost - self._paid[problem.free] * problem.scale * problem.cost_scale
