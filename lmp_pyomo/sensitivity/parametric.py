@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,11 +10,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.errors import SolverError
-from lmp_pyomo.linalg import elimination_ranks
 from lmp_pyomo.sensitivity.degeneracy import DualFace
 from lmp_pyomo.solvers.backends import clarabel
+from lmp_pyomo.solvers.backends.saddle import Saddle
 from lmp_pyomo.solvers.kkt import NOISE, KktPoint, KktSystem
 from lmp_pyomo.solvers.scaled_problem import Deadline, Quadratic
+from lmp_pyomo.solvers.solution import Solution
 
 
 def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
@@ -79,17 +79,24 @@ class Region:
     multipliers: np.ndarray
 
 
+# Takes a target for the columns and then the rows, and gives dx and then -dy, as in `KktSystem`.
+# Only the moving columns and the binding rows count. None means that the equations have no answer.
+_Solve = Callable[[np.ndarray], np.ndarray | None]
+
+
 class Regions:
     """The regions that an optimum passes through as fixed columns move along `push`.
 
-    The program must be linear or convex quadratic. The parameter is 0 at `kkt`. Each region meets
-    all the optimality conditions: its equations are solved, and its bounds and signs are tested.
+    The program must be linear or convex quadratic. The parameter is 0 at `solution`. Each region
+    meets all the optimality conditions: its equations are solved, and its bounds and signs tested.
     """
 
-    def __init__(self, kkt: KktPoint, push: np.ndarray) -> None:
-        self.kkt, self._height = kkt, len(kkt.y)
+    def __init__(self, solution: Solution, push: np.ndarray) -> None:
+        self.kkt = kkt = solution.kkt()
+        self._problem, self._height = solution.problem, len(kkt.y)
         self._jacobian, self._hessian = kkt.scaled_jacobian, kkt.scaled_hessian
-        self._transposed, self._is_curved = self._jacobian.T, bool(self._hessian.count_nonzero())
+        self._transposed, self._is_straight = self._jacobian.T, self._hessian.diagonal() == 0
+        self._is_curved = not self._is_straight.all()
         self._size = abs(push / kkt.magnitude).max()
         self._push = push / kkt.magnitude / self._size
         self._lower, self._upper = self._joined("lower"), self._joined("upper")
@@ -97,15 +104,10 @@ class Regions:
     def _joined(self, name: str) -> np.ndarray:
         return np.append(getattr(self.kkt.rows, name), getattr(self.kkt.columns, name))
 
-    @cached_property
-    def _ranks(self) -> np.ndarray:
-        blocks = [[self._hessian, self._transposed], [self._jacobian, None]]
-        return elimination_ranks(sp.block_array(blocks, format="csr"))
-
     def first(self) -> Region | None:
         """Return the region of the optimum itself, or None if that is on an edge."""
         active, sign, value, dual = map(self._joined, ("active", "sign", "value", "dual"))
-        return self._region(0.0, active, sign, value, dual, None)
+        return self._region(0.0, active, sign, value, dual, self._surely(active))
 
     def beyond(self, region: Region, way: int, least: float) -> Iterator[Region]:
         """Yield the regions that follow one, upward if `way` is 1 and downward if it is -1.
@@ -121,11 +123,11 @@ class Regions:
             below, above, released = self._reach(room, way * rate) <= way * shift + least
             active = (region.active & ~released) | below | above
             sign = region.sign * ~released + below - above
-            there = [start + shift * slope for start, slope in (region.values, region.multipliers)]
-            found = None
-            for ranks in (self._ranks, None):  # the quick factors fail where prices are steep
-                with suppress(SolverError):
-                    found = found or self._region(edge, active, sign, there[0], there[1], ranks)
+            value, dual = (at + shift * slope for at, slope in (region.values, region.multipliers))
+            quickly = self._quickly(active, self._tie_scale(active, value, way * region.values[1]))
+            found = self._region(edge, active, sign, value, dual, quickly)
+            # The quick factors fail where prices are steep.
+            found = found or self._region(edge, active, sign, value, dual, self._surely(active))
             if found is None or way * ((found.after if way > 0 else found.before) - edge) <= least:
                 return
             yield (region := found)
@@ -137,6 +139,60 @@ class Regions:
         unit = kkt.typical_cost / np.append(kkt.row_magnitude, kkt.magnitude)
         both = np.array([start + (at - region.origin) * slope, slope]) * unit * region.active
         return both[:, : self._height], both[:, self._height :]
+
+    def _live(self, active: np.ndarray) -> np.ndarray:
+        """Mask the moving columns, and then the binding rows."""
+        return np.append(~active[self._height :], active[: self._height])
+
+    def _surely(self, active: np.ndarray) -> _Solve:
+        live, width = self._live(active), len(self._push)
+        moving, held = np.flatnonzero(live[:width]), np.flatnonzero(live[width:])
+        system = KktSystem(self._jacobian[held][:, moving], self._hessian[moving][:, moving])
+
+        def solve(target: np.ndarray) -> np.ndarray | None:
+            if (found := system.solve(target[moving], target[width + held])) is None:
+                return None
+            whole = np.zeros(len(live))
+            whole[live] = np.append(found[0], -found[1])
+            return whole
+
+        return solve
+
+    @cached_property
+    def _saddle(self) -> Saddle:
+        return Saddle(self._problem)
+
+    def _quickly(self, active: np.ndarray, scale: np.ndarray) -> _Solve:
+        """Like `_surely`, but on factors whose pattern serves every region."""
+        kkt, problem, saddle, live = self.kkt, self._problem, self._saddle, self._live(active)
+        in_play = np.append(problem.free, len(scale) + problem.rows)
+        scale = np.append(scale, np.ones(self._height))
+        sizes = np.append(kkt.magnitude, 1 / kkt.row_magnitude) * scale
+        saddle.fill(problem.curvature / kkt.typical_cost, kkt.jacobian.data, sizes[in_play])
+
+        def solve(target: np.ndarray) -> np.ndarray | None:
+            left, found = target * scale * live, np.zeros(len(live))
+            size = 1 + abs(left).max()
+            for _ in range(8):
+                found[in_play] += (step := saddle.solve(live[in_play], left[in_play]))
+                left[in_play] -= saddle.matrix @ step * live[in_play]
+                if abs(left / scale).max() <= 1e-13 * size:
+                    break
+            return found * scale if abs(left / scale).max() <= 1e-10 * size else None
+
+        return solve
+
+    def _tie_scale(self, active: np.ndarray, value: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        """Return a scale for each column, which is 1 for those that have curvature.
+
+        Tied columns share a move by the squares of their scales. With shares in proportion to their
+        room they reach their bounds together, and not in a region each.
+        """
+        room = np.where(slope > 0, self._upper - value, value - self._lower)[self._height :]
+        may_tie = (~active & (slope != 0))[self._height :] & self._is_straight
+        may_tie &= np.isfinite(room) & (room > 0)
+        shares = room / room[may_tie].max(initial=NOISE)
+        return np.sqrt(np.where(may_tie, shares.clip(1e-4), 1.0))
 
     def _steady(self, multipliers: np.ndarray) -> np.ndarray:
         """Return their slopes. Rounding must not move one that is zero throughout, as at a tie."""
@@ -159,13 +215,10 @@ class Regions:
         sign: np.ndarray,
         value: np.ndarray,
         multiplier: np.ndarray,
-        ranks: np.ndarray | None,
+        solve: _Solve,
     ) -> Region | None:
         """Return the region in which the `active` limits bind, if it holds `origin`."""
         height, jacobian, hessian = self._height, self._jacobian, self._hessian
-        held, moving = np.flatnonzero(active[:height]), np.flatnonzero(~active[height:])
-        ranks = None if ranks is None else ranks[np.append(moving, len(self._push) + held)]
-        saddle = KktSystem(jacobian[held][:, moving], hessian[moving][:, moving], ranks)
         gap = np.where(active, np.where(sign < 0, self._upper, self._lower), value) - value
         gap[height:] += origin * self._size * self._push  # the fixed columns have moved
 
@@ -173,13 +226,13 @@ class Regions:
         steps, stray = [], np.where(active[:height], 0.0, multiplier[:height])
         for dx, row_gap, dy, z in (
             (gap[height:], gap[:height], -stray, multiplier[height:]),
-            (self._push.copy(), 0 * stray, 0 * stray, 0.0),
+            (self._push, 0 * stray, 0 * stray, 0.0),
         ):
             top = self._transposed @ dy - z - hessian @ dx
-            found = saddle.solve(top[moving], (row_gap - jacobian @ dx)[held])
+            found = solve(np.append(top, row_gap - jacobian @ dx))
             if found is None:
                 return None
-            dx[moving], dy[held] = found
+            dx, dy = dx + found[: len(dx)], dy - found[len(dx) :]
             dz = hessian @ dx - self._transposed @ dy
             steps.append((np.append(jacobian @ dx, dx), np.append(dy, dz)))
         (primal, dual), (primal_slope, dual_slope) = steps

@@ -237,7 +237,7 @@ def _stretches(
         if end - start <= _negligible(start):
             continue
         load = _within(start, end)
-        regions = Regions(solver.probe(first, demand, base + shares * load).kkt(), push)
+        regions = Regions(solver.probe(first, demand, base + shares * load), push)
         held, tie = regions.first(), 1e-9 * (1 + load)
         if held is None or held.after - held.before <= tie:
             # On an edge, or too near one for the solver to tell; the sides will cover it.
@@ -248,12 +248,14 @@ def _stretches(
             continue
         found.append(middle := _stretch(regions, held, load, (start, end), demand))
         for way, gap in ((1, (middle.end, end)), (-1, (start, middle.start))):
-            walk = regions.beyond(held, way, tie)
+            last, walk = middle, regions.beyond(held, way, tie)
             while gap[1] - gap[0] > _negligible(gap[0]) and (region := next(walk, None)):
                 deadline.left()
-                last = _stretch(regions, region, load, gap, demand)
-                found += [last] if last.end - last.start > _negligible(last.start) else []
-                gap = (last.end, end) if way > 0 else (start, last.start)
+                new = _stretch(regions, region, load, gap, demand)
+                # A steep stretch of no width is better told as a step.
+                if new.end - new.start > _negligible(new.start) or new.binding == last.binding:
+                    found.append(last := new)
+                gap = (new.end, end) if way > 0 else (start, new.start)
             gaps += [gap] if gap[0] < gap[1] else []
     return sorted(found, key=lambda stretch: stretch.start)
 

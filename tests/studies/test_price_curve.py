@@ -3,11 +3,13 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from grids import close, random_case
 
 import lmp_pyomo as lmp
+from lmp_pyomo.solvers.solver import Solver
 
 lossless = pytest.mark.parametrize("method", ["dcopf", "dcopf-ptdf"])
 
@@ -85,3 +87,25 @@ def test_a_curve_is_for_lossless_convex_models():
     model.cost.expr += 1e-6 * model.p[5] ** 3
     with pytest.raises(lmp.UsageError, match="convex quadratic"):
         lmp.price_curve(model)
+
+
+def test_a_quadratic_curve_is_followed_with_few_solves(monkeypatch):
+    """Thirty rising offers bend the curve, and twenty flat ones tie at one price."""
+    n = np.arange(50)
+    units = {
+        "bus": n % 3 + 1,
+        "pmax_mw": 10 + 0.37 * n,
+        "cost_c1": np.where(n < 30, 10 + 1.01 * n, 25.003),
+        "cost_c2": np.where(n < 30, 0.1, 0),
+    }
+    lines = {"from_bus": [1, 2, 3], "to_bus": [2, 3, 1], "x_pu": 0.1, "rating_mw": [60, 0, 0]}
+    case = lmp.Case(*map(pd.DataFrame, ({"load_mw": [0.2, 0.7, 0.1]}, units, lines)))
+    probe, probes = Solver.probe, []
+    monkeypatch.setattr(Solver, "probe", lambda *given: probes.append(1) or probe(*given))
+    curve = lmp.price_curve(case)
+    assert len(curve.breakpoints_mw) > 30 and len(probes) < len(curve.breakpoints_mw) / 4
+    assert curve.events["starts_binding"].str.contains("branch 1").any()
+    ends = np.array([curve.min_load_mw, *curve.breakpoints_mw, curve.max_load_mw])
+    for load in (ends[1:] + ends[:-1]) / 2:
+        case.buses["load_mw"] = load * np.array([0.2, 0.7, 0.1])
+        np.testing.assert_allclose(curve.at(load), lmp.solve(case).buses["lmp"], atol=1e-4)
