@@ -3,8 +3,10 @@
 import os
 import platform
 import re
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 
 from .measure import Outcome
 from .verdict import fastest_correct_peer, passed
@@ -23,22 +25,37 @@ def details(outcomes: list[Outcome]) -> str:
     for each in outcomes:
         figures = ["", "", ""]
         if each.runs:
-            figures = [f"{each.seconds:.3f}", str(len(each.runs)), f"{each.megabytes:,.0f}"]
-        rows.append([each.contender.name, *figures, each.verdict, each.detail])
-    return table(["Contender", "Seconds", "Runs", "Peak MB", "Verdict", "Detail"], "lrrrll", rows)
+            seconds = _spread(each.seconds_by_round, _seconds)
+            figures = [seconds, str(len(each.turns)), f"{each.megabytes:,.0f}"]
+        rows.append([each.contender.name, *figures, each.verdict, each.dropped, each.detail])
+    header = ["Contender", "Seconds (range)", "Rounds", "Peak MB", "Verdict", "Not repeated"]
+    return table([*header, "Detail"], "lrrrlll", rows)
 
 
 def summary(races: Races) -> str:
     """Seconds for each answer that passed, the verdict for any other, and then the ratios."""
     columns = [_column(outcomes) for outcomes in races.values()]
-    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    labels = dict.fromkeys(label for column in reversed(columns) for label in column)
+    rows = [[label, *(column.get(label, "") for column in columns)] for label in labels]
     return table(["Seconds", *races], "l" + "r" * len(races), rows)
+
+
+def _seconds(value: float) -> str:
+    return f"{value:.3g}"
+
+
+def _spread(values: list[float], written: Callable[[float], str]) -> str:
+    """The median, with the range if there are several values."""
+    middle, least, most = (written(figure(values)) for figure in (median, min, max))
+    return f"{middle} ({least} to {most})" if len(values) > 1 else middle
 
 
 def _column(outcomes: list[Outcome]) -> dict[str, str]:
     named = {each.contender.name: each for each in outcomes}
     cells = {
-        name: f"{each.seconds:.3f}" if passed(each) else each.verdict
+        name: _seconds(each.seconds) + ", not repeated" * bool(each.dropped)
+        if passed(each)
+        else each.verdict
         for name, each in named.items()
     }
     best = fastest_correct_peer(outcomes)
@@ -52,8 +69,10 @@ def _column(outcomes: list[Outcome]) -> dict[str, str]:
 
 
 def _ratio(above: Outcome | None, below: Outcome) -> str:
+    """The ratios of their times within each round."""
     if above and passed(above) and passed(below):
-        return f"{above.seconds / below.seconds:.2f}"
+        pairs = zip(above.seconds_by_round, below.seconds_by_round)
+        return _spread([first / second for first, second in pairs], "{:.2f}".format)
     return "n/a"
 
 

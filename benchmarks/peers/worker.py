@@ -1,4 +1,7 @@
-"""The process of one contender. It writes a line of JSON before and after each solve."""
+"""The process of one contender.
+
+It takes a turn for each line that it reads, and writes a line of JSON before and after each solve.
+"""
 
 import gc
 import json
@@ -7,16 +10,16 @@ import re
 import resource
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from . import Missing
+from . import Missing, Solve
 
 RSS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
-ENOUGH_SECONDS = 10.0  # no more repeats once they have taken this long
+TURN_SECONDS, TURN_RUNS = 0.2, 15  # a turn ends when its runs reach either
 
 
 def peak_megabytes() -> float:
@@ -28,13 +31,19 @@ def peak_megabytes() -> float:
 
 
 def events(
-    module: str, variant: str, problem: str, path: str, warm_up: str, repeats: str
+    module: str, variant: str, problem: str, path: str, warm_up: str
 ) -> Iterator[dict[str, Any]]:
-    prepare, spent = import_module(module).prepare, 0.0
+    prepare = import_module(module).prepare
     with suppress(Exception):  # only the case that is timed can fail a contender
         prepare(Path(warm_up), problem, variant)()
-    for _ in range(int(repeats)):
-        solve = prepare(Path(path), problem, variant)  # afresh, so that no run helps the next
+    for _ in sys.stdin:
+        yield from turn(lambda: prepare(Path(path), problem, variant))
+
+
+def turn(prepare: Callable[[], Solve]) -> Iterator[dict[str, Any]]:
+    spent = 0.0
+    for _ in range(TURN_RUNS):
+        solve = prepare()  # afresh, so that no run helps the next
         gc.collect()
         yield {"event": "solving"}
         start = time.perf_counter()
@@ -49,7 +58,7 @@ def events(
             "software": answer.software,
         }
         del solve, answer
-        if (spent := spent + seconds) > ENOUGH_SECONDS:
+        if (spent := spent + seconds) > TURN_SECONDS:
             break
     yield {"event": "done"}
 

@@ -84,6 +84,29 @@ class Region:
 _Solve = Callable[[np.ndarray], np.ndarray | None]
 
 
+def _least_residual(
+    saddle: Saddle, live: np.ndarray, target: np.ndarray, size: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve by generalised conjugate residuals, and return the answer and what it leaves over.
+
+    Plain refinement of the shifted factors' answer would crawl where the matrix is nearly singular.
+    """
+    found, left = np.zeros(len(target)), target
+    earlier: list[tuple[np.ndarray, np.ndarray]] = []
+    while len(earlier) < 20 and abs(left).max() > 1e-13 * size + 1e-15 * abs(found).max():
+        step = saddle.solve(live, left)
+        effect = saddle.matrix @ step * live
+        for other_step, other_effect in earlier:
+            overlap = effect @ other_effect
+            step, effect = step - overlap * other_step, effect - overlap * other_effect
+        if not (length := np.linalg.norm(effect)) > 0:
+            break
+        earlier.append((step := step / length, effect := effect / length))
+        found = found + (effect @ left) * step
+        left = target - saddle.matrix @ found * live
+    return found, left
+
+
 class Regions:
     """The regions that an optimum passes through as fixed columns move along `push`.
 
@@ -107,7 +130,11 @@ class Regions:
     def first(self) -> Region | None:
         """Return the region of the optimum itself, or None if that is on an edge."""
         active, sign, value, dual = map(self._joined, ("active", "sign", "value", "dual"))
-        return self._region(0.0, active, sign, value, dual, self._surely(active))
+        found = self._region(0.0, active, sign, value, dual, self._surely(active))
+        if found is None and self._is_curved:
+            quickly = self._quickly(active, np.ones(len(self._push)))
+            return self._region(0.0, active, sign, value, dual, quickly)
+        return found
 
     def beyond(self, region: Region, way: int, least: float) -> Iterator[Region]:
         """Yield the regions that follow one, upward if `way` is 1 and downward if it is -1.
@@ -126,7 +153,6 @@ class Regions:
             value, dual = (at + shift * slope for at, slope in (region.values, region.multipliers))
             quickly = self._quickly(active, self._tie_scale(active, value, way * region.values[1]))
             found = self._region(edge, active, sign, value, dual, quickly)
-            # The quick factors fail where prices are steep.
             found = found or self._region(edge, active, sign, value, dual, self._surely(active))
             if found is None or way * ((found.after if way > 0 else found.before) - edge) <= least:
                 return
@@ -171,14 +197,12 @@ class Regions:
         saddle.fill(problem.curvature / kkt.typical_cost, kkt.jacobian.data, sizes[in_play])
 
         def solve(target: np.ndarray) -> np.ndarray | None:
-            left, found = target * scale * live, np.zeros(len(live))
+            left, found, kept = target * scale * live, np.zeros(len(live)), live[in_play]
             size = 1 + abs(left).max()
-            for _ in range(8):
-                found[in_play] += (step := saddle.solve(live[in_play], left[in_play]))
-                left[in_play] -= saddle.matrix @ step * live[in_play]
-                if abs(left / scale).max() <= 1e-13 * size:
-                    break
-            return found * scale if abs(left / scale).max() <= 1e-10 * size else None
+            found[in_play], left[in_play] = _least_residual(saddle, kept, left[in_play], size)
+            # Where prices are steep, rounding grows with their slopes.
+            allowed = min(1e-10 * size + 1e-14 * abs(found).max(), 1e-5)
+            return found * scale if abs(left / scale).max() <= allowed else None
 
         return solve
 

@@ -1,6 +1,7 @@
 """The speed benchmark reports a bad answer as what it is, and never as the one to beat."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,8 @@ pytest.importorskip("resource", reason="the benchmark needs Linux or macOS")
 
 import ac_conformance
 from peers import pglib, reference_ac, reference_dc, tables
-from peers.measure import Contender, Outcome, measure
+from peers.measure import Contender, Outcome, Runner
+from peers.rounds import interleaved
 from peers.verdict import fastest_correct_peer, judged
 
 # Two full lines in series: any price from 10 to 30 is valid at the bus between them.
@@ -61,7 +63,7 @@ def reference(path):
 
 def answer(name, cost, prices, seconds=1.0, role="peer"):
     run = {"cost": cost, "prices": list(enumerate(prices, 1)), "seconds": seconds, "megabytes": 1}
-    return Outcome(Contender(name, role, ""), runs=[run])
+    return Outcome(Contender(name, role, ""), turns=[[run]])
 
 
 @pytest.mark.parametrize(
@@ -86,7 +88,7 @@ def test_verdicts(reference, cost, prices, verdict):
 
 def test_every_run_is_checked(reference):
     outcome = answer("", 1800, [10, 10, 30])
-    outcome.runs += answer("", 1900, [10, 10, 30]).runs + outcome.runs
+    outcome.turns += answer("", 1900, [10, 10, 30]).turns + outcome.turns
     assert judged(outcome, "dc", 1800, reference).verdict == "wrong cost"
 
 
@@ -95,8 +97,9 @@ def test_our_answer_passes_and_fails_once_a_price_is_moved(path, problem, module
     path.write_text(CASE.replace("3 0 30 0", "3 0.01 30 5"))
     reference = module.solve(pglib.read(path), 60)
     ours = Contender("ours", "ours", "peers.run_ours", f"{problem}opf")
-    outcome = measure(ours, problem, path, path, 2, 60)
-    assert len(outcome.runs) == 2 and outcome.megabytes > 0
+    with Runner(ours, problem, path, path, 60) as runner:
+        first, outcome = runner.turn(), runner.turn()
+    assert first.runs[0]["cost"] == outcome.runs[0]["cost"] and outcome.megabytes > 0
     assert judged(outcome, problem, reference.cost, reference).verdict == "correct"
     outcome.runs[0]["prices"][0][1] += 1
     assert judged(outcome, problem, reference.cost, reference).verdict == "wrong prices"
@@ -114,8 +117,8 @@ def test_our_answer_passes_and_fails_once_a_price_is_moved(path, problem, module
 def test_failures(path, reference, monkeypatch, code, limit, verdict, detail):
     (path.parent / "fake.py").write_text(FAKE)
     monkeypatch.setenv("PYTHONPATH", str(path.parent))
-    outcome = measure(Contender("", "peer", "fake", code), "dc", path, path / "none", 3, limit)
-    outcome = judged(outcome, "dc", 1800, reference)
+    with Runner(Contender("", "peer", "fake", code), "dc", path, path / "none", limit) as runner:
+        outcome = judged(runner.turn(), "dc", 1800, reference)
     assert outcome.verdict == verdict and detail in outcome.detail
     assert verdict in tables.details([outcome])
     assert fastest_correct_peer([outcome]) is None
@@ -139,6 +142,39 @@ def test_only_a_correct_peer_is_the_one_to_beat(reference):
     for row in ("peer** | sound", "dcopf** | 4.00", "broken** | n/a", "cheap | wrong cost"):
         assert row in summary
     assert fastest_correct_peer(judged(each, "dc", None, None) for each in field) is None
+
+
+class Scripted:
+    """Stands in for a Runner, with a cost and a time for each turn."""
+
+    def __init__(self, name, role, turns, log):
+        self.contender, self.log = Contender(name, role, ""), log
+        self.turns = (answer(name, cost, [10, 10, 30], time, role) for cost, time in turns)
+
+    def turn(self):
+        self.log.append(self.contender.name)
+        return next(self.turns)
+
+    def close(self):
+        self.turns = None
+
+
+def test_rounds_repeat_only_those_in_the_race_and_give_the_median_ratio(reference):
+    log = []
+    field = [
+        Scripted("dcopf", "ours", [(1800, 1), (1800, 4), (1800, 2)], log),
+        Scripted("sound", "peer", [(1800, 8), (1800, 12), (1800, 10)], log),
+        Scripted("fickle", "peer", [(1800, 7), (1700, 7)], log),
+        Scripted("slow", "peer", [(1800, 70)], log),
+        Scripted("cheap", "peer", [(1700, 1)], log),
+    ]
+    judge = partial(judged, problem="dc", cost=1800, ref=reference)
+    outcomes = interleaved({each.contender: each for each in field}, 3, judge, lambda *_: None)
+    assert log[5:] == ["sound", "fickle", "dcopf", "dcopf", "sound"]
+    summary = tables.summary({"chain": outcomes})
+    for row in ("dcopf** | 5.00 (3.00 to 8.00)", "slow | 70, not repeated", "fickle | wrong cost"):
+        assert row in summary
+    assert "10.0 times as slow as fickle" in tables.details(outcomes)
 
 
 @pytest.mark.parametrize(("fewest", "most", "count"), [(0, 199, 45), (200, 500, 12)])
