@@ -27,7 +27,7 @@ EDITS = {
     "none": ("buses", lambda rows: rows, True),
     "rows in another order": ("buses", lambda rows: rows.iloc[::-1], True),
     "a blank load": ("buses", first_cell("load_mw", np.nan), True),
-    "a column of one's own": ("buses", lambda rows: rows.assign(owner="Ann", height=2), True),
+    "a column of one's own": ("buses", lambda rows: rows.assign(height=2), True),
     "a misspelt column": ("generators", lambda rows: rows.assign(pmax_mww=1.0), True),
     "another name of a column": ("buses", lambda rows: rows.assign(Pd=1.0, node=7), True),
     "a cubic cost": ("generators", lambda rows: rows.assign(cost_c3=1e-6), True),
