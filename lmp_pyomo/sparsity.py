@@ -51,6 +51,13 @@ class Pattern:
         found.data = numbers
         return found
 
+    def pruned(self, numbers: np.ndarray) -> sp.csr_array:
+        """Return a matrix that shares nothing with the pattern, and stores no zeros."""
+        found = self.matrix(numbers.copy())
+        found.indices, found.indptr = self.columns.copy(), self.starts.copy()
+        found.eliminate_zeros()
+        return found
+
     @cached_property
     def _turned(self) -> sp.csc_array:
         return self._template.T
@@ -64,7 +71,7 @@ class Pattern:
 class Submatrix:
     """Some rows and columns of every matrix that has one pattern.
 
-    `taken` has the place in the whole matrix of each entry of `pattern`.
+    The rows ascend. `taken` has the place in the whole matrix of each entry of `pattern`.
     """
 
     def __init__(self, whole: Pattern, rows: np.ndarray, columns: np.ndarray) -> None:
@@ -78,7 +85,7 @@ class Submatrix:
         self.pattern = Pattern(sp.csr_array(entries, shape=(len(rows), len(columns))))
 
     def is_of(self, whole: Pattern, rows: np.ndarray, columns: np.ndarray) -> bool:
-        """Whether it is the submatrix that these arguments would make. Both lists ascend."""
+        """Whether it is the submatrix that these arguments would make."""
         return whole is self._whole and same(rows, self._rows) and same(columns, self._columns)
 
     def scaled(self, numbers: np.ndarray, by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:

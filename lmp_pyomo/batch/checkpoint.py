@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport
+from lmp_pyomo.batch.job import BatchJob, BatchResults, SolveReport
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.files.disk import StrPath, check_writable, file_errors, replace_file, write_text
 from lmp_pyomo.pricing.binding_limits import Limit

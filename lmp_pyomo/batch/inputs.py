@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 from pyomo.core.base.param import ParamData
 from pyomo.core.expr import identify_mutable_parameters
 
 from lmp_pyomo.case import Case, curves
+from lmp_pyomo.case.tables.arrays import array_of
+from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.errors import CaseError
 from lmp_pyomo.modeling.model_info import loads, model_info
@@ -71,6 +76,32 @@ def impossible(inputs: Sequence[Input], grid: Grid) -> Callable[[np.ndarray], np
     return lambda values: values * signs < 0
 
 
+class _ChangedGrid(Grid):
+    """A grid with other numbers in some columns. Few solves read them, so they wait until then."""
+
+    def __init__(self, grid: Grid, columns: Callable[[str], dict[str, np.ndarray]]) -> None:
+        vars(self).update(vars(grid))
+        self._unchanged, self._columns = grid, columns
+        for table in ("buses", "units", "branches"):
+            vars(self).pop(table, None)
+
+    def _changed(self, name: str) -> pd.DataFrame:
+        table, columns = getattr(self._unchanged, name), self._columns(name)
+        return table.assign(**columns) if columns else table
+
+    @cached_property
+    def buses(self) -> pd.DataFrame:
+        return self._changed("buses")
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        return self._changed("units")
+
+    @cached_property
+    def branches(self) -> pd.DataFrame:
+        return self._changed("branches")
+
+
 class Setter:
     """Writes values of the inputs into a model. What is not an input stays as the model had it."""
 
@@ -82,7 +113,6 @@ class Setter:
         self._ids = {
             kind: [inputs[n].element for n in at.tolist()] for kind, at in self._at.items()
         }
-        self.loads_only = set(kinds) <= {"load_scale", "load_mw", *IMPEDANCES}
         self._buses = grid.buses.index.get_indexer(self._ids["load_mw"])
         self._loads, self._shunts = loads(model), info.shunts_in_demand
         self._is_ac = info.reactive
@@ -98,13 +128,20 @@ class Setter:
         units = self._ids["pmax_mw"]
         self._pmin = required_values(model, "pmin", units)
         self._caps = np.array([given[g].cap if g in given else np.inf for g in units])
-        self._offers = [self._offer(g) for g in self._ids["offer_price"]]
+        self._find_entries()
+
+    def _find_entries(self) -> None:
+        m, ids = self._model, self._ids
+        self._demands = [*m.demand.values(), *(m.demand_q.values() if self._is_ac else ())]
+        self._limits = [limit[g] for limit in (m.pmax, m.pmin) for g in ids["pmax_mw"]]
+        self._limits += [m.rating[k] for k in ids["rating_mw"]]
+        self._offers = [self._offer(g) for g in ids["offer_price"]]
 
     def for_twin(self, model: pyo.Block) -> Setter:
         """Return a Setter for another model that has the same data as this one's."""
         twin = copy(self)
         twin._model = model
-        twin._offers = [twin._offer(g) for g in self._ids["offer_price"]]
+        twin._find_entries()
         return twin
 
     def _offer(self, g: int) -> tuple[float, list[tuple[ParamData, float, float]]]:
@@ -120,53 +157,57 @@ class Setter:
         return price, [(parameter, parameter.value, rate) for parameter, rate in moved]
 
     def check(self, values: np.ndarray) -> None:
-        for n in np.flatnonzero(self.impossible(values)).tolist():
+        for n in self.impossible(values).nonzero()[0].tolist():
             raise CaseError(f"{self.inputs[n]} is {values[n]:.6g}, outside its physical range")
 
-    def load(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """MW and MVAr by live bus. Each load keeps its power factor."""
-        scale = values[self._at["load_scale"]].prod()
+    def _load(self, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the MW by live bus, and the factor on all loads."""
+        scale = math.prod(values[self._at["load_scale"]].tolist())
         load = self._loads * scale
         load[self._buses] = values[self._at["load_mw"]]
-        ratio = np.divide(load, self._loads, out=np.full(len(load), scale), where=self._loads != 0)
-        return load, self._mvar * ratio
+        return load, scale
 
-    def demand(self, values: np.ndarray) -> np.ndarray:
-        return self.load(values)[0] + self._shunts
-
-    def _pmax(self, values: np.ndarray) -> np.ndarray:
-        return values[self._at["pmax_mw"]]
+    def _load_mvar(self, load: np.ndarray, scale: float) -> np.ndarray:
+        """Each load keeps its power factor."""
+        ratio = np.full(len(load), float(scale))
+        return self._mvar * np.divide(load, self._loads, out=ratio, where=self._loads != 0)
 
     def write(self, values: np.ndarray) -> None:
-        m, pmax = self._model, np.minimum(self._pmax(values), self._caps)
-        written = [
-            (m.demand.values(), self.demand(values)),
-            (m.demand_q.values() if self._is_ac else [], self.load(values)[1]),
-            ([m.pmax[g] for g in self._ids["pmax_mw"]], pmax),
-            ([m.pmin[g] for g in self._ids["pmax_mw"]], np.minimum(self._pmin, pmax)),
-            ([m.rating[k] for k in self._ids["rating_mw"]], values[self._at["rating_mw"]]),
-        ]
-        for entries, numbers in written:
-            for entry, number in zip(entries, numbers.tolist()):
-                entry.set_value(number)
+        load, scale = self._load(values)
+        demands = (load + self._shunts).tolist()
+        demands += self._load_mvar(load, scale).tolist() if self._is_ac else []
+        pyomo_access.set_values(self._demands, demands)
+        if self._limits:
+            pmax = np.minimum(values[self._at["pmax_mw"]], self._caps)
+            limits = pmax, np.minimum(self._pmin, pmax), values[self._at["rating_mw"]]
+            pyomo_access.set_parameters(self._limits, np.concatenate(limits).tolist())
         for (base, moved), price in zip(self._offers, values[self._at["offer_price"]].tolist()):
             for parameter, value, rate in moved:
                 parameter.set_value(value + rate * (price - base))
 
     def grid(self, values: np.ndarray) -> Grid:
         """Return the grid with these inputs in its tables, which the power flow reads."""
-        grid, (mw, mvar) = copy(self._grid), self.load(values)
-        grid.buses = grid.buses.assign(load_mw=mw, load_mvar=mvar)
-        if self._ids["pmax_mw"] or self._ids["offer_price"]:
-            grid.units = units = grid.units.copy()
-            units.loc[self._ids["pmax_mw"], "pmax_mw"] = self._pmax(values)
-            units["pmin_mw"] = np.minimum(units["pmin_mw"], units["pmax_mw"])
-            for g, price in zip(self._ids["offer_price"], values[self._at["offer_price"]]):
-                units.at[g, "cost_c1"] = np.nan if g in self._curves else price
-        for kind in (kind for kind in ("rating_mw", *IMPEDANCES) if self._ids[kind]):
-            grid.branches = grid.branches.copy()
-            grid.branches.loc[self._ids[kind], kind] = values[self._at[kind]]
-        return grid
+        return _ChangedGrid(self._grid, partial(self._columns, values))
+
+    def _columns(self, values: np.ndarray, table: str) -> dict[str, np.ndarray]:
+        """Return the columns of one of the grid's tables that these inputs change."""
+        if table == "buses":
+            load, scale = self._load(values)
+            return {"load_mw": load, "load_mvar": self._load_mvar(load, scale)}
+        rows, columns = getattr(self._grid, table), {}
+        for kind in ("pmax_mw", "offer_price") if table == "units" else ("rating_mw", *IMPEDANCES):
+            if ids := self._ids[kind]:
+                name, given = kind, values[self._at[kind]]
+                if kind == "offer_price":
+                    name, given = (
+                        "cost_c1",
+                        np.where(np.isin(ids, list(self._curves)), np.nan, given),
+                    )
+                columns[name] = array_of(rows, name).astype(float)
+                columns[name][rows.index.get_indexer(ids)] = given
+        if "pmax_mw" in columns:
+            columns["pmin_mw"] = np.minimum(array_of(rows, "pmin_mw"), columns["pmax_mw"])
+        return columns
 
     def case(self, values: np.ndarray) -> Case:
         """The case that has these inputs. Its reference buses stay, however capacities change."""

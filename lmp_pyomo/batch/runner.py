@@ -14,8 +14,9 @@ import pandas as pd
 
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.checkpoint import Checkpoint
-from lmp_pyomo.batch.inputs import without_effect
-from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults, SolveReport, solve_rows
+from lmp_pyomo.batch.inputs import IMPEDANCES, without_effect
+from lmp_pyomo.batch.job import SOLVED, BatchJob, BatchResults, SolveReport
+from lmp_pyomo.batch.repeated_solves import Repeater
 from lmp_pyomo.batch.sizes import check_workers
 from lmp_pyomo.batch.workers import checked_workers, spread
 from lmp_pyomo.case.tables.storage_note import notes_on_storage
@@ -27,17 +28,22 @@ from lmp_pyomo.modeling.frozen_inputs import kinds_among
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.notes import warn, without_figures
 from lmp_pyomo.report import Report
+from lmp_pyomo.solving import method_of
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
+BUSES = 5000  # summed over a batch's rows, these outweigh its first solve, which starts cold
 DELAY = 2.0  # seconds before a progress bar appears unasked
 
 
 def _batch_size(job: BatchJob, count: int) -> int:
     """Return the rows in a batch. Where one starts can settle a tie, so workers do not count."""
-    least, most = (25, 250) if job.may_be_fast else (2, 20)
-    return int(np.clip(-(-count // 8), least, most))
+    least = 2  # where each row takes long, so that workers and checkpoints matter most
+    if not (job.rebuilds or any(one.kind in IMPEDANCES for one in job.inputs)):
+        is_quick = method_of(job.model).is_one_lossless_clearing
+        least = 25 if is_quick else int(np.clip(BUSES // len(job.grid.buses), 2, 25))
+    return int(np.clip(-(-count // 8), least, 10 * least))
 
 
 def progress_bar(total: int, unit: str, progress: bool | None) -> tqdm:
@@ -118,8 +124,9 @@ class BatchRunner:
         try:
             with progress_bar(todo, self.unit, progress) as bar:
                 if workers == 1:
+                    solve_rows = Repeater(job).solve_rows
                     for batch in left:
-                        keep(batch, solve_rows(job, rows[batch.start : batch.stop], bar.update))
+                        keep(batch, solve_rows(rows[batch.start : batch.stop], bar.update))
                 elif left:
                     spread(job, rows, left, workers, keep_and_count)
         except BaseException:

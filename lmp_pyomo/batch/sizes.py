@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from lmp_pyomo.arguments import is_whole
-from lmp_pyomo.batch.repeated_solves import BatchJob
+from lmp_pyomo.batch.job import BY_BUS, BatchJob
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.files.export import saving_bytes
 from lmp_pyomo.files.workbook import SHEET_COLUMNS, SHEET_ROWS
 from lmp_pyomo.memory import check_fits
-from lmp_pyomo.pricing.fast_extraction import BY_BUS
 
 OUTCOME = 500  # bytes of Python objects for each solve: its status, its notes and its label
 WORKER = 150 * 10**6  # bytes of a process that has loaded the libraries, and no model yet

@@ -15,7 +15,8 @@ import numpy as np
 from lmp_pyomo._version import __version__
 from lmp_pyomo.arguments import is_whole
 from lmp_pyomo.batch import repeated_solves
-from lmp_pyomo.batch.repeated_solves import BatchJob, BatchResults, SolveReport, solve_rows
+from lmp_pyomo.batch.job import BatchJob, BatchResults, SolveReport
+from lmp_pyomo.batch.repeated_solves import Repeater
 from lmp_pyomo.errors import ModelError, SolverError, UsageError
 from lmp_pyomo.notes import warn
 
@@ -49,7 +50,7 @@ def checked_workers(workers: Any) -> int | Executor:
 def _work(version: str, job: bytes, rows: np.ndarray) -> BatchResults:
     if version != __version__:
         raise UsageError(f"a worker has lmp-pyomo {__version__}, and this process {version}")
-    return solve_rows(pickle.loads(job), rows)
+    return Repeater(pickle.loads(job)).solve_rows(rows)
 
 
 def _packed(job: BatchJob) -> bytes:

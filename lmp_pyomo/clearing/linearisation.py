@@ -71,6 +71,9 @@ class Linearisation:
         self._losses = list(block.series_loss.values())
         self._ends = [(k, end) for k in period.branches for end in ("from", "to")]
 
+    def restart(self) -> None:
+        pass
+
     def refresh(self) -> None:
         """Read the data that a user or a study may have changed since the last solve."""
         period, grid = self._period, self._period.grid

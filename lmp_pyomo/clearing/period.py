@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 
-from lmp_pyomo.compiler.values import required_values
+from lmp_pyomo.compiler import pyomo_access
+from lmp_pyomo.compiler.values import BlockValues
+from lmp_pyomo.errors import ModelError
+from lmp_pyomo.modeling.edit_checks import notes_on_edits
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.network import Grid, Reference, reference_weights
+from lmp_pyomo.notes import Note
+from lmp_pyomo.pricing.prices import Pricer
+from lmp_pyomo.solvers.solution import Solution
 
 
 class Period:
@@ -26,21 +34,43 @@ class Period:
         self.units = grid.units.index.tolist()
         self.islands = grid.buses.index[grid.reference_buses].tolist()
         self.weights = reference_weights(grid, reference)
+        self.readings = BlockValues(block)
+        self._parameters: dict[str, list[ParamData]] = {}
 
     @property
     def grid(self) -> Grid:
         return self.info.grid
 
-    def values(self, name: str, keys: Iterable[object]) -> np.ndarray:
-        """Return the values of one of the Block's components; raise ModelError if it is absent."""
-        return required_values(self.block, name, keys)
+    @cached_property
+    def pricer(self) -> Pricer:
+        return Pricer(self.block, self.readings)
+
+    @cached_property
+    def notes_on_edits(self) -> list[Note]:
+        return list(notes_on_edits(self.block))
+
+    def cost(self, solution: Solution) -> float:
+        """Return the period's cost in $/h, which is the model's unless it has several periods."""
+        if not self.info.objective:
+            return solution.cost
+        objective = self.block.component(self.info.objective)
+        return int(objective.sense) * float(pyo.value(objective.expr))
+
+    def values(self, name: str, keys: Sequence[Hashable]) -> np.ndarray:
+        """Return the values of one of the Block's components; raise ModelError if it is absent.
+
+        The array cannot be changed.
+        """
+        return self.readings.of(name, keys)
 
     def estimate(self, **estimates: np.ndarray | float) -> None:
         """Set mutable parameters of the Block, each given in the order of its index."""
         for name, given in estimates.items():
-            values = np.atleast_1d(given)
-            self.values(name, [])
-            parameter = self.block.component(name)
-            pairs = zip(parameter.keys(), values.tolist(), strict=True)
-            parameter.store_values(dict(pairs), check=False)
-            self.info.estimates[name] = values
+            if name not in self._parameters:
+                self.values(name, [])
+                parameter = self.block.component(name)
+                if parameter.ctype is not pyo.Param or not parameter.mutable:
+                    raise ModelError(f"{name} must be a mutable Param, as the method sets it")
+                self._parameters[name] = [parameter[key] for key in parameter]
+            values = self.info.estimates[name] = np.atleast_1d(given)
+            pyomo_access.set_parameters(self._parameters[name], values.tolist())

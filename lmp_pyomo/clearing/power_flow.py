@@ -7,15 +7,16 @@ from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
-import pandas as pd
 import pyomo.environ as pyo
 
+from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.clearing.options import MODEL_FILE, SOLVER, Options
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import CompiledExpressions
-from lmp_pyomo.compiler.values import required_values
+from lmp_pyomo.compiler.snapshot import Snapshot
+from lmp_pyomo.compiler.values import BlockValues, required_values
 from lmp_pyomo.errors import (
     ConvergenceError,
     InfeasibleError,
@@ -31,7 +32,7 @@ from lmp_pyomo.modeling.model_files import ModelFile, stock_file
 from lmp_pyomo.network import Grid
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.adjoint import Adjoint
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Breach, Findings
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
@@ -68,7 +69,7 @@ class _Compiled:
 
     def __init__(self, grid: Grid, options: PowerFlowOptions, deadline: Deadline) -> None:
         self.model = m = pyo.ConcreteModel(name="power flow")
-        self.columns_read: set[str] = set()
+        self.grid, self.columns_read = grid, set[str]()
         m.case_column = partial(parameters.case_column, grid, self.columns_read)
         parameters.add_network(m, grid)
         parameters.add_ac(m, grid)
@@ -81,6 +82,18 @@ class _Compiled:
             frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva
         )
         self.solver = Solver(m, options.ac_solver, None, deadline, lambda v: sizes.get(v.name))
+        buses, self.values = grid.buses.index.tolist(), BlockValues(m)
+        self.inputs = [m.component(name)[i] for name in _INPUTS for i in buses]
+        self.inputs += [m.slack[buses[at]] for at in grid.reference_buses]
+        self.columns = self.solver.compiled.columns(self.inputs)
+        self.pinned = np.array([entry.fixed for entry in self.inputs])  # by an edited file
+        self.pinned[: 2 * len(buses)] = False
+        self.shares = [m.slack_share[i] for i in buses]
+        self._start = Snapshot(m)
+
+    def restart(self) -> None:
+        self._start.restore()
+        self.solver.restart()
 
 
 class PowerFlow:
@@ -92,31 +105,35 @@ class PowerFlow:
         self, run: Run, period: Period, options: PowerFlowOptions, slack_shares: np.ndarray
     ) -> None:
         self._period, self._shares, self._solvers_used = period, slack_shares, run.solvers
-        kept = run.kept.get(period)
-        if kept is None or kept.columns_read:  # a study may have changed those columns
-            kept = run.kept[period] = _Compiled(period.grid, options, run.deadline)
+        make = partial(_Compiled, period.grid, options, run.deadline)
+        kept = run.kept(period, make)
+        if kept.columns_read and kept.grid is not period.grid:  # a study may have changed those
+            kept = run.kept(period, make, renew=True)
         self.model, self._flows, self._solver = kept.model, kept.flows, kept.solver
-        self.model.slack_share.store_values(dict(zip(period.buses, slack_shares.tolist())))
+        self._kept, self._values = kept, kept.values.of
+        pyomo_access.set_parameters(kept.shares, slack_shares.tolist())
         self._flows.refresh()
-        inputs = [self.model.component(name) for name in _INPUTS]
-        self._inputs = [variable[i] for variable in inputs for i in period.buses]
-        self._inputs += [self.model.slack[s] for s in period.islands]
-        self._columns = self._solver.compiled.columns(self._inputs)
-        self._pinned = np.array([entry.fixed for entry in self._inputs])  # by an edited file
-        self._pinned[: 2 * len(period.buses)] = False
         self._solved = False
         self.vm = period.grid.unloaded_voltages()
         self._lead = np.zeros(len(period.buses))  # of the last AC angles over the DC ones
+
+    @cached_property
+    def _reactive(self) -> tuple[np.ndarray, ...]:
+        """By generator, the MVAr for each MW, the fixed MVAr and the bus; and the load by bus."""
+        grid, ratios = self._period.grid, self._period.grid.q_per_p
+        per_mw, follows = np.zeros(len(grid.units)), grid.holds_voltage | grid.is_load
+        if len(ratios):
+            per_mw[grid.units.index.get_indexer(ratios.index)] = ratios
+        fixed = np.where(follows, 0.0, array_of(grid.units, "q_mvar"))
+        return per_mw, fixed, array_of(grid.units, "bus"), array_of(grid.buses, "load_mvar")
 
     def solve(self, injection: np.ndarray, output: np.ndarray, angle: np.ndarray) -> None:
         """Solve for an `injection`, which is supply less load by bus, in MW.
 
         `output`, by unit, sets the MVAr that dispatchable loads draw. `angle` is a first guess.
         """
-        grid = self._period.grid
-        drawn = grid.q_per_p.reindex(grid.units.index, fill_value=0.0).to_numpy() * output
-        given = np.where(grid.holds_voltage | grid.is_load, drawn, grid.units["q_mvar"])
-        demand_q = grid.buses["load_mvar"].to_numpy() - grid.at_buses(grid.units["bus"], given)
+        per_mw, fixed, buses, load = self._reactive
+        demand_q = load - self._period.grid.at_buses(buses, per_mw * output + fixed)
         self._solve(injection, demand_q, self.vm, angle + self._lead)
         self._lead = self.angle - angle
 
@@ -130,17 +147,19 @@ class PowerFlow:
     def _solve(
         self, injection: np.ndarray, demand_q: np.ndarray, vm: np.ndarray, angle: np.ndarray
     ) -> None:
-        period, m, grid = self._period, self.model, self._period.grid
+        period, kept, grid = self._period, self._kept, self._period.grid
         guesses = -injection, demand_q, vm, angle, np.zeros(len(period.islands))
-        values = np.where(self._pinned, pyomo_access.values(self._inputs), np.concatenate(guesses))
-        pyomo_access.set_values(self._inputs, values.tolist())
+        values = np.concatenate(guesses)
+        if kept.pinned.any():
+            values = np.where(kept.pinned, pyomo_access.values(kept.inputs), values)
+        pyomo_access.set_values(kept.inputs, values.tolist())
         try:
             if not self._solved or self._solver.has_integers:
                 self._solution = self._solver.find()
             else:  # nothing else has changed
-                used = self._columns >= 0
+                used = kept.columns >= 0
                 self._solution = self._solver.probe(
-                    self._solution, self._columns[used], values[used]
+                    self._solution, kept.columns[used], values[used]
                 )
         except (TimeLimitError, SolverMissingError):
             raise
@@ -148,14 +167,14 @@ class PowerFlow:
             raise ConvergenceError("not converged: the AC power flow has no solution") from error
         self._solved = True
         self._solution.store_values()
-        vm = required_values(m, "vm", period.buses)
+        vm = self._values("vm", period.buses)
         if vm.min() < 0.3:
             raise ConvergenceError(
                 f"not converged: the AC voltage collapses at bus {period.buses[vm.argmin()]}"
             )
         self._solvers_used[self._solution.solver] = None
-        self.vm, self.angle = vm, required_values(m, "angle", period.buses)
-        self.slack = required_values(m, "slack", period.islands)
+        self.vm, self.angle = vm, self._values("angle", period.buses)
+        self.slack = self._values("slack", period.islands)
         self.injection = injection + self._shares * self.slack[grid.island]
         self.flows = dict(zip(FLOWS, self._flows.values().reshape(len(FLOWS), -1)))
         self.losses = self.flows["flow"] + self.flows["flow_to"]
@@ -163,7 +182,7 @@ class PowerFlow:
     def loss_factors(self) -> np.ndarray:
         """Return d(loss)/d(injection) by bus against the reference, from the duals."""
         period = self._period
-        delivery = self._solution.reduced_costs(self._inputs[: len(period.buses)])
+        delivery = np.append(self._solution.z, 0.0)[self._kept.columns[: len(period.buses)]]
         delivery *= self._solver.compiled.sense
         at_reference = period.grid.sum_by_island(period.weights * delivery)
         if (at_reference <= 0).any():
@@ -179,42 +198,42 @@ class PowerFlow:
             problem = self._solution.problem
             rows = problem.rows
             state = np.setdiff1d(problem.free, compiled.columns(m.slack.values()))
-        jacobian = self._solution.jacobian[rows[rows >= 0]]
-        by_demand = jacobian[:, compiled.columns(m.demand.values())]
-        adjoint = Adjoint(period.grid, jacobian[:, state], by_demand, period.weights)
-        return 1 - adjoint.prices(np.zeros(len(state)), 1.0)
+        pattern, demand = self._solution.arrays.layout.jacobian, compiled.columns(m.demand.values())
+        adjoint = Adjoint(period.grid, pattern, np.sort(rows[rows >= 0]), state, demand)
+        adjoint.factorise(self._solution.jacobian.data, period.weights)
+        return (
+            1 - adjoint.prices(np.zeros((len(state), 1)), np.ones((len(period.islands), 1)))[:, 0]
+        )
 
     def findings(self) -> Findings:
         """Return the voltages and losses for a result's tables, and the limits that are broken."""
         buses = {
             "vm_pu": self.vm,
             "va_deg": np.degrees(self.angle),
-            "shunt_mw": required_values(self.model, "shunt_draw", self._period.buses),
+            "shunt_mw": self._values("shunt_draw", self._period.buses),
         }
-        columns, broken = {"buses": buses, "branches": {"loss_mw": self.losses}}, self._violations()
+        columns, broken = {"buses": buses, "branches": {"loss_mw": self.losses}}, self._breaches()
         note = Note(
             "The AC power flow breaks limits that these prices do not reflect: "
-            f"{listing((_breach(*row) for row in broken.itertuples(index=False)), 3)}. "
-            "A result lists them in violations."
+            f"{listing((_breach(*one) for one in broken), 3)}. A result lists them in violations."
         )
-        return Findings(columns, violations=broken, notes=[note] * bool(len(broken)))
+        return Findings(columns, breaches=broken, notes=[note] * bool(broken))
 
-    def _violations(self) -> pd.DataFrame:
-        period, buses, branches = self._period, self._period.grid.buses, self._period.grid.branches
+    def _breaches(self) -> list[Breach]:
+        period, buses = self._period, self._period.grid.buses
         mva = np.maximum(
             np.hypot(self.flows["flow"], self.flows["flow_q"]),
             np.hypot(self.flows["flow_to"], self.flows["flow_q_to"]),
         )
-        rating = np.nan_to_num(period.values("rating", period.branches), nan=np.inf, posinf=np.inf)
-        found = []
-        for kind, index, values, limits, sign in (
-            ("vmin_pu", buses.index, self.vm, buses["vmin_pu"].to_numpy(), -1),
-            ("vmax_pu", buses.index, self.vm, buses["vmax_pu"].to_numpy(), 1),
-            ("rating_mva", branches.index, mva, rating, 1),
-        ):
-            table = pd.DataFrame({"kind": kind, "element": index, "value": values, "limit": limits})
-            found.append(table[sign * values > sign * limits * (1 + sign * BREACH)])
-        return pd.concat(found, ignore_index=True)
+        return [
+            Breach(kind, ids[n], float(values[n]), float(limits[n]))
+            for kind, ids, values, limits, sign in (
+                ("vmin_pu", period.buses, self.vm, array_of(buses, "vmin_pu"), -1),
+                ("vmax_pu", period.buses, self.vm, array_of(buses, "vmax_pu"), 1),
+                ("rating_mva", period.branches, mva, period.values("rating", period.branches), 1),
+            )
+            for n in (sign * values > sign * limits * (1 + sign * BREACH)).nonzero()[0].tolist()
+        ]
 
 
 def _breach(kind: str, element: int, value: float, limit: float) -> str:

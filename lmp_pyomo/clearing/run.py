@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Hashable
 from math import isnan
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -25,12 +25,14 @@ from lmp_pyomo.errors import (
     SolverMissingError,
     TimeLimitError,
 )
-from lmp_pyomo.modeling.edit_checks import notes_on_edits, refuse_misleading_edits
+from lmp_pyomo.modeling.edit_checks import refuse_misleading_edits
 from lmp_pyomo.modeling.model_info import usual_size
 from lmp_pyomo.notes import Note, warn_of
 from lmp_pyomo.pricing import lost_opportunity
-from lmp_pyomo.pricing.extraction import Extraction, Findings
-from lmp_pyomo.pricing.reports import addon_reports
+from lmp_pyomo.pricing.extraction import Extraction
+from lmp_pyomo.pricing.findings import Findings
+from lmp_pyomo.pricing.prices import Prices
+from lmp_pyomo.pricing.reports import Report, addon_reports
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
@@ -44,6 +46,24 @@ class Cleared(NamedTuple):
     findings: list[Findings]
 
 
+class Reading(NamedTuple):
+    """A period's prices, what its add-ons report, and every note on it."""
+
+    prices: Prices
+    report: Report
+    notes: list[Note]
+
+
+class Kept(Protocol):
+    """What a driver keeps in a run, for a study's later solves."""
+
+    def restart(self) -> None:
+        """Forget whatever the earlier solves would tell the next."""
+
+
+K = TypeVar("K", bound=Kept)
+
+
 class Run:
     """Clears the model that holds `blocks`, its periods. A one-period model is its own Block."""
 
@@ -53,18 +73,31 @@ class Run:
         self.solver: Solver | None = None  # made at the first clearing
         self.solvers: dict[str, None] = {}  # the names of those that were used, in order
         self.clearings: list[dict[str, float]] = []
-        self.kept: dict[Hashable, Any] = {}  # what a driver compiled, for a study's later solves
+        self.diagnoses = True  # whether the cause of an infeasibility is wanted
+        self._kept: dict[Hashable, Kept] = {}
         self._relaxes_integers = False
         for block in blocks:
             refuse_misleading_edits(block)
         self.follow_loads()
 
-    def follow_loads(self) -> None:
-        """Let the add-ons catch up. Call this after any change of the model's loads."""
-        for period in self.periods:
-            for addon in period.info.addons:
-                if addon.follow_loads(period.block):
-                    self.solver = None
+    def follow_loads(self) -> bool:
+        """Let the add-ons catch up with a change of the loads. Return whether the model grew."""
+        grown = [p for p in self.periods for addon in p.info.addons if addon.follow_loads(p.block)]
+        for period in grown:
+            period.readings.forget()
+            self.solver = None
+        return bool(grown)
+
+    def kept(self, key: Hashable, make: Callable[[], K], renew: bool = False) -> K:
+        """Return what is kept under a key. It is made the first time, or if `renew` is set."""
+        if renew or key not in self._kept:
+            self._kept[key] = make()
+        return cast(K, self._kept[key])
+
+    def restart(self) -> None:
+        """Keep what is compiled, but let no earlier solve have a bearing on the next."""
+        for one in [*self._kept.values(), *filter(None, [self.solver])]:
+            one.restart()
 
     def solver_for(self, model: pyo.Block, penalty: NumericValue | float = 0.0) -> Solver:
         """Return the run's solver, compiled for its model or for a clone of it."""
@@ -105,6 +138,8 @@ class Run:
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except (InfeasibleError, ConvergenceError) as error:
+            if isinstance(error, InfeasibleError) and not self.diagnoses:
+                raise InfeasibleError("infeasible") from None
             message = diagnose(blocks, self.solver_for, error)
             if self.clearings:
                 message += f" (with losses, at clearing {len(self.clearings) + 1})"
@@ -114,52 +149,60 @@ class Run:
         index = pd.RangeIndex(1, len(self.clearings) + 1, name="clearing")
         return pd.DataFrame(self.clearings, index=index)
 
-    def results(self, cleared: Cleared, started: float | None = None) -> list[Result]:
-        """Read the result of each period, and raise its warnings.
+    def read(self, cleared: Cleared, suffixes: bool = False) -> list[Reading]:
+        """Read the prices and the notes of each period. With `suffixes`, store the duals too."""
+        solution, found = cleared.solution, []
+        if suffixes or any(period.info.addons for period in self.periods):
+            solution.store_duals()  # the user, or an add-on's report, may read them
+        for period, findings in zip(self.periods, cleared.findings, strict=True):
+            prices = period.pricer.read(solution, period.weights, findings.markup)
+            report = Report({}, [])
+            if period.info.addons:
+                report = next(addon_reports(solution, [period.block]))
+            notes = prices.notes + report.notes
+            if not solution.convex and not period.info.formulation.exact:
+                notes.append(Note("The model is nonlinear, so this optimum may be only local."))
+            found.append(Reading(prices, report, notes + period.notes_on_edits + findings.notes))
+        return found
 
-        `started` is the `time.perf_counter()` at which the user asked. A study of many solves
-        gives none, and gets results without `run` and without the table of lost opportunity.
+    def results(self, cleared: Cleared, started: float) -> list[Result]:
+        """Make the result of each period, and raise its warnings.
+
+        `started` is the `time.perf_counter()` at which the user asked.
         """
-        held = self.settings.from_built_model and started is not None
-        if held or any(period.info.addons for period in self.periods):
-            cleared.solution.store_duals()  # the user, or a report, may read the suffixes
-        pairs = zip(self.periods, cleared.findings, strict=True)
-        return [self._result(cleared.solution, *pair, started) for pair in pairs]
+        readings = self.read(cleared, self.settings.from_built_model)
+        return [
+            self._result(*own, started) for own in zip(self.periods, readings, cleared.findings)
+        ]
 
     def _result(
-        self, solution: Solution, period: Period, findings: Findings, started: float | None
+        self, period: Period, reading: Reading, findings: Findings, started: float
     ) -> Result:
-        read = Extraction(solution, period.block, period.weights, findings)
-        tables, reported = next(addon_reports(solution, [period.block]))
-        notes = read.notes + reported
-        if not solution.convex and not period.info.formulation.exact:
-            notes.append(Note("The model is nonlinear, so this optimum may be only local."))
-        notes += [*notes_on_edits(period.block), *findings.notes]
-        record: dict[str, Any] = {}
-        if started is not None:
-            if period.block is self.model:  # periods that are Blocks may be coupled by the stores
-                notes += map(Note, notes_on_storage(period.grid.case))
-            record = provenance(period.info, self.settings) | {"solvers": list(self.solvers)}
-            if solution.integers is not None:
-                gap = solution.integers.gap
-                record["mip_gap"] = None if isnan(gap) else plain(gap)
-                # The choices of one period among several cannot be judged alone.
-                if self.solver and len(self.periods) == 1 and lost_opportunity.TABLE not in tables:
-                    found = lost_opportunity.lost_opportunity(read.sensitivities, self.solver)
-                    tables[lost_opportunity.TABLE] = found
-            record["seconds"] = time.perf_counter() - started
+        prices, solution, notes = reading.prices, reading.prices.solution, reading.notes
+        read, tables = Extraction(prices, period.block, findings), reading.report.tables()
+        if period.block is self.model:  # periods that are Blocks may be coupled by the stores
+            notes += map(Note, notes_on_storage(period.grid.case))
+        record = provenance(period.info, self.settings) | {"solvers": list(self.solvers)}
+        if solution.integers is not None:
+            gap = solution.integers.gap
+            record["mip_gap"] = None if isnan(gap) else plain(gap)
+            # The choices of one period among several cannot be judged alone.
+            if self.solver and len(self.periods) == 1 and lost_opportunity.TABLE not in tables:
+                found = lost_opportunity.lost_opportunity(prices.sensitivities, self.solver)
+                tables[lost_opportunity.TABLE] = found
+        record["seconds"] = time.perf_counter() - started
         warn_of(notes)
         return Result(
-            read.cost,
+            period.cost(solution),
             **read.tables,
             history=self.history(),
             violations=findings.violations,
             notes=[note.text for note in notes],
             run=record,
-            degenerate=read.degenerate,
+            degenerate=prices.degenerate,
             tables=tables,
             _rents=read.rents,
-            _solved_point=read.sensitivities,
+            _solved_point=prices.sensitivities,
             _duals=read.duals,
             _has_integers=solution.integers is not None,
         )

@@ -6,6 +6,7 @@ step, and the loops over rows run in C.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import chain
 from operator import attrgetter
@@ -25,6 +26,7 @@ from lmp_pyomo.errors import ModelError
 Node = Any
 Key = TypeVar("Key", bound=Hashable)
 Where = np.ndarray | slice
+_Step = tuple[np.ndarray, ...]  # the slots to fill, their nodes or terms, and any operands
 ALL = slice(None)
 CONSTANT = ("number", "parameter")
 DEEPEST = 12  # levels; a deeper part is evaluated alone, which needs less of the stack
@@ -181,16 +183,16 @@ class Formulas:
 
     def __init__(self, arrays: Iterable[np.ndarray]) -> None:
         # Each node has a slot in one array of numbers.
-        self._size = 0
-        self._found: dict[tuple[int, str], list[tuple[np.ndarray, ...]]] = {}
+        self._size, self._found = 0, defaultdict[tuple[int, str], list[_Step]](list)
         self._results = joined([self._slots(nodes, 1) for nodes in arrays])
         self._steps = [
-            (kind, *(parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))))
+            (kind, parts[0] if len(parts) == 1 else tuple(map(np.concatenate, zip(*parts))))
             for (_, kind), parts in sorted(self._found.items())
         ]
         self._found.clear()
         self._leaves: list[Node] | None = None
-        self._read, self._values = b"", np.zeros(0)
+        self._read: bytes | None = None
+        self._values: np.ndarray | None = None
 
     def _slots(self, nodes: np.ndarray, depth: int) -> np.ndarray:
         slots = np.empty(len(nodes), int)
@@ -203,7 +205,8 @@ class Formulas:
             return self._slots(arguments(nodes)[0], depth + 1)
         slots = np.arange(self._size, self._size + len(nodes))
         self._size += len(nodes)
-        turn, step = -DEEPEST - 1, (slots, nodes)  # what is deepest comes first
+        turn = -DEEPEST - 1  # what is deepest comes first
+        step: _Step = slots, nodes
         if kind in ("number", "none"):
             kind, step = "number", (slots, nodes.astype(float))
         elif kind in ("variable", "parameter"):
@@ -215,14 +218,14 @@ class Formulas:
             turn, step = -depth, (slots[owner], self._slots(terms, depth + 1))
         else:
             operands = [self._slots(operand, depth + 1) for operand in arguments(nodes)]
-            turn, step = -depth, (slots, nodes, *operands)  # type: ignore[assignment]
-        self._found.setdefault((turn, kind), []).append(step)
+            turn, step = -depth, (slots, nodes, *operands)
+        self._found[turn, kind].append(step)
         return slots
 
     def evaluated(self, leaves: np.ndarray | None = None) -> np.ndarray:
         """Return the values of all the expressions, one array after another."""
         work = np.zeros(self._size)
-        for kind, slots, given, *operands in self._steps:
+        for kind, (slots, given, *operands) in self._steps:
             if kind == "number":
                 work[slots] = given
             elif kind == "leaf":
@@ -240,14 +243,18 @@ class Formulas:
 
     def values(self) -> np.ndarray:
         """Like `evaluated`, for a loop: while no leaf changes, this returns the very same array."""
+        if self._values is None:  # many are read only once
+            self._values = self.evaluated()
+            self._values.flags.writeable = False
+            return self._values
         if self._leaves is None:
-            steps = {kind: given for kind, _, given, *_ in self._steps}
-            every = steps.get("leaf", objects([]))
+            given = {kind: step[1] for kind, step in self._steps}
+            every = given.get("leaf", objects([]))
             ids = np.fromiter(map(id, every.tolist()), np.uint64, len(every))
             _, first, self._repeats = np.unique(ids, return_index=True, return_inverse=True)
-            self._leaves, self._is_opaque = every[first].tolist(), "other" in steps
+            self._leaves, self._is_opaque = every[first].tolist(), "other" in given
         leaves = pyomo_access.values(self._leaves)
-        if (read := b"." + leaves.tobytes()) != self._read or self._is_opaque:
+        if (read := leaves.tobytes()) != self._read or self._is_opaque:
             self._values, self._read = self.evaluated(leaves[self._repeats]), read
             self._values.flags.writeable = False
         return self._values

@@ -48,7 +48,7 @@ class RowTable:
 
     def __init__(self, terms: Terms, height: int, extra: Sequence[Numbers] = ()) -> None:
         self.shape = height, len(terms.variables)
-        pieces = [piece[-1] for piece in (*terms.linear, *terms.constants)] + list(extra)
+        pieces = [by for *_, by in terms.linear] + [by for _, by in terms.constants] + list(extra)
         pieces += [c for family in terms.families.values() for cs in family.constants for c in cs]
         self._products = _Products(pieces)
         spans = iter(self._products.spans)
@@ -56,8 +56,8 @@ class RowTable:
             [sum(len(next(spans)) for _ in kind) for kind in (terms.linear, terms.constants, extra)]
         )
         self._linear, self._constants, self._extra = map(slice, [0, *ends[:2]], ends)
-        where = (joined([piece[n] for piece in terms.linear]) for n in (0, 1))
-        self._pattern, self._places = Pattern.of(next(where), next(where), self.shape)
+        where = joined([t[0] for t in terms.linear]), joined([t[1] for t in terms.linear])
+        self._pattern, self._places = Pattern.of(*where, self.shape)
         self._constant_rows = joined([rows for rows, _ in terms.constants])
         self._templates: list[Batch] = []  # their constants are positions among the products
         for shape, family in terms.families.items():
@@ -73,8 +73,7 @@ class RowTable:
 
     def read(self) -> tuple[Rows, np.ndarray]:
         """Return the rows and the extra numbers. What has not changed is the very same object."""
-        formulas, last = self._products.factors, self._last
-        factors = formulas.values() if last else formulas.evaluated()
+        factors, last = self._products.factors.values(), self._last
         if last is None or factors is not self._factors:
             numbers = self._products.at(factors)
             numbers.flags.writeable = False
@@ -121,8 +120,8 @@ class ColumnTable:
         self._declared: list[object] | None = None
         self._values: np.ndarray | None = None
 
-    def read(self) -> np.ndarray:
-        """Return a line of lower bounds and one of upper bounds, with those of the domains."""
+    def read(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the lower and the upper bounds, with those of the domains."""
         variables, count, known = self._variables, len(self._variables), self._declared
         declared = pyomo_access.declared(variables, "lower")
         declared += pyomo_access.declared(variables, "upper")
@@ -130,13 +129,11 @@ class ColumnTable:
         if known is None or len(known) != len(declared) or not all(map(is_, declared, known)):
             self._at, given = _other_than(declared[: 2 * count], None)
             self._formulas, self._domains = Formulas([given]), list(domains(variables))
-            self._declared, values = declared, self._formulas.evaluated()
-        else:
-            values = self._formulas.values()
-        if values is not self._values or self._domains:
-            self._values, self._bounds = values, np.repeat([-np.inf, np.inf], count)
-            self._bounds[self._at] = values
-            lower, upper = self._bounds = self._bounds.reshape(2, -1)
+            self._declared = declared
+        if (values := self._formulas.values()) is not self._values or self._domains:
+            bounds = np.repeat([-np.inf, np.inf], count)
+            bounds[self._at], self._values = values, values
+            lower, upper = self._bounds = bounds[:count], bounds[count:]
             for domain, at in self._domains:
                 least, most = domain.bounds()
                 lower[at] = np.maximum(lower[at], -np.inf if least is None else least)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
 
 from lmp_pyomo.compiler import pyomo_access
-from lmp_pyomo.compiler.expression_nodes import evaluate, evaluate_all, objects
+from lmp_pyomo.compiler.expression_nodes import Formulas, evaluate, evaluate_all, objects
 from lmp_pyomo.errors import ModelError
+
+
+def _has_default(component: pyo.Component) -> bool:
+    return component.ctype is pyo.Param and component.default() is not pyo.Param.NoValue
 
 
 def values_of(block: pyo.Block, name: str, keys: Iterable[object]) -> np.ndarray | None:
@@ -17,7 +21,7 @@ def values_of(block: pyo.Block, name: str, keys: Iterable[object]) -> np.ndarray
     component = block.component(name)
     if component is None:
         return None
-    if component.ctype is pyo.Param and component.default() is not pyo.Param.NoValue:
+    if _has_default(component):
         return np.array([evaluate(component[k]) if k in component else np.nan for k in keys], float)
     return evaluate_all(objects(map(pyomo_access.members(component).get, keys)))
 
@@ -28,3 +32,26 @@ def required_values(block: pyo.Block, name: str, keys: Iterable[object]) -> np.n
     if values is None:
         raise ModelError(f"the model has no component named {name}, which its method needs")
     return values
+
+
+class BlockValues:
+    """Reads the same components of a Block again and again, while only their values change."""
+
+    def __init__(self, block: pyo.Block) -> None:
+        self._block = block
+        self._known: dict[str, tuple[Sequence[Hashable], Formulas]] = {}
+
+    def of(self, name: str, keys: Sequence[Hashable]) -> np.ndarray:
+        """Like `required_values`. The array may be returned again, so it cannot be changed."""
+        known = self._known.get(name)
+        if known is None or not (known[0] is keys or known[0] == keys):
+            component = self._block.component(name)
+            if component is None or not keys or _has_default(component):
+                return required_values(self._block, name, keys)
+            members = objects(map(pyomo_access.members(component).get, keys))
+            known = self._known[name] = keys, Formulas([members])
+        return known[1].values()
+
+    def forget(self) -> None:
+        """Call this when an expression has been edited."""
+        self._known.clear()

@@ -13,7 +13,7 @@ from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import LmpWarning, UsageError
 from lmp_pyomo.network import Grid, ShiftFactors, aligned
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Findings
 
 _BY_BRANCH: Kind = is_numbers, "a mapping, or one number for each of the branches"
 

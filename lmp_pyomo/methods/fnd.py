@@ -9,7 +9,7 @@ from lmp_pyomo.clearing.loss_loop import Estimate, Estimator, iterate_losses
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.network import ShiftFactors
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Findings
 
 
 def fnd(run: Run, options: LoopOptions) -> Cleared:

@@ -21,7 +21,7 @@ from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, UsageError
 from lmp_pyomo.modeling.model_info import place
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Findings
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.solvers.selection import FAILURES, FINAL
 from lmp_pyomo.solvers.solution import Solution
@@ -63,8 +63,7 @@ class _AcIterates(Iterates):
     def __init__(self, run: Run, period: Period, options: IterativeAcOptions) -> None:
         super().__init__(period, options)
         self._power_flow = partial(PowerFlow, run, period, options, shares_by_capacity(period))
-        self._linear: Linearisation = run.kept.get((period, Linearisation)) or Linearisation(period)
-        run.kept[period, Linearisation] = self._linear
+        self._linear = run.kept((period, Linearisation), partial(Linearisation, period))
         self._linear.refresh()
         self._offer = self._level = mean_offer(period)
         self.slack = Slack(period, self._offer)

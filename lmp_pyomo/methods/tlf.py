@@ -14,7 +14,7 @@ from lmp_pyomo.errors import ConvergenceError, LmpWarning
 from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.network import ShiftFactors
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Findings
 
 
 @dataclass(frozen=True)

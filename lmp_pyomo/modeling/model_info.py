@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator
 from copy import copy, deepcopy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -140,7 +141,7 @@ class ModelInfo:
         """The add-ons' constraints whose duals are prices."""
         return [name for addon in self.addons for name in addon.file.names.get("PRICES", ())]
 
-    @property
+    @cached_property
     def shunts_in_demand(self) -> np.ndarray:
         """The MW, by live bus, that `demand` holds besides the load."""
         return self.grid.buses["shunt_mw"].to_numpy() * (not self.formulation.reactive)

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lmp_pyomo.errors import ModelError
 from lmp_pyomo.linalg import factorised
 from lmp_pyomo.network import Islands
+from lmp_pyomo.sparsity import Pattern, Submatrix, same
 
 
 class Adjoint:
@@ -21,42 +22,62 @@ class Adjoint:
     """
 
     def __init__(
-        self, grid: Islands, by_state: sp.csr_array, by_demand: sp.csr_array, weights: np.ndarray
+        self,
+        grid: Islands,
+        jacobian: Pattern,
+        rows: np.ndarray,
+        state: np.ndarray,
+        demand: np.ndarray,
     ) -> None:
-        self._prices = -by_demand.T
-        mean = sp.csr_array((weights, (grid.island, np.arange(len(weights)))))
-        system = sp.vstack([by_state.T, mean @ self._prices], format="csr")
-        self._islands = len(grid.reference_buses)
-        self._row_scale = _inverse_norms(system, axis=1)
-        system = sp.diags_array(self._row_scale) @ system
-        self._column_scale = _inverse_norms(system, axis=0)
-        self._solve = _factorised(sp.csc_array(system @ sp.diags_array(self._column_scale)))
+        self._by_state, self._by_demand = (Submatrix(jacobian, rows, at) for at in (state, demand))
+        first, second = self._by_state.pattern, self._by_demand.pattern
+        # A row for each dual, and a column for each equation.
+        equations = np.append(first.columns, len(state) + grid.island[second.columns])
+        shape = len(rows), len(state) + len(grid.reference_buses)
+        self._pattern, self._places = Pattern.of(
+            np.append(first.rows, second.rows), equations, shape
+        )
+        self._numbers, self._regular = np.zeros(0), b""
 
-    def prices(self, pull: np.ndarray, level: np.ndarray | float = 0.0) -> np.ndarray:
-        target = np.append(pull, np.broadcast_to(level, self._islands))
-        if not target.any():
-            return np.zeros(self._prices.shape[0])
-        return self._prices @ (self._column_scale * self._solve(self._row_scale * target))
+    def factorise(self, jacobian: np.ndarray, weights: np.ndarray) -> None:
+        """Take the entries of the Jacobian, and the buses' weights in the mean price."""
+        by_demand, pattern = -jacobian[self._by_demand.taken], self._pattern
+        self._prices = self._by_demand.pattern.transposed(by_demand)
+        mean = by_demand * weights[self._by_demand.pattern.columns]
+        numbers = np.concatenate([jacobian[self._by_state.taken], mean])
+        if same(numbers := pattern.summed(self._places, numbers), self._numbers):
+            return
+        by_equation = _inverse_norms(pattern.columns, numbers, pattern.shape[1])
+        scaled = numbers * by_equation[pattern.columns]
+        by_dual = _inverse_norms(pattern.rows, scaled, pattern.shape[0])
+        system = pattern.pruned(scaled * by_dual[pattern.rows]).T
+        factors = factorised(system, regular_pattern=(numbers != 0).tobytes() == self._regular)
+        self._solve = factors.solve if factors else _least_squares(system)
+        self._regular = (numbers != 0).tobytes() if factors else b""
+        self._numbers, self._scales = numbers, (by_equation[:, None], by_dual[:, None])
+
+    def prices(self, pull: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """Return a column of prices for each column of `pull`, by state, and `level`, by island."""
+        duals = self._solve(self._scales[0] * np.concatenate([pull, level]))
+        return self._prices @ (self._scales[1] * duals)
 
 
-def _inverse_norms(matrix: sp.csr_array, axis: int) -> np.ndarray:
-    norms = np.sqrt(matrix.multiply(matrix).sum(axis=axis))
+def _inverse_norms(groups: np.ndarray, numbers: np.ndarray, count: int) -> np.ndarray:
+    norms = np.sqrt(np.bincount(groups, numbers**2, count))
     return 1 / np.where(norms > 0, norms, 1.0)
 
 
-def _factorised(system: sp.csc_array) -> Callable[[np.ndarray], np.ndarray]:
+def _least_squares(system: sp.csc_array) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a solve for too many or too few equations, as an edit may leave."""
     height, width = system.shape
-    if (factors := factorised(system)) is not None:
-        return factors.solve
-    # An edit left too many or too few equations: least squares, regularised and then refined.
     saddle = [[sp.eye_array(height) * 1e-6, system], [system.T, -1e-12 * sp.eye_array(width)]]
     if (factors := factorised(sp.block_array(saddle), regular_pattern=True)) is None:
         raise ModelError("the prices cannot be split: the network's equations have no derivative")
 
-    def least_squares(target: np.ndarray) -> np.ndarray:
-        y = np.zeros(width)
-        for _ in range(4):
-            y += factors.solve(np.append(target - system @ y, np.zeros(width)))[height:]
+    def solve(target: np.ndarray) -> np.ndarray:
+        y = np.zeros((width, target.shape[1]))
+        for _ in range(4):  # to refine what the regularisation leaves
+            y += factors.solve(np.vstack([target - system @ y, 0 * y]))[height:]
         return y
 
-    return least_squares
+    return solve

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lmp_pyomo.pricing.prices import Prices
 from lmp_pyomo.pricing.result_data import ResultData
 
 SMALLEST = 1e-6  # of a shadow price that counts
@@ -76,6 +77,20 @@ def binding_limits(result: ResultData) -> list[Limit]:
     for name in (name for name in CONSTRAINTS if name in result._duals):
         keys, duals = result._duals[name]
         found += from_duals(name, zip(keys, duals.tolist()))
+    return found
+
+
+def binding_at(prices: Prices, branches: list[int]) -> list[Limit]:
+    """Return `binding_limits` for a solution that has no result. `branches` are the live ones."""
+    lines, components = prices.lines, prices.sensitivities.components
+    found = [
+        Limit("rating", branches[n], None, direction_of(side), float(lines.shadow_price[n]))
+        for n, side in lines.sides.items()
+    ]
+    by_row = np.concatenate([prices.solution.merged_duals(), [0.0]])
+    for name in (name for name in CONSTRAINTS if name in components and components[name].is_row):
+        keys, duals = components[name].keys, by_row[components[name].positions]
+        found += from_duals(name, ((keys[n], float(duals[n])) for n in duals.nonzero()[0]))
     return found
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.pricing.adjoint import Adjoint
 from lmp_pyomo.pricing.sensitivities import RoledOptimum
+from lmp_pyomo.sparsity import same
 
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 UNEXPLAINED = (
@@ -21,66 +22,73 @@ UNEXPLAINED = (
 
 
 class Decomposition:
-    """Factorises the network equations once, to find what any multipliers add to the prices.
+    """Factorises the network equations, to find what any multipliers add to the prices."""
 
-    It stays valid while `sensitivities.kkt` moves to optima with the same network rows.
-    """
+    def __init__(self, point: RoledOptimum) -> None:
+        pattern, rows = point.kkt.arrays.layout.jacobian, np.flatnonzero(point.network)
+        self._adjoint = Adjoint(point.islands, pattern, rows, point.state, point.demand)
+        # A column for each part that comes from limits, the damping, and the network.
+        by_row, by_column = zip(*point.limits.values())
+        self._rows = np.column_stack([*by_row, np.arange(len(by_row[0])) == PENALTY, point.network])
+        self._columns = np.column_stack([*by_column, np.zeros_like(by_column[0])])[point.state]
+        self._point = point
+        self._factorise()
 
-    def __init__(self, sensitivities: RoledOptimum) -> None:
-        self._point = point = sensitivities
+    def move_to(self, point: RoledOptimum) -> None:
+        """Go on to another optimum that has the same roles."""
+        last, self._point = self._point, point
+        if not (
+            point.weights is last.weights
+            and point.loss_shares is last.loss_shares
+            and same(point.kkt.coefficients, last.kkt.coefficients)
+        ):
+            self._factorise()
+
+    def _factorise(self) -> None:
+        point, shares = self._point, self._point.loss_shares
         # Where losses are spread by shares, so is the slack of the shift factors.
-        shares = point.loss_shares
         self._slack = (
             point.weights if shares is None else point.islands.shares(shares, point.weights)
         )
-        rows = point.kkt.jacobian[np.flatnonzero(point.network)]
-        by_state, by_demand = rows[:, point.state], rows[:, point.demand]
-        self._adjoint = Adjoint(point.islands, by_state, by_demand, self._slack)
+        self._adjoint.factorise(point.kkt.jacobian.data, self._slack)
 
     def effect(self, duals: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Return what the duals of rows, and the multipliers of bounds, add to each price."""
-        return self._effect(-(self._point.kkt.jacobian.T @ duals), bounds, 0.0)
-
-    def _effect(
-        self, pull: np.ndarray, bounds: np.ndarray, level: np.ndarray | float
-    ) -> np.ndarray:
-        point = self._point
-        return self._adjoint.prices((pull - bounds)[point.state], level) + pull[point.demand]
+        point, pull = self._point, -(self._point.kkt.transposed @ duals)
+        level = np.zeros((len(point.islands.reference_buses), 1))
+        found = self._adjoint.prices((pull - bounds)[point.state, None], level)
+        return found[:, 0] + pull[point.demand]
 
     def parts(self) -> dict[str, np.ndarray] | None:
         """Return each part by live bus; None if the network rows do not explain the prices."""
-        point = self._point
-        grid, kkt, duals, by_column = point.islands, point.kkt, point.duals, point.kkt.jacobian.T
-        parts = {
-            part: self._effect(-(by_column @ (duals * rows)), kkt.z * columns, 0.0)
-            for part, (rows, columns) in point.limits.items()
-        }
-        through_network = -(by_column @ (duals * point.network))[point.demand]
-        damping = -(by_column @ (duals * (np.arange(len(duals)) == PENALTY)))
-        smooth = self._effect(damping, 0 * kkt.z, grid.sum_by_island(self._slack * through_network))
-        energy = grid.sum_by_island(point.weights * smooth)[grid.island]
-        parts |= {"energy": energy, "loss": smooth - energy}
-
-        size = 1e6 * kkt.noise + np.abs(list(parts.values())).sum(axis=0)
-        gap = abs(sum(parts.values()) - kkt.z[point.demand])
-        return _without_noise(parts, kkt.noise) if all(gap <= 1e-5 * (size + size.mean())) else None
+        point, grid, kkt = self._point, self._point.islands, self._point.kkt
+        pull = kkt.transposed @ (-point.duals[:, None] * self._rows)
+        direct, level = pull[point.demand], np.zeros((len(grid.reference_buses), len(pull.T) - 1))
+        level[:, -1] = grid.sum_by_island(self._slack * direct[:, -1])
+        by_state = pull[point.state, :-1] - kkt.z[point.state, None] * self._columns
+        # The last line is energy and loss together, and then loss alone.
+        found = (self._adjoint.prices(by_state, level) + direct[:, :-1]).T
+        energy = grid.sum_by_island(point.weights * found[-1])[grid.island]
+        found[-1] -= energy
+        sizes = abs(found)
+        size = 1e6 * kkt.noise + sizes.sum(axis=0) + abs(energy)
+        gap = abs(found.sum(axis=0) + energy - kkt.z[point.demand])
+        if not (gap <= 1e-5 * (size + size.sum() / len(size))).all():
+            return None
+        *of_limits, loss = np.where(sizes < kkt.noise / 1e3, 0.0, found)
+        return {"energy": energy, "loss": loss, **dict(zip(point.limits, of_limits))}
 
 
 def energy_and_other(sensitivities: RoledOptimum) -> dict[str, np.ndarray]:
     """Return the parts for a model whose network rows do not explain its prices."""
     grid, lmp = sensitivities.islands, sensitivities.kkt.z[sensitivities.demand]
     energy = grid.sum_by_island(sensitivities.weights * lmp)[grid.island]
-    parts = dict.fromkeys(PARTS, 0 * lmp) | {"energy": energy, "other": lmp - energy}
-    return _without_noise(parts, sensitivities.kkt.noise)
+    other = np.where(abs(lmp - energy) < sensitivities.kkt.noise / 1e3, 0.0, lmp - energy)
+    return dict.fromkeys(PARTS, np.zeros(len(lmp))) | {"energy": energy, "other": other}
 
 
 def load_only(sensitivities: RoledOptimum) -> np.ndarray:
     """Return the part of each price from the rows, other than the network's, that hold demand."""
     kkt, duals = sensitivities.kkt, sensitivities.duals * ~sensitivities.network
-    found = -(kkt.jacobian.T @ duals)[sensitivities.demand]
+    found = -(kkt.transposed @ duals)[sensitivities.demand]
     return np.where(abs(found) > kkt.noise, found, 0.0)
-
-
-def _without_noise(parts: dict[str, np.ndarray], noise: float) -> dict[str, np.ndarray]:
-    small = {part: np.where(abs(parts[part]) < noise / 1e3, 0.0, parts[part]) for part in PARTS[1:]}
-    return {"energy": parts["energy"], **small}

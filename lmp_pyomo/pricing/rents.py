@@ -11,10 +11,10 @@ from lmp_pyomo.compiler.matrix_form import PENALTY
 from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.network import unit_costs
 from lmp_pyomo.network.costs import link_marginal_costs
+from lmp_pyomo.pricing.findings import Columns
 from lmp_pyomo.pricing.sensitivities import Sensitivities
 from lmp_pyomo.pricing.shadow_prices import ShadowPrices
 
-Columns = dict[str, np.ndarray]  # of a result's table, for its live rows
 Tables = dict[str, Columns]
 
 

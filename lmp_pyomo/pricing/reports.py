@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 import pyomo.environ as pyo
@@ -15,13 +17,28 @@ from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.result_data import RESERVED
 from lmp_pyomo.solvers.solution import Solution
 
-Reported = tuple[dict[str, pd.DataFrame], list[Note]]
+
+@dataclass
+class Report:
+    """What a Block's add-ons say. `given` has each table's file and columns, by its name."""
+
+    given: dict[str, tuple[Path, object]]
+    notes: list[Note]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {}
+        for name, (path, columns) in self.given.items():
+            with errors_located_in(path):
+                table = pd.DataFrame(columns).reset_index(drop=True)
+                floats = table.select_dtypes(float).columns
+                tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
+        return tables
 
 
 def addon_reports(
     solution: Solution, blocks: list[pyo.Block], hours: float = 1.0
-) -> Iterator[Reported]:
-    """Call each add-on's `report`, and yield each period's tables by name, and its notes.
+) -> Iterator[Report]:
+    """Call each add-on's `report`, and yield what they say of each period.
 
     The objective counts each period's cost `hours` times.
     """
@@ -38,18 +55,17 @@ def addon_reports(
     return (_report(block, dual) for block in blocks)
 
 
-def _report(block: pyo.Block, dual: Callable[[ConstraintData], float]) -> Reported:
-    addons = model_info(block).addons
-    tables: dict[str, pd.DataFrame] = {}
-    notes: list[Note] = []
+def _report(block: pyo.Block, dual: Callable[[ConstraintData], float]) -> Report:
+    addons, report = model_info(block).addons, Report({}, [])
     for file in (addon.file for addon in addons if "report" in addon.file.names):
         with errors_located_in(file.path):
             found = dict(file.names["report"](block, dual))
-            notes += [Note(str(text)) for text in found.pop("notes", [])]
+            report.notes += [Note(str(text)) for text in found.pop("notes", [])]
             for name, columns in found.items():
-                if name in (*RESERVED, *tables) or not (name.isidentifier() and len(name) < 32):
+                if name in (*RESERVED, *report.given) or not (
+                    name.isidentifier() and len(name) < 32
+                ):
                     raise ModelError(f"{file.path}: {name!r} is taken, or cannot name a table")
-                table = pd.DataFrame(columns).reset_index(drop=True)
-                floats = table.select_dtypes(float).columns
-                tables[name] = table.assign(**{str(c): table[c] + 0.0 for c in floats})
-    return tables, notes + [note for addon in addons for note in addon.notes(block)]
+                report.given[name] = file.path, columns
+    report.notes += [note for addon in addons for note in addon.notes(block)]
+    return report

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from copy import copy
 from itertools import compress, repeat
 
 import numpy as np
@@ -13,6 +14,7 @@ from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import ComponentIndex
 from lmp_pyomo.compiler.matrix_form import FIRST, PENALTY
 from lmp_pyomo.errors import ModelError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.modeling.model_info import model_info, name_within, stock_values
 from lmp_pyomo.modeling.roles import role_members
@@ -23,6 +25,14 @@ Masks = tuple[np.ndarray, np.ndarray]  # of rows, and of columns
 PARTICIPANTS = {"p": "generator", "served": "bid", "link_flow": "link"}  # by what each trades
 
 
+def _structure(solution: Solution) -> bytes:
+    """Return all that the roles of the rows and columns depend on, beside the model's structure."""
+    arrays, jacobian = solution.arrays, solution.jacobian
+    masks = [solution.problem.omitted_rows, arrays.row_lower == arrays.row_upper]
+    masks += [solution.slopes.singular, jacobian.data[jacobian.indptr[FIRST] :] != 0]
+    return b"".join([mask.tobytes() for mask in masks])
+
+
 class RoledOptimum:
     """The optimality conditions of a solved model, with the roles that its periods give them.
 
@@ -31,26 +41,27 @@ class RoledOptimum:
     """
 
     def __init__(self, solution: Solution, blocks: list[pyo.Block], weights: np.ndarray) -> None:
-        grid, arrays, size = model_info(blocks[0]).grid, solution.arrays, abs(solution.jacobian)
+        grid, arrays, slopes = model_info(blocks[0]).grid, solution.arrays, solution.slopes
         self.kkt, self.islands, self.weights = solution.kkt(), grid.repeated(len(blocks)), weights
+        self._structure = _structure(solution)
         demands = [v for block in blocks for v in pyomo_access.members(block.demand).values()]
         self.demand = solution.compiled.columns(demands)
         for v in compress(demands, self.demand < 0):
             raise ModelError(
                 f"no active constraint holds {v.name}, so bus {v.index()} has no price"
             )
-        for v in compress(demands, solution.slopes.singular[self.demand]):
+        for v in compress(demands, slopes.singular[self.demand]):
             raise ModelError(
                 f"a term has no derivative in {v.name}, so bus {v.index()} has no price"
             )
 
         network = self._with_role(solution, blocks, "network")[0] & ~self.kkt.omitted_rows
         # An equation that took the place of a bus's balance is a network row too.
-        unbalanced = size[:, self.demand].T @ network == 0
-        network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        unbalanced = mask_of(len(solution.x), self.demand) & (slopes.size_transposed @ network == 0)
+        network |= (slopes.size @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
         self.network = network
         state = self._with_role(solution, blocks, "state")[1]
-        self.state = np.flatnonzero(state & (size.T @ network > 0))
+        self.state = np.flatnonzero(state & (slopes.size_transposed @ network > 0))
 
         # The rows and the columns whose multipliers go in each part that comes from limits.
         self.limits: dict[str, Masks] = {}
@@ -77,7 +88,9 @@ class RoledOptimum:
     @property
     def duals(self) -> np.ndarray:
         """The dual of each row, with -1 for the objective: reduced costs are -duals @ jacobian."""
-        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.kkt.y)
+        duals = self.kkt.y.copy()
+        duals[:FIRST] = -1.0
+        return duals
 
 
 class Sensitivities(RoledOptimum):
@@ -89,6 +102,17 @@ class Sensitivities(RoledOptimum):
         self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
         self.grid, self.linearised = info.grid, info.formulation.linearises_ac
         self.components = {name_within(block, name): index for name, index in every.items()}
+
+    def moved_to(
+        self, solution: Solution, weights: np.ndarray, loss_shares: np.ndarray | None
+    ) -> Sensitivities | None:
+        """Return the like of this for another solution, or None if its roles may differ."""
+        is_alike = solution.arrays.layout is self.kkt.arrays.layout
+        if not (is_alike and _structure(solution) == self._structure):
+            return None
+        moved = copy(self)
+        moved.kkt, moved.weights, moved.loss_shares = solution.kkt(), weights, loss_shares
+        return moved
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
         """Return the rows or the columns of a stock component.

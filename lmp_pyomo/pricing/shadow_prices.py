@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import FLOWS, label
 from lmp_pyomo.pricing.decomposition import Decomposition
 from lmp_pyomo.pricing.sensitivities import Sensitivities
@@ -15,16 +20,25 @@ from lmp_pyomo.pricing.sensitivities import Sensitivities
 class ShadowPrices:
     """Arrays by live branch. `rows` and `bounds` mask the rows and columns that they stand for.
 
-    `unplaced` names the other limits, and `others` is what they charge for a MW of forward flow.
+    `sides` has, by the position of each branch that binds, 1 for forward and -1 for reverse.
+    `other_rows` masks the other congestion limits, and `unplaced` names those that have no report.
     """
 
     shadow_price: np.ndarray
-    direction: np.ndarray
+    sides: dict[int, int]
     rating: np.ndarray
-    others: np.ndarray
     rows: np.ndarray
+    other_rows: np.ndarray
     bounds: np.ndarray
     unplaced: list[str]
+
+
+class _Row(NamedTuple):
+    name: str
+    key: Hashable
+    branch: int  # the position of the one branch whose flows it holds, or -1
+    entries: np.ndarray  # its places in the Jacobian
+    flows: np.ndarray | None  # for each of that branch's four flows, the mask of its entry
 
 
 def _keyed(point: Sensitivities) -> dict[int, int]:
@@ -37,65 +51,84 @@ def _keyed(point: Sensitivities) -> dict[int, int]:
     return {row: where[k] for k, row in firsts if k in where}
 
 
-def shadow_prices(point: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
-    """Give each branch the multipliers of the congestion limits that hold its flow alone."""
-    kkt, index = point.kkt, point.grid.branches.index
-    y, x, keyed = kkt.y, np.append(kkt.x, 0.0), _keyed(point)
-    columns = np.array([point.positions(name, index) for name in FLOWS])
-    branch_of = np.full(len(x), -1)
-    branch_of[columns] = np.arange(len(index))
-    rating, price, push = np.full(len(index), np.inf), np.zeros(len(index)), np.zeros(len(index))
-    rating[list(keyed.values())] = np.fmin(ratings, np.inf)[list(keyed.values())]
+class BranchLimits:
+    """The congestion limits of a model, and the branch whose flow each column is."""
 
-    limits = point.limits["congestion"][0].copy()
-    limits[point.positions("line_limit")], limits[point.positions("angle_limit")] = True, False
-    placed, unplaced, noise = np.zeros(len(y), bool), [], kkt.noise
+    def __init__(self, point: Sensitivities) -> None:
+        index, self._keyed = point.grid.branches.index, _keyed(point)
+        self._columns = np.array([point.positions(name, index) for name in FLOWS]).T
+        self._branch_of = branch_of = np.full(len(point.kkt.x) + 1, -1)
+        branch_of[self._columns] = np.arange(len(index))[:, None]
+        self._rated = mask_of(len(index), np.array(list(self._keyed.values())))
+        self._rows = rows = point.limits["congestion"][0].copy()
+        rows[point.positions("line_limit")], rows[point.positions("angle_limit")] = True, False
+        self._bounds = point.limits["congestion"][1] & (branch_of[:-1] >= 0)
+        self._is_state = mask_of(len(point.kkt.x), point.state)
+        self._known: dict[int, _Row] = {}
 
-    def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
-        """Credit a limit's multiplier to branch k. `room` is its bound less its value."""
-        size = np.linalg.norm(slopes)
-        price[k] += abs(dual) * size
-        push[k] -= dual * (slopes[0] - slopes[2])
-        if abs(dual) * size > 100 * noise:  # the limit that it sets, whatever the data say
-            limit = -np.sign(dual) * (slopes @ x[columns[:, k]] + room) / size
-            rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
+    def _learn(self, point: Sensitivities, rows: np.ndarray) -> None:
+        """Find the name of each row in a mask, and the branch whose flows alone it holds."""
+        jacobian = point.kkt.jacobian
+        for row, (name, key) in point.named(True, rows).items():
+            entries = np.arange(jacobian.indptr[row], jacobian.indptr[row + 1])
+            entries = entries[jacobian.data[entries] != 0]
+            columns = jacobian.indices[entries]
+            held = set(self._branch_of[columns[self._is_state[columns]]].tolist())
+            k = held.pop() if len(held) == 1 else -1
+            flows = self._columns[k][:, None] == columns if k >= 0 else None
+            self._known[row] = _Row(name, key, k, entries, flows)
 
-    binding = limits & (abs(y) * kkt.row_magnitude > noise)
-    for row, (name, key) in point.named(True, binding).items():
-        if name in point.phrases:  # an add-on reports its own limits
-            continue
-        gradient = np.append(kkt.jacobian[[row]].toarray()[0], 0.0)
-        held = set(branch_of[point.state[gradient[point.state] != 0]].tolist())
-        if len(held) == 1 and -1 not in held:
-            k = held.pop()
-            slopes = gradient[columns[:, k]]
-        elif name != "line_limit" and "line_limit" in point.components:
-            continue  # a limit on several branches together
-        else:
-            full = np.flatnonzero(abs(abs(x[columns[0]]) - ratings) < 1e-3).tolist()
-            k, slope = _equivalent(
-                point, row, columns[0], [keyed[row], *full] if row in keyed else full
-            )
-            slopes = np.array([slope, 0.0, 0.0, 0.0])
-        if not slopes.any():
-            unplaced += [label(name, key)] * bool(
-                abs(y[row]) * kkt.row_magnitude[row] > 100 * noise
-            )
-            continue
-        placed[row] = True
-        bound = (kkt.arrays.row_lower if y[row] > 0 else kkt.arrays.row_upper)[row]
-        place(k, y[row], slopes, bound - kkt.values[row])
-    bounds = point.limits["congestion"][1] & (branch_of[:-1] >= 0) & kkt.columns.active
-    for column in np.flatnonzero(bounds):
-        k, dual = branch_of[column], kkt.z[column]
-        bound = (kkt.arrays.lower if dual > 0 else kkt.arrays.upper)[column]
-        if np.isfinite(bound):
-            place(k, dual, 1.0 * (columns[:, k] == column), bound - x[column])
-    price[price <= noise] = 0.0
-    direction = np.where(price > 0, np.where(push >= 0, "forward", "reverse"), "")
-    others = np.append(-(kkt.jacobian.T @ (y * (limits & ~placed))), 0.0)[columns[0]]
-    others = np.where(abs(others) > noise / 1e3, others, 0.0)
-    return ShadowPrices(price, direction, rating, others, placed, bounds, unplaced)
+    def priced(self, point: Sensitivities, ratings: np.ndarray) -> ShadowPrices:
+        """Give each branch the multipliers of the congestion limits that hold its flow alone."""
+        kkt, arrays, columns = point.kkt, point.kkt.arrays, self._columns
+        y, x, noise = kkt.y, np.concatenate([kkt.x, [0.0]]), kkt.noise
+        rating, price = (
+            np.where(self._rated, np.fmin(ratings, np.inf), np.inf),
+            np.zeros(len(ratings)),
+        )
+        placed, unplaced, push = np.zeros(len(y), bool), [], defaultdict[int, float](float)
+
+        def place(k: int, dual: float, slopes: np.ndarray, room: float) -> None:
+            """Credit a limit's multiplier to branch k. `room` is its bound less its value."""
+            size = math.sqrt(slopes @ slopes)
+            price[k] += abs(dual) * size
+            push[k] -= dual * (slopes[0] - slopes[2])
+            if abs(dual) * size > 100 * noise:  # the limit that it sets, whatever the data say
+                limit = math.copysign(1, -dual) * (slopes @ x[columns[k]] + room) / size
+                rating[k] = ratings[k] if abs(limit - ratings[k]) <= 1e-3 else limit
+
+        binding = self._rows & (abs(y) * kkt.row_magnitude > noise)
+        if not self._known.keys() >= set(rows := binding.nonzero()[0].tolist()):
+            self._learn(point, binding)
+        for row in rows:
+            name, key, k, entries, flows = self._known[row]
+            if name in point.phrases:  # an add-on reports its own limits
+                continue
+            if flows is not None:
+                slopes = flows @ kkt.jacobian.data[entries]
+            elif name != "line_limit" and "line_limit" in point.components:
+                continue  # a limit on several branches together
+            else:
+                full = np.flatnonzero(abs(abs(x[columns[:, 0]]) - ratings) < 1e-3).tolist()
+                own = [self._keyed[row]] if row in self._keyed else []
+                k, slope = _equivalent(point, row, columns[:, 0], own + full)
+                slopes = np.array([slope, 0.0, 0.0, 0.0])
+            if not np.count_nonzero(slopes):
+                is_large = abs(y[row]) * kkt.row_magnitude[row] > 100 * noise
+                unplaced += [label(name, key)] * bool(is_large)
+                continue
+            placed[row] = True
+            bound = (arrays.row_lower if y[row] > 0 else arrays.row_upper)[row]
+            place(k, y[row], slopes, bound - kkt.values[row])
+        bounds = self._bounds & kkt.columns.active
+        for column in bounds.nonzero()[0]:
+            k, dual = self._branch_of[column], kkt.z[column]
+            bound = (arrays.lower if dual > 0 else arrays.upper)[column]
+            if np.isfinite(bound):
+                place(k, dual, 1.0 * (columns[k] == column), bound - x[column])
+        price[price <= noise] = 0.0
+        sides = {k: 1 if push[k] >= 0 else -1 for k in sorted(push) if price[k]}
+        return ShadowPrices(price, sides, rating, placed, self._rows & ~placed, bounds, unplaced)
 
 
 def _equivalent(

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.linalg import factorised, matched
 from lmp_pyomo.solvers.kkt import NOISE, KktPoint, KktSystem
+from lmp_pyomo.sparsity import Submatrix
 
 _UNBOUNDED = highspy.HighsModelStatus.kUnbounded, highspy.HighsModelStatus.kUnboundedOrInfeasible
 
@@ -43,6 +44,41 @@ def are_independent(matrix: sp.csr_array, quick: bool) -> bool:
     return bool(np.linalg.norm(factors.solve(probes)) < 1e7)
 
 
+def _binding_part(kkt: KktPoint) -> sp.csr_array:
+    """Return the scaled Jacobian of the rows that bind, in the columns that are not at a bound."""
+    rows, columns = kkt.rows.active.nonzero()[0], (~kkt.columns.active).nonzero()[0]
+    part = Submatrix(kkt.arrays.layout.jacobian, rows, columns)
+    by_row, by_column = 1 / kkt.row_magnitude[rows], kkt.magnitude[columns]
+    return part.pattern.pruned(part.scaled(kkt.jacobian.data, by_row, by_column))
+
+
+class DualFaces:
+    """For optima whose Jacobians have their zeros in the same places. Binding sets recur."""
+
+    MOST = 256  # sets that are remembered
+
+    def __init__(self) -> None:
+        self._independent: dict[bool, set[bytes]] = {True: set(), False: set()}  # by `quick`
+        self._numbers = b""
+
+    def at(self, kkt: KktPoint, quick: bool) -> DualFace | None:
+        """Return the face of an optimum, or None if its multipliers are surely unique."""
+        known = self._independent[quick]
+        if not quick:
+            last, self._numbers = (
+                self._numbers,
+                kkt.coefficients.tobytes() + kkt.magnitude.tobytes(),
+            )
+        if len(known) == self.MOST or (not quick and last != self._numbers):
+            known.clear()
+        if (key := kkt.rows.active.tobytes() + kkt.columns.active.tobytes()) in known:
+            return None
+        if kkt.rows.active.any() and not are_independent(_binding_part(kkt), quick):
+            return DualFace(kkt, quick)
+        known.add(key)
+        return None
+
+
 class DualFace:
     """The set of multipliers that are valid at an optimum, in `size` free coordinates `t`.
 
@@ -52,8 +88,7 @@ class DualFace:
 
     def __init__(self, kkt: KktPoint, quick: bool = False) -> None:
         rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
-        active = np.flatnonzero(rows.active)
-        matrix = jacobian[active][:, np.flatnonzero(~columns.active)]
+        active, matrix = np.flatnonzero(rows.active), _binding_part(kkt)
         independent = not len(active) or are_independent(matrix, quick)
         basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
         self.size = basis.shape[1]

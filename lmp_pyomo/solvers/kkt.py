@@ -107,6 +107,16 @@ class KktPoint:
         )
 
     @cached_property
+    def transposed(self) -> sp.csc_array:
+        """The Jacobian's transpose."""
+        return self.arrays.layout.jacobian.transposed(self.jacobian.data)
+
+    @property
+    def coefficients(self) -> np.ndarray:
+        """The entries of the Jacobian in the constraints, without those of the objective."""
+        return self.jacobian.data[self.jacobian.indptr[FIRST] :]
+
+    @cached_property
     def scaled_jacobian(self) -> sp.csr_array:
         return scaled(self.jacobian, 1 / self.row_magnitude, self.magnitude)
 

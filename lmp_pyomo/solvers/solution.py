@@ -163,9 +163,7 @@ class Solution:
         """Give each variable that is not fixed its value in this solution."""
         variables = self.compiled.variables
         moving = ~np.frombuffer(bytes(pyomo_access.declared(variables, "fixed")), bool)
-        pyomo_access.set_values(
-            compress(variables, moving.tolist()), self._within[moving].tolist()
-        )
+        pyomo_access.set_values(compress(variables, moving.tolist()), self._within[moving].tolist())
 
     def store_duals(self) -> None:
         """Fill the suffixes `dual` and `rc`, in the sense of the model's objective."""

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 
 from lmp_pyomo.arguments import is_number, is_whole, require
 from lmp_pyomo.batch.inputs import IMPEDANCES, TABLES, Input, impossible
-from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob, BatchResults
+from lmp_pyomo.batch.job import SOLVED, BatchJob, BatchResults
 from lmp_pyomo.batch.runner import BatchRunner
 from lmp_pyomo.batch.sizes import check_uncertain
 from lmp_pyomo.call_checks import check_call

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.inputs import Input
-from lmp_pyomo.batch.repeated_solves import SOLVED, BatchJob
+from lmp_pyomo.batch.job import BY_BUS, SOLVED, BatchJob
 from lmp_pyomo.batch.runner import BatchRunner
 from lmp_pyomo.batch.sizes import check_periods
 from lmp_pyomo.call_checks import check_call
@@ -28,7 +28,6 @@ from lmp_pyomo.files.period_labels import as_column, with_periods
 from lmp_pyomo.keywords import SolveKeywords, showing
 from lmp_pyomo.modeling.model_info import loads
 from lmp_pyomo.pricing.binding_limits import by_period
-from lmp_pyomo.pricing.fast_extraction import BY_BUS
 from lmp_pyomo.pricing.result_data import title_of
 from lmp_pyomo.report import Exported, Report, Section, lacking
 from lmp_pyomo.studies import series_saving

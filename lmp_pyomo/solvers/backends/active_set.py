@@ -166,7 +166,7 @@ class _Search:
         for _ in range(LEAPS):
             position = position + limits.direction(self._saddle, residual)
             crossed = limits.crossed(position)
-            if not (changes := np.count_nonzero(crossed)):
+            if not (changes := int(np.count_nonzero(crossed))):
                 self._position = position
                 return True
             if changes >= count + 2 or not abs(position).max() < 1e3 * (

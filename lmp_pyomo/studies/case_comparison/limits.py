@@ -13,7 +13,7 @@ from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.modeling.model_info import model_info
 from lmp_pyomo.pricing.binding_limits import CONSTRAINTS, binding_limits
 from lmp_pyomo.pricing.result_data import ResultData
-from lmp_pyomo.pricing.shadow_prices import shadow_prices
+from lmp_pyomo.pricing.shadow_prices import BranchLimits
 from lmp_pyomo.studies.case_comparison.elements import IN, KINDS, MISSING, described
 
 STARTS, STOPS, REVERSES, STAYS = CHANGES = "starts", "stops", "reverses", "stays"
@@ -106,7 +106,7 @@ def _constraints(result: ResultData, model: pyo.Block) -> Iterator[Bound]:
     kkt, ratings = point.kkt, result.branches.loc[point.grid.branches.index, "rating_mw"]
     passed = info.names | (info.addon_names & CONSTRAINTS.keys())
     strong = abs(kkt.y) * kkt.row_magnitude > 10 * kkt.noise
-    strong &= ~point.network & ~shadow_prices(point, ratings.to_numpy()).rows
+    strong &= ~point.network & ~BranchLimits(point).priced(point, ratings.to_numpy()).rows
     for row, (name, key) in point.named(True, strong).items():
         if name in point.components and name not in passed:
             equation = kkt.arrays.row_lower[row] == kkt.arrays.row_upper[row]

@@ -221,9 +221,9 @@ class Reading:
         by_name: dict[str, dict[int, pd.DataFrame]] = defaultdict(dict)
         self.period_notes: list[list[Note]] = []
         reports = addon_reports(self._solution, self.blocks, self.hours)
-        for t, (tables, notes) in enumerate(reports):
-            findings = clearing.dispatch.findings[t]
-            tables |= {"violations": findings.violations} if len(findings.violations) else {}
+        for t, report in enumerate(reports):
+            tables, notes, findings = report.tables(), report.notes, clearing.dispatch.findings[t]
+            tables |= {"violations": findings.violations} if findings.breaches else {}
             for name, table in tables.items():
                 by_name[name][t] = table
             self.period_notes.append([*notes, *findings.notes, *notes_on_edits(self.blocks[t])])
