@@ -14,12 +14,13 @@ from lmp_pyomo import errors
 from lmp_pyomo.batch.inputs import IMPEDANCES, Input, Setter
 from lmp_pyomo.batch.job import BY_BUS, SOLVED, BatchJob, BatchResults, SolveReport
 from lmp_pyomo.clearing.row_generation import is_lazy
-from lmp_pyomo.clearing.run import Reading, Run
+from lmp_pyomo.clearing.run import Cleared, Reading, Run
 from lmp_pyomo.compiler.snapshot import Snapshot
 from lmp_pyomo.network import reference_weights
 from lmp_pyomo.pricing.binding_limits import binding_at
 from lmp_pyomo.pricing.sensitivities import Limit, Sensitivities
 from lmp_pyomo.solvers.scaled_problem import Deadline
+from lmp_pyomo.solvers.selection import FAILURES, FINAL
 from lmp_pyomo.solving import method_of
 
 # What fails one row and no other; any other error would fail them all, and is raised.
@@ -103,7 +104,7 @@ class Repeater:
 
     def _take(self, model: pyo.Block, inputs: list[Input]) -> None:
         self._run, self._start = Run([model], self._job.settings, self._deadline), None
-        self._setter = Setter(model, inputs)
+        self._run.carries, self._setter = True, Setter(model, inputs)
         self._words: dict[Limit, str] = {}
 
     def _solve(self, values: np.ndarray) -> Reading:
@@ -124,7 +125,19 @@ class Repeater:
         run.diagnoses = self._diagnoses
         if self._by_load:
             period.weights = reference_weights(period.grid, job.settings.reference)
-        return run.read(self._driver(run, job.settings.options))[0]
+        return run.read(self._cleared())[0]
+
+    def _cleared(self) -> Cleared:
+        """Run the method. A failure counts only from the start that a fresh solve would have."""
+        run, options = self._run, self._job.settings.options
+        if run.carried is not None:
+            try:
+                return self._driver(run, options)
+            except FINAL:
+                raise
+            except FAILURES:
+                run.carried, run.clearings = None, []
+        return self._driver(run, options)
 
     def _write_numbers(self, reading: Reading, numbers: dict[str, np.ndarray], n: int) -> None:
         """Fill line `n` of each array, in which an element that takes no part has 0, or NaN."""

@@ -69,10 +69,14 @@ class Linearisation:
         self._rated = grid.branches.index.get_indexer(list(block.RATED))
         self._shift = np.radians(grid.branches["shift_deg"].to_numpy())
         self._losses = list(block.series_loss.values())
-        self._ends = [(k, end) for k in period.branches for end in ("from", "to")]
+        limits, equations = (
+            dict((block.component(name) or {}).items()) for name in ("line_limit", "loss_equation")
+        )
+        self._limits = [limits.get((k, end)) for k in period.branches for end in ("from", "to")]
+        self._loss_equations = list(map(equations.get, period.branches))
 
     def restart(self) -> None:
-        pass
+        """Do nothing, as `refresh` leaves no trace of an earlier solve."""
 
     def refresh(self) -> None:
         """Read the data that a user or a study may have changed since the last solve."""
@@ -142,15 +146,10 @@ class Linearisation:
 
     def multipliers(self, solution: Solution, level: float) -> Multipliers:
         """Read a clearing's duals. A constraint that an edit has removed has none."""
-        block, duals = self._period.block, np.append(abs(solution.merged_duals()), 0.0)
-
-        def of(name: str, keys: list[int] | list[tuple[int, str]]) -> np.ndarray:
-            members = dict((block.component(name) or {}).items())
-            return duals[solution.compiled.rows(map(members.get, keys))]
-
-        limits = of("line_limit", self._ends).reshape(-1, 2)
+        duals, rows = np.append(abs(solution.merged_duals()), 0.0), solution.compiled.rows
+        limits = duals[rows(self._limits)].reshape(-1, 2)
         limits[limits < 1e-6 * level] = 0.0
-        return Multipliers(level, of("loss_equation", self._period.branches), limits)
+        return Multipliers(level, duals[rows(self._loss_equations)], limits)
 
     def profitable_losses(self, solution: Solution, prices: np.ndarray, level: float) -> np.ndarray:
         """Mask the branches whose losses lower the cost, as the `prices` there are negative."""

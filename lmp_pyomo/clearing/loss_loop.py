@@ -10,6 +10,7 @@ import numpy as np
 from lmp_pyomo.clearing.fixed_point import Iterates, LoopOptions, Point, iterate_to_fixed_point
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Run
+from lmp_pyomo.compiler.pyomo_access import members
 from lmp_pyomo.errors import ConvergenceError
 from lmp_pyomo.modeling.model_info import place
 from lmp_pyomo.solvers.solution import Solution
@@ -36,6 +37,14 @@ class Estimate:
 Estimator = Callable[[Point], Estimate]
 
 
+@dataclass
+class _Ending:
+    """The estimates at which a loop settled, with those of its damping if it needed that."""
+
+    parameters: dict[str, np.ndarray]
+    damped: bool
+
+
 class _LossIterates(Iterates):
     """The points of one period, and its `damping` term, which is zero at a fixed point."""
 
@@ -47,6 +56,15 @@ class _LossIterates(Iterates):
         self._last_change = self._least_change = np.inf
         period.values("damping", [])
         period.estimate(stiffness=np.zeros(len(period.branches)), inertia=np.zeros(1))
+
+    def start_from(self, ending: _Ending) -> None:
+        self.period.estimate(**ending.parameters)
+        self.damped = ending.damped
+
+    def ending(self) -> _Ending:
+        curvature = ("stiffness", "last_flow") if self.damped else ()
+        damping = {name: self.period.info.estimates[name] for name in curvature}
+        return _Ending(self.estimate.parameters | damping, self.damped)
 
     def advance(self, solution: Solution) -> None:
         """Estimate at the new point or, if that fails, part of the way toward it."""
@@ -96,12 +114,13 @@ class _LossIterates(Iterates):
                 self._inertia = float(np.clip(10 * self._inertia, *INERTIA))
             self._least_change = min(change, self._least_change)
         # Damping makes an LP quadratic, and so slower; a clearing that already is loses nothing.
-        gain = 4 if solution.arrays.objective_hessian(solution.x).count_nonzero() else 2
-        self.damped = self.damped or self.step < 1 or change > self._last_change / gain
+        if not self.damped:
+            gain = 4 if solution.arrays.objective_hessian(solution.x).data.any() else 2
+            self.damped = self.step < 1 or change > self._last_change / gain
         self._last_change = change
         if self.damped and self._anchor:
             # Losses are bought where the shares put them, so that price gives Newton's step.
-            prices = solution.reduced_costs(list(period.block.demand.values()))
+            prices = solution.reduced_costs(members(period.block.demand).values())
             shares = period.info.estimates.get("loss_share", period.weights)
             price = abs(grid.sum_by_island(prices * shares))
             mean = grid.sum_by_island(abs(prices)) / grid.sum_by_island(np.ones(len(prices)))
@@ -118,5 +137,10 @@ def iterate_losses(run: Run, estimators: Sequence[Estimator], options: LoopOptio
     """Clear the market until no period's dispatch moves, with one estimator for each period."""
     pairs = zip(run.periods, estimators, strict=True)
     periods = [_LossIterates(period, options, estimator) for period, estimator in pairs]
+    if isinstance(run.carried, _Ending):
+        periods[0].start_from(run.carried)
     damping = sum(period.block.damping for period in run.periods)
-    return iterate_to_fixed_point(run, periods, options, lambda: run.clear(damping))
+    solution = iterate_to_fixed_point(run, periods, options, lambda: run.clear(damping))
+    if run.carries and options.stabilize:
+        run.carried = periods[0].ending()
+    return solution

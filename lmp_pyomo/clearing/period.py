@@ -14,7 +14,7 @@ from lmp_pyomo.compiler.values import BlockValues
 from lmp_pyomo.errors import ModelError
 from lmp_pyomo.modeling.edit_checks import notes_on_edits
 from lmp_pyomo.modeling.model_info import model_info
-from lmp_pyomo.network import Grid, Reference, reference_weights
+from lmp_pyomo.network import Grid, Reference, ShiftFactors, reference_weights
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.prices import Pricer
 from lmp_pyomo.solvers.solution import Solution
@@ -40,6 +40,11 @@ class Period:
     @property
     def grid(self) -> Grid:
         return self.info.grid
+
+    @cached_property
+    def shift_factors(self) -> ShiftFactors:
+        """They last, as a study builds a new model whenever it changes an impedance."""
+        return ShiftFactors(self.grid)
 
     @cached_property
     def pricer(self) -> Pricer:

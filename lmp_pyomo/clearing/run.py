@@ -74,6 +74,9 @@ class Run:
         self.solvers: dict[str, None] = {}  # the names of those that were used, in order
         self.clearings: list[dict[str, float]] = []
         self.diagnoses = True  # whether the cause of an infeasibility is wanted
+        # In a study, a loop leaves here where it ended, and the next period's starts from there.
+        self.carries = False
+        self.carried: object = None
         self._kept: dict[Hashable, Kept] = {}
         self._relaxes_integers = False
         for block in blocks:
@@ -96,6 +99,7 @@ class Run:
 
     def restart(self) -> None:
         """Keep what is compiled, but let no earlier solve have a bearing on the next."""
+        self.carried = None
         for one in [*self._kept.values(), *filter(None, [self.solver])]:
             one.restart()
 
@@ -138,6 +142,8 @@ class Run:
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except (InfeasibleError, ConvergenceError) as error:
+            if self.carried is not None:  # the study tries again from nothing
+                raise
             if isinstance(error, InfeasibleError) and not self.diagnoses:
                 raise InfeasibleError("infeasible") from None
             message = diagnose(blocks, self.solver_for, error)

@@ -46,8 +46,10 @@ class BlockValues:
         known = self._known.get(name)
         if known is None or not (known[0] is keys or known[0] == keys):
             component = self._block.component(name)
-            if component is None or not keys or _has_default(component):
+            if component is None or _has_default(component):
                 return required_values(self._block, name, keys)
+            if not len(keys):
+                return np.zeros(0)
             members = objects(map(pyomo_access.members(component).get, keys))
             known = self._known[name] = keys, Formulas([members])
         return known[1].values()

@@ -11,7 +11,7 @@ from lmp_pyomo.clearing.options import BY_BUS, ByElement, Kind, Options, is_numb
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import LmpWarning, UsageError
-from lmp_pyomo.network import Grid, ShiftFactors, aligned
+from lmp_pyomo.network import Grid, aligned
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.findings import Findings
 
@@ -64,7 +64,7 @@ def _linearise(period: Period, options: LinearLossOptions) -> None:
         shares = grid.shares(grid.split_to_ends(grid.resistance * flows**2), period.weights)
     else:
         shares = checked_shares(grid, options.loss_shares)
-    share_flow = ShiftFactors(grid).flows(shares, period.weights)
+    share_flow = period.shift_factors.flows(shares, period.weights)
     period.estimate(reference_flow=flows, loss_share=shares, share_flow=share_flow)
 
 

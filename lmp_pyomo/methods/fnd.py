@@ -8,7 +8,6 @@ from lmp_pyomo.clearing.fixed_point import LoopOptions, Point
 from lmp_pyomo.clearing.loss_loop import Estimate, Estimator, iterate_losses
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
-from lmp_pyomo.network import ShiftFactors
 from lmp_pyomo.pricing.findings import Findings
 
 
@@ -19,7 +18,8 @@ def fnd(run: Run, options: LoopOptions) -> Cleared:
 
 def _estimator(period: Period) -> Estimator:
     """Start the period without losses, and return the function that estimates them."""
-    grid, factors, weights = period.grid, ShiftFactors(period.grid), period.weights
+    grid, weights, resistance = period.grid, period.weights, period.grid.resistance
+    factors = period.shift_factors
     none = np.zeros(len(period.buses))
     period.estimate(
         loss_factor=none, loss_offset=grid.sum_by_island(none), fnd=none, weight=weights
@@ -28,7 +28,7 @@ def _estimator(period: Period) -> Estimator:
     def estimate_at(point: Point) -> Estimate:
         losses = period.values("branch_loss", period.branches)
         # The source's equation 6 takes the injections without the fictitious demand.
-        slopes = 2 * grid.resistance * (factors.flows(point.injection, weights) + factors.loop_flow)
+        slopes = 2 * resistance * (factors.flows(point.injection, weights) + factors.loop_flow)
         loss_factor, demand = factors.weighted(slopes, weights), grid.split_to_ends(losses)
         # The source has no phase shifters; no injection accounts for their flow.
         offset = grid.sum_by_island(grid.split_to_ends(slopes * factors.loop_flow - losses))

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from lmp_pyomo.clearing.commitment_search import settle_integers
 from lmp_pyomo.clearing.fixed_point import Iterates, LoopOptions, Point, iterate_to_fixed_point
-from lmp_pyomo.clearing.linearisation import AcPoint, Linearisation, mean_offer
+from lmp_pyomo.clearing.linearisation import AcPoint, Linearisation, Multipliers, mean_offer
 from lmp_pyomo.clearing.options import Kind
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by_capacity
@@ -57,6 +57,11 @@ class IterativeAcOptions(PowerFlowOptions, LoopOptions):
             )
 
 
+class _Ending(NamedTuple):
+    point: AcPoint
+    multipliers: Multipliers
+
+
 class _AcIterates(Iterates):
     """The clearings of one period, and the tests that the last of them must pass."""
 
@@ -68,7 +73,9 @@ class _AcIterates(Iterates):
         self._offer = self._level = mean_offer(period)
         self.slack = Slack(period, self._offer)
         point, multipliers = self._linear.flat_start(self._offer)
-        if options.start is not None:
+        if isinstance(run.carried, _Ending):
+            point, multipliers = run.carried
+        elif options.start is not None:
             point, multipliers = self._linear.start_from(options.start, self._offer)
         self._linear.centre_on(point, multipliers, TIE_BREAKER[0])
         self._point: AcPoint = point
@@ -187,6 +194,12 @@ class _AcIterates(Iterates):
             )
         return False
 
+    def ending(self, solution: Solution) -> _Ending | None:
+        """Return where the next period may start: nowhere, if it may have several optima."""
+        if self.burning.any():
+            return None
+        return _Ending(self._point, self._linear.multipliers(solution, self._level))
+
     def is_settled(self) -> bool:
         return self._settled
 
@@ -243,6 +256,8 @@ def iterative_ac(run: Run, options: IterativeAcOptions) -> Cleared:
         return solution
 
     solution = settle_integers(solver, choose, converge)
+    if run.carries and options.stabilize and solution.integers is None:
+        run.carried = periods[0].ending(solution)
     notes = [Note(LOCAL_CHOICE)] * (solution.integers is not None)
     found = [
         Findings(notes=notes + [Note(NEGATIVE_PRICES)] * int(p.burning.any())) for p in periods

@@ -12,7 +12,6 @@ from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import ConvergenceError, LmpWarning
 from lmp_pyomo.modeling.model_info import loads
-from lmp_pyomo.network import ShiftFactors
 from lmp_pyomo.notes import Note
 from lmp_pyomo.pricing.findings import Findings
 
@@ -42,7 +41,9 @@ def _loss_factors(run: Run, period: Period, options: LossFactorOptions) -> Findi
         output = stored
     flow, other = PowerFlow(run, period, options, period.weights), "; try dispatch='dcopf'"
     try:
-        flow.solve(supply - load, output, ShiftFactors(grid).angles(supply - load, period.weights))
+        flow.solve(
+            supply - load, output, period.shift_factors.angles(supply - load, period.weights)
+        )
     except ConvergenceError as error:
         advice = other if dispatch == "stored" else "; try reference='load'"
         raise ConvergenceError(f"{error} at the {dispatch} dispatch{advice}") from error

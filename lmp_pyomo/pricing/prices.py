@@ -50,12 +50,14 @@ class Pricer:
         shares = None
         if "loss_share" in self._info.names and self._block.component("loss_share") is not None:
             shares = self._values.of("loss_share", self._buses)
-        point = self._point and self._point.moved_to(solution, weights, shares)
-        if point is None:
-            point = Sensitivities(solution, self._block, weights)
-            self._notes, self._faces = SolutionNotes(), DualFaces()
+        last = self._point
+        if (point := last and last.moved_to(solution, weights, shares)) is None:
+            point, last = Sensitivities(solution, self._block, weights), None
+            self._notes, self._free = SolutionNotes(), b""
             self._lines, self._decomposition = BranchLimits(point), Decomposition(point)
-            self._free = b""
+        if last is None or point.structure != last.structure:
+            self._faces = DualFaces()
+            self._lines.forget_rows()
         self._point = point
         self._decomposition.move_to(point)
         return point

@@ -19,6 +19,7 @@ from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.modeling.model_info import model_info, name_within, stock_values
 from lmp_pyomo.modeling.roles import role_members
 from lmp_pyomo.solvers.solution import Solution
+from lmp_pyomo.sparsity import same
 
 Limit = tuple[bool, int, bool]  # whether it is a row; its position; whether at its upper bound
 Masks = tuple[np.ndarray, np.ndarray]  # of rows, and of columns
@@ -26,7 +27,7 @@ PARTICIPANTS = {"p": "generator", "served": "bid", "link_flow": "link"}  # by wh
 
 
 def _structure(solution: Solution) -> bytes:
-    """Return all that the roles of the rows and columns depend on, beside the model's structure."""
+    """Say which rows count, which are equations, and where the Jacobian has zeros or no value."""
     arrays, jacobian = solution.arrays, solution.jacobian
     masks = [solution.problem.omitted_rows, arrays.row_lower == arrays.row_upper]
     masks += [solution.slopes.singular, jacobian.data[jacobian.indptr[FIRST] :] != 0]
@@ -41,9 +42,9 @@ class RoledOptimum:
     """
 
     def __init__(self, solution: Solution, blocks: list[pyo.Block], weights: np.ndarray) -> None:
-        grid, arrays, slopes = model_info(blocks[0]).grid, solution.arrays, solution.slopes
+        grid, slopes = model_info(blocks[0]).grid, solution.slopes
         self.kkt, self.islands, self.weights = solution.kkt(), grid.repeated(len(blocks)), weights
-        self._structure = _structure(solution)
+        self.structure = _structure(solution)
         demands = [v for block in blocks for v in pyomo_access.members(block.demand).values()]
         self.demand = solution.compiled.columns(demands)
         for v in compress(demands, self.demand < 0):
@@ -55,13 +56,12 @@ class RoledOptimum:
                 f"a term has no derivative in {v.name}, so bus {v.index()} has no price"
             )
 
-        network = self._with_role(solution, blocks, "network")[0] & ~self.kkt.omitted_rows
-        # An equation that took the place of a bus's balance is a network row too.
-        unbalanced = mask_of(len(solution.x), self.demand) & (slopes.size_transposed @ network == 0)
-        network |= (slopes.size @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        self._declared = (
+            self._with_role(solution, blocks, "network")[0],
+            self._with_role(solution, blocks, "state")[1],
+        )
+        network, self.state = self._network_and_state(solution)
         self.network = network
-        state = self._with_role(solution, blocks, "state")[1]
-        self.state = np.flatnonzero(state & (slopes.size_transposed @ network > 0))
 
         # The rows and the columns whose multipliers go in each part that comes from limits.
         self.limits: dict[str, Masks] = {}
@@ -73,6 +73,15 @@ class RoledOptimum:
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
         shares = [stock_values(block, "loss_share", block.BUSES) for block in blocks]
         self.loss_shares = None if shares[0] is None else np.array(shares).ravel()
+
+    def _network_and_state(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mask of the network's rows, and the columns of the state that they hold."""
+        arrays, slopes, (network, state) = solution.arrays, solution.slopes, self._declared
+        network = network & ~solution.problem.omitted_rows
+        # An equation that took the place of a bus's balance is a network row too.
+        unbalanced = mask_of(len(solution.x), self.demand) & (slopes.size_transposed @ network == 0)
+        network |= (slopes.size @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        return network, np.flatnonzero(state & (slopes.size_transposed @ network > 0))
 
     def _with_role(self, solution: Solution, blocks: list[pyo.Block], role: str) -> Masks:
         compiled = solution.compiled
@@ -107,10 +116,15 @@ class Sensitivities(RoledOptimum):
         self, solution: Solution, weights: np.ndarray, loss_shares: np.ndarray | None
     ) -> Sensitivities | None:
         """Return the like of this for another solution, or None if its roles may differ."""
-        is_alike = solution.arrays.layout is self.kkt.arrays.layout
-        if not (is_alike and _structure(solution) == self._structure):
+        if solution.arrays.layout is not self.kkt.arrays.layout:
             return None
         moved = copy(self)
+        moved.structure = _structure(solution)
+        if moved.structure != self.structure:
+            network, state = self._network_and_state(solution)
+            is_alike = same(network, self.network) and same(state, self.state)
+            if not is_alike or solution.slopes.singular.any():
+                return None
         moved.kkt, moved.weights, moved.loss_shares = solution.kkt(), weights, loss_shares
         return moved
 

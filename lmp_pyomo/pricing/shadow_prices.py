@@ -64,6 +64,10 @@ class BranchLimits:
         rows[point.positions("line_limit")], rows[point.positions("angle_limit")] = True, False
         self._bounds = point.limits["congestion"][1] & (branch_of[:-1] >= 0)
         self._is_state = mask_of(len(point.kkt.x), point.state)
+        self.forget_rows()
+
+    def forget_rows(self) -> None:
+        """Call this when the Jacobian has its zeros in other places."""
         self._known: dict[int, _Row] = {}
 
     def _learn(self, point: Sensitivities, rows: np.ndarray) -> None:

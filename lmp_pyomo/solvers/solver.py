@@ -13,7 +13,7 @@ from pyomo.core.base.constraint import ConstraintData
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.expression_nodes import Node
-from lmp_pyomo.compiler.matrix_form import MatrixForm
+from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
 from lmp_pyomo.compiler.tables import domains
 from lmp_pyomo.errors import InfeasibleError, ModelError
 from lmp_pyomo.linalg import mask_of
@@ -142,8 +142,10 @@ class Solver:
                 problem = last.moved_to(arrays)
             else:
                 problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
+            self._refuse_crossed_bounds(arrays)
+            if last is None or len(problem.idle) > FIRST:
+                self._refuse_idle_rows(problem)
             self._posed = problem if is_plain else None
-            self._refuse_contradictions(problem)
             return problem
 
         def fixed(x: np.ndarray) -> Solution:
@@ -227,9 +229,8 @@ class Solver:
         arrays = replace(problem.arrays, lower=lower, upper=upper, start=start, unset=False)
         return self._routes.best(problem.moved_to(arrays))
 
-    def _refuse_contradictions(self, problem: ScaledProblem) -> None:
-        """Raise for what no solver would see: crossed bounds, or a violated row of constants."""
-        arrays, compiled = problem.arrays, self.compiled
+    def _refuse_crossed_bounds(self, arrays: MatrixForm) -> None:
+        compiled = self.compiled
         for column in (arrays.lower > arrays.upper).nonzero()[0]:
             raise Contradiction(
                 f"infeasible: {compiled.variables[column].name} has a lower bound of "
@@ -237,7 +238,10 @@ class Solver:
             )
         for row in (arrays.row_lower > arrays.row_upper).nonzero()[0]:
             raise Contradiction(f"infeasible: the bounds of {compiled.name(int(row))} are crossed")
-        idle = problem.idle
+
+    def _refuse_idle_rows(self, problem: ScaledProblem) -> None:
+        """Raise for what no solver would see: a row of constants that is broken or has no value."""
+        arrays, compiled, idle = problem.arrays, self.compiled, problem.idle
         values = arrays.values(arrays.start)[idle]
         for row in idle[~np.isfinite(values)]:
             free = mask_of(len(arrays.start), problem.free)

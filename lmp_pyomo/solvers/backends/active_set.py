@@ -10,6 +10,8 @@ Path Search").
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from lmp_pyomo.compiler.matrix_form import FIRST
@@ -93,7 +95,8 @@ class _Search:
         self, problem: ScaledProblem, saddle: Saddle, earlier: KktPoint, deadline: Deadline
     ) -> None:
         self._problem, self._saddle, self._deadline = problem, saddle, deadline
-        self._cost, self._pivots = earlier.typical_cost, 0
+        # Rounded, so that the matrix and its factors outlast a small change of the prices.
+        self._cost, self._pivots = 4.0 ** round(math.log(earlier.typical_cost, 4)), 0
         arrays, free, rows = problem.arrays, problem.free, problem.rows
         self._width = len(free)
         self._scales = np.concatenate([problem.scale, problem.row_scale])
