@@ -173,7 +173,7 @@ def test_workers_that_always_die_end_the_run():
 @pytest.fixture
 def interrupted(tmp_path, monkeypatch):
     """The output of a run that was stopped in its third batch."""
-    calls, solve_rows = [], runner.solve_rows
+    calls, solve_rows = [], runner.Repeater.solve_rows
 
     def stopping(*arguments):
         calls.append(1)
@@ -182,7 +182,7 @@ def interrupted(tmp_path, monkeypatch):
         return solve_rows(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(runner, "solve_rows", stopping)
+        patch.setattr(runner.Repeater, "solve_rows", stopping)
         lmp.time_series(edited(), FACTORS / 1.5, out=tmp_path / "prices.json")
     assert not (tmp_path / "prices.json").exists()
     return tmp_path / "prices.json"

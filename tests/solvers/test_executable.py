@@ -37,7 +37,7 @@ def test_both_routes_give_the_same_result(method, tmp_path):
     wheel = lmp.solve(case, method, **options)
     install(tmp_path / "home/.idaes/bin")
     program = lmp.solve(case, method, **options)
-    assert "CasADi" in wheel.run["solvers"][-1] and "pounce" in str(program.run["solvers"])
+    assert "CasADi" in str(wheel.run["solvers"]) and "pounce" in str(program.run["solvers"])
     close(program.buses[["lmp", *PARTS, "vm_pu"]], wheel.buses[["lmp", *PARTS, "vm_pu"]], 1e-3)
     close(program.branches["shadow_price"], wheel.branches["shadow_price"], 1e-3)
     close(program.duals("balance"), wheel.duals("balance"), 1e-3)

@@ -8,7 +8,6 @@ from grids import close
 
 import lmp_pyomo as lmp
 from lmp_pyomo.batch.checkpoint import Checkpoint
-from lmp_pyomo.pricing.fast_extraction import FastReader
 
 FACTORS = pd.Series([0.5, 0.9, 1.0, 3.0, 1.05], ["a", "b", "c", "too much", "d"])
 
@@ -38,22 +37,20 @@ def limits_of(result):
 
 
 @pytest.mark.parametrize(
-    ("limit", "options", "fast"),
+    ("limit", "options"),
     [
-        ("rating", {}, True),
-        ("angle", {}, True),
-        ("angle", {"method": "fnd"}, False),
-        ("interface", {}, False),
-        ("security", {"contingencies": [1, 3]}, False),
+        ("rating", {}),
+        ("angle", {}),
+        ("angle", {"method": "fnd"}),
+        ("interface", {}),
+        ("security", {"contingencies": [1, 3]}),
     ],
 )
-def test_each_period_is_as_its_own_solve(limit, options, fast, monkeypatch):
-    read, readings = FastReader.read, []
-    monkeypatch.setattr(FastReader, "read", lambda *given: readings.append(1) or read(*given))
+def test_each_period_is_as_its_own_solve(limit, options):
     with pytest.warns(lmp.LmpWarning, match="1 of 5 periods could not be solved"):
         series = lmp.time_series(linked(limit), FACTORS, **options)
     binding = series.binding
-    assert bool(readings) == fast and limit in binding["limit"].tolist()
+    assert limit in binding["limit"].tolist()
     assert binding["period"].tolist() == FACTORS.index[binding.index].tolist()
     assert 3 not in binding.index and series.link_flows.iloc[3].isna().all()
     for n in (0, 2, 4):

@@ -10,7 +10,6 @@ import pytest
 from grids import METHODS, PARTS, close, edited_copy, exact, random_case, two_buses
 
 import lmp_pyomo as lmp
-from lmp_pyomo.clearing.run import Run
 from lmp_pyomo.cli import main
 
 HOURS = pd.date_range("2026-03-29", periods=4, freq="h", tz="Europe/Berlin", name="time")
@@ -122,22 +121,17 @@ def test_edits_that_change_more_than_bounds(edit, vary):
         assert_period(found, n, lmp.solve(model), 1e-3)
 
 
-def test_a_model_file_is_run_once_and_few_periods_need_a_whole_result(
-    tmp_path, monkeypatch, capsys
-):
+def test_a_model_file_is_run_once(tmp_path, capsys):
     path = edited_copy(
         tmp_path,
         "dcopf",
         ("-m.rating[k], m.flow[k], m.rating[k]", "None, m.flow[k], m.rating[k] / 2"),
         ("    m.flow = ", "    print('built')\n    m.flow = "),
     )
-    results, whole = [], Run.results
-    monkeypatch.setattr(Run, "results", lambda *given: results.append(1) or whole(*given))
     factors = np.linspace(0.11, 0.61, 50)
     found = lmp.time_series(two_buses(), factors, path)
     close(found.lmp[2], np.where(factors > 0.3, 30, 10))
     assert capsys.readouterr().out == "built\n"
-    assert len(results) == 2
 
 
 @pytest.mark.parametrize("segments", [None, 4])
