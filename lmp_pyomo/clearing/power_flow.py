@@ -77,11 +77,12 @@ class _Compiled:
         parameters.warn_of_unused_conductance(m, options.file.path)
         for name in ("slack_share", "slack", "vm", "angle", *FLOWS):
             required_values(m, name, [])
-        self.flows = CompiledExpressions([m.component(n)[k] for n in FLOWS for k in m.BRANCHES])
         sizes = declared_sizes(
             frozenset({*_INPUTS, "slack"}), ["vm", "angle", "slack"], grid.base_mva
         )
         self.solver = Solver(m, options.ac_solver, None, deadline, lambda v: sizes.get(v.name))
+        flows = [m.component(name)[k] for name in FLOWS for k in m.BRANCHES]
+        self.flows = CompiledExpressions(flows, self.solver.compiled)
         buses, self.values = grid.buses.index.tolist(), BlockValues(m)
         self.inputs = [m.component(name)[i] for name in _INPUTS for i in buses]
         self.inputs += [m.slack[buses[at]] for at in grid.reference_buses]

@@ -110,10 +110,13 @@ class ComponentIndex:
 
 
 class CompiledExpressions:
-    """Expressions compiled for a loop that evaluates them again and again."""
+    """Expressions compiled for a loop that evaluates them again and again.
 
-    def __init__(self, expressions: list[Node]) -> None:
-        terms = Terms()
+    Nonlinear terms that they share with a compiled `model` are not walked a second time.
+    """
+
+    def __init__(self, expressions: list[Node], model: CompiledModel | None = None) -> None:
+        terms = model._terms.sharing() if model else Terms()
         terms.add(np.arange(len(expressions)), objects(expressions))
         self._variables, self._table = terms.variables, RowTable(terms, len(expressions))
 

@@ -23,6 +23,7 @@ from lmp_pyomo.compiler.expression_nodes import (
     arguments,
     contents,
     grouped,
+    joined,
     objects,
     operator_of,
     refuse,
@@ -128,6 +129,22 @@ class Terms:
         self.linear: list[tuple[np.ndarray, np.ndarray, Numbers]] = []  # rows and columns
         self.families: dict[Shape, Family] = defaultdict(Family)
         self._waiting: deque[tuple[np.ndarray, np.ndarray, Numbers, int]] = deque()
+        # Pieces of another's families, where each starts among their nodes, and each node's place.
+        self._known: list[tuple[Shape, Family, int]] = []
+        self._starts, self._place_of = np.zeros(1, int), dict[int, int]()
+
+    def sharing(self) -> Terms:
+        """Return empty terms with these columns, which copy the nonlinear terms that these have."""
+        twin = Terms()
+        twin.variables, twin.parents = self.variables.copy(), self.parents.copy()
+        twin.column_of = self.column_of.copy()
+        twin._known = [
+            (shape, f, n) for shape, f in self.families.items() for n in range(len(f.rows))
+        ]
+        nodes = [family.nodes[n] for _, family, n in twin._known]
+        twin._starts = np.cumsum([0, *map(len, nodes)])
+        twin._place_of = dict(zip(map(id, joined(nodes, object).tolist()), count()))
+        return twin
 
     def columns(self, variables: Iterable[VarData]) -> np.ndarray:
         """The column of each variable; -1 for one that no row holds."""
@@ -207,7 +224,23 @@ class Terms:
                 self._add(rows[at], others[at], by[at].times(factors, self.owners), depth)
         return ~(first | second)
 
+    def _copy_known(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers) -> np.ndarray:
+        """Add the terms that were matched before, and return a mask of the others."""
+        places = np.fromiter(map(self._place_of.get, map(id, nodes.tolist()), repeat(-1)), int)
+        pieces = np.searchsorted(self._starts, places, side="right") - 1
+        for piece in np.unique(pieces[places >= 0]):
+            (shape, known, n), at = self._known[piece], pieces == piece
+            family, within = self.families[shape], places[at] - self._starts[piece]
+            family.rows.append(rows[at])
+            family.nodes.append(nodes[at])
+            family.columns.append(known.columns[n][within])
+            family.constants.append([by[at], *(c[within] for c in known.constants[n][1:])])
+        return places < 0
+
     def _add_nonlinear(self, rows: np.ndarray, nodes: np.ndarray, by: Numbers, depth: int) -> None:
+        if self._known:
+            new = self._copy_known(rows, nodes, by)
+            rows, nodes, by = rows[new], nodes[new], by[new]
         for match in self._matches(nodes, depth):
             distinct: dict[bytes, int] = {}
             columns = [self.take(leaf) for leaf in match.variables]

@@ -64,7 +64,7 @@ def test_each_period_is_as_its_own_solve(limit, options):
 
 
 def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
-    factors, out, save = np.linspace(1.05, 0.6, 5), tmp_path / "series.json", Checkpoint.save
+    factors, out, save = np.linspace(1.05, 0.6, 30), tmp_path / "series.json", Checkpoint.save
 
     def run(**options):
         return lmp.time_series(linked(), factors, contingencies=[1, 3], **options)
@@ -77,7 +77,7 @@ def test_workers_and_resuming_change_nothing(tmp_path, monkeypatch):
         patch.setattr(Checkpoint, "save", save_and_stop)
         run(out=out)
     whole, resumed = run(), run(out=out, workers=2)
-    assert "Resumed: 2 of 5" in resumed.notes[0] and whole.binding.loc[[0], "lost"].notna().any()
+    assert "Resumed: 25 of 30" in resumed.notes[0] and whole.binding.loc[[0], "lost"].notna().any()
     for found in (resumed, lmp.load_result(out)):
         pd.testing.assert_frame_equal(found.binding, whole.binding, check_exact=True)
         pd.testing.assert_frame_equal(found.link_flows, whole.link_flows, check_exact=True)
