@@ -11,9 +11,9 @@ from lmp_pyomo.clearing.options import BY_BUS, ByElement, Kind, Options, is_numb
 from lmp_pyomo.clearing.period import Period
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.errors import LmpWarning, UsageError
-from lmp_pyomo.network import Grid, ShiftFactors, aligned
+from lmp_pyomo.network import Grid, aligned
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.extraction import Findings
+from lmp_pyomo.pricing.findings import Findings
 
 _BY_BRANCH: Kind = is_numbers, "a mapping, or one number for each of the branches"
 
@@ -47,7 +47,7 @@ def dcopf_l(run: Run, options: LinearLossOptions) -> Cleared:
         for period in run.periods:
             none = np.zeros(len(period.branches))
             period.estimate(reference_flow=none, loss_share=period.weights, share_flow=none)
-        run.clear()
+        run.clear_afresh()
     for period in run.periods:
         _linearise(period, options)
     solution = run.clear()
@@ -64,7 +64,7 @@ def _linearise(period: Period, options: LinearLossOptions) -> None:
         shares = grid.shares(grid.split_to_ends(grid.resistance * flows**2), period.weights)
     else:
         shares = checked_shares(grid, options.loss_shares)
-    share_flow = ShiftFactors(grid).flows(shares, period.weights)
+    share_flow = period.shift_factors.flows(shares, period.weights)
     period.estimate(reference_flow=flows, loss_share=shares, share_flow=share_flow)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
+from copy import copy
 from itertools import compress, repeat
 
 import numpy as np
@@ -13,14 +14,24 @@ from lmp_pyomo.compiler import pyomo_access
 from lmp_pyomo.compiler.compiled_model import ComponentIndex
 from lmp_pyomo.compiler.matrix_form import FIRST, PENALTY
 from lmp_pyomo.errors import ModelError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.component_names import label, phrase
 from lmp_pyomo.modeling.model_info import model_info, name_within, stock_values
 from lmp_pyomo.modeling.roles import role_members
 from lmp_pyomo.solvers.solution import Solution
+from lmp_pyomo.sparsity import same
 
 Limit = tuple[bool, int, bool]  # whether it is a row; its position; whether at its upper bound
 Masks = tuple[np.ndarray, np.ndarray]  # of rows, and of columns
 PARTICIPANTS = {"p": "generator", "served": "bid", "link_flow": "link"}  # by what each trades
+
+
+def _structure(solution: Solution) -> bytes:
+    """Say which rows count, which are equations, and where the Jacobian has zeros or no value."""
+    arrays, jacobian = solution.arrays, solution.jacobian
+    masks = [solution.problem.omitted_rows, arrays.row_lower == arrays.row_upper]
+    masks += [solution.slopes.singular, jacobian.data[jacobian.indptr[FIRST] :] != 0]
+    return b"".join([mask.tobytes() for mask in masks])
 
 
 class RoledOptimum:
@@ -31,26 +42,26 @@ class RoledOptimum:
     """
 
     def __init__(self, solution: Solution, blocks: list[pyo.Block], weights: np.ndarray) -> None:
-        grid, arrays, size = model_info(blocks[0]).grid, solution.arrays, abs(solution.jacobian)
+        grid, slopes = model_info(blocks[0]).grid, solution.slopes
         self.kkt, self.islands, self.weights = solution.kkt(), grid.repeated(len(blocks)), weights
+        self.structure = _structure(solution)
         demands = [v for block in blocks for v in pyomo_access.members(block.demand).values()]
         self.demand = solution.compiled.columns(demands)
         for v in compress(demands, self.demand < 0):
             raise ModelError(
                 f"no active constraint holds {v.name}, so bus {v.index()} has no price"
             )
-        for v in compress(demands, solution.slopes.singular[self.demand]):
+        for v in compress(demands, slopes.singular[self.demand]):
             raise ModelError(
                 f"a term has no derivative in {v.name}, so bus {v.index()} has no price"
             )
 
-        network = self._with_role(solution, blocks, "network")[0] & ~self.kkt.omitted_rows
-        # An equation that took the place of a bus's balance is a network row too.
-        unbalanced = size[:, self.demand].T @ network == 0
-        network |= (size[:, self.demand] @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        self._declared = (
+            self._with_role(solution, blocks, "network")[0],
+            self._with_role(solution, blocks, "state")[1],
+        )
+        network, self.state = self._network_and_state(solution)
         self.network = network
-        state = self._with_role(solution, blocks, "state")[1]
-        self.state = np.flatnonzero(state & (size.T @ network > 0))
 
         # The rows and the columns whose multipliers go in each part that comes from limits.
         self.limits: dict[str, Masks] = {}
@@ -62,6 +73,15 @@ class RoledOptimum:
         self.limits["other"] = ~rows & (np.arange(len(rows)) != PENALTY), ~columns
         shares = [stock_values(block, "loss_share", block.BUSES) for block in blocks]
         self.loss_shares = None if shares[0] is None else np.array(shares).ravel()
+
+    def _network_and_state(self, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mask of the network's rows, and the columns of the state that they hold."""
+        arrays, slopes, (network, state) = solution.arrays, solution.slopes, self._declared
+        network = network & ~solution.problem.omitted_rows
+        # An equation that took the place of a bus's balance is a network row too.
+        unbalanced = mask_of(len(solution.x), self.demand) & (slopes.size_transposed @ network == 0)
+        network |= (slopes.size @ unbalanced > 0) & (arrays.row_lower == arrays.row_upper)
+        return network, np.flatnonzero(state & (slopes.size_transposed @ network > 0))
 
     def _with_role(self, solution: Solution, blocks: list[pyo.Block], role: str) -> Masks:
         compiled = solution.compiled
@@ -77,7 +97,9 @@ class RoledOptimum:
     @property
     def duals(self) -> np.ndarray:
         """The dual of each row, with -1 for the objective: reduced costs are -duals @ jacobian."""
-        return np.where(np.arange(len(self.network)) < FIRST, -1.0, self.kkt.y)
+        duals = self.kkt.y.copy()
+        duals[:FIRST] = -1.0
+        return duals
 
 
 class Sensitivities(RoledOptimum):
@@ -89,6 +111,22 @@ class Sensitivities(RoledOptimum):
         self.names, self.phrases, self.reactive = info.names, info.phrases, info.reactive
         self.grid, self.linearised = info.grid, info.formulation.linearises_ac
         self.components = {name_within(block, name): index for name, index in every.items()}
+
+    def moved_to(
+        self, solution: Solution, weights: np.ndarray, loss_shares: np.ndarray | None
+    ) -> Sensitivities | None:
+        """Return the like of this for another solution, or None if its roles may differ."""
+        if solution.arrays.layout is not self.kkt.arrays.layout:
+            return None
+        moved = copy(self)
+        moved.structure = _structure(solution)
+        if moved.structure != self.structure:
+            network, state = self._network_and_state(solution)
+            is_alike = same(network, self.network) and same(state, self.state)
+            if not is_alike or solution.slopes.singular.any():
+                return None
+        moved.kkt, moved.weights, moved.loss_shares = solution.kkt(), weights, loss_shares
+        return moved
 
     def positions(self, name: str, keys: pd.Index | None = None) -> np.ndarray:
         """Return the rows or the columns of a stock component.
