@@ -89,6 +89,13 @@ class _ChangedGrid(Grid):
         table, columns = getattr(self._unchanged, name), self._columns(name)
         return table.assign(**columns) if columns else table
 
+    def bus_column(self, name: str) -> np.ndarray:
+        return self._loads[name] if name in self._loads else self._unchanged.bus_column(name)
+
+    @cached_property
+    def _loads(self) -> dict[str, np.ndarray]:
+        return self._columns("buses")
+
     @cached_property
     def buses(self) -> pd.DataFrame:
         return self._changed("buses")

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.param import ParamData
 
 from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.clearing.options import MODEL_FILE, SOLVER, Options
@@ -92,6 +93,12 @@ class _Compiled:
         self.shares = [m.slack_share[i] for i in buses]
         self._start = Snapshot(m)
 
+    @cached_property
+    def set_points(self) -> tuple[list[ParamData], np.ndarray]:
+        """The parameter that holds each regulated bus's voltage, and the position of that bus."""
+        buses = list(self.model.REGULATED)
+        return [self.model.vm_set[i] for i in buses], self.grid.positions(np.array(buses))
+
     def restart(self) -> None:
         self._start.restore()
         self.solver.restart()
@@ -126,7 +133,7 @@ class PowerFlow:
         if len(ratios):
             per_mw[grid.units.index.get_indexer(ratios.index)] = ratios
         fixed = np.where(follows, 0.0, array_of(grid.units, "q_mvar"))
-        return per_mw, fixed, array_of(grid.units, "bus"), array_of(grid.buses, "load_mvar")
+        return per_mw, fixed, array_of(grid.units, "bus"), grid.bus_column("load_mvar")
 
     def solve(self, injection: np.ndarray, output: np.ndarray, angle: np.ndarray) -> None:
         """Solve for an `injection`, which is supply less load by bus, in MW.
@@ -140,8 +147,8 @@ class PowerFlow:
 
     def solve_at(self, injection: np.ndarray, vm: np.ndarray, angle: np.ndarray) -> None:
         """Solve for an `injection` in MW + j MVAr, with each regulated bus held at its `vm`."""
-        at = self._period.grid.buses.index.get_indexer(list(self.model.REGULATED))
-        self.model.vm_set.store_values(dict(zip(self.model.REGULATED, vm[at].tolist())))
+        set_points, at = self._kept.set_points
+        pyomo_access.set_parameters(set_points, vm[at].tolist())
         self._solved = False
         self._solve(injection.real, -injection.imag, vm, angle)
 
@@ -221,7 +228,7 @@ class PowerFlow:
         return Findings(columns, breaches=broken, notes=[note] * bool(broken))
 
     def _breaches(self) -> list[Breach]:
-        period, buses = self._period, self._period.grid.buses
+        period, grid = self._period, self._period.grid
         mva = np.maximum(
             np.hypot(self.flows["flow"], self.flows["flow_q"]),
             np.hypot(self.flows["flow_to"], self.flows["flow_q_to"]),
@@ -229,8 +236,8 @@ class PowerFlow:
         return [
             Breach(kind, ids[n], float(values[n]), float(limits[n]))
             for kind, ids, values, limits, sign in (
-                ("vmin_pu", period.buses, self.vm, array_of(buses, "vmin_pu"), -1),
-                ("vmax_pu", period.buses, self.vm, array_of(buses, "vmax_pu"), 1),
+                ("vmin_pu", period.buses, self.vm, grid.bus_column("vmin_pu"), -1),
+                ("vmax_pu", period.buses, self.vm, grid.bus_column("vmax_pu"), 1),
                 ("rating_mva", period.branches, mva, period.values("rating", period.branches), 1),
             )
             for n in (sign * values > sign * limits * (1 + sign * BREACH)).nonzero()[0].tolist()

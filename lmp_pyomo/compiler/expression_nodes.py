@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import chain
-from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -88,7 +87,7 @@ def kind_of(node: Node) -> str:
 
 
 def objects(items: Iterable[object]) -> np.ndarray:
-    return np.fromiter(items, object)
+    return np.fromiter(items, object, len(items) if isinstance(items, list) else -1)
 
 
 def joined(pieces: list[np.ndarray], kind: type = int) -> np.ndarray:
@@ -125,13 +124,13 @@ def are(nodes: np.ndarray, *kinds: str) -> np.ndarray:
 
 def arguments(nodes: np.ndarray) -> list[np.ndarray]:
     """Return an array for each argument position. The nodes must have equally many arguments."""
-    every = objects(chain.from_iterable(map(attrgetter("args"), nodes.tolist())))
+    every = objects([argument for node in nodes.tolist() for argument in node.args])
     return list(every.reshape(len(nodes), -1).T)
 
 
 def summands(sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The terms of some sums, and the position of each one's sum."""
-    every = list(map(attrgetter("args"), sums.tolist()))
+    every = [node.args for node in sums.tolist()]
     counts = np.fromiter(map(len, every), int, len(every))
     return objects(chain.from_iterable(every)), np.repeat(np.arange(len(every)), counts)
 

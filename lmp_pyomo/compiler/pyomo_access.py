@@ -10,7 +10,7 @@ them, `DIRECT` is false and the public accessors are used, which check each memb
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from operator import attrgetter
@@ -24,7 +24,12 @@ from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 
-_FIELDS = {"lower": "_lb", "upper": "_ub", "domain": "_domain", "fixed": "_fixed"}
+_FIELDS: dict[str, Callable[[list[VarData]], list[Any]]] = {  # twice as quick as attrgetter
+    "lower": lambda variables: [v._lb for v in variables],
+    "upper": lambda variables: [v._ub for v in variables],
+    "domain": lambda variables: [v._domain for v in variables],
+    "fixed": lambda variables: [v._fixed for v in variables],
+}
 DIRECT = True
 # By the id of a component, the sets in which its reads and its writes are noted.
 _WATCHES: dict[int, tuple[set[str], set[str]]] = {}
@@ -40,13 +45,13 @@ def values(leaves: list[ComponentData]) -> np.ndarray:
     """Return the values of variables or parameters; NaN for a variable that has none."""
     if DIRECT:
         with suppress(AttributeError, TypeError):  # a unit, or a parameter without a value
-            return np.array(list(map(attrgetter("_value"), leaves)), dtype=float)
+            return np.fromiter([leaf._value for leaf in leaves], float, len(leaves))
     return np.array([leaf() for leaf in leaves], dtype=float)
 
 
 def declared(variables: list[VarData], field: str) -> list[Any]:
     """Return each variable's "lower", "upper", "domain" or "fixed". A bound may omit the domain."""
-    return list(map(attrgetter(_FIELDS[field] if DIRECT else field), variables))
+    return _FIELDS[field](variables) if DIRECT else list(map(attrgetter(field), variables))
 
 
 def set_values(variables: Iterable[VarData], numbers: list[float]) -> None:

@@ -18,6 +18,7 @@ from lmp_pyomo.clearing.power_flow import PowerFlow, PowerFlowOptions, shares_by
 from lmp_pyomo.clearing.run import Cleared, Run
 from lmp_pyomo.clearing.slack import Slack
 from lmp_pyomo.compiler.matrix_form import PENALTY
+from lmp_pyomo.compiler.pyomo_access import members
 from lmp_pyomo.errors import ConvergenceError, InfeasibleError, UsageError
 from lmp_pyomo.modeling.model_info import place
 from lmp_pyomo.notes import Note
@@ -72,14 +73,18 @@ class _AcIterates(Iterates):
         self._linear.refresh()
         self._offer = self._level = mean_offer(period)
         self.slack = Slack(period, self._offer)
-        point, multipliers = self._linear.flat_start(self._offer)
         if isinstance(run.carried, _Ending):
             point, multipliers = run.carried
         elif options.start is not None:
             point, multipliers = self._linear.start_from(options.start, self._offer)
+        else:
+            point, multipliers = self._linear.flat_start(self._offer)
         self._linear.centre_on(point, multipliers, TIE_BREAKER[0])
         self._point: AcPoint = point
-        self._demands = [*period.block.demand.values(), *period.block.demand_q.values()]
+        self._demands = [
+            *members(period.block.demand).values(),
+            *members(period.block.demand_q).values(),
+        ]
         self._tolerance = max(options.tolerance, SOLVER_NOISE * period.grid.base_mva)
         # A tolerance below the default tightens the tests of the prices in proportion.
         self._strictness = min(self._tolerance / LoopOptions.tolerance, 1.0)
@@ -159,7 +164,7 @@ class _AcIterates(Iterates):
     def _damping_slope(self, solution: Solution) -> float:
         """Return the damping's greatest marginal cost, as a share of the price."""
         problem = solution.problem
-        slopes = abs(solution.jacobian[[PENALTY]].toarray()[0] * problem.magnitude)[problem.free]
+        slopes = abs(solution.slopes.objective[PENALTY] * problem.magnitude)[problem.free]
         return slopes.max(initial=0.0) / self._level / self.period.grid.base_mva
 
     def _agrees_with_power_flow(self) -> bool:

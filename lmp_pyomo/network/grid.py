@@ -189,10 +189,14 @@ class Grid(Islands):
         ratings = self.branches[["rating_c_mw", "rating_b_mw"]].replace(np.inf, np.nan)
         return ratings["rating_c_mw"].fillna(ratings["rating_b_mw"])
 
+    def bus_column(self, name: str) -> np.ndarray:
+        """Return a column of `buses` as a read-only array."""
+        return array_of(self.buses, name)
+
     @property
     def useful_capacity(self) -> pd.Series:
         """Each unit's `pmax_mw`, but at most about the whole load, so that it can be a weight."""
-        most = 1 + abs(array_of(self.buses, "load_mw")).sum()
+        most = 1 + abs(self.bus_column("load_mw")).sum()
         capacity = array_of(self.units, "pmax_mw").clip(0, most)
         return pd.Series(capacity, self.units.index, name="pmax_mw", copy=False)
 
@@ -254,7 +258,7 @@ class Grid(Islands):
         np.maximum.at(last, at, np.arange(len(at)))
         points = np.concatenate([*given, [np.nan]])[last]
         loose = self.reference_buses[self.sum_by_island(last >= 0) == 0]
-        points[loose] = array_of(self.buses, "vm_pu")[loose]
+        points[loose] = self.bus_column("vm_pu")[loose]
         return points
 
     def unloaded_voltages(self) -> np.ndarray:

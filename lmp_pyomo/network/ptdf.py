@@ -71,7 +71,7 @@ class ShiftFactors:
     def angles(self, injections: np.ndarray, weights: Weights = None) -> np.ndarray:
         """Return the DC power flow's angle at each bus, in radians, for injections in MW."""
         grid, state = self._grid, self._state(self._shift, injections, weights)
-        angles = np.radians(array_of(grid.buses, "va_deg")[grid.reference_buses])[grid.island]
+        angles = np.radians(grid.bus_column("va_deg")[grid.reference_buses])[grid.island]
         angles[self._others] += state[len(self._shift) :] / grid.base_mva
         return angles
 

@@ -10,7 +10,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lmp_pyomo.arguments import is_flag, is_key, require, shown
-from lmp_pyomo.case.tables.arrays import array_of
 from lmp_pyomo.errors import UsageError
 from lmp_pyomo.network.grid import Grid
 from lmp_pyomo.notes import warn
@@ -100,7 +99,7 @@ def reference_weights(grid: Grid, reference: Reference) -> np.ndarray:
     if reference is None:
         return grid.shares(np.zeros(len(grid.buses)))
     if isinstance(reference, str) and reference == "load":
-        return grid.shares(np.maximum(array_of(grid.buses, "load_mw"), 0.0))
+        return grid.shares(np.maximum(grid.bus_column("load_mw"), 0.0))
     if isinstance(reference, (Mapping, pd.Series)):
         # True as a weight picks a bus.
         given = {bus: float(w) if is_flag(w) else w for bus, w in reference.items()}

@@ -58,8 +58,8 @@ class Adjoint:
 
     def prices(self, pull: np.ndarray, level: np.ndarray) -> np.ndarray:
         """Return a column of prices for each column of `pull`, by state, and `level`, by island."""
-        duals = self._solve(self._scales[0] * np.concatenate([pull, level]))
-        return self._prices @ (self._scales[1] * duals)
+        target = self._scales[0] * np.concatenate([pull, level])
+        return self._prices @ (self._scales[1] * self._solve(target))
 
 
 def _inverse_norms(groups: np.ndarray, numbers: np.ndarray, count: int) -> np.ndarray:

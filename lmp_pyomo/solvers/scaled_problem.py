@@ -126,6 +126,7 @@ class Quadratic:
 class Slopes:
     """A Jacobian, with what the check of every answer derives from it.
 
+    `objective` has the gradients of the cost and of the penalty, and `gradient` is their sum.
     `singular` masks the held columns that have no finite derivative; their entries count as 0.
     """
 
@@ -138,7 +139,7 @@ class Slopes:
         self.jacobian, self.transposed = jacobian, pattern.transposed(jacobian.data)
         self.size, self.size_transposed = pattern.matrix(size), pattern.transposed(size)
         objective, magnitude = _objective_rows(jacobian), problem.magnitude[problem.free]
-        self.gradient = objective[COST] + objective[PENALTY]
+        self.objective, self.gradient = objective, objective[COST] + objective[PENALTY]
         costs = abs(objective[COST, problem.free] * magnitude)
         paid = costs[abs(x[problem.free]) > 1e-6 * magnitude].max(initial=0.0)
         typical_cost = median(costs[costs > 0])

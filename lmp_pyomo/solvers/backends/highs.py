@@ -56,6 +56,7 @@ class Highs:
         self._basis: highspy.HighsBasis | None = None  # all that is kept of a huge program
         self._matrix = _NO_MATRIX
         self._part: Submatrix | None = None
+        self._columns: tuple[np.ndarray, ...] = ()  # the costs and bounds that HiGHS has
 
     def basis(self, problem: ScaledProblem) -> highspy.HighsBasis | None:
         """Return the optimal basis of a problem, if that was the last one solved."""
@@ -77,8 +78,11 @@ class Highs:
         self._highs = self._basis = None  # until this solve has succeeded
         if highs is not None and plain and unchanged:
             rows, columns = (np.arange(size, dtype=np.int32) for size in form.matrix.shape)
-            highs.changeColsCost(len(columns), columns, form.cost)
-            highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
+            cost, lower, upper = self._columns  # a change costs HiGHS time even if it is none
+            if not same(cost, form.cost):
+                highs.changeColsCost(len(columns), columns, form.cost)
+            if not (same(lower, problem.lower) and same(upper, problem.upper)):
+                highs.changeColsBounds(len(columns), columns, problem.lower, problem.upper)
             highs.changeRowsBounds(len(rows), rows, form.row_lower, form.row_upper)
         else:
             basis = highs.getBasis() if highs is not None and alike else basis
@@ -92,6 +96,7 @@ class Highs:
         highs.setOptionValue(BACKEND.time_limit, highs.getRunTime() + deadline.left())
         answer = _run(highs, problem, deadline, options)
         self._matrix, self._part = form.matrix, problem.part
+        self._columns = form.cost, problem.lower, problem.upper
         if form.matrix.nnz > HUGE:
             self._basis = highs.getBasis() if plain else None
             del highs
