@@ -25,7 +25,7 @@ def details(outcomes: list[Outcome]) -> str:
     for each in outcomes:
         figures = ["", "", ""]
         if each.runs:
-            seconds = _spread(each.seconds_by_round, _seconds)
+            seconds = spread(each.seconds_by_round, _seconds)
             figures = [seconds, str(len(each.turns)), f"{each.megabytes:,.0f}"]
         rows.append([each.contender.name, *figures, each.verdict, each.dropped, each.detail])
     header = ["Contender", "Seconds (range)", "Rounds", "Peak MB", "Verdict", "Not repeated"]
@@ -44,7 +44,7 @@ def _seconds(value: float) -> str:
     return f"{value:.3g}"
 
 
-def _spread(values: list[float], written: Callable[[float], str]) -> str:
+def spread(values: list[float], written: Callable[[float], str]) -> str:
     """The median, with the range if there are several values."""
     middle, least, most = (written(figure(values)) for figure in (median, min, max))
     return f"{middle} ({least} to {most})" if len(values) > 1 else middle
@@ -72,7 +72,7 @@ def _ratio(above: Outcome | None, below: Outcome) -> str:
     """The ratios of their times within each round."""
     if above and passed(above) and passed(below):
         pairs = zip(above.seconds_by_round, below.seconds_by_round)
-        return _spread([first / second for first, second in pairs], "{:.2f}".format)
+        return spread([first / second for first, second in pairs], "{:.2f}".format)
     return "n/a"
 
 

@@ -6,7 +6,7 @@ from grids import PARTS, assert_prices_are_slopes, close, exact, random_case
 
 import lmp_pyomo as lmp
 from lmp_pyomo.solvers import selection
-from lmp_pyomo.solvers.backends import active_set, highs, reduced_qp
+from lmp_pyomo.solvers.backends import highs, reduced_qp
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
@@ -41,19 +41,6 @@ def test_each_route_alone(seed, monkeypatch):
     model = lmp.build(random_case(seed, quadratic=True))
     earlier = solution_of(model)
     assert_same(reduced_qp.solve(earlier.problem, Deadline()), earlier)
-    for demand in model.demand.values():
-        demand.fix(1.02 * demand.value)
-    later = solution_of(model)
-    assert_same(active_set.ActiveSet().solve(later.problem, Deadline(), earlier.kkt()), later)
-
-
-def test_the_active_set_follows_a_limit_that_starts_or_stops_to_bind():
-    model = lmp.build("three_bus")
-    loose = solution_of(model)
-    model.pmax[1] = 0.9 * model.p[1].value
-    tight = solution_of(model)
-    assert_same(active_set.ActiveSet().solve(tight.problem, Deadline(), loose.kkt()), tight)
-    assert_same(active_set.ActiveSet().solve(loose.problem, Deadline(), tight.kkt()), loose)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -90,3 +90,9 @@ def test_a_scaling_factor_must_be_a_number(factor):
     m.scaling_factor[m.p[1]] = factor
     with pytest.raises(lmp.ModelError, match=r"scaling_factor of p\[1\]"):
         lmp.solve(m)
+
+
+def test_a_small_rating_is_kept_as_closely_as_a_large_one():
+    result = lmp.solve(two_buses(rating=1.0, qmin_mvar=-50.0, qmax_mvar=50.0), "acopf")
+    line = result.branches.loc[1]
+    assert abs(complex(line["flow_mw"], line["flow_mvar"])) == pytest.approx(1, abs=2e-6)

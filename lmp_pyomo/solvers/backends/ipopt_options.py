@@ -21,7 +21,9 @@ _LINEAR_SOLVERS = r"ma(27|57|77|86|97)|mumps|pardiso(mkl)?|spral|wsmp"
 
 def defaults(problem: ScaledProblem) -> Options:
     """Return the package's settings. Equations alone are solved in few steps, or never."""
-    return {"tol": 1e-9, "max_iter": 30 if problem.is_square else 1000}
+    steps = 30 if problem.is_square else 1000
+    # Ipopt's own 1e-8 would ease a rating of 1 MVA by 0.01%, as that limit is in squares.
+    return {"tol": 1e-9, "max_iter": steps, "bound_relax_factor": 1e-11}
 
 
 def given(options: Options) -> Options:
