@@ -124,12 +124,13 @@ class Run:
     def clear(self, penalty: NumericValue | float = 0.0, explain: bool = True) -> Solution:
         """Solve the model as it stands. With `explain`, look for the cause of an infeasibility."""
         solver, blocks = self.compile(penalty), [period.block for period in self.periods]
+        explain &= self.carried is None  # if that start fails, the study tries one from nothing
         try:
             solution = (self._diagnosed if explain else solve_with_lazy_rows)(solver, blocks)
         except (TimeLimitError, SolverMissingError):
             raise
         except (ConvergenceError, SolverError, InfeasibleError) as error:
-            if advice := advice_on_kinks(solver.compiled):
+            if explain and (advice := advice_on_kinks(solver.compiled)):
                 error.args = (f"{error}. {advice}",)
             raise
         self.solvers[solution.solver] = None
@@ -151,8 +152,6 @@ class Run:
         except Contradiction as error:
             raise InfeasibleError(str(error)) from None
         except (InfeasibleError, ConvergenceError) as error:
-            if self.carried is not None:  # the study tries again from nothing
-                raise
             if isinstance(error, InfeasibleError) and not self.diagnoses:
                 raise InfeasibleError("infeasible") from None
             message = diagnose(blocks, self.solver_for, error)

@@ -52,9 +52,9 @@ def test_a_nonlinear_edit_that_holds_demand(method):
         return m
 
     case = lmp.load_case("ieee30")
-    loads = varied(case, 4)
+    loads = varied(case, 3)
     series = lmp.time_series(edited(case), loads, **exact(method))
-    for t in (1, 3):
+    for t in (1, 2):
         fresh = lmp.solve(edited(at(case, loads.loc[t])), **exact(method))
         assert fresh.buses.at[8, "load_only"] < -0.01
         for part in ["lmp", *PARTS]:

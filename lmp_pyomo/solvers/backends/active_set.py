@@ -139,12 +139,13 @@ class _Search:
         origin, wanted = limits.split(self._position)
         at_origin = self._linearise(unknowns := origin, convex)
         residual = at_origin - wanted
-        for _ in range(STEPS):
+        for step in range(STEPS):
             self._deadline.left()
             error = abs(residual).max()
             if error < TOLERANCE or last / 4 < error < ROUGH:
                 break
-            if not error < max(1e3 * last, 1.0):
+            # After its first step, all that is left of a quadratic problem is the shift's error.
+            if not error < (last / 2 if convex and step > 2 else max(1e3 * last, 1.0)):
                 raise SolverError("Newton's method diverges")
             if not self._leap(residual):
                 self._follow(residual)
