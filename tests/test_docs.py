@@ -15,7 +15,7 @@ import pytest
 from lmp_pyomo.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 NEEDS = {"networks.md": ("pandapower", "pypsa")}  # packages that only these pages' code imports
 DECIMAL = re.compile(r"-?[\d,]+\.(\d+)")
@@ -30,15 +30,35 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-def words(text):
-    return [line.split() for line in text.splitlines() if line.strip() not in ("", "...")]
+def shows(block, printed):
+    """Whether a block is all that was printed, in order. A line `...` stands for a cut."""
+
+    def lines(text):
+        return [" ".join(line.split()) + "\n" for line in text.splitlines() if line.strip()]
+
+    pattern = "".join("(?:.*\n)+?" if line == "...\n" else re.escape(line) for line in lines(block))
+    return re.fullmatch(pattern, "".join(lines(printed))) is not None
+
+
+@pytest.mark.parametrize(
+    ("block", "holds"),
+    [
+        *[(block, True) for block in ("a  1\n\nb 2\nc 3", "...\nb 2\n...", "a 1\n...\nc 3")],
+        *[(block, False) for block in ("a 1\nb 2", "a 1\nc 3", "b 2\na 1\nc 3", "a 2\n...")],
+        ("a 1\nb 2\nc 3\n...", False),
+    ],
+)
+def test_output_must_be_whole_or_have_its_cuts_marked(block, holds):
+    assert shows(block, "a 1\nb 2\nc 3\n") == holds
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page(page, capsys):
-    """A `text` block shows lines that the block before it prints."""
+    """A `text` block shows what the block before it prints."""
     text, names, printed = page.read_text(encoding="utf-8"), {}, ""
     missing = [name for name in NEEDS.get(page.name, ()) if find_spec(name) is None]
+    if page.name != "formulations.md":  # its plain blocks are equations
+        assert text.count("```") == 2 * len(BLOCK.findall(text)), "a block lacks its language"
     for language, code in [] if missing else BLOCK.findall(text):
         if language == "python":
             exec(code, names)
@@ -46,7 +66,7 @@ def test_a_page(page, capsys):
             for command in re.findall(r"(?:^|&& )lmp-pyomo (.*)", code, re.MULTILINE):
                 assert main(shlex.split(command, comments=True)) == 0, command
         elif language == "text":
-            assert [line for line in words(code) if line not in words(printed)] == []
+            assert shows(code, printed), f"The page has\n{code}\nbut the code prints\n{printed}"
         printed = capsys.readouterr().out
     for target, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text):
         linked = page.parent / target if target else page
