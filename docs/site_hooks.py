@@ -65,7 +65,7 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
     def typeset(found: re.Match[str]) -> str:
         opening, tag, latex, closing = found.groups()
         mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
-        # A unit such as $/MWh can open an equation by mistake, and an unknown command stays as it is.
+        # $/MWh can open an equation by mistake, and an unknown command is left as it is.
         if latex.startswith("/") or "\\" in mathml:
             raise PluginError(f"{page.file.src_uri}: this cannot be typeset: {latex}")
         return opening + mathml + closing

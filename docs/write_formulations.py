@@ -9,13 +9,18 @@ FIRST = ["offers", "dcopf", "dcopf_ptdf", "dcopf_l", "fnd", "iterative", "power_
 FIRST += ["iterative_ac"]
 OPENING = """# Formulations
 
-The equations of each file in [models/](../models), in its own names and numbers. A name here is
-that of a component of the built model, or of a term in its rule; indices are left out. `export` is
-what a bus sends into its branches. [Methods](methods.md) says which files each method uses, and
-[Add-ons](addons.md) how to switch on the add-ons. The other files belong to the
-[day-ahead market](day-ahead.md) and the [auction of rights](rights.md).
+This page gives the complete equations of every model file, with the names and the numbers that the
+code uses. For a gentler account, read [Concepts](concepts.md) first.
 
-After a change to a model file's docstring, `python docs/write_formulations.py` renews this page."""
+Each name is a component of the built model, or a term in one of its constraints. Indices are left
+out, and units are in square brackets. `export` is the power that a bus sends into its branches.
+[Sets and parameters](model-data.md) explains the data, and [Sources](sources.md) has the full
+references.
+
+The files of the [methods](methods.md) come first. The rest, in alphabetical order, belong to the
+[add-ons](addons.md), the [day-ahead market](day-ahead.md) and the [auction of rights](rights.md).
+
+<!-- python docs/write_formulations.py writes this page from the docstrings in models/. -->"""
 
 
 def section(path: Path) -> str:

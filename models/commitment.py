@@ -1,22 +1,23 @@
 """Unit commitment: which generators are on in each period of a day.
 
 Sources: Rajan and Takriti, "Minimum Up/Down Polytopes of the Unit Commitment Problem with Start-Up
-Costs"; Gentile et al., "A Tight MIP Formulation of the Unit Commitment Problem with Start-up and
-Shut-down Constraints"; Knueven et al., "On Mixed-Integer Programming Formulations for the Unit
-Commitment Problem".
+Costs" (2005); Gentile et al., "A Tight MIP Formulation of the Unit Commitment Problem with Start-up
+and Shut-down Constraints" (2017); Knueven et al., "On Mixed-Integer Programming Formulations for
+the Unit Commitment Problem" (2020).
 
 `day` is the whole model, and `m` is its period t.
 
-Sets       COMMITTABLE g, with subsets MUST_RUN, CANNOT_STOP, START_LIMITED, STOP_LIMITED,
+Sets       COMMITTABLE g, with the subsets MUST_RUN, CANNOT_STOP, START_LIMITED, STOP_LIMITED,
            SHORT_RUNNING, WITH_WARM_STARTS, Q_COMMITTABLE, and each period's UNAVAILABLE
            WARM_STARTS (g, s), the kinds of start that cost less than the coldest
-           CAPPED (g, s), the segments of offer curves but the last;  Q_LIMITED (g, side)
-Data       up_periods UT, down_periods DT, held_on, held_off, in periods;  was_on, 0 or 1
-           pmin, pmax, start_limit SU, stop_limit SD MW;  start_cost, stop_cost, start_saving $
+           CAPPED (g, s), all segments of an offer curve but the last;  Q_LIMITED (g, side)
+Data       up_periods (UT), down_periods (DT), held_on, held_off [periods];  was_on, 0 or 1
+           pmin, pmax, start_limit (SU), stop_limit (SD) [MW]
+           start_cost, stop_cost, start_saving [$]
            OFF_FOR[g, s], the numbers of periods off after which a start is of kind s
            FIRST_START[g, s], the periods in which it is so if the generator was off from the outset
-Variables  on u, start v, stop w, 0 or 1;  warm_start, 0 to 1;  p and segment, of offers.py
-           unit_reserve r MW, which is all the reserve that a generator holds
+Variables  on (u), start (v), stop (w), each 0 or 1;  warm_start, from 0 to 1
+           p and segment, of offers.py;  unit_reserve (r) [MW], all the reserve that it holds
 
  (1) unit_cost loses (1 - u) * its value at no output
  (2) switching_cost = start_cost * v + stop_cost * w - sum of start_saving * warm_start, in $
@@ -26,7 +27,7 @@ Variables  on u, start v, stop w, 0 or 1;  warm_start, 0 to 1;  p and segment, o
  (6) u = 1 if it must run and is available;  w = 0 in the first period if initial_mw is above SD
  (7) p >= pmin * u
  (8) p + r <= pmax * u - (pmax - SU) * v - (pmax - SD) * the next w
-     A SHORT_RUNNING generator may start and stop around one period, so it has two such rows.
+     A SHORT_RUNNING generator may run for a single period, so it has two such constraints.
  (9) segment <= its width * u, beyond its value at no output * (1 - u)
 (10) sum of warm_start <= v;  warm_start <= the stops that make a start of its kind
 (11) qmin * u <= q <= qmax * u in the AC methods, and a sloped capability scales with u
@@ -144,5 +145,5 @@ def equations(day: pyo.Block, m: pyo.Block, t: int) -> None:
 
 
 def let_be_zero(output):
-    """Widen a variable's bounds to take in 0. Rows (7), (8) and (11) hold it within them."""
+    """Widen a variable's bounds to take in 0. Constraints (7), (8) and (11) then limit it."""
     output.bounds = smaller((0, output.lower)), larger((0, output.upper))

@@ -1,13 +1,13 @@
 """Inequalities that follow from commitment.py and ramps.py, and that speed up the search.
 
-Source: Knueven et al., "On Mixed-Integer Programming Formulations for the Unit Commitment Problem"
-and "A Novel Matching Formulation for Startup Costs in Unit Commitment".
+Sources: Knueven et al., "On Mixed-Integer Programming Formulations for the Unit Commitment Problem"
+(2020) and "A Novel Matching Formulation for Startup Costs in Unit Commitment" (2020).
 
-They rule out no cheapest schedule, but they bring the relaxation close to the convex hull. They are
-kept on a Block `cuts` beside the day, and serve only the search for the commitment and for its
-convex hull. A generator has them only while its rows in those two files are as they were built.
+These cuts never rule out the cheapest schedule, but they bring the relaxed problem close to the
+convex hull. They are kept on a separate Block, `cuts`, and are used only to find the commitment and
+the convex hull prices. A generator loses its cuts if you edit its constraints from those two files.
 
-Variables  match[g, stop period, start period], 0 to 1;  and those of commitment.py
+Variables  match[g, stop period, start period], from 0 to 1;  and those of commitment.py
 
 A generator that started i periods ago gives at most SU + i * h * ramp_up_rate. One that stops after
 j more periods gives at most SD + j * h * ramp_down_rate. Within UT periods only one of these events

@@ -1,17 +1,18 @@
 """An auction of financial transmission rights, on a lossless DC grid.
 
-Source: the rights of Hogan, "Contract Networks for Electric Power Transmission".
+Source: Hogan, "Contract Networks for Electric Power Transmission" (1992).
 
-Sets       RIGHTS r, with subset BIDS;  the others are already held
-           BUSES i;  BRANCHES k, with subsets RATED, ANGLE_LIMITED and MONITORED;  ISLANDS
-           LINKS n;  INTERFACES;  contingencies c;  side, 1 or -1
-Data       bid_mw, held, rating, emergency_rating, link_min, link_max MW;  bid_price $/MWh
+Sets       RIGHTS r, with the subset BIDS.  The other rights are already held
+           BUSES i;  BRANCHES k, with the subsets RATED, ANGLE_LIMITED and MONITORED;  ISLANDS
+           LINKS n;  INTERFACES;  lost branches c;  side, 1 or -1
+Data       bid_mw, held, rating, emergency_rating, link_min, link_max [MW];  bid_price [$/MWh]
            share, the part of each rating that is on offer
-           OBLIGATIONS_AT[i], pairs of an obligation and the MW it injects there for each of its own
-           F, the options' shift factors, which are the MW on some branches for each MW of an option
+           OBLIGATIONS_AT[i], the pairs of an obligation and what each MW of it injects at the bus
+           F, the options' shift factors: the MW that each MW of an option puts on some branches
            reactance, shift, angle_min, angle_max, interface_min, interface_max and outages, as in
            dcopf.py, interfaces.py and security.py
-Variables  award, mw MW;  flow, link_flow MW and angle rad, which the obligations alone drive
+Variables  award, mw [MW]
+           flow, link_flow [MW] and angle [rad], which come from the obligations alone
 
  (1) maximise the sum of bid_price * award
  (2) 0 <= award <= bid_mw;  link_min <= link_flow <= link_max
@@ -25,8 +26,8 @@ Variables  award, mw MW;  flow, link_flow MW and angle rad, which the obligation
 (10) loading of side * (branch k + factor * branch c) <= share * secure_limit
 
 An option may go unused, so its counterflow makes no room. A right's clearing price is the value
-that the auction would lose if one more MW of it were held. The rows of (7) to (10) are dense, so
-one is made only when it is broken.
+that the auction would lose if one more MW of it were held. Each of the constraints (7) to (10) has
+many terms, so it is added only when a solution violates it.
 """
 
 from functools import partial
@@ -70,7 +71,7 @@ def equations(m: pyo.Block) -> None:
     def reference_angle(m, i):
         return m.angle[i] == 0
 
-    # Over pyo.Any, Pyomo makes a row when it is first asked for.
+    # Over pyo.Any, Pyomo makes a constraint when it is first asked for.
     @m.Constraint(pyo.Any, doc="(7) thermal limit, MW")
     def line_limit(m, k, side):
         return m.loading({k: side}) <= m.share * m.rating[k]

@@ -1,17 +1,20 @@
-"""The convex clearing of iterative-ac: the AC grid, linear about the last clearing.
+"""The market that the iterative AC method (iterative-ac) clears: the AC grid, linearised.
 
-Source: Baran and Wu, "Optimal Capacitor Placement on Radial Distribution Systems", with the angle
-equation of Farivar and Low, "Branch Flow Model: Relaxations and Convexification".
+Sources: the branch equations of Baran and Wu, "Optimal Capacitor Placement on Radial Distribution
+Systems" (1989), and the angle equation of Farivar and Low, "Branch Flow Model: Relaxations and
+Convexification" (2013).
 
-Sets       those of acopf.py;  SIDES, +1 for supply and -1 for demand
+Sets       those of acopf.py;  SIDES, which is +1 for supply and -1 for demand
 Data       those of acopf.py;  z = r + jx = 1 / (g + jb), a branch's series impedance
-Estimates  the last point: last_*, and heading, heading_q, the direction of the flow at each end
-           the weights in (15): stiffness, limit_stiffness, inertia, voltage_inertia, slack_price
-Variables  those of acopf.py;  vm_squared (w) p.u.;  series_loss MVA
-           balance_slack MW and balance_slack_q MVAr, held at 0 unless a clearing needs them
+Estimates  last_*, the values in the previous clearing
+           heading, heading_q, the direction of the previous complex flow at each end
+           stiffness, limit_stiffness, inertia, voltage_inertia, slack_price, the weights in (15)
+Variables  those of acopf.py;  vm_squared, written w [p.u.];  series_loss [MVA]
+           balance_slack [MW] and balance_slack_q [MVAr], held at 0 unless a clearing needs them
 
-With u = w at from bus / tap**2, and P = flow - charging_g / 2 * u and Q = flow_q + charging / 2 * u
-entering the series impedance; "~" marks an equation that is taken to first order:
+Let u = w at from bus / tap**2. The power that enters the series impedance is then
+P = flow - charging_g / 2 * u and Q = flow_q + charging / 2 * u.
+The sign ~ marks an equation that is linearised at the previous clearing.
  (1) minimise offer_cost + reactive costs
  (2) supply + slack - shunt_g * w - export = demand
  (3) supply_q + slack_q + shunt_b * w - reactive export = demand_q
@@ -26,14 +29,14 @@ entering the series impedance; "~" marks an equation that is taken to first orde
 (12) to (14) as in acopf.py: constant power factors, sloped capabilities, reactive cost curves
 (15) damping = the curvature that (6) and (8) leave out + a tie-breaker + the price of slack
 
-The loop minimises (15) along with (1). At a fixed point it has neither value nor slope, and the
-other equations hold exactly, so the duals are those of acopf.py. It never counts as cost.
+The loop adds (15) to the objective, but never counts it as cost. Once the loop has converged, that
+term and its slope are zero and the other equations hold exactly. The duals are then AC prices.
 """
 
 import pyomo.environ as pyo
 
 METHOD = "iterative-ac"
-# One more MW is served with the voltage held wherever a unit or a link can hold it.
+# One more MW is served with the voltage held wherever a generator or a link can hold it.
 ROLES = {
     "state": [
         *["flow", "flow_q", "flow_to", "flow_q_to", "series_loss", "angle", "vm_squared"],
@@ -71,7 +74,7 @@ def equations(m: pyo.Block) -> None:
         pyo.Expression(m.BRANCHES, rule=terms) for terms in (u, P, Q, in_phase, in_quadrature)
     )
 
-    @m.Expression(m.UNITS, doc="(1) a unit's reactive cost, $/h")
+    @m.Expression(m.UNITS, doc="(1) a generator's reactive cost, $/h")
     def unit_cost_q(m, g):
         polynomial = sum(m.q_coefficient[g, n] * m.q[g] ** n for n in m.Q_POWERS_OF[g])
         return polynomial + (m.q_cost[g] if g in m.Q_CURVED else 0)

@@ -1,11 +1,11 @@
 """An add-on that charges for the power that HVDC links send.
 
-Source: MATPOWER's dclinecost.
+Source: the field dclinecost of MATPOWER's case format.
 
-Sets       LINKS n; LINK_TERMS (n, power) of polynomial costs
-           LINK_SEGMENTS (n, s) of the links in CURVED_LINKS
-Data       link_coefficient $/h per MW**power;  link_slope $/MWh;  link_intercept $/h
-Variables  link_curve_cost $/h;  link_flow MW, of offers.py
+Sets       LINKS n;  LINK_TERMS (n, power), the terms of the polynomial costs
+           LINK_SEGMENTS (n, s), the segments of the cost curves of the links in CURVED_LINKS
+Data       link_coefficient [$/h per MW**power];  link_slope [$/MWh];  link_intercept [$/h]
+Variables  link_curve_cost [$/h];  link_flow [MW], of offers.py
 
 (1) link_curve_cost >= link_intercept + link_slope * link_flow, for each segment
 (2) link_cost = sum of link_coefficient * link_flow**power + link_curve_cost

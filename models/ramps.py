@@ -1,22 +1,23 @@
 """Limits on how far a generator's output may move from one period to the next.
 
-Source: Damcı-Kurt et al., "A Polyhedral Study of Production Ramping".
+Source: Damcı-Kurt et al., "A Polyhedral Study of Production Ramping" (2016).
 
 `day` is the whole model, and `m` is its period t, which lasts h = day.hours.
 
-Sets       UP_LIMITED, DOWN_LIMITED g;  WITH_INITIAL_MW;  COMMITTABLE, of commitment.py
-Data       ramp_up_rate, ramp_down_rate MW/h;  pmin MW
+Sets       UP_LIMITED, DOWN_LIMITED, WITH_INITIAL_MW g;  COMMITTABLE g, of commitment.py
+Data       ramp_up_rate, ramp_down_rate [MW/h];  pmin [MW]
            day.opening, which stands for the period before the first
-           start_limit SU and stop_limit SD, MW, of commitment.py
-Variables  p MW, of offers.py;  on u, start v and stop w, of commitment.py
-           unit_reserve r MW, which is all the reserve that a generator holds
+           start_limit (SU) and stop_limit (SD) [MW], of commitment.py
+Variables  p [MW], of offers.py;  on (u), start (v) and stop (w), of commitment.py
+           unit_reserve (r) [MW], which is all the reserve that a generator holds
 
-With ' for the period before:
+A prime (') marks a value of the period before.
 (1) p + r - p' <= h * ramp_up_rate * (u - v) + SU * v - pmin' * w
 (2) p' - p <= h * ramp_down_rate * (u - v) + SD' * w - pmin * v
 
-So a ramp rate holds only between two periods in which the generator is on. One that is not
-committable has u = 1 and v = w = 0. The first period ramps from initial_mw, and is free without it.
+So a ramp rate applies only between two periods in which the generator is on. A generator that is
+not committable has u = 1 and v = w = 0. The first period ramps from initial_mw, and has no ramp
+limit if that is blank.
 """
 
 import pyomo.environ as pyo

@@ -1,11 +1,12 @@
-"""Stores that buy energy in some periods of a day and sell it in others.
+"""Stores, such as batteries, that buy energy in some periods and sell it in others.
 
 `day` is the whole model, and `m` is its period t, which lasts h = day.hours.
 
-Sets       STORES n, with subsets CYCLIC, HELD_AT_END and ONE_WAY
-Data       charge_mw, discharge_mw MW;  energy_mwh, initial_mwh, final_mwh MWh
+Sets       STORES n, with the subsets CYCLIC, HELD_AT_END and ONE_WAY
+Data       charge_mw, discharge_mw [MW];  energy_mwh, initial_mwh, final_mwh [MWh]
            charge_efficiency, discharge_efficiency
-Variables  charge, discharge MW, at the bus;  level MWh, at the period's end;  may_charge, 0 or 1
+Variables  charge, discharge [MW], measured at the bus;  level [MWh], at the end of the period
+           may_charge, which is 0 or 1
 
 (1) 0 <= charge <= charge_mw;  0 <= discharge <= discharge_mw;  0 <= level <= energy_mwh
 (2) supply gains discharge - charge
@@ -13,8 +14,8 @@ Variables  charge, discharge MW, at the bus;  level MWh, at the period's end;  m
 (4) the last level = final_mwh
 (5) charge <= charge_mw * may_charge;  discharge <= discharge_mw * (1 - may_charge)
 
-The level before the first period is initial_mwh, or the last level if the store is cyclic. The dual
-of (3), with its sign turned, is the value of a stored MWh.
+The level before the first period is initial_mwh, or the last level if the store is cyclic.
+The value of a stored MWh is minus the dual of (3).
 """
 
 import pyomo.environ as pyo

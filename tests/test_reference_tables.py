@@ -28,7 +28,9 @@ def rows(page, heading=None):
     if heading:
         (text,) = re.findall(rf"^#+ {re.escape(heading)}\n(.*?)(?=^#|\Z)", text, re.M | re.DOTALL)
     for table in re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE):
-        header, _, *body = ([c.strip() for c in line.split("|")[1:-1]] for line in table.splitlines())
+        header, _, *body = (
+            [c.strip() for c in line.split("|")[1:-1]] for line in table.splitlines()
+        )
         yield from (dict(zip(header, cells, strict=True)) for cells in body)
 
 
@@ -155,9 +157,9 @@ def test_the_attributes_and_columns_of_a_day():
 
 def data_on(block):
     """The sets, parameters and plain attributes of a Block, and its fixed inputs, by name."""
-    plain = vars(block).keys() - vars(pyo.ConcreteModel()).keys() - block.component_map().keys()
+    plain = vars(block).keys() - vars(pyo.ConcreteModel()).keys() - set(block.component_map())
     inputs = [name for name in ("demand", "demand_q", "held") if hasattr(block, name)]
-    found = [*plain, *block.component_map((pyo.Set, pyo.Param)), *inputs]
+    found = [*plain, *block.component_map((pyo.Set, pyo.RangeSet, pyo.Param)), *inputs]
     return {name: getattr(block, name) for name in found if not name.startswith("_")}
 
 

@@ -18,14 +18,35 @@ from lmp_pyomo._version import __version__
 from lmp_pyomo.cli.ftr_flags import add_ftr_flags
 from lmp_pyomo.cli.variant_flags import add_variant_flags
 
-CASE = "a bundled case (ieee30, pjm5, ...), a .m, .mat or .xlsx file, a folder, or a public case"
-METHOD = "dcopf, dcopf-ptdf, dcopf-l, fnd, iterative, iterative-ac, tlf, acopf, or a .py file"
-_DC = METHOD.replace(" acopf,", "")
-SOURCE = (
-    "a horizon (five_bus_day, a saved folder, a PGLib-UC file or name, or RTS-GMLC's SourceData), "
-    "or any case, with LOADS"
+CASE = (
+    "the grid: a bundled case such as ieee30 or pjm5, a public case such as case300, a .m, .mat or "
+    ".xlsx file, a folder of CSV tables, or a file from another tool"
 )
-_LOSSLESS = "dcopf, dcopf-ptdf, or a .py model file of either"
+METHODS = {
+    "dcopf": "DC optimal power flow",
+    "dcopf-ptdf": "the same with power transfer distribution factors",
+    "dcopf-l": "DC with linearised losses",
+    "fnd": "fictitious nodal demand",
+    "iterative": "iterative loss method",
+    "iterative-ac": "iterative AC method",
+    "tlf": "transmission loss factors",
+    "acopf": "AC optimal power flow",
+}
+
+
+def _choices(*without: str) -> str:
+    """List the methods that a command takes, each with its name in full."""
+    named = (f"{name} ({words})" for name, words in METHODS.items() if name not in without)
+    return f"{', '.join(named)}, or a .py model file"
+
+
+_ANY_METHOD = _choices()
+SOURCE = (
+    "a horizon, which is a case with its own tables by period: five_bus_day, a saved folder, a "
+    "PGLib-UC file or name, or RTS-GMLC's folder SourceData. Any other case needs LOADS too"
+)
+_LOSSLESS = "dcopf (DC optimal power flow), dcopf-ptdf, or a .py model file of either"
+_TABLE = "a .csv or .xlsx file with a row for each period"
 # Flags that go to `solve` and `compare` under their own names.
 OPTIONS = (
     *("reference", "segments", "time_limit", "tolerance", "max_iterations", "stabilize"),
@@ -81,9 +102,9 @@ class _AddAddon(Action):
 
 
 def _add_contingencies(add: Callable[..., Action], shown: bool = True) -> None:
-    outages = "N-1: 'all', or branches: 1,4,7" if shown else SUPPRESS
+    outages = "withstand the loss of any one of these branches (N-1): all, or a list such as 1,4,7"
     kinds = {"type": _parse_contingencies, "action": _AddContingencies}
-    add("--contingencies", metavar="C", help=outages, **kinds)
+    add("--contingencies", metavar="BRANCHES", help=outages if shown else SUPPRESS, **kinds)
 
 
 def _add_output_flags(verb: ArgumentParser) -> Callable[..., Action]:
@@ -91,7 +112,11 @@ def _add_output_flags(verb: ArgumentParser) -> Callable[..., Action]:
     add = verb.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--all", action="store_true", help="print every row of a long table")
-    add("--out", metavar="PATH", help="also save as .json, .xlsx, or a folder of CSV tables")
+    add(
+        "--out",
+        metavar="PATH",
+        help="also save the result as .json, .xlsx or a folder of CSV tables",
+    )
     return add
 
 
@@ -111,107 +136,183 @@ def _add_case_flags(
     add = verb.add_argument
     add("case", metavar="SOURCE" if day else "CASE", help=SOURCE if day else CASE)
     if methods:
-        add("--method", default="dcopf", metavar="M", help=f"{methods}; default dcopf")
-        add("--solver", metavar="S", help="highs, clarabel, ipopt, or a Pyomo name")
-    add("--segments", type=int, metavar="N", help="cut each nonlinear cost into N chords")
-    limited = "each window's commitment, and again for its convex hull" if day else "each solve"
-    add("--time-limit", type=float, metavar="SECONDS", help=f"for {limited}")
+        add("--method", default="dcopf", metavar="METHOD", help=f"{methods} (default: dcopf)")
+        add(
+            "--solver",
+            metavar="SOLVER",
+            help="use only this solver: highs, clarabel, ipopt, casadi, or one that Pyomo knows",
+        )
+    add(
+        "--segments", type=int, metavar="N", help="replace each nonlinear cost by N straight chords"
+    )
+    limited = (
+        "each window's commitment, and again for its convex hull prices" if day else "each solve"
+    )
+    add("--time-limit", type=float, metavar="SECONDS", help=f"the time allowed for {limited}")
 
     add = verb.add_argument_group("add-ons").add_argument
     _add_contingencies(add, security)
-    add("--shed-price", type=float, metavar="PRICE", help="load may be shed at this many $/MWh")
-    add("--overload-price", type=float, metavar="PRICE", help="limits may be passed at this price")
+    add(
+        "--shed-price", type=float, metavar="PRICE", help="let load be shed at this price, in $/MWh"
+    )
+    add(
+        "--overload-price",
+        type=float,
+        metavar="PRICE",
+        help="let line, interface and N-1 limits be exceeded at this price, in $/MWh",
+    )
     add(
         "--addon",
         dest="addons",
         action=_AddAddon,
         nargs="+",
         metavar=("FILE", "NAME=VALUE"),
-        help="an add-on file and its arguments; may be repeated",
+        help="apply an add-on file with these arguments; you may repeat this flag",
     )
 
     add = _add_output_flags(verb)
-    add("--plot", metavar="FILE", help="also draw a picture, as .png, .svg or .pdf")
+    add("--plot", metavar="FILE", help="also draw a figure, as .png, .svg or .pdf")
     verb.set_defaults(plot_kind=None)
     if plots:
-        add("--plot-kind", choices=plots, help=f"what --plot draws; default {plots[0]}")
+        add(
+            "--plot-kind", choices=plots, help=f"the figure that --plot draws (default: {plots[0]})"
+        )
 
 
 def _add_clearing_flags(
-    verb: ArgumentParser, methods: str = METHOD, plots: Sequence[str] = (), day: bool = False
+    verb: ArgumentParser, methods: str = _ANY_METHOD, plots: Sequence[str] = (), day: bool = False
 ) -> None:
     """Add the flags of a case, the reference, and the options of the loss methods."""
     _add_case_flags(verb, methods, plots, day=day)
     verb.add_argument(
         "--reference",
         type=_parse_reference,
-        metavar="R",
-        help="a bus, 'load', or weights: 1=0.4,2=0.6",
+        metavar="BUS",
+        help="where the energy part of the prices is measured: a bus, 'load' to weight all buses "
+        "by their loads, or weights such as 1=0.4,2=0.6",
     )
-    add = verb.add_argument_group("loss methods").add_argument
-    add("--tolerance", type=float, metavar="MW", help="loops: default 0.01")
-    add("--max-iterations", type=int, metavar="N", help="loops: default 100")
+    add = verb.add_argument_group("options of the methods").add_argument
+    add(
+        "--tolerance",
+        type=float,
+        metavar="MW",
+        help="the accuracy at which fnd, iterative and iterative-ac stop (default: 0.01)",
+    )
+    add(
+        "--max-iterations",
+        type=int,
+        metavar="N",
+        help="the most clearings that those three may make (default: 100)",
+    )
     add(
         "--no-stabilize",
         dest="stabilize",
         action="store_const",
         const=False,
-        help="fnd, iterative: the loop as published",
+        help="run fnd or iterative as it was published, without damping",
     )
-    add("--slack", choices=["single", "distributed"], help="iterative")
-    add("--power-flow", metavar="FILE", help="iterative(-ac), tlf: an edited power_flow.py")
-    add("--ac-solver", metavar="S", help="iterative(-ac), tlf: the power flow's solver")
+    add(
+        "--slack",
+        choices=["single", "distributed"],
+        help="whether the slack of the power flow in iterative is at the reference, or is shared "
+        "by capacity (default: distributed, or single with --no-stabilize)",
+    )
+    add(
+        "--power-flow",
+        metavar="FILE",
+        help="an edited copy of power_flow.py, for iterative, iterative-ac or tlf",
+    )
+    add("--ac-solver", metavar="SOLVER", help="the solver of that power flow")
     if not day:  # tlf cannot clear one
-        add("--jacobian", choices=["full", "decoupled"], help="tlf")
-        add("--dispatch", choices=["stored", "dcopf"], help="tlf: that of the power flow")
+        add(
+            "--jacobian",
+            choices=["full", "decoupled"],
+            help="the Jacobian from which tlf takes its loss factors (default: full)",
+        )
+        add(
+            "--dispatch",
+            choices=["stored", "dcopf"],
+            help="the dispatch of the power flow in tlf (default: stored, if the case has one)",
+        )
 
 
 def _add_reading_flags(verb: ArgumentParser) -> None:
     add = verb.add_argument_group("how the tables are read").add_argument
-    add("--loads-by", metavar="KIND", help="factor, or MW by system, bus, area or zone")
-    add("--availability-in", choices=["fraction", "mw"], help="default fraction")
+    add(
+        "--loads-by",
+        metavar="KIND",
+        help="what the loads are: factor, or MW by system, bus, area or zone (default: as the "
+        "headers say)",
+    )
+    add(
+        "--availability-in",
+        choices=["fraction", "mw"],
+        help="the unit of availability (default: fraction, unless a header says MW)",
+    )
     add(
         "--column",
         action="append",
         metavar="OLD=NEW",
-        help="give a column a new header; OLD= leaves it out; may be repeated",
+        help="give a column a new header, or leave it out with OLD=; you may repeat this flag",
     )
-    add("--timezone", metavar="ZONE", help="of times that have none, such as Europe/Berlin")
-    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%y, or serial")
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="the time zone of times that state none, such as Europe/Berlin",
+    )
+    add(
+        "--date-format",
+        metavar="FORMAT",
+        help="how dates are written, such as %%d/%%m/%%y, or serial for a spreadsheet's numbers",
+    )
 
 
 def _add_day_flags(verb: ArgumentParser) -> None:
     verb.epilog = "With --window and --out, the same command resumes a run that was interrupted."
     plots = ["dispatch", "commitment", "prices-by-rule", "series", "heat-map"]
-    _add_clearing_flags(verb, METHOD.replace(" tlf,", ""), plots, day=True)
+    _add_clearing_flags(verb, _choices("tlf"), plots, day=True)
     verb.add_argument(
         "loads",
         nargs="?",
         metavar="LOADS",
-        help="a .csv or .xlsx file: times, and load scale factors or MW; it replaces a horizon's",
+        help=f"{_TABLE}, which holds the loads as factors or in MW; it replaces a horizon's loads",
     )
     add = verb.add_argument_group("the market").add_argument
     add(
         "--pricing",
         choices=["fixed", "relaxed", "relaxed_online", "convex_hull"],
         default="fixed",
-        help="the rule for the prices, which does not change the schedule; default fixed",
+        help="the pricing rule, which does not change the schedule (default: fixed)",
     )
     add(
         "--mip-gap",
         type=float,
         metavar="SHARE",
-        help="by which the commitment may be dearer than the cheapest; default 0.001",
+        help="stop once the schedule is within this share of the least cost (default: 0.001)",
     )
     add("--settlement", action="store_true", help="also print who pays and who is paid")
-    add("--compare-rules", action="store_true", help="also print the totals under every rule")
+    add(
+        "--compare-rules",
+        action="store_true",
+        help="also print the totals under every pricing rule",
+    )
 
     add = verb.add_argument_group("periods").add_argument
-    add("--start", metavar="TIME", help="begin RTS-GMLC at this time, such as 2020-07-06")
+    add("--start", metavar="TIME", help="the first period of RTS-GMLC, such as 2020-07-06")
     add("--periods", type=int, metavar="N", help="keep the first N periods of a horizon")
-    add("--hours", type=float, metavar="H", help="in a period; default the step of the times, or 1")
+    add(
+        "--hours",
+        type=float,
+        metavar="H",
+        help="the length of a period (default: the step between the time stamps, or 1)",
+    )
     add("--window", type=int, metavar="N", help="roll through the periods, and settle N at a time")
-    add("--lookahead", type=int, metavar="N", help="clear each window with N more; default 0")
+    add(
+        "--lookahead",
+        type=int,
+        metavar="N",
+        help="let each window look N periods further ahead (default: 0)",
+    )
     add(
         "--progress",
         action=BooleanOptionalAction,
@@ -219,28 +320,40 @@ def _add_day_flags(verb: ArgumentParser) -> None:
     )
 
     add = verb.add_argument_group("tables by period").add_argument
-    add("--availability", metavar="FILE", help="by generator, in fractions of capacity or in MW")
-    add("--minimum-output", metavar="FILE", help="by generator, in MW")
-    add("--offer-prices", metavar="FILE", help="by generator, in $/MWh")
-    add("--reserve-requirements", metavar="FILE", help="by reserve requirement, in MW")
+    add(
+        "--availability",
+        metavar="FILE",
+        help="each generator's available capacity, as a fraction or in MW",
+    )
+    add("--minimum-output", metavar="FILE", help="each generator's least output, in MW")
+    add("--offer-prices", metavar="FILE", help="each generator's offer, in $/MWh")
+    add(
+        "--reserve-requirements", metavar="FILE", help="the size of each reserve requirement, in MW"
+    )
     _add_reading_flags(verb)
 
 
 def _add_worker_flags(verb: ArgumentParser) -> None:
     verb.epilog = "With --out, the same command resumes a run that was interrupted."
     add = verb.add_argument_group("workers").add_mutually_exclusive_group().add_argument
-    add("--workers", type=int, metavar="N", help="local processes; default 1")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, as tcp://HOST:PORT")
+    add("--workers", type=int, metavar="N", help="solve in this many local processes (default: 1)")
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="solve on the Dask cluster at this address, written as tcp://HOST:PORT",
+    )
 
 
 def parser() -> ArgumentParser:
     """Build the parser. `commands.COMMANDS` has the function that runs each of its commands."""
     top = ArgumentParser(
-        prog="lmp-pyomo", description="Locational marginal prices from editable Pyomo models."
+        prog="lmp-pyomo",
+        description="Locational marginal prices from editable Pyomo models.",
+        epilog="To begin, try 'lmp-pyomo solve pjm5'. Each command has its own --help.",
     )
     top.add_argument("--version", action="version", version=f"lmp-pyomo {__version__}")
     top.set_defaults(prints=True)
-    verbs = top.add_subparsers(dest="verb", required=True, metavar="VERB")
+    verbs = top.add_subparsers(dest="verb", required=True, metavar="COMMAND")
 
     def verb(name: str, purpose: str) -> ArgumentParser:
         return verbs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -252,8 +365,8 @@ def parser() -> ArgumentParser:
     compare.add_argument(
         "--methods",
         nargs="+",
-        metavar="M",
-        help=f"{METHOD}; default dcopf dcopf-l iterative acopf",
+        metavar="METHOD",
+        help=f"any of {_ANY_METHOD} (default: dcopf dcopf-l iterative acopf)",
     )
     _add_clearing_flags(compare, methods="")
 
@@ -263,16 +376,28 @@ def parser() -> ArgumentParser:
 
     settle = verb("settle", "show who pays, who is paid, and what the operator keeps")
     _add_clearing_flags(settle)
-    settle.add_argument("--value-of-load", type=float, metavar="PRICE", help="in $/MWh")
+    settle.add_argument(
+        "--value-of-load",
+        type=float,
+        metavar="PRICE",
+        help="what fixed loads would be willing to pay, in $/MWh",
+    )
 
     _add_clearing_flags(verb("congestion", "show the congestion rent and the congestion cost"))
 
     explain = verb("explain", "show why a price is what it is")
     _add_clearing_flags(explain)
-    explain.add_argument("bus", nargs="?", metavar="BUS", help="without it, a table of all buses")
+    explain.add_argument(
+        "bus",
+        nargs="?",
+        metavar="BUS",
+        help="the bus's number or name; leave it out for a table of all buses",
+    )
 
     _add_clearing_flags(verb("verify", "check that the prices are a competitive equilibrium"))
-    _add_clearing_flags(verb("ranges", "show the interval of valid prices at each bus"), _DC)
+    _add_clearing_flags(
+        verb("ranges", "show the range of valid prices at each bus"), _choices("tlf", "acopf")
+    )
     _add_case_flags(verb("curve", "trace prices against total load"), _LOSSLESS, security=False)
 
     series = verb("time-series", "price every period of a table of loads")
@@ -281,11 +406,15 @@ def parser() -> ArgumentParser:
         "profiles",
         nargs="?",
         metavar="PROFILES",
-        help="a .csv or .xlsx file: times, and load scale factors or MW",
+        help=f"{_TABLE}, which holds the loads as factors or in MW",
     )
-    add = series.add_argument_group("periods by generators").add_argument
-    add("--availability", metavar="FILE", help="in fractions of capacity, or in MW")
-    add("--offer-prices", metavar="FILE", help="in $/MWh")
+    add = series.add_argument_group("tables by period").add_argument
+    add(
+        "--availability",
+        metavar="FILE",
+        help="each generator's available capacity, as a fraction or in MW",
+    )
+    add("--offer-prices", metavar="FILE", help="each generator's offer, in $/MWh")
     _add_reading_flags(series)
     _add_worker_flags(series)
 
@@ -294,11 +423,31 @@ def parser() -> ArgumentParser:
     uncertain = verb("probabilistic", "find the mean and spread of prices under uncertain loads")
     _add_clearing_flags(uncertain)
     add = uncertain.add_argument_group("uncertainty").add_argument
-    add("--load-std", type=float, metavar="FRACTION", help="of each load; default 0.05")
-    add("--correlation", type=float, metavar="RHO", help="between any two loads; default 0")
-    add("--scheme", choices=["2m", "2m+1", "monte-carlo"], default="2m", help="default 2m")
-    add("--samples", type=int, metavar="N", help="monte-carlo: default 1000")
-    add("--seed", type=int, metavar="N", help="monte-carlo: default 0")
+    add(
+        "--load-std",
+        type=float,
+        metavar="FRACTION",
+        help="the standard deviation of each load, as a fraction of it (default: 0.05)",
+    )
+    add(
+        "--correlation",
+        type=float,
+        metavar="RHO",
+        help="the correlation between any two loads (default: 0)",
+    )
+    add(
+        "--scheme",
+        choices=["2m", "2m+1", "monte-carlo"],
+        default="2m",
+        help="a point estimate with 2m or 2m+1 solves for m loads, or random samples (default: 2m)",
+    )
+    add(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="the number of samples for monte-carlo (default: 1000)",
+    )
+    add("--seed", type=int, metavar="N", help="the seed of those samples (default: 0)")
     _add_worker_flags(uncertain)
 
     for name, purpose, auction in (
@@ -314,7 +463,11 @@ def parser() -> ArgumentParser:
     convert = verb("convert", "write a case in another format")
     convert.set_defaults(prints=False)
     convert.add_argument("case", metavar="CASE", help=CASE)
-    convert.add_argument("out", metavar="PATH", help="a .m or .xlsx file, or a folder for CSV")
+    convert.add_argument(
+        "out",
+        metavar="PATH",
+        help="where to write it: a .m or .xlsx file, or a folder for CSV tables",
+    )
 
     solvers = verb("solvers", "show which solvers work, by a tiny solve with each")
     solvers.add_argument("names", nargs="*", metavar="NAME", help="other Pyomo solvers to try")

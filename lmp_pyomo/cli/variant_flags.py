@@ -24,14 +24,17 @@ def _parse_factor(text: str) -> float:
 
 def add_variant_flags(verb: ArgumentParser) -> None:
     verb.add_argument("others", nargs="*", metavar="OTHER", help="the cases to compare with CASE")
-    add = verb.add_argument_group(
-        "in place of OTHER, a copy of CASE with these changes"
-    ).add_argument
+    add = verb.add_argument_group("changes to a copy of CASE, in place of OTHER").add_argument
     add(
         "--outage",
         type=_parse_branches,
         action="extend",
         metavar="BRANCHES",
-        help="take these branches out of service: 6, or 1,4,7; may be repeated",
+        help="take these branches out of service, such as 6 or 1,4,7; you may repeat this flag",
     )
-    add("--scale-load", type=_parse_factor, metavar="FACTOR", help="multiply all MW and MVAr loads")
+    add(
+        "--scale-load",
+        type=_parse_factor,
+        metavar="FACTOR",
+        help="multiply the MW and MVAr of every load by this factor",
+    )

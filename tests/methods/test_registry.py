@@ -103,4 +103,4 @@ def test_the_signatures_and_the_command_show_what_the_records_declare():
         for name in inspect.signature(lmp.solve).parameters
         if name != "options"
     )
-    assert list(registry.METHODS) == METHODS == arguments.METHOD.split(", ")[:-1]
+    assert list(registry.METHODS) == METHODS == list(arguments.METHODS)
