@@ -73,6 +73,7 @@ def test_a_page(page, capsys):
         assert linked.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            headings = [re.sub(r"\]\(.*?\)", "", heading) for heading in headings]  # of links
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"
     if missing:
