@@ -104,7 +104,10 @@ def prepare(
         if method not in (None, name := info.formulation.name):
             raise UsageError(f"the model was built for {name}; build it again for {method}")
         if arguments.get("segments") not in (None, info.segments) or "offers" in arguments:
-            raise UsageError("segments and offers shape the model, so give them to build")
+            raise UsageError(
+                "segments and offers cannot change a model that is already built, so give them to "
+                "build"
+            )
         pyomo_access.make_copyable(model)
         if copy or arguments.keys() & addons.OPTIONS:
             model = model.clone()

@@ -63,7 +63,10 @@ class PartialFolder:
             if (self.folder / _HEAD).exists():
                 self._refuse_another(json.loads((self.folder / _HEAD).read_text("utf-8")))
             elif self.folder.exists() and any(self.folder.glob("[!.]*")):
-                raise CaseError(f"{self.folder}: holds files that are no checkpoint; move it")
+                raise CaseError(
+                    f"{self.folder}: holds files that are not part of an interrupted run; move "
+                    "that folder, or save elsewhere"
+                )
         write_text(self.folder / _HEAD, json.dumps(self._head))
 
     def _refuse_another(self, found: object) -> None:

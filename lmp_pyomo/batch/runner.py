@@ -71,8 +71,8 @@ class BatchRunner:
         if job.came_built and (stale := kinds_among(model_info(job.base).read_as_numbers, kinds)):
             self.warn(
                 f"When the model was built or edited, {listing(stale)} may have gone into it as "
-                f"plain numbers, which stay the same in every {unit}. Pass the case and its "
-                "add-ons to have the model built anew each time."
+                f"plain numbers, which stay the same in every {unit}. To have the model rebuilt "
+                "each time, pass the case and its add-ons."
             )
         touched = kinds_among(info.read_as_numbers | info.overwritten, kinds)
         if touched and (job.recipe.options or not job.came_built):
@@ -83,7 +83,8 @@ class BatchRunner:
             )
         elif idle := without_effect(job.model, job.inputs):
             self.warn(
-                f"No effect from {listing(idle)}: no active row or bound holds the parameter."
+                f"No effect from {listing(idle)}: no active constraint or bound contains the "
+                "parameter."
             )
 
     def warn(self, note: str, category: type[LmpWarning] = LmpWarning) -> None:

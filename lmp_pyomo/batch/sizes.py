@@ -60,7 +60,7 @@ def check_uncertain(
             inputs,
             f"uncertain inputs of a point estimate on {buses:,} buses",
             lambda m: max(2 * m * row(m) + matrices(m) // MATRICES, matrices(m)),
-            "name fewer in uncertain, or use monte-carlo",
+            "name fewer inputs in uncertain, or use monte-carlo",
         )
     else:
         advice = "name fewer, or leave out correlation"

@@ -151,6 +151,7 @@ def _singly(pool: _Pool, job: BatchJob, batch: range) -> BatchResults:
                 parts.append(half)
             elif (crashes := crashes + 1) >= CRASHES:
                 raise SolverError(
-                    "workers keep dying, perhaps for want of memory; try fewer, or workers=1"
+                    "the workers keep dying, perhaps because memory runs out; try fewer workers, "
+                    "or workers=1"
                 )
     return solved

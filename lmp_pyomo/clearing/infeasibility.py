@@ -51,7 +51,10 @@ def diagnose(
                     f"({str(error).removeprefix('not converged: ')})"
                 )
             found += _binding_rows(relaxed, solution) + _binding_bounds(relaxed, solution)
-            local = " (a local verdict: the model is nonlinear)" * (solution.compiled.degree() > 2)
+            local = (
+                " (a local verdict: the model is nonlinear, so a solution may exist elsewhere)"
+                * (solution.compiled.degree() > 2)
+            )
             return f"infeasible: {'; '.join(found)}{local}"
     except TimeLimitError:
         if isinstance(error, InfeasibleError):

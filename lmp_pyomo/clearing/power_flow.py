@@ -215,7 +215,8 @@ class PowerFlow:
         columns, broken = {"buses": buses, "branches": {"loss_mw": self.losses}}, self._breaches()
         note = Note(
             "The AC power flow breaks limits that these prices do not reflect: "
-            f"{listing((_breach(*one) for one in broken), 3)}. A result lists them in violations."
+            f"{listing((_breach(*one) for one in broken), 3)}. The result's table violations "
+            "lists them."
         )
         return Findings(columns, breaches=broken, notes=[note] * bool(broken))
 

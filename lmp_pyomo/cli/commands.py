@@ -169,7 +169,10 @@ def _workers(arguments: Namespace) -> Iterator[int | Client]:
     try:
         from distributed import Client
     except ImportError:
-        raise UsageError("--scheduler needs Dask: pip install 'lmp-pyomo[dask]'") from None
+        raise UsageError(
+            "--scheduler needs Dask; install the extra `dask`, or run `pip install "
+            "'dask[distributed]'`"
+        ) from None
     try:
         client = Client(arguments.scheduler, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -81,7 +81,9 @@ class DayReport(Report):
         if self.rules is not None:
             # With a column for each rule, the table fits a terminal.
             table = self.rules.T.rename_axis("item").reset_index()
-            sections.append(Section("Pricing rules: the mean price in $/MWh, and $", table, 2))
+            sections.append(
+                Section("Pricing rules: the mean price in $/MWh, and the totals in $", table, 2)
+            )
         return headline, sections, notes
 
     def _exported(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:

@@ -23,7 +23,9 @@ def read_prices(arguments: Namespace) -> Prices | None:
     """Load the file of --settle, so that a wrong one is refused before a long auction."""
     if arguments.settle is None:
         if arguments.hours is not None:
-            raise UsageError("--hours is the length of a period of --settle, which is not given")
+            raise UsageError(
+                "--hours is the length of a period in the prices of --settle, which is not given"
+            )
         return None
     found = load_result(arguments.settle)
     if not isinstance(found, Prices):

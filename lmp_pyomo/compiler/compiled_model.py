@@ -43,8 +43,8 @@ def _blaming(what: str) -> Iterator[None]:
         yield
     except RecursionError:
         raise ModelError(
-            f"{what}: an expression holds itself, or is nested too deeply. "
-            "To add to one, write `model.supply[i] += x`"
+            f"{what}: an expression contains itself, or is nested too deeply. To add to one, "
+            "write `model.supply[i] += x`"
         ) from None
     except (ModelError, ValueError, ArithmeticError) as error:
         raise ModelError(f"{what}: {error}") from error
@@ -168,8 +168,8 @@ class CompiledModel:
             if owner is None or owner.model() is not self.model.model():
                 raise ModelError(
                     f"it holds {'a component' if owner is None else owner.local_name}, which was "
-                    "deleted, redefined, or taken from another model. Rows keep the components "
-                    "that they were made with, so change those in place"
+                    "deleted, redefined, or taken from another model. A constraint keeps the "
+                    "components that it was made with, so change those in place"
                 )
         owners.clear()
 

@@ -282,19 +282,21 @@ def _departures(market: _Market) -> list[str]:
     limits = ["pmin_mw", "pmax_mw"]
     edits = {
         "loads": (market.buses["load_mw"], grid.buses["load_mw"]),
-        "units' limits": (units[limits], np.c_[grid.units["pmin_mw"], pmax]),
+        "generators' limits": (units[limits], np.c_[grid.units["pmin_mw"], pmax]),
         "ratings": (market.branches["rating_mw"], grid.branches["rating_mw"]),
         "bids": (market.bids[["mw", "price"]], grid.bids[["mw", "price"]]),
         "links' limits": (market.links[limits], grid.links[limits]),
     }
     if changed := [name for name, pair in edits.items() if not np.allclose(*pair)]:
         notes.append(
-            f"These differ from the case's, and are taken as solved: {', '.join(changed)}."
+            "These values differ from the case's, so they are taken from the result: "
+            f"{', '.join(changed)}."
         )
     if count := sum(int((t["mu_other"] != 0).sum()) for t in (units, market.bids, market.links)):
         notes.append(
-            f"Other rows or costs in the model add to the marginal cost of {count} of the units, "
-            "bids and links. That is counted; see mu_other."
+            f"Other constraints or costs in the model add to the marginal cost of {count} of the "
+            "generators, bids and links. The checks count those additions, which are in the "
+            "column mu_other."
         )
     if "mip_gap" in market.result.run:
         notes.append(

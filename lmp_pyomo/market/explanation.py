@@ -217,7 +217,9 @@ def explain(result: ResultData, bus: int | str) -> Explanation:
     elif cost > cleared + 1e-4 * (1 + abs(cleared)):
         notes.append(f"The price is not unique: any up to {cost:,.4f} $/MWh is valid too.")
     if abs(row["lmp"] - cleared) > SMALL:
-        notes.append("The loss part is added after the clearing, so no unit moves to cover it.")
+        notes.append(
+            "The loss part is added after the clearing, so no generator moves to cover it."
+        )
     effects, limits = _effects(point)
     limits["adds"] = effects[position]
     limits = limits[limits["adds"].abs() > point.kkt.noise].sort_values(

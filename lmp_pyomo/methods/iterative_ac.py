@@ -233,7 +233,10 @@ def _clear(run: Run, periods: list[_AcIterates]) -> Solution:
                 slack.verdict = []
                 slack.set_open(True)
             if stuck:
-                why = f"{'; '.join(stuck)} (a local verdict: the AC equations are nonlinear)"
+                why = (
+                    f"{'; '.join(stuck)} (a local verdict: the AC equations are nonlinear, so a "
+                    "solution may exist elsewhere)"
+                )
                 raise InfeasibleError(f"infeasible: {why}") from None
     return run.clear()
 

@@ -115,7 +115,8 @@ def add_addons(block: pyo.Block, options: Mapping[str, Any], listed: Listed | No
             wanted.append((kind(file), own))
     for name, (file, _) in copies.items():
         raise UsageError(
-            f"{file.path.name} stands in for the {name} add-on, which no option or table calls for"
+            f"{file.path.name} stands in for the {name} add-on, but no option or table of the "
+            "case switches that add-on on"
         )
     for addon, own in sorted(wanted, key=lambda pair: (pair[0].LAST, not pair[0].NAME)):
         _apply(block, addon, addon.prepare(block, given) | own)
@@ -149,8 +150,8 @@ def _apply(block: pyo.Block, addon: Addon, arguments: Arguments) -> None:
         raise UsageError(f"{file.path.name}: equations(): {error}") from None
     for last in (earlier for earlier in info.addons if earlier.LAST):
         raise UsageError(
-            f"{file.path.name} would come after {last.NAME}.py, which could then not soften it; "
-            "give both to one call"
+            f"{file.path.name} would come after {last.NAME}.py, which could then not soften its "
+            "limits; give both add-ons in the same call"
         )
     cost, stock = block.offer_cost.expr, addon.NAME or file.path.parent == bundled("models")
     with _keeping_names(block, addon) if stock else nullcontext(), watching_inputs(block):

@@ -95,7 +95,8 @@ def _warn_of_renaming(block: pyo.Block, info: ModelInfo, shared: set[str]) -> No
     if missing and made - info.named_in_file:
         warn(
             f"{info.file.path}: ROLES names {', '.join(missing)}, which the file does not define. "
-            "If that is a renaming, mend ROLES: until then the prices hold, but not their parts"
+            "If you renamed a component, rename it in ROLES too. Until then the prices are right, "
+            "but their split into parts is not"
         )
 
 

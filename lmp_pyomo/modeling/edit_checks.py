@@ -65,7 +65,7 @@ def refuse_misleading_edits(block: pyo.Block) -> None:
             if not any(part is block.offer_cost for part in held):
                 raise ModelError(
                     f"{addon.file.path.name} adds its costs to offer_cost, which the objective "
-                    f"{objective.name} does not hold"
+                    f"{objective.name} does not contain"
                 )
     block.roles = checked_roles(block.roles, "roles")
     for role, entries in block.roles.items():
@@ -74,7 +74,9 @@ def refuse_misleading_edits(block: pyo.Block) -> None:
                 raise ModelError(f"roles[{role!r}] names {name!r}, which is not in the model")
         for name, subset in (entry for entry in entries if isinstance(entry, tuple)):
             if not isinstance(getattr(block, subset, None), Iterable):
-                raise ModelError(f"roles[{role!r}] takes {name} over {subset!r}, which is no set")
+                raise ModelError(
+                    f"roles[{role!r}] takes {name} over {subset!r}, which is not a set"
+                )
 
 
 def notes_on_edits(block: pyo.Block) -> Iterator[Note]:

@@ -158,7 +158,7 @@ def model_info(block: pyo.Block) -> ModelInfo:
     for name in ATTRIBUTES:
         if block.component(name) is not None:
             raise ModelError(
-                f"the name {name} is kept for the package; give your component another"
+                f"the name {name} is reserved for the package; give your component another name"
             )
     return block.origin
 

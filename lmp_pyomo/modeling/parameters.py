@@ -44,7 +44,7 @@ def case_column(grid: Grid, read: set[str], table: str, column: str) -> dict[int
 
 
 def name_taken(name: str) -> ModelError:
-    return ModelError(f"an add-on needs the name {name}; give your component another")
+    return ModelError(f"an add-on needs the name {name}; give your component another name")
 
 
 def claim(m: pyo.Block, *names: str) -> None:
@@ -154,7 +154,9 @@ def add_ac(m: pyo.Block, grid: Grid) -> None:
     held, impedance = grid.voltage_set_points, branch("r_pu") + 1j * branch("x_pu")
     if not impedance.all():
         rows = listing(grid.branches.index[impedance == 0])
-        raise CaseError(f"branches, row {rows}: r_pu and x_pu are both 0, which AC cannot solve")
+        raise CaseError(
+            f"branches, row {rows}: r_pu and x_pu are both 0, which the AC equations do not allow"
+        )
     admittance, charging = grid.base_mva / impedance, branch("b_pu") * grid.base_mva
     add_set(m, "REGULATED", held.index)
     add_set(m, "UNREGULATED", filterfalse(set(m.REGULATED).__contains__, m.BUSES))

@@ -136,7 +136,10 @@ def softened(
             continue
         listed = isinstance(rows, MatrixConstraint) or rows.index_set().isfinite()
         if not listed:
-            raise ModelError(f"{name} is made on demand, so to be soft it needs {name}_allowance")
+            raise ModelError(
+                f"{name} is added only when it is violated, so overload_price can soften it only "
+                f"if the model has an Expression {name}_allowance"
+            )
         for row in _editable([row for row in members if row.active]):
             measure = (1.0, None) if as_written else _measure(row)
             unit, radius = measure or (guess(row), None)

@@ -47,7 +47,7 @@ class ShiftFactors:
             raise CaseError(
                 "the grid has no shift factors, as the reactances around some loop sum to zero"
                 + (f" (x_pu is 0 in branches {listing(zero)})" if zero else "")
-                + "; mend them, or use dcopf"
+                + "; correct those reactances, or use dcopf"
             )
         self._solve = factors.solve if factors else np.copy
         self._shift = np.radians(array_of(grid.branches, "shift_deg")) * grid.base_mva

@@ -16,8 +16,8 @@ from lmp_pyomo.sparsity import same
 
 PARTS = ["energy", "loss", "congestion", "voltage", "other"]
 UNEXPLAINED = (
-    "The rows that ROLES calls network do not explain the prices, so all but energy is under "
-    "other. The prices themselves hold."
+    "The constraints with the role network do not explain the prices, so everything but the "
+    "energy part is put under other. The prices themselves are right."
 )
 
 

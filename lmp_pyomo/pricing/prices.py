@@ -68,8 +68,9 @@ class Pricer:
         lines = self._lines.priced(point, self._values.of("rating", self._branches))
         if lines.unplaced:
             text = (
-                "These limits bind, but not on the flow of one branch, so shadow_price leaves "
-                f"them out and only duals has them: {listing(lines.unplaced)}."
+                "These limits bind, but not on the flow of one branch, so the column shadow_price "
+                "leaves them out. Read them with the result's method duals: "
+                f"{listing(lines.unplaced)}."
             )
             notes.append(Note(text, LmpWarning))
         if (parts := self._decomposition.parts()) is None:

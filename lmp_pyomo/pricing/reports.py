@@ -48,7 +48,9 @@ def addon_reports(
     def dual(row: ConstraintData) -> float:
         """Return d(cost)/d(bound), without the solver's noise."""
         if row.ctype is not pyo.Constraint or row.is_indexed():
-            raise TypeError(f"dual takes one row of a constraint, not {row.name}")
+            raise TypeError(
+                f"dual takes a single constraint, such as m.line_limit[k], not {row.name}"
+            )
         at = solution.compiled.row_of.get(id(row))
         return float(duals[at]) if at is not None and real[at] else 0.0
 

@@ -49,7 +49,7 @@ class RoledOptimum:
         self.demand = solution.compiled.columns(demands)
         for v in compress(demands, self.demand < 0):
             raise ModelError(
-                f"no active constraint holds {v.name}, so bus {v.index()} has no price"
+                f"no active constraint contains {v.name}, so bus {v.index()} has no price"
             )
         for v in compress(demands, slopes.singular[self.demand]):
             raise ModelError(

@@ -36,16 +36,16 @@ class SolutionNotes:
         notes = [_on_integers(solution.integers)] if solution.integers else []
         if len(singular := solution.slopes.singular.nonzero()[0]):
             held = listing(solution.compiled.variables[n].name for n in singular)
-            note = (
-                f"A term has no finite derivative where {held} is held, so that multiplier is NaN."
-            )
+            note = f"A term has no finite derivative where {held} is held, so its dual is NaN."
             notes.append(Note(note))
         if (mask := solution.arrays.lower == solution.arrays.upper).tobytes() != self._held:
             self._held, self._limited = mask.tobytes(), _limited(solution, mask)
             self._is_smooth = not advice_on_steps(solution.compiled)
         if outside := [variable.name for variable in self._limited if _is_outside(variable)]:
             note = f"These are fixed outside their bounds or domain: {listing(outside)}."
-            notes.append(Note(f"{note} The fixed values hold, and the bounds do not.", LmpWarning))
+            notes.append(
+                Note(f"{note} The fixed values are used, and the bounds are ignored.", LmpWarning)
+            )
         if not self._is_smooth:
             notes.append(Note(f"{advice_on_steps(solution.compiled)}.", LmpWarning))
         return notes

@@ -52,7 +52,9 @@ def response(kkt: KktPoint, push: np.ndarray) -> np.ndarray | None:
         matrix = jacobian[np.flatnonzero(firm_rows)]
         found = KktSystem(matrix[:, moving], curvature).solve(-pull, -(matrix @ push))
         if found is None:
-            raise SolverError("the limits that bind here do not determine a response")
+            raise SolverError(
+                "the limits that bind here do not determine how the dispatch responds"
+            )
         change[moving] = found[0]
     return change * size * kkt.magnitude
 

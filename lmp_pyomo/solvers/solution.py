@@ -21,7 +21,7 @@ from lmp_pyomo.sparsity import same
 FEASIBLE = 1e-6  # of a row's or a column's magnitude
 OPTIMAL = 1e-5  # of a multiplier's magnitude
 NOISE = 1e-6  # an interior-point method leaves multipliers below this on limits that do not bind
-_STRAY = "has a dual but does not bind that way"
+_STRAY = "has a dual, but does not bind in that direction"
 
 
 class Solution:
@@ -184,6 +184,8 @@ def cleared_suffix(model: pyo.Block, name: str) -> pyo.Suffix:
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
     suffix = model.component(name)
     if not isinstance(suffix, pyo.Suffix):
-        raise ModelError(f"the name {name} is kept for the suffix; give your component another")
+        raise ModelError(
+            f"the name {name} is reserved for Pyomo's suffix; give your component another name"
+        )
     suffix.clear()
     return suffix

@@ -290,7 +290,10 @@ def price_curve(
         )
         raise UsageError(f"price_curve is for {lossless}, not {record.name}")
     for file in (addon.file for addon in model_info(model).addons if addon.is_lazy):
-        raise UsageError(f"price_curve does not work with {file.path.name}, whose rows are lazy")
+        raise UsageError(
+            f"price_curve does not work with {file.path.name}, whose constraints are added only "
+            "when they are violated"
+        )
     if kinds_among(model_info(model).read_as_numbers, ["load_mw"]):
         warn(
             "One of the model's files may read the loads as plain numbers, which stay the same "

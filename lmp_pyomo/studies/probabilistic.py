@@ -137,7 +137,9 @@ def _warn_of_limits(runner: BatchRunner, solved: BatchResults) -> None:
             f"or bend there, so this estimate may be far off; check it with {SAMPLED}."
         )
     else:
-        runner.notes.append(f"A few points can miss a price step; {SAMPLED} shows if they did.")
+        runner.notes.append(
+            f"A few points can miss a price step; {SAMPLED} shows whether they did."
+        )
 
 
 def _weighted(values: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -287,7 +289,7 @@ def _summary(
     buses, good, names = case.buses.index, (solves["status"] == SOLVED).to_numpy(), ["lmp", *PARTS]
     mean_stderr = std_stderr = binding = None
     if weights is None:
-        runner.tell(solved, "the statistics are of the others alone, which may understate the risk")
+        runner.tell(solved, "the statistics cover only the others, which may understate the risk")
         moments = {name: _sampled(numbers[name][good]) for name in names}
         errors = _standard_errors(numbers["lmp"][good])
         mean_stderr, std_stderr = (pd.Series(error, buses, name="lmp") for error in errors)

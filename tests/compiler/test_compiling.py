@@ -77,7 +77,7 @@ def test_a_condition_on_a_parameter_and_one_on_a_variable(parameter_first):
 def test_an_expression_that_holds_itself_twice():
     model = lmp.build("pjm5")
     model.supply[2].expr = pyo.quicksum([model.supply[2], model.supply[2]], linear=False)
-    with pytest.raises(lmp.ModelError, match="holds itself"):
+    with pytest.raises(lmp.ModelError, match="contains itself"):
         lmp.solve(model)
 
 

@@ -106,7 +106,7 @@ def test_a_bad_argument_is_refused(arguments, error, message):
 
 
 def test_a_built_model_takes_no_more_data():
-    with pytest.raises(lmp.UsageError, match="share shapes the model"):
+    with pytest.raises(lmp.UsageError, match="share cannot change a model"):
         lmp.ftr_auction(lmp.build_ftr_auction(triangle(), worked_bids()), share=0.5)
     with pytest.raises(lmp.UsageError, match="a model from build_ftr_auction"):
         lmp.ftr_auction(lmp.build(triangle()), worked_bids())

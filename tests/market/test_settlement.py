@@ -90,7 +90,7 @@ def test_an_edited_model_settles_and_verifies(method):
     assert "unexplained" not in found.operator and abs(found.operator["other"]) > 100
     close(found.added[["mw", "payment"]], [[40, 40 * result.buses.at[2, "lmp"]]], 1e-3)
     assert verdict.ok == (method != "tlf")
-    assert "loads, units' limits" in verdict.notes[0] and "mu_other" in verdict.notes[1]
+    assert "loads, generators' limits" in verdict.notes[0] and "mu_other" in verdict.notes[1]
 
 
 def test_hub_price_and_transmission_rights():

@@ -105,7 +105,7 @@ def test_a_mistake_in_an_add_on_has_its_line(tmp_path):
         ("dcopf", {"contingencies": "some"}, "UsageError", "'all' or a list"),
         ("dcopf", {"shed_price": -1}, "UsageError", "positive"),
         ("dcopf", {"addons": ["emissions"]}, "UsageError", "missing a required argument: 'cap'"),
-        ("dcopf", {"addons": ["security"]}, "UsageError", "no option or table calls for"),
+        ("dcopf", {"addons": ["security"]}, "UsageError", "no option or table of the case"),
         ("dcopf", {"addons": ["none.py"]}, "ModelError", "cannot read"),
         ("dcopf", {"addons": {"emissions": {"cap": 1}}}, "CaseError", "co2_t_per_mwh"),
     ],

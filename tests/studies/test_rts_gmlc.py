@@ -183,7 +183,12 @@ def test_the_optional_tables(folder):
         ("timeseries_pointers", "SERIES/all", "SERIES/none", "line 2: the file .* is not there"),
         ("timeseries_pointers", "wind,PMax", "breeze,PMax", r"\(wind\): .* no day-ahead row"),
         ("timeseries_pointers", "Area,2", "Area,3", "no row for the MW Load of area 2"),
-        ("all", "104,90,1,", "104,90,61,", "all.csv, line 3: '61' .* is above the unit's PMax"),
+        (
+            "all",
+            "104,90,1,",
+            "104,90,61,",
+            "all.csv, line 3: '61' .* is above the generator's PMax",
+        ),
         ("all", "2020,2,28,2,", "2020,2,30,2,", "line 3: '30' .* makes no date"),
         ("all", "2020,2,28,2,", "2020,2,27,2,", "has no row for 2020-02-27 02:00"),
     ],

@@ -198,7 +198,7 @@ def test_degeneracy_and_other_warnings_come_once_with_a_count():
 def test_inputs_without_effect_are_named():
     model = lmp.build(two_buses(load=50))
     model.p[1].setub(30)
-    with pytest.warns(lmp.LmpWarning, match=r"No effect from pmax_mw\[1\]: no active row"):
+    with pytest.warns(lmp.LmpWarning, match=r"No effect from pmax_mw\[1\]: no active constraint"):
         lmp.time_series(model, availability={1: [0.1], 2: [0.5]})
     with pytest.warns(lmp.LmpWarning, match=r"No effect from offer_price\[1\]: out of service"):
         found = lmp.time_series(two_buses(in_service=[False, True]), offer_prices={1: [5, 6]})
@@ -210,7 +210,7 @@ def test_megawatts_do_not_pass_for_factors():
     with pytest.warns(lmp.LmpWarning, match="read as factors on all loads, and reach 50"):
         lmp.time_series(case, pd.Series([40, 50], name=2))
     case.buses["name"] = ["Northgate", "Southgate"]
-    with pytest.raises(lmp.UsageError, match="'Soutgate' is no bus; write 'Southgate'"):
+    with pytest.raises(lmp.UsageError, match="'Soutgate' is not a bus; write 'Southgate'"):
         lmp.time_series(case, pd.DataFrame({"Soutgate": [2, 3]}))
 
 

@@ -16,7 +16,7 @@ def check_format_version(version: object, source: str) -> None:
     if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise CaseError(
             f"{source}: saved in format version {version:g}, and this lmp-pyomo reads up to "
-            f"{FORMAT_VERSION}; upgrade it with `pip install -U lmp-pyomo`"
+            f"{FORMAT_VERSION}; upgrade lmp-pyomo"
         )
     if version not in range(1, FORMAT_VERSION + 1):
         raise CaseError(f"{source}: {quote(version)} is not a format version")

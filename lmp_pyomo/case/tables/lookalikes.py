@@ -37,7 +37,7 @@ _UNITS = dict.fromkeys(("startup", "shutdown"), "$")
 _UNITS |= dict.fromkeys(("min_up_h", "min_down_h"), "hours")
 _UNITS |= dict.fromkeys(("initial_mw", "startup_mw", "shutdown_mw"), "MW")
 _UNITS |= dict.fromkeys(("ramp_up_mw_per_h", "ramp_down_mw_per_h"), "MW per hour")
-_UNITS |= {"initial_h": "hours, negative for a unit that was off"}
+_UNITS |= {"initial_h": "hours, negative for a generator that was off"}
 
 
 def warn_of_lookalikes(units: pd.DataFrame, log: ErrorLog) -> None:

@@ -150,29 +150,31 @@ class _LimitReader:
             self.refuse(column, np.isinf(values[column]), "is not finite")
         for column in (*amounts, *_RAMPS):
             self.refuse(column, values[column] < 0, "is negative")
-        cause = "does not say whether the unit was on; give its hours on, or minus its hours off"
+        cause = (
+            "does not say whether the generator was on; give its hours on, or minus its hours off"
+        )
         self.refuse("initial_h", values["initial_h"] == 0, cause)
         self.refuse("initial_mw", values["initial_mw"] > values["pmax_mw"], "is above", "pmax_mw")
         stepped = self.units.index.isin(self.case.startup_costs["generator"])
-        cause = "is given, but the unit also has rows in startup_costs; keep one of the two"
+        cause = "is given, but the generator also has rows in startup_costs; keep one of the two"
         self.refuse("startup", stepped & (values["startup"] != 0), cause)
 
     def check_commitment(self) -> None:
         values, committable = self.values, self.values["committable"]
         for column in ("pmin_mw", "pmax_mw"):
-            cause = "is not finite, which a committable unit needs"
+            cause = "is not finite, which a committable generator needs"
             self.refuse(column, committable & np.isinf(values[column]), cause)
         for column, verb in (("startup_mw", "start"), ("shutdown_mw", "stop")):
-            cause = f"would never let the unit {verb}, as it is below"
+            cause = f"would never let the generator {verb}, as it is below"
             self.refuse(
                 column, committable & (values[column] < values["pmin_mw"]), cause, "pmin_mw"
             )
         was_off = values["initial_h"] < 0
-        cause = "is not 0, but the unit was off, with"
+        cause = "is not 0, but the generator was off, with"
         produced = np.abs(values["initial_mw"]) > 0
         self.refuse("initial_mw", committable & was_off & produced, cause, "initial_h")
         held_off = values["must_run"] & was_off & (values["min_down_h"] > -values["initial_h"])
-        cause = "keeps this must_run unit off at first, as it has not yet been off for"
+        cause = "keeps this must_run generator off at first, as it has not yet been off for"
         self.refuse("initial_h", held_off, cause, "min_down_h")
 
 

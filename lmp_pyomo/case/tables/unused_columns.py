@@ -154,7 +154,7 @@ def _effect_on_rows(table: str, header: str, cells: pd.Series, present: Sequence
         way = "give a bus the type isolated" if table == "buses" else "leave it out"
         return f"every row counts. To switch one off, {way}"
     if words & _COUNT_WORDS and table != "buses" and (_numbers(cells) != 1).any():
-        return "each row counts once, so give each unit or circuit a row of its own"
+        return "each row counts once, so give each generator or circuit a row of its own"
     if words & _TIME_WORDS and table in ("offers", "bids") and len(values) > 1:
         return "all rows count in one period. For several periods, use time_series"
     return ""

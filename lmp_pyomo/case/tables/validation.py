@@ -216,7 +216,10 @@ class _Validator:
             supplied[island[topology.buses_of(*end)]] = True
         stranded = ~supplied[island] & self.case.buses.index.is_unique
         for column in ("load_mw", "shunt_mw"):
-            cause = "is in an island with no supply: no branch in service leads to a unit or a link"
+            cause = (
+                "is in an island with no supply: no branch in service leads to a generator or a "
+                "link"
+            )
             self.refuse("buses", column, stranded & (self.get("buses", column) != 0), cause)
 
     def check_markets(self) -> None:

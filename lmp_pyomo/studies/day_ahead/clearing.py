@@ -212,8 +212,8 @@ class Clearing:
         self._restore()
         if self._signature and self._signature != _signature(self.model):
             raise UsageError(
-                "the model has been changed since this day was cleared, so the schedule is no "
-                "longer its own. Call day_ahead again, with pricing="
+                "the model has been changed since this day was cleared, so the schedule no longer "
+                "belongs to it. Call day_ahead again, with pricing="
             )
         self.check_rule(rule)
         self.progress(f"pricing by {rule}")
@@ -287,7 +287,12 @@ def _notes_on_gap(gap: float, mip_gap: float, time_limit: float | None) -> list[
         return []
     found = f"within {gap:.3%} of the cheapest" if np.isfinite(gap) else "of unknown gap"
     if gap <= mip_gap * (1 + 1e-6) + GAP:
-        return [Note(f"The commitment is {found}. Another as close may have other fixed prices.")]
+        return [
+            Note(
+                f"The commitment is {found}. Another schedule that is as close may have different "
+                "prices under the rule fixed."
+            )
+        ]
     why = "The search stopped" if time_limit is None else f"time_limit={time_limit:g} ran out"
     text = f"{why} before the gap fell to mip_gap={mip_gap:g}. The schedule is the best found, "
     return [Note(f"{text}{found}.", LmpWarning)]

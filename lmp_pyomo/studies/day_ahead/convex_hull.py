@@ -79,7 +79,10 @@ class ConvexHull:
         gap = max(most - value, 0.0) / max(abs(most), solution.typical_cost)
         notes = []
         if not is_exact:
-            text = "The convex hull prices are not exact, as the time or the rounds ran out. Their "
+            text = (
+                "The convex hull prices are not exact, because the time or the iterations ran "
+                "out. Their "
+            )
             notes.append(Note(f"{text}value is within {gap:.3%} of the hull's.", LmpWarning))
         if not model_info(self._blocks[0]).formulation.lossless:
             notes.append(Note("The convex hull takes the losses as linear about the schedule."))

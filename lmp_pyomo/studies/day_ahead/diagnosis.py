@@ -43,7 +43,10 @@ def why_infeasible(blocks: list[pyo.Block], solver_for: Callable[[pyo.Block], So
 
     try:
         message = diagnose(blocks, lambda model: configured(model, True), error)
-        return f"{message}. Any amounts are the least, as if generators could be partly on"
+        return (
+            f"{message}. Any amounts here are lower bounds, because they were found as if "
+            "generators could be partly on"
+        )
     except ConvergenceError:  # parts of generators would do, so the cause is that they are whole
         message = diagnose(blocks, lambda model: configured(model, False), error)
     return "; ".join([message, *_culprits(solver_for(blocks[0].model()), blocks)])

@@ -61,7 +61,9 @@ class Request:
             )
         shaping = [key for key in (*TABLES, *_READING, "hours") if self._given[key] is not None]
         for key in [*shaping, *(key for key in SHAPING if key in self.arguments)][:1]:
-            raise UsageError(f"{key} shapes the model, so give it to build_day_ahead")
+            raise UsageError(
+                f"{key} cannot change a model that is already built, so give it to build_day_ahead"
+            )
 
     def read(self) -> tuple[ModelInfo, DayData, list[Note]]:
         """Return the record of a period, the data of the day, and the notes on them."""
@@ -86,8 +88,8 @@ class Request:
         info = record_for(case, given["method"], kept)
         if METHODS[name := info.formulation.name].marks_up:
             raise UsageError(
-                f"{name} adjusts its prices after the clearing, so they are no duals of a day. "
-                "For prices with losses, use iterative or fnd"
+                f"{name} adjusts its prices after the clearing, so it cannot price a day. For "
+                "prices with losses, use iterative or fnd"
             )
         tables = {name: tables[name] for name in TABLES if name in tables}
         data, found = read_day(info.grid, tables, hours, ProfileOptions(**reading))

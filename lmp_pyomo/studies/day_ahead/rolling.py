@@ -85,7 +85,9 @@ class RollingHorizon:
             is_later = (
                 isinstance(error, InfeasibleError) and data.periods[0] != self.data.periods[0]
             )
-            advice = "; a longer lookahead may avoid the state in which it opens" * is_later
+            advice = (
+                "; a longer lookahead may avoid the state in which this window begins" * is_later
+            )
             error.args = (f"{error} (in the window from period {data.periods[0]}{advice})",)
             raise
         return Window(day, notes, clearing.schedule)

@@ -77,7 +77,10 @@ def ftr_auction(
     shaping |= {"contingencies": contingencies, "model_file": model_file}
     if came_built := isinstance(getattr(case, "auction", None), AuctionInfo):
         for name in (name for name, value in shaping.items() if value is not None):
-            raise UsageError(f"{name} shapes the model, so give it to build_ftr_auction")
+            raise UsageError(
+                f"{name} cannot change a model that is already built, so give it to "
+                "build_ftr_auction"
+            )
     model = case if came_built else build_ftr_auction(case, **shaping)  # type: ignore[arg-type]
     return clearing.clear(model, deadline, started, came_built)
 

@@ -33,8 +33,9 @@ _OTHER_IS_NOT_PAID = (
     'on flows, list that limit in model.roles["congestion"].'
 )
 _OTHER_MAY_BE_LOAD_ONLY = (
-    'These prices have a part "other", and the rights pay on it too. If only loads pay that part, '
-    "as at a bus that is shed whole, the operator collects less than the rent of this time series."
+    'These prices have a part "other", and the rights pay on it too. If only loads pay that '
+    "part, as at a bus that sheds all its load, the operator collects less than the rent of this "
+    "time series."
 )
 
 

@@ -129,7 +129,7 @@ def _read_settings(table: CsvTable) -> tuple[float, str]:
     if version > FORMAT_VERSION:
         raise CaseError(
             f"{table.path}: saved in format version {version:g}, and this lmp-pyomo reads up to "
-            f"{FORMAT_VERSION}; upgrade it with `pip install -U lmp-pyomo`"
+            f"{FORMAT_VERSION}; upgrade lmp-pyomo"
         )
     if version not in range(1, FORMAT_VERSION + 1):
         raise table.error(0, f"{quote(version)} is not a format version")

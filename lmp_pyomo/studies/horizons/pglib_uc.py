@@ -98,8 +98,8 @@ def _add_thermal(units: Units, name: str, unit: Record, notes: list[str], reserv
     must_run, min_down = unit.flag("must_run"), unit.number("time_down_minimum", 0)
     if must_run and 0 < -hours < min_down:
         raise unit.error(
-            f"must_run is 1, but the unit has been off for only {-hours:g} of the {min_down:g} "
-            "hours in its time_down_minimum"
+            f"must_run is 1, but the generator has been off for only {-hours:g} of the "
+            f"{min_down:g} hours in its time_down_minimum"
         )
     if hours > 0 and not pmin - _ROUNDING_MW <= output <= pmax + _ROUNDING_MW:
         notes.append(
@@ -153,7 +153,7 @@ def _cost_points(unit: Record, pmin: float, pmax: float) -> list[tuple[float, fl
     if max(abs(points[0][0] - pmin), abs(points[-1][0] - pmax)) > _ROUNDING_MW:
         raise unit.error(
             f"piecewise_production runs from {quote(points[0][0])} to {quote(points[-1][0])} MW, "
-            f"but must run between the unit's limits of {quote(pmin)} and {quote(pmax)} MW"
+            f"but must run between the generator's limits of {quote(pmin)} and {quote(pmax)} MW"
         )
     return points
 

@@ -57,8 +57,8 @@ _UNUSED = re.compile(
 _DEVICES, _KINDS = "Eligible Device Categories", "Eligible Device SubCategories"
 _TABLES = ("bus", "branch", "dc_branch", "gen", "storage", "reserves", "simulation_objects")
 _OPENING = (
-    "The data give no opening state. Each thermal unit opens on and free to stop, and its output "
-    "in the first period is free, so that period pays for no starts."
+    "The data give no opening state. Each thermal generator begins on and free to stop, and its "
+    "output in the first period has no ramp limit, so that period pays for no starts."
 )
 _STORES = "Each store closes at its opening level, and loses as much charging as discharging."
 _NO_EFFECT = (
@@ -220,7 +220,9 @@ def _read_reserves(
         # An offer counts toward every requirement of its zone, so those must agree on its size.
         if (inside & (np.abs(offers - reach) > 0)).any():
             raise product.error(
-                0, "shares an area with an earlier product, but not its timeframe or eligible units"
+                0,
+                "shares an area with an earlier product, but not its timeframe or eligible "
+                "generators",
             )
         offers[inside] = reach[inside]
     for row in np.flatnonzero(offers > 0).tolist():

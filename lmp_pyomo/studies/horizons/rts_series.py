@@ -55,7 +55,7 @@ class Series:
             self._files[path] = table.take(rows.tolist())
         table = self._files[path]
         values = table.numbers(name, least=0)  # in MW already, so Scaling Factor does not apply
-        table.require(name, values <= most + 1e-6, "is above the unit's PMax MW")
+        table.require(name, values <= most + 1e-6, "is above the generator's PMax MW")
         return np.minimum(values, most)
 
     def unread(self, left_out: set[str]) -> list[str]:

@@ -79,8 +79,8 @@ def load_horizon(
         horizon = _read(path, name)
     if start is not None:
         raise UsageError(
-            "start applies only to RTS-GMLC's source tables. Any other horizon gives the state "
-            "of its units before its first period, and so must begin there"
+            "start applies only to RTS-GMLC's source tables. Any other horizon gives the state of "
+            "its generators before its first period, and so must begin there"
         )
     return horizon if periods is None else _first_periods(horizon, periods)
 

@@ -9,7 +9,9 @@ from lmp_pyomo.studies.profiles.headers import Names, words
 from lmp_pyomo.studies.profiles.profile import Profile
 from lmp_pyomo.studies.profiles.quantities import units_in
 
-_CONVERT = "convert it, and head it so, in the table or with columns= (--column)"
+_CONVERT = (
+    "convert it, and state the new unit in its header, in the table or with columns= (--column)"
+)
 
 
 def _units(profile: Profile, generators: pd.DataFrame) -> dict[int, str]:

@@ -121,7 +121,8 @@ def _single_kind(profile: Profile, case: Case, header: Hashable) -> str:
     close = get_close_matches(str(header), case.buses["name"].tolist(), 1, 0.8)
     if close and not profile.is_series and not is_bus:
         raise profile.fail(
-            f"column {header!r} is no bus; write {close[0]!r}, or 'scale' for factors on all loads"
+            f"column {header!r} is not a bus; write {close[0]!r}, or 'scale' for factors on all "
+            "loads"
         )
     if not is_bus and (headers.POWER.search(text) or (is_load and not is_factor and peak > _LARGE)):
         part = re.search(r"\b(?:bus|node|area|zone)\b", text)
@@ -171,8 +172,8 @@ def _check_unit(profile: Profile, header: Hashable) -> None:
 
 def _not_in_mw(profile: Profile, header: Hashable) -> LmpError:
     return profile.fail(
-        f"column {header!r} is not in MW; convert it, and head it so, in the table or with "
-        "columns= (--column)"
+        f"column {header!r} is not in MW; convert it, and state the new unit in its header, in "
+        "the table or with columns= (--column)"
     )
 
 

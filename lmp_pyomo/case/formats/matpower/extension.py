@@ -77,7 +77,7 @@ def from_extended_mpc(mpc: Mapping[str, object], name: str, source: str) -> Case
             return case
     log.warn(
         "the matrices no longer agree with mpc.lmp_pyomo, which is left out: blocks are read as "
-        "cost points and bids as units, and columns that MATPOWER lacks are not read"
+        "cost points and bids as generators, and columns that MATPOWER lacks are not read"
     )
     return standard
 

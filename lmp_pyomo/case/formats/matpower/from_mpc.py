@@ -122,8 +122,8 @@ def _add_costs(gencost: np.ndarray, tables: dict[str, Columns], log: ErrorLog) -
         return
     if len(gencost) not in (size, 2 * size):
         log.add(
-            f"gencost has {len(gencost)} rows for {size} units; it needs one for each, "
-            "or two with reactive costs"
+            f"gencost has {len(gencost)} rows for {size} generators; it needs one row for each, "
+            "or two if there are reactive costs"
         )
         return
     if not _check_costs("gencost", gencost, log):

@@ -114,7 +114,7 @@ class _Grid:
             held[at[fixed]] = vm[fixed]
             table.warn(
                 fixed & ((abs(earlier - vm) > 1e-9) | (abs(held[at] - vm) > 1e-9)),
-                "another unit holds its bus at a different vm_pu; the last one counts, "
+                "another generator holds its bus at a different vm_pu; the last one counts, "
                 f"{MAY_DIFFER} in AC",
             )
         self.buses["vmin_pu"] = np.where(np.isnan(held), low, held)
