@@ -40,7 +40,7 @@ def build(
     method : str or path, default "dcopf"
         A method's name, or the path of a model file.
     reference : int, str, list or mapping, optional
-        The default of the same argument of `solve`.
+        The reference that `solve` uses for this model, unless it is given another.
     segments : int, optional
         Cut each nonlinear cost into this many chords.
     offers : str or path, optional
@@ -93,9 +93,11 @@ def solve(
     case : Case, str, path, dict or pyomo Block
         Anything that `load_case` reads, or a model from `build`, which is solved as it stands.
     method : str or path, optional
-        "dcopf", "dcopf-ptdf", "dcopf-l", "fnd", "iterative", "iterative-ac", "tlf", "acopf", or the
-        path of a model
-        file. The default is a built model's own method, and otherwise "dcopf".
+        The path of a model file, or one of "dcopf" (DC optimal power flow), "dcopf-ptdf" (the same
+        with power transfer distribution factors), "dcopf-l" (DC with linearised losses), "fnd"
+        (fictitious nodal demand), "iterative" (iterative loss method), "iterative-ac" (iterative AC
+        method), "tlf" (transmission loss factors) and "acopf" (AC optimal power flow). The default
+        is a built model's own method, and otherwise "dcopf".
     reference : int, str, list or mapping, optional
         Where the energy part of the price is measured: a bus, a list of buses, "load", or weights
         by bus. The default is each island's reference bus.
@@ -149,7 +151,7 @@ def solve(
     Returns
     -------
     Result
-        Prices and their parts in $/MWh, the dispatch and flows in MW, and the multipliers.
+        Prices and their parts in $/MWh, the dispatch and flows in MW, and the shadow prices.
 
     Raises
     ------

@@ -36,7 +36,8 @@ class Case(CaseData):
     buses : DataFrame
         A row for each bus. Its load is `load_mw`, which is 0 by default.
     generators : DataFrame
-        `bus`. The offer is `cost_c1` in $/MWh, or rows in `offers` or `cost_points`.
+        A row for each generator, with its `bus`. Its offer is `cost_c1` in $/MWh, or else rows in
+        `offers` or `cost_points`.
     branches : DataFrame, optional
         Lines and transformers: `from_bus`, `to_bus` and `x_pu`. The limit is `rating_mw`.
     offers : DataFrame, optional
@@ -56,9 +57,9 @@ class Case(CaseData):
     interface_branches : DataFrame, optional
         The members of each interface: `interface` and `branch`.
     reserve_requirements : DataFrame, optional
-        `mw` of reserve, for the whole system or for a `zone`.
+        The `mw` of reserve that must be held, in the whole system or in a `zone`.
     reserve_offers : DataFrame, optional
-        `generator` and `mw`, at a `price` that is 0 by default.
+        The `mw` of reserve that a `generator` offers, at a `price` that is 0 by default.
     storage : DataFrame, optional
         Stores, for the day-ahead market: `bus`, `charge_mw`, `discharge_mw` and `energy_mwh`.
     startup_costs : DataFrame, optional

@@ -46,7 +46,7 @@ class Verification(Report):
     rights : DataFrame
         The price of a transmission right on each branch, `forward` and in `reverse`, in $/MWh.
     notes : list of str
-        Where the result's own account of an edit was taken in place of the case.
+        The edited values that were taken from the result, because they differ from the case.
 
     Examples
     --------

@@ -42,8 +42,8 @@ class Explanation(Report):
     lmp : float
         Its price in $/MWh.
     marginal_cost : float
-        What one more MW there costs. It equals `lmp`, unless the price is not unique or "tlf" has
-        marked it up.
+        What one more MW there costs. It equals `lmp`, unless the price is not unique or the method
+        "tlf" has adjusted it for losses.
     moves : DataFrame
         What changes for each MW of demand. Its column `cost` sums to `marginal_cost`.
     parts : Series

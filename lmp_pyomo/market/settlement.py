@@ -33,15 +33,15 @@ class Settlement(Report):
     Attributes
     ----------
     generators, added : DataFrame
-        What generators are paid, with their cost and profit; and what shed load and the supply
-        that edits add are paid.
+        `generators` has what each generator is paid, with its cost and profit. `added` has what is
+        paid for shed load, and for any supply that your edits add.
     loads, bids : DataFrame
         What each pays, with its value and surplus.
     operator_surplus : float
         The payments in less the payments out.
     operator : Series
-        That surplus by source. The sources come from the multipliers, so their sum is a check, and
-        any gap shows as "unexplained".
+        That surplus by source. The sources come from the shadow prices, so their sum is a check,
+        and any gap shows as "unexplained".
     congestion_rent, loss_surplus : float
         The parts of the surplus that come from congestion and from losses.
     welfare : float

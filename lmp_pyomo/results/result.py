@@ -23,9 +23,10 @@ _PRICE = "a number of $/MWh"
 
 
 class Result(ResultData):
-    """The prices, dispatch and multipliers that `solve` found.
+    """The prices, dispatch and shadow prices that `solve` found.
 
-    It holds copies, so later solves do not change it. Each table has every row of the case.
+    It holds copies, so later solves do not change it. The tables have a row for every element of
+    the case, even one that is out of service.
 
     Attributes
     ----------
@@ -37,7 +38,7 @@ class Result(ResultData):
         `lmp` and its parts `energy`, `loss`, `congestion`, `voltage` and `other`, in $/MWh, with
         each bus's load, angle and voltage.
     generators, branches, bids, links : DataFrame
-        The dispatch and the flows in MW, and the multipliers of their limits in $/MWh.
+        The dispatch and the flows in MW, and the shadow prices of their limits in $/MWh.
     islands : DataFrame
         The price of energy on each island, by its reference bus.
     history : DataFrame
@@ -124,7 +125,7 @@ class Result(ResultData):
         Returns
         -------
         DataFrame
-            Buses by constraints, in $/MWh.
+            The amounts in $/MWh, with a row for each bus and a column for each constraint.
 
         Raises
         ------
@@ -164,7 +165,7 @@ class Result(ResultData):
         return verify(self, case)
 
     def duals(self, name: str) -> pd.Series | float:
-        """Look up the multipliers of a constraint, or of a variable's bounds.
+        """Look up the duals of a constraint, or the reduced costs of a variable.
 
         Parameters
         ----------
@@ -174,8 +175,8 @@ class Result(ResultData):
         Returns
         -------
         Series or float
-            d(cost)/d(bound) by index, in $/h for each unit of the bound; a float if the component
-            has no index. A deactivated constraint has 0.
+            The change in cost, in $/h, if the bound rises by 1. It is a Series by index, or a float
+            if the component has no index. A deactivated constraint has 0.
 
         Raises
         ------

@@ -74,7 +74,7 @@ class Comparison(Report):
     Attributes
     ----------
     prices : DataFrame
-        Buses by methods, in $/MWh. A method that failed has NaN.
+        The price at each bus in $/MWh, with a column for each method. A method that failed has NaN.
     summary : DataFrame
         For each method: its cost in $/h, losses in MW, clearings, seconds, status, and its price
         errors against "acopf" in $/MWh and in percent.
@@ -181,7 +181,7 @@ def compare(
     time_limit : float, optional
         The most seconds for each solve.
     **options
-        The add-ons and the methods' options of `solve`. Each goes to the methods that take it.
+        The options of `solve` for add-ons and methods. Each goes to the methods that take it.
 
     Returns
     -------

@@ -259,7 +259,8 @@ def price_curve(
     time_limit : float, optional
         The most seconds for the whole curve.
     **options
-        The add-ons of `solve`, but for those that make constraints on demand, as N-1 security does.
+        The add-ons of `solve`. Those that add constraints only when they are violated, such as N-1
+        security, are refused.
 
     Returns
     -------

@@ -90,7 +90,7 @@ class PriceDistribution(Report):
         Returns
         -------
         DataFrame
-            Buses by levels, in $/MWh.
+            The prices in $/MWh, with a row for each bus and a column for each level.
 
         Raises
         ------

@@ -52,7 +52,8 @@ class TimeSeries(Report):
     lmp, energy, loss, congestion, voltage, other : DataFrame
         The price and its parts by bus, in $/MWh.
     load_mw, dispatch, flows, link_flows : DataFrame
-        MW by bus, by generator, by branch and by link.
+        The load at each bus, the output of each generator, and the flow on each branch and each
+        link, in MW.
     binding : DataFrame
         A row for each transmission limit that has a shadow price in a `period`, indexed by that
         period's position. It and `link_flows` are None if an earlier release saved the series.
@@ -104,7 +105,8 @@ class TimeSeries(Report):
         Returns
         -------
         DataFrame
-            Periods by zones, in $/MWh. A zone without load has NaN.
+            The prices in $/MWh, with a row for each period and a column for each zone. A zone
+            without load has NaN.
 
         Raises
         ------
@@ -231,12 +233,12 @@ def time_series(
     method : str or path, optional
         A method's name or a model file. The default is the model's own, or "dcopf".
     availability : DataFrame or path, optional
-        Periods by generators, as fractions of capacity or in MW.
+        Each generator's available capacity in each period, as a fraction or in MW.
     offer_prices : DataFrame or path, optional
-        Periods by generators, in $/MWh.
+        Each generator's offer in each period, in $/MWh.
     loads_by : str, optional
         What `profiles` holds: "factor", or MW by "system", "bus", "area", "zone" or another column
-        of the case's buses. By default the headers tell.
+        of the case's buses. By default this is read from the headers.
     availability_in : {"fraction", "mw"}, optional
         The unit of `availability`. The default is fractions, unless a header ends in "(MW)".
     columns : mapping, optional
@@ -258,7 +260,8 @@ def time_series(
     Returns
     -------
     TimeSeries
-        Tables by period. One that cannot be solved has NaN and gives a warning, not an error.
+        The prices and the dispatch by period. A period that cannot be solved has NaN and gives a
+        warning, not an error.
 
     Raises
     ------

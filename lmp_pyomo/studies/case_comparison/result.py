@@ -14,23 +14,24 @@ from lmp_pyomo.studies.case_comparison.comparison_data import ComparisonData
 class CaseComparison(ComparisonData, Report):
     """Several cases side by side, and their changes from the first. `compare_cases` returns it.
 
-    Elements are matched by id. One that a case lacks has NaN there, as has all of a case that
-    failed. A generator or a branch that is out of service has 0.
+    Elements are matched by id. An element that a case lacks has NaN in that case, and a case that
+    failed has NaN throughout. A generator or a branch that is out of service has 0.
 
     Attributes
     ----------
     prices : DataFrame
-        Buses by cases, in $/MWh.
+        The price at each bus in $/MWh, with a column for each case.
     parts : DataFrame
-        Buses by cases and parts, in $/MWh, so that `parts["after"]` has a column for each part.
+        The parts of those prices, arranged so that `parts["after"]` has a column for each part.
     dispatch, flows : DataFrame
-        Generators by cases, and branches by cases, in MW.
+        The MW of each generator and of each branch, with a column for each case.
     load_payments, profits : DataFrame
-        Buses by cases, and generators by cases, in $/h.
+        What each load pays and each generator's profit in $/h, with a column for each case.
     totals : DataFrame
         Each case's load and losses in MW, and its cost, payments, profit and rent in $/h.
     changes : object
-        It has the seven tables above, such as `changes.prices`, as each later case less the first.
+        The seven tables above, such as `changes.prices`, with the first case subtracted from each
+        later one.
     limits : DataFrame
         A row for each later case and each limit that binds in it or in the first. Its `change` is
         "starts", "stops", "reverses" or "stays".

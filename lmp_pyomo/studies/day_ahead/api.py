@@ -66,17 +66,17 @@ def day_ahead(
     pricing : {"fixed", "relaxed", "relaxed_online", "convex_hull"}, default "fixed"
         The rule for the prices. It does not change the schedule.
     mip_gap : float, default 0.001
-        The share of its cost by which the commitment may be dearer than the cheapest.
+        The search stops once the schedule is within this share of the least possible cost.
     availability, offer_prices : DataFrame or path, optional
-        Periods by generators, as in `time_series`.
+        Each generator's available capacity and its offer in each period, as in `time_series`.
     minimum_output : DataFrame or path, optional
-        Periods by generators, in MW. It takes the place of `pmin_mw`.
+        Each generator's least output in each period, in MW. It takes the place of `pmin_mw`.
     reserve_requirements : DataFrame, Series or path, optional
-        Periods by the ids of the case's reserve requirements, in MW.
+        The MW of each of the case's reserve requirements in each period.
     loads_by, availability_in, columns, timezone, date_format : optional
         How to read those tables, as in `time_series`.
     window : int, optional
-        Roll through the horizon, and settle so many periods at a time.
+        Roll through the horizon, and settle this many periods at a time.
     lookahead : int, default 0
         How many more periods each window is cleared with. The next window clears them again.
     out : str or path, optional

@@ -36,35 +36,42 @@ class DayAhead(Report):
     lmp, energy, loss, congestion, voltage, other : DataFrame
         The price and its parts by bus, in $/MWh.
     load_only : DataFrame
-        The share of `other` that only loads pay, as in `Result.buses`.
+        The part of the price that only loads pay. It is included in `other`.
     load_mw, dispatch, flows, link_flows : DataFrame
-        MW by bus, by generator, by branch and by link.
+        The load at each bus, the output of each generator, and the flow on each branch and each
+        link, in MW.
     commitment : DataFrame
         1 where a generator is on, and 0 where it is off.
     storage_charge, storage_discharge, storage_level : DataFrame
-        MW at the store's bus, and MWh at the end of the period.
+        What each store draws and delivers at its bus in MW, and what it holds at the end of the
+        period in MWh.
     shadow_price, ramp_up_price, ramp_down_price, reserve_price : DataFrame
         What one more MW of a branch's rating or of a generator's ramp would save, and what one
         more MW of a reserve requirement would cost, in $/MWh.
     storage_value : DataFrame
         What one more MWh in a store would save, in $/MWh.
     lmp_q, dispatch_mvar, vm_pu : DataFrame or None
-        In the AC methods, the price of reactive power in $/MVArh, MVAr by generator, and voltages.
+        In the AC methods, the price of reactive power in $/MVArh, each generator's reactive output
+        in MVAr, and each bus's voltage in p.u.
     periods : DataFrame
-        Each period's `cost` in $, its `switching_cost` for starts and stops, which is a part of
-        that, its `losses_mw`, and whether it is `degenerate`, so that its prices are not unique.
+        Each period's `cost` in $, and its `losses_mw`. The column `switching_cost` is the part of
+        the cost that comes from starts and stops. The column `degenerate` marks the periods whose
+        prices are not unique.
     cost, bound, gap : float
-        The cost of the schedule in $; the least that any schedule could cost, or NaN if that is
-        not known; and the share of its cost by which the search for a commitment fell short.
+        `cost` is the cost of the schedule in $. `bound` is the least that any schedule could cost,
+        or NaN if that is not known. `gap` is the optimality gap of the commitment, as a share of
+        its cost.
     pricing : str
         The pricing rule.
     pricing_value, pricing_gap : float
-        The optimal value of the rule's own problem in $, or NaN over several windows; and the
-        share by which it may be too low.
+        `pricing_value` is the optimal value, in $, of the problem that the rule solves for its
+        prices. It is NaN if there are several windows. `pricing_gap` is the share by which that
+        value may be too low.
     hours : float
         The length of a period.
     windows : DataFrame
-        Those five figures for each window of a rolling horizon, its lookahead included.
+        The cost, bound, gap, pricing value and pricing gap of each window of a rolling horizon, its
+        lookahead included.
     tables : dict of DataFrame
         The add-ons' tables, such as "reserves" and "shed", each with a column `period`.
     notes : list of str
@@ -224,7 +231,7 @@ class DayAhead(Report):
         return found
 
     def duals(self, name: str) -> pd.DataFrame | pd.Series | float:
-        """Return the multipliers of a constraint, in $ over the horizon for each unit of its bound.
+        """Return a constraint's duals: the change in the whole cost, in $, if a bound rises by 1.
 
         Parameters
         ----------
@@ -234,8 +241,9 @@ class DayAhead(Report):
         Returns
         -------
         DataFrame, Series or float
-            Periods by the constraint's index, less whichever of the two it lacks. Under
-            "convex_hull", a constraint of one committable generator alone has NaN.
+            A table with a row for each period and a column for each index of the constraint. It is
+            a Series if the constraint lacks one of those, and a float if it lacks both. Under
+            "convex_hull", a constraint that belongs to one committable generator has NaN.
 
         Raises
         ------

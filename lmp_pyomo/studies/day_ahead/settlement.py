@@ -64,8 +64,9 @@ class DaySettlement(Report):
     make_whole, lost_opportunity : float
         The totals over all participants.
     transmission_shortfall, other_shortfall : float
-        The most rent that any feasible flows would earn at the prices, less the rent; and the
-        like for reserve requirements and other constraints that participants share.
+        The most rent that any feasible flows would earn at the prices, less the actual rent.
+        `other_shortfall` is the same for reserve requirements and other constraints that
+        participants share.
     dual_value : float
         The cost less the lost opportunity and both shortfalls. Convex hull prices maximise it.
 

@@ -23,8 +23,8 @@ class RevenueAdequacy(Report):
         whose prices are not known does not count as covered.
     causes : DataFrame
         For each `period` in which the rent is short, the `shortfall` in $ that each limit causes.
-        It is the limit's `price` times the `rights_mw` less the `market_mw`, times the hours. The
-        index is the period's position.
+        That is `price * (rights_mw - market_mw)`, times the hours in the period. The index is the
+        period's position.
     notes : list of str
         What the reader should know, including the text of each warning.
 

@@ -42,7 +42,7 @@ def ftr_auction(
         Each hub's name with its buses, or with their weights; or a table of `hub`, `bus` and
         `weight`. A source or a sink may name a hub.
     held : DataFrame or path, optional
-        The rights that are already held, with the columns of bids but for `price`.
+        The rights that are already held, with the same columns as `bids` except `price`.
     share : float, default 1
         The share of each rating that all the rights together may use.
     contingencies : "all" or list of int, optional

@@ -50,7 +50,8 @@ class FtrRights(Report):
         Returns
         -------
         DataFrame
-            Periods by rights, in $. The holder of an obligation pays where it is negative.
+            The payouts in $, with a row for each period and a column for each right. A negative
+            value is paid by the holder of an obligation.
 
         Raises
         ------
@@ -173,7 +174,7 @@ class FtrAuction(FtrRights):
     _duals: Duals
 
     def duals(self, name: str) -> pd.Series | float:
-        """Return what one more unit of a constraint's bound would add to the value bid, in $/h.
+        """Return a constraint's duals: the change in the value bid, in $/h, if a bound rises by 1.
 
         Parameters
         ----------
@@ -183,8 +184,8 @@ class FtrAuction(FtrRights):
         Returns
         -------
         Series or float
-            The multipliers by index; a float if the constraint has no index. A limit whose row
-            was never needed is left out.
+            The duals by index, or a float if the constraint has no index. A limit that never had to
+            be added to the model is left out.
 
         Raises
         ------
@@ -240,7 +241,7 @@ class FtrFeasibility(FtrRights):
     Attributes
     ----------
     feasible : bool
-        Whether they are. The object itself is true or false likewise.
+        Whether the rights are feasible together. The object itself has the same truth value.
     violations : DataFrame
         The limits that they exceed, with the `loading`, what is `allowed`, and the `excess`. Of
         the outages that overload a branch, it has the worst.

@@ -19,23 +19,23 @@ class Horizon:
     """A case with its loads and limits over a run of periods, to be edited in place.
 
     The tables have a row for each period, and share one index: time stamps, each at the start of
-    its period, or else numbers from 0. Their columns are ids. What has no column keeps its value
-    in the case.
+    its period, or else numbers from 0. Their columns are ids. An element that has no column keeps
+    its value in the case.
 
     Parameters
     ----------
     case : Case
-        The grid, with its units, their operating limits and opening state, and any storage.
+        The grid, with its generators, their operating limits and opening state, and any storage.
     loads : DataFrame
-        Periods by buses, in MW.
+        The load at each bus, in MW.
     availability : DataFrame, optional
-        Periods by generators: the most that each can produce, in MW, up to its `pmax_mw`.
+        The most that each generator can produce, in MW, up to its `pmax_mw`.
     minimum_output : DataFrame, optional
-        Periods by generators: the least that each must produce, in MW.
+        The least that each generator must produce, in MW.
     offer_prices : DataFrame, optional
-        Periods by generators, in $/MWh.
+        Each generator's offer, in $/MWh.
     reserve_requirements : DataFrame, optional
-        Periods by the rows of `case.reserve_requirements`, in MW.
+        The size of each requirement in `case.reserve_requirements`, in MW.
     hours : float, default 1
         The length of a period.
     notes : list of str, optional
@@ -65,8 +65,8 @@ class Horizon:
         Parameters
         ----------
         folder : str or path
-            Takes the tables of the case, and in its subfolder `profiles` those by period.
-            An earlier save there is replaced.
+            The folder for the tables of the case. The tables by period go in its subfolder
+            `profiles`. An earlier save there is replaced.
 
         Raises
         ------
