@@ -130,7 +130,7 @@ def test_dask(tmp_path, capsys):
 def test_the_scheduler_flag_without_dask(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert main(["probabilistic", "pjm5", "--scheduler", "unused"]) == 2
-    assert "lmp-pyomo[dask]" in capsys.readouterr().err
+    assert "the extra `dask`" in capsys.readouterr().err
 
 
 def test_processes_give_the_same_numbers_though_one_dies(tmp_path):

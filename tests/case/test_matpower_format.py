@@ -80,7 +80,7 @@ def test_version_1_results_are_not_limits(two_bus_text, edited, header):
         ("mpc.bus(:, 13) = [];", "bus has 12 columns and needs at least 13"),
         ("mpc.gen = 'none';", "gen is not a matrix"),
         ("mpc.bus(2, 2) = 5;", "bus 2: type '5'"),
-        ("mpc.gencost(3, 1) = 2;", "gencost has 3 rows for 2 units"),
+        ("mpc.gencost(3, 1) = 2;", "gencost has 3 rows for 2 generators"),
         ("mpc.gencost(2, 1) = 3;", "gencost, row 2: model 3"),
         ("mpc.gencost(2, 4) = 3;", "gencost, row 2: N 3 needs more than the 2 values"),
         ("mpc = 1;", "not a MATPOWER case"),

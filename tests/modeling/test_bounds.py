@@ -150,5 +150,5 @@ def test_studies_see_a_limit_that_binds_only_later(spelling, method):
 def test_a_variable_fixed_outside_its_bounds_is_noted():
     m = lmp.build(two_buses(rating=float("inf"), pmax_mw=[200.0, 20.0]))
     m.p[2].fix(50, skip_validation=True)
-    with pytest.warns(lmp.LmpWarning, match="The fixed values hold"):
+    with pytest.warns(lmp.LmpWarning, match="The fixed values are used"):
         assert "fixed outside their bounds or domain: p[2]" in " ".join(lmp.solve(m).notes)

@@ -80,7 +80,7 @@ def stepped(m):
         (lambda m: m.slope[1, 1].set_value(100), "generator 1 is not convex"),
         (lambda m: m.roles["congestion"].append("coridor"), "'coridor', which is not in"),
         (lambda m: m.roles["congestion"].append(m.balance), "list of components' names"),
-        (lambda m: m.add_component("rc", pyo.Var()), "name rc is kept"),
+        (lambda m: m.add_component("rc", pyo.Var()), "name rc is reserved"),
         (lambda m: m.del_component("demand"), "must stay a fixed Var"),
     ],
 )
