@@ -42,7 +42,7 @@ def ftr_auction(
         Each hub's name with its buses, or with their weights; or a table of `hub`, `bus` and
         `weight`. A source or a sink may name a hub.
     held : DataFrame or path, optional
-        The rights that are already held, with the columns of bids but for `price`.
+        The rights that are already held, with the same columns as `bids` except `price`.
     share : float, default 1
         The share of each rating that all the rights together may use.
     contingencies : "all" or list of int, optional
@@ -77,7 +77,10 @@ def ftr_auction(
     shaping |= {"contingencies": contingencies, "model_file": model_file}
     if came_built := isinstance(getattr(case, "auction", None), AuctionInfo):
         for name in (name for name, value in shaping.items() if value is not None):
-            raise UsageError(f"{name} shapes the model, so give it to build_ftr_auction")
+            raise UsageError(
+                f"{name} cannot change a model that is already built, so give it to "
+                "build_ftr_auction"
+            )
     model = case if came_built else build_ftr_auction(case, **shaping)  # type: ignore[arg-type]
     return clearing.clear(model, deadline, started, came_built)
 
