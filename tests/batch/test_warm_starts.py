@@ -48,7 +48,7 @@ def test_every_method_on_random_grids(seed, reference, method):
 def test_a_nonlinear_edit_that_holds_demand(method):
     def edited(case):
         m = lmp.build(case, method)
-        m.ring = pyo.Constraint(expr=m.p[1] ** 2 + m.p[2] ** 2 <= 50 * m.demand[8] + 1000)
+        m.ring = pyo.Constraint(expr=m.p[1] ** 2 + m.p[2] ** 2 <= 25 * m.demand[8] + 1000)
         return m
 
     case = lmp.load_case("ieee30")

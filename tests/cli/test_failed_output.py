@@ -34,7 +34,7 @@ def shell(words, before="", **options):
 @pytest.mark.parametrize("path", BAD, ids=lambda path: repr(path[-12:]))
 def test_a_bad_path_is_refused_by_save_and_before_a_run(path, monkeypatch):
     result, before = lmp.solve("pjm5"), sorted(os.listdir())
-    monkeypatch.setattr(runner, "solve_rows", lambda *_: pytest.fail("it solved"))
+    monkeypatch.setattr(runner.Repeater, "solve_rows", lambda *_: pytest.fail("it solved"))
     for save in (result.save, result.verify().save, lambda to: lmp.probabilistic("pjm5", out=to)):
         with pytest.raises(lmp.CaseError):
             save(path)
