@@ -6,15 +6,12 @@ from copy import copy
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 import lmp_pyomo as lmp
 from lmp_pyomo.case import checked, fingerprint
 from lmp_pyomo.case.tables import arrays, coercion
 from lmp_pyomo.case.tables.case_data import tables_of
 from lmp_pyomo.case.tables.conformity import conforms
-from lmp_pyomo.case.tables.topology import Topology
 from lmp_pyomo.network import Grid
 
 
@@ -93,16 +90,6 @@ def test_a_pandas_without_the_private_method_gives_the_same(monkeypatch):
     prices, digest = lmp.solve(case).buses["lmp"], fingerprint(case)
     monkeypatch.setattr(arrays, "_stored", arrays._through_series)
     assert lmp.solve(case).buses["lmp"].equals(prices) and fingerprint(case) == digest
-
-
-@pytest.mark.parametrize("count", [0, 40, 150, 400])
-def test_islands_are_those_that_scipy_finds(count):
-    random = np.random.default_rng(count)
-    ids, (starts, ends) = 3 * random.permutation(200) + 1, random.integers(200, size=(2, count))
-    branches = pd.DataFrame({"from_bus": ids[starts], "to_bus": ids[ends], "x_pu": 1.0})
-    case = lmp.Case(pd.DataFrame({"bus": ids}), pd.DataFrame({"bus": [1]}), branches)
-    graph = coo_array((np.ones(count), (starts, ends)), (200, 200)).toarray()
-    assert Topology(case).island.tolist() == connected_components(graph, False)[1].tolist()
 
 
 @pytest.mark.parametrize(

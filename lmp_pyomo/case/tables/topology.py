@@ -1,6 +1,8 @@
 """Which elements of a case take part, and which buses hang together."""
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from lmp_pyomo.case.tables.arrays import Lookup, array_of
 from lmp_pyomo.case.tables.case_data import CaseData, tables_of
@@ -34,7 +36,9 @@ class Topology:
                     active &= np.concatenate([self.active[target], [False]])[at]
                 self.at[table, column] = at
         ends = self.buses_of("branches", "from_bus"), self.buses_of("branches", "to_bus")
-        self.island = _islands(len(self.types), *ends)
+        size = len(case.buses)
+        graph = coo_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
+        self.island = connected_components(graph, directed=False)[1]
 
     def buses_of(self, table: str, column: str) -> np.ndarray:
         """Return the position of the bus in `column`, for each active row of a table."""
@@ -46,17 +50,3 @@ class Topology:
         for position in np.flatnonzero(self.types == "reference").tolist():
             found.setdefault(int(self.island[position]), []).append(position)
         return found
-
-
-def _islands(size: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Number the islands in the order of their first buses.
-
-    On a small grid, SciPy's `connected_components` takes five times as long to check its input.
-    """
-    first = np.arange(size)  # the first bus that each is known to be joined to
-    while np.count_nonzero(starts != ends):
-        np.minimum.at(first, np.maximum(starts, ends), np.minimum(starts, ends))
-        while np.count_nonzero((earlier := first[first]) != first):
-            first = earlier
-        starts, ends = first[starts], first[ends]
-    return (first == np.arange(size)).cumsum()[first] - 1
