@@ -1,7 +1,8 @@
 """Plots of results and studies. Each returns a matplotlib Figure, which a notebook shows.
 
-They need the extra `plot`. Pass `figure=` to draw in an empty Figure or SubFigure of your own.
-The plots of a day-ahead market also take `ax=`.
+They need matplotlib, which the extra `plot` installs. Each follows your rcParams, and fits its text
+to the size of its figure. Pass `figure=` to draw in an empty Figure or SubFigure of your own, or
+`ax=` to draw the plot's main panel in one of your Axes.
 """
 
 from lmp_pyomo.plot.buses import comparison, distribution, prices

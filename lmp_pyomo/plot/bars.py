@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from lmp_pyomo.market.explanation import Explanation
 from lmp_pyomo.market.settlement import Settlement
-from lmp_pyomo.plot.style import BLACK, BLUE, PER_MWH, RED, blank, plain
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.style import colour, ink, line_width
+from lmp_pyomo.plot.words import PER_MWH, amount, plain, subject
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
@@ -16,24 +19,30 @@ if TYPE_CHECKING:
 
 
 def _bars(
-    title: str, values: pd.Series, label: str, form: str, empty: str = "All are zero"
+    title: str, values: pd.Series, label: str, decimals: int, empty: str = "All are zero"
 ) -> Figure:
     """Draw the twenty largest values in the order given, or the text `empty` if there is none."""
     values = values[values.abs().rank(ascending=False, method="first") <= 20]
-    figure = blank(title, None, 1.5 + 0.3 * len(values))
-    axes = figure.subplots()
+    sheet = Sheet(title, height=1.5 + 0.3 * len(values), least=7 + 2.4 * len(values))
+    (axes,) = sheet.stack(1)
     if values.empty:
         axes.set_axis_off()
         axes.text(0.5, 0.5, empty, ha="center", va="center")
-        return figure
-    bars = axes.barh(range(len(values)), values, color=[BLUE if v >= 0 else RED for v in values])
-    axes.bar_label(bars, [format(value, form) for value in values], padding=3)
-    axes.set_yticks(range(len(values)), [plain(name) for name in values.index])
-    axes.axvline(0, color=BLACK, linewidth=0.8)
-    axes.margins(x=0.15)
+        return sheet.done()
+    at, letters = range(len(values)), max(int(0.8 * sheet.width), 12)
+    axes.barh(at, values, color=[colour(0 if value >= 0 else 3) for value in values])
+    names = (
+        textwrap.wrap(str(name), letters, max_lines=2, placeholder="…") for name in values.index
+    )
+    axes.set_yticks(at, ["\n".join(map(plain, lines)) for lines in names])
+    # In a column of their own the figures meet no name, and a bar too short to see has one too.
+    figures = axes.secondary_yaxis("right")
+    figures.set_yticks(at, [amount(value, decimals=decimals) for value in values])
+    figures.tick_params(length=0)
+    axes.axvline(0, color=ink(), linewidth=line_width(0.5))
     axes.invert_yaxis()
     axes.set_xlabel(label)
-    return figure
+    return sheet.done()
 
 
 def settlement(found: Settlement) -> Figure:
@@ -47,7 +56,7 @@ def settlement(found: Settlement) -> Figure:
         **{f"to the operator: {source}": amount for source, amount in found.operator.items()},
     }
     values = pd.Series(shares)
-    return _bars(found._title, values[values.abs() >= 0.005], r"Payment (\$/h)", ",.0f")
+    return _bars(subject(found._run), values[values.abs() >= 0.005], r"Payment (\$/h)", 0)
 
 
 def rents(result: Result) -> Figure:
@@ -55,12 +64,14 @@ def rents(result: Result) -> Figure:
     rows = result._branch_rents()
     names = [f"branch {r.branch} ({r.from_bus}-{r.to_bus})" for r in rows.itertuples()]
     values = rows["congestion_rent"].set_axis(names)
-    return _bars(result._title, values, r"Congestion rent (\$/h)", ",.0f", "No branch earns a rent")
+    return _bars(
+        subject(result.run), values, r"Congestion rent (\$/h)", 0, "No branch earns a rent"
+    )
 
 
 def explanation(found: Explanation) -> Figure:
     """Draw what each source adds to the price at one bus, in $/MWh."""
     rows = found._sources()
     values = rows["adds"].set_axis(rows["what"].where(rows["what"] != "", rows["source"]))
-    title = f"{found._title}: bus {found.bus}"
-    return _bars(title, values, f"Part of the price {PER_MWH}", ",.2f")
+    title = f"{subject(found._run)}: bus {found.bus}"
+    return _bars(title, values, f"Part of the price {PER_MWH}", 2)

@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.plot.style import (
-    BLACK,
-    COLOURS,
-    FEW,
-    MARKERS,
-    PER_MWH,
-    RED,
-    SKY,
-    blank,
-    expect,
-    finish,
-    plain,
-    tag,
-)
+from lmp_pyomo.plot.bus_axis import BusAxis, zero_line
+from lmp_pyomo.plot.choices import expect
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_BUS, Fence, typical
+from lmp_pyomo.plot.style import FEW, GREY, MARKERS, Style, colour, line_width, marker_size
+from lmp_pyomo.plot.words import amount, case_words, method_words, plain, reworded, subject
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.results.result import Result
 from lmp_pyomo.studies.comparison import Comparison
@@ -30,162 +22,183 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
-_PART_COLOURS = dict(zip(PARTS, (0, 1, 2, 4, 5)))
 
-
-class BusAxis:
-    """The horizontal axis, with one place for each bus.
-
-    A few buses keep the case's order and get ticks. Many are sorted by `price`, as their points
-    would otherwise form a cloud.
-    """
-
-    def __init__(self, names: pd.Series, price: pd.Series, by: str = "price") -> None:
-        self.few, self._names, self._by = len(names) <= FEW, names, by
-        self.order = names.index if self.few else price.round(6).sort_values(kind="stable").index
-        self.at = np.arange(1, len(names) + 1)
-        self.size = float(np.clip(40 / np.sqrt(len(names)), 1.5, 7))
-
-    def values(self, column: pd.Series) -> np.ndarray:
-        return column[self.order].round(6).to_numpy(float)  # so that noise sets no scale
-
-    def mark(self, axes: Axes, column: pd.Series, label: str, n: int, **style: Any) -> None:
-        """Draw a point for each bus, in the colour and marker numbered `n`."""
-        style = {"color": COLOURS[n % 7], "marker": MARKERS[n % 7], "ms": self.size, **style}
-        face = "none" if self.few else None
-        axes.plot(self.at, self.values(column), linestyle="none", mfc=face, label=label, **style)
-
-    def mark_parts(self, axes: Axes, parts: pd.DataFrame) -> None:
-        """Stack the parts of a price as bars, or for many buses draw them as points."""
-        tops, bottoms = np.zeros((2, len(self.at)))
-        for part, column in parts.items():
-            if not self.few:
-                self.mark(axes, column, part, _PART_COLOURS[part])
-                continue
-            values = np.nan_to_num(self.values(column))
-            start = np.where(values < 0, bottoms, tops)
-            axes.bar(self.at, values, 0.7, start, color=COLOURS[_PART_COLOURS[part]], label=part)
-            tops, bottoms = tops + values.clip(min=0), bottoms + values.clip(max=0)
-        axes.use_sticky_edges = False
-
-    def finish(self, axes: Axes, label: str, alone: bool = False) -> None:
-        """Label the axes. Unless a panel stands `alone`, only the lowest one names the buses."""
-        if self.few:
-            step = 1 + (len(self.at) > 30)
-            names = self._names.where(np.full(len(self.at), len(self.at) <= 8), "")
-            labels = [tag(*pair).replace(" ", "\n", 1) for pair in names.items()]
-            wide = sum(map(len, labels[::step])) > 70 and len(labels) > 8
-            size = "small" if len(labels) > 20 else "medium"
-            axes.set_xticks(self.at[::step], labels[::step], rotation=90 * wide, fontsize=size)
-            axes.set_xlim(0.4, len(self.at) + 0.6)
-        axes.set_xlabel("Bus" if self.few else f"Buses, in order of {self._by}")
-        if not alone:
-            axes.label_outer()
-        finish(axes, f"{label} {PER_MWH}", markerscale=7 / self.size)
-
-
-def prices(result: Result, *, figure: FigureBase | None = None) -> Figure:
+def prices(
+    result: Result,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw each bus's price and its parts, in $/MWh.
 
     Parameters
     ----------
     result : Result
         What `solve` or `load_result` returns.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the upper panel only.
 
     Returns
     -------
     matplotlib.figure.Figure
         The upper panel has the price and its energy part, and the lower one the other parts.
+        More than 60 buses are sorted by price, and the highest and the lowest are labelled.
 
     Raises
     ------
     UsageError
-        If `result` is not a Result, `figure` is not an empty figure, or matplotlib is not
-        installed.
+        If `result` is not a Result, `figure` is not an empty figure, `ax` is not an Axes, or
+        matplotlib is not installed.
 
     Examples
     --------
     >>> figure = lmp.plot.prices(lmp.solve("pjm5"))
     >>> figure.get_suptitle()
-    'pjm5 by dcopf'
+    'pjm5 by lossless DC OPF'
     >>> figure.savefig("prices.png")
     """
     expect("prices", result, Result, "solve")
-    figure, buses = blank(result._title, figure, 5.5), result.buses
-    above, below = figure.subplots(2, sharex=True)
-    axis = BusAxis(buses["name"], buses["lmp"])
-    axis.mark(above, buses["lmp"], "lmp", 0, zorder=3)
-    width = {"ms": 2 * axis.size, "markeredgewidth": 1.5}
-    axis.mark(above, buses["energy"], "energy", 6, marker="_", **width)
-    parts = [part for part in PARTS[1:] if part in PARTS[:3] or buses[part].abs().max() > 1e-6]
-    axis.mark_parts(below, buses[parts])
-    below.axhline(0, color=BLACK, linewidth=0.8)
-    axis.finish(above, "Price")
-    axis.finish(below, "Part of the price")
-    return figure
+    fence, buses = BY_BUS.only_if(clip), result.buses
+    sheet = Sheet(subject(result.run), figure, ax, 4.8)
+    above, *lower = panels = sheet.stack(1, 1)
+    axis = BusAxis(sheet, buses["name"], buses["lmp"])
+    axis.mark(above, buses["lmp"], "price", 0, zorder=3)
+    axis.clip(above, axis.values(buses["lmp"]), fence)
+    energy, label = buses["energy"], "energy part"
+    # A spike can pull the energy part far from all other prices, and so off their scale.
+    if not above.get_autoscaley_on() and not energy.dropna().between(*above.get_ylim()).all():
+        label += f", off scale at {amount(energy[energy.abs().idxmax()])}"
+    dash: Style = {"marker": "_", "ms": 1.6 * axis.size, "mew": line_width(), "color": GREY}
+    axis.mark(above, energy, label, 0, **dash)
+    axis.name_extremes(above, buses["lmp"])
+    axis.finish(above, "Price", not lower)
+    for below in lower:
+        parts = [p for p in PARTS[1:] if p in PARTS[:3] or buses[p].abs().max() > 1e-6]
+        reach = axis.mark_parts(below, buses[parts])
+        zero_line(below)
+        axis.clip(below, reach, fence, typical(buses["lmp"].to_numpy()))
+        axis.finish(below, "Other parts")
+    sheet.legend(panels)
+    return sheet.done()
 
 
-def comparison(found: Comparison, *, figure: FigureBase | None = None) -> Figure:
+def _base(found: Comparison) -> str:
+    """Return the label of the method that the others are measured against."""
+    methods, results = list(found._solves), found.results
+    exact = [m for m in results if "lmp_q" in results[m].buses]  # AC prices
+    if not results:  # an older file shows the method of reference only by its having no error
+        exact = [m for m in methods if found.summary.at[m, "max_error"] == 0]
+    return min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
+
+
+def _draw_differences(
+    axis: BusAxis, axes: Axes, gaps: pd.DataFrame, fence: Fence | None, level: float
+) -> None:
+    """Draw each method's differences by bus, or if they are many as a line in rising order."""
+    values = axis.values(gaps) if axis.few else np.sort(axis.values(gaps), axis=0)
+    for n, (method, column) in enumerate(zip(gaps, values.T)):
+        label = f"_{method}"  # the legend has it from the upper panel
+        if axis.few:
+            axis.mark(axes, gaps[method], label, n)
+        else:
+            marks: Style = {"marker": MARKERS[n % len(MARKERS)], "ms": marker_size(0.6)}
+            marks["markevery"] = (0.02 * n, 0.08)
+            axes.plot(axis.at, column, label=label, color=colour(n), lw=line_width(0.8), **marks)
+    zero_line(axes)
+    axis.clip(axes, values, fence, level)
+    axis.finish(axes, "Difference")
+    if not axis.few:
+        axes.set_xlabel("Buses, in order of each method's difference")
+
+
+def comparison(
+    found: Comparison,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw the prices of several methods, in $/MWh.
 
     Parameters
     ----------
     found : Comparison
         What `compare` returns. A method that failed is left out.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the upper panel only.
 
     Returns
     -------
     matplotlib.figure.Figure
         The upper panel has the prices. The lower one has their differences from the prices of
-        acopf, or from those of the last method if acopf is not among them.
+        the AC OPF, or from those of the last method if none is an AC method. The legend gives each
+        method's mean absolute difference. For more than 60 buses, each method's differences are
+        sorted and drawn as a line.
 
     Raises
     ------
     UsageError
-        If `found` is not a Comparison, `figure` is not an empty figure, or matplotlib is not
-        installed.
+        If `found` is not a Comparison, `figure` is not an empty figure, `ax` is not an Axes, or
+        matplotlib is not installed.
 
     Examples
     --------
     >>> figure = lmp.plot.comparison(lmp.compare("pjm5", ["dcopf-l", "dcopf"]))
-    >>> figure.axes[1].get_ylabel().splitlines()[0]
-    'Difference from dcopf'
+    >>> figure.axes[1].get_legend().get_texts()[-1].get_text()
+    'lossless DC OPF'
     """
     expect("comparison", found, Comparison, "compare")
-    methods, results = list(found._solves), found.results
-    exact = [m for m in results if "lmp_q" in results[m].buses]  # AC prices
-    if not results:  # an older file shows the method of reference only by its having no error
-        exact = [m for m in methods if found.summary.at[m, "max_error"] == 0]
-    base = min(exact, key=lambda m: found.summary.at[m, "max_error"]) if exact else methods[-1]
-    figure = blank(found._case or "The case", figure, 5.5)
-    above, below = figure.subplots(2, sharex=True)
-    axis = BusAxis(found._names, found.prices[base], f"price by {plain(base)}")
-    for n, method in enumerate(m for m in methods if m != base):
-        gap = found.prices[method] - found.prices[base]
-        axis.mark(above, found.prices[method], plain(method), n)
-        axis.mark(below, gap, f"{plain(method)}: {round(gap.abs().mean(), 6):.3g}", n)
-    axis.mark(above, found.prices[base], plain(base), 6, marker="x")
-    below.axhline(0, color=BLACK, linewidth=0.8)
-    axis.finish(above, "Price")
-    axis.finish(below, f"Difference from {plain(base)}\n")
-    if legend := below.get_legend():
-        legend.set_title("mean |difference|")
-    return figure
+    fence, base = BY_BUS.only_if(clip), _base(found)
+    others, words = [m for m in found._solves if m != base], plain(method_words(base))
+    gaps = found.prices[others].sub(found.prices[base], axis=0)
+    sheet = Sheet(case_words(found._case), figure, ax, 5.0)
+    above, *lower = panels = sheet.stack(1, 1, shared=len(found.prices) <= FEW)
+    axis = BusAxis(sheet, found._names, found.prices[base], f"price by {words}")
+    for n, method in enumerate(others):
+        label = f"{plain(method_words(method))} ({round(gaps[method].abs().mean(), 4):.3g})"
+        axis.mark(above, found.prices[method], label, n)
+    axis.mark_base(above, found.prices[base], words)
+    axis.clip(above, axis.values(found.prices), fence)
+    axis.name_extremes(above, found.prices[base])
+    axis.finish(above, "Price", not lower or not axis.few)
+    for below in lower:
+        _draw_differences(axis, below, gaps, fence, typical(found.prices[base].to_numpy()))
+    title = f"In brackets: mean absolute difference from {words}" if others else None
+    sheet.legend(panels, title=title)
+    return sheet.done()
 
 
-def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) -> Figure:
+def distribution(
+    found: PriceDistribution,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw the mean and the spread of each bus's price, in $/MWh.
 
     Parameters
     ----------
     found : PriceDistribution
         What `probabilistic` returns.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the upper panel only.
 
     Returns
     -------
@@ -196,8 +209,8 @@ def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) 
     Raises
     ------
     UsageError
-        If `found` is not a PriceDistribution, `figure` is not an empty figure, or matplotlib is
-        not installed.
+        If `found` is not a PriceDistribution, `figure` is not an empty figure, `ax` is not an Axes,
+        or matplotlib is not installed.
 
     Examples
     --------
@@ -205,36 +218,48 @@ def distribution(found: PriceDistribution, *, figure: FigureBase | None = None) 
     >>> lmp.plot.distribution(found).savefig("spread.png")
     """
     expect("distribution", found, PriceDistribution, "probabilistic")
-    figure = blank(found._title, figure, 5.5)
-    axis = BusAxis(found._names, found.mean, "mean price")
-    above, below = figure.subplots(2, sharex=True)
+    fence = BY_BUS.only_if(clip)
     if found.binding is None:
-        low, high, label = found.mean - found.std, found.mean + found.std, "mean ± std"
+        low, high = found.mean - found.std, found.mean + found.std
+        label, how = "mean ± standard deviation", f"{found.run['scheme']} point estimate"
     else:
         levels = found.quantiles([0.05, 0.95])
-        low, high, label = levels[0.05], levels[0.95], "5% to 95%"
-    width = float(np.clip(150 / len(low), 0.5, 4))
-    above.vlines(axis.at, axis.values(low), axis.values(high), SKY, linewidth=width, label=label)
+        low, high, label, how = levels[0.05], levels[0.95], "5% to 95%", "Monte Carlo samples"
+    sheet = Sheet(f"{subject(found.run)}: {how}", figure, ax, 4.8)
+    above, *lower = panels = sheet.stack(3, 2)
+    axis = BusAxis(sheet, found._names, found.mean, "mean price")
+    ends = axis.values(pd.concat([low, high, found.mean], axis=1))
+    width = float(np.clip(0.4 * sheet.width * sheet.em / len(low), 0.5, 0.4 * sheet.em))
+    above.vlines(axis.at, ends[:, 0], ends[:, 1], colour(5), linewidth=width, label=label)
     axis.mark(above, found.mean, "mean", 0)
-    axis.mark(below, found.std, "std", 3)
-    top = max(1.08 * np.nan_to_num(found.std.max()), 0.01)
-    below.set_ylim(-top / 20, top)
-    axis.finish(above, "Price")
-    axis.finish(below, "Standard deviation")
-    return figure
+    axis.clip(above, ends, fence)
+    axis.name_extremes(above, found.mean)
+    axis.finish(above, "Price", not lower)
+    for below in lower:
+        axis.mark(below, found.std, "_standard deviation", 3)
+        top = max(1.08 * np.nan_to_num(found.std.max()), 0.01)
+        below.set_ylim(-top / 20, top)
+        axis.clip(below, axis.values(found.std), fence, typical(found.mean.to_numpy()))
+        axis.finish(below, "Standard deviation")
+    sheet.legend(panels)
+    return sheet.done()
 
 
-def ranges(table: pd.DataFrame, title: str) -> Figure:
+def ranges(table: pd.DataFrame, headline: str) -> Figure:
     """Draw the valid prices at each bus. A line that runs off the panel is an infinite range."""
-    figure, axis = blank(title, None), BusAxis(table["name"], table["lmp"])
-    axes = figure.subplots()
+    sheet = Sheet(reworded(headline))
+    (axes,), axis = sheet.stack(1), BusAxis(sheet, table["name"], table["lmp"])
     finite = table[["lmp", "low", "high"]].replace([np.inf, -np.inf], np.nan)
     low, high = finite.min().min(), finite.max().max()
     limits = low - 0.1 * (high - low) - 0.5, high + 0.1 * (high - low) + 0.5
     starts, ends = (axis.values(table[end].clip(*limits)) for end in ("low", "high"))
     wide = starts < ends
-    axes.vlines(axis.at[wide], starts[wide], ends[wide], RED, label="valid range")
-    axis.mark(axes, table["lmp"], "lmp", 0)
+    if wide.any():
+        axes.vlines(axis.at[wide], starts[wide], ends[wide], colour(3), label="valid range")
+    axis.mark(axes, table["lmp"], "price", 0)
     axes.set_ylim(limits)
+    axis.clip(axes, axis.values(finite), BY_BUS)
+    axis.name_extremes(axes, table["lmp"])
     axis.finish(axes, "Price")
-    return figure
+    sheet.legend([axes])
+    return sheet.done()

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lmp_pyomo.arguments import is_list, require
-from lmp_pyomo.errors import listing
-from lmp_pyomo.plot.style import blank, plain
+from lmp_pyomo.errors import UsageError, listing
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.words import case_words, cut, method_words, plain
 from lmp_pyomo.studies.case_comparison.elements import IN
 from lmp_pyomo.studies.case_comparison.limits import PARTICIPANTS, REVERSES, STARTS, STOPS
 from lmp_pyomo.studies.case_comparison.result import CaseComparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, FigureBase
 
 Cases = str | Iterable[str] | None
 _VERBS = {STARTS: "Starts binding", STOPS: "Stops binding", REVERSES: "Reverses"}
 
 
-def later_cases(found: CaseComparison, cases: Cases) -> list[str]:
+def later_cases(found: CaseComparison, cases: Cases, ax: Axes | None) -> list[str]:
     """Return those of the chosen cases that have changes; refuse a name that is no later case."""
     later = found.names[1:]
     listed = later if cases is None else list(cases) if is_list(cases) else [cases]
@@ -31,7 +30,13 @@ def later_cases(found: CaseComparison, cases: Cases) -> list[str]:
     require(
         "cases", cases, listed and all(isinstance(k, str) and k in later for k in listed), takes
     )
-    return [str(name) for name in dict.fromkeys(listed) if name in found._compared]
+    drawn = [str(name) for name in dict.fromkeys(listed) if name in found._compared]
+    if ax is not None and len(drawn) != 1:
+        raise UsageError(
+            f"ax has room for the changes of one case, not of {len(drawn)}; "
+            "use cases= to name one later case that was solved"
+        )
+    return drawn
 
 
 def _lines(found: CaseComparison, name: str) -> list[str]:
@@ -56,22 +61,25 @@ def _lines(found: CaseComparison, name: str) -> list[str]:
     return lines
 
 
-def titled(found: CaseComparison, figure: FigureBase | None, height: float) -> Figure:
-    """Return the empty figure. Its title names the cases that failed, as they have no panel."""
-    failed = [f"{name} ({type(error).__name__})" for name, error in found.errors.items()]
-    lines = [found._title, *[f"Failed: {listing(failed, 3)}"] * bool(failed)]
-    figure = blank("", figure, height)
-    figure.suptitle(_wrapped(lines, 85))
-    return figure
+def heading(found: CaseComparison) -> list[str]:
+    """Return the lines of the title. They name the cases that failed, as these have no panel."""
+    first, *later = (cut(name, 30) for name in found.names)
+    methods = dict.fromkeys(method_words(result.method) for result in found.results.values())
+    grids = {result.run["case"] for result in found.results.values()}
+    grid = f"{case_words(grids.pop())} by" if len(grids) == 1 and "" not in grids else "By"
+    failed = [f"Failed: {listing([cut(name, 30) for name in found.errors], 3)}"] * bool(
+        found.errors
+    )
+    return [f"{grid} {' and '.join(methods)}: from {first} to {listing(later, 3)}", *failed]
 
 
-def _wrapped(lines: list[str], width: int) -> str:
-    return "\n".join(plain(row) for line in lines for row in textwrap.wrap(line, width))
-
-
-def caption(axes: Axes, found: CaseComparison, name: str, width: int, by_part: bool) -> None:
-    """Title a later case's panel, in lines of `width` letters."""
-    lines = [f"From {found.names[0]} to {name}"] * (len(found.names) > 2) + _lines(found, name)
+def caption(sheet: Sheet, axes: Axes, found: CaseComparison, name: str, by_part: bool) -> None:
+    """Title a later case's panel."""
+    first, *later = found.names
+    lines = [f"From {cut(first, 30)} to {cut(name, 30)}"] * (len(later) > 1 or sheet.ax is not None)
+    lines += _lines(found, name)
     if by_part and name in found._apart:
         lines.append("At some buses the references differ, so the parts do not compare")
-    axes.set_title(_wrapped(lines, width), loc="left", size="medium")
+    sheet.caption(
+        axes, "\n".join(map(plain, lines)), loc="left", size="small" if sheet.narrow else "medium"
+    )

@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
 from math import ceil
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from lmp_pyomo.plot.case_captions import Cases, caption, later_cases, titled
-from lmp_pyomo.plot.layout import layout
-from lmp_pyomo.plot.network_map import (
-    DETAILED,
-    bus_size,
-    coordinate_columns,
-    frame,
-    label_buses,
-    read_coordinates,
-)
-from lmp_pyomo.plot.style import (
-    BLACK,
-    FEW,
-    GREEN,
-    GREY,
-    ORANGE,
-    PER_MWH,
-    PINK,
-    SKY,
-    colour_range,
-    expect,
-)
+from lmp_pyomo.plot.case_captions import Cases, caption, heading, later_cases
+from lmp_pyomo.plot.choices import expect
+from lmp_pyomo.plot.coordinates import Coordinates, joined_pairs, places_of
+from lmp_pyomo.plot.grid_map import DETAILED, GridMap, generating
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_COLOUR, ColourScale, typical, usual_range
+from lmp_pyomo.plot.style import GREEN, GREY, ORANGE, PINK, SKY, Style, ink
+from lmp_pyomo.plot.words import PER_MWH, amount
 from lmp_pyomo.studies.case_comparison.elements import IN, KINDS, MISSING
 from lmp_pyomo.studies.case_comparison.limits import ON_BRANCHES, REVERSES, STARTS, STAYS, STOPS
 from lmp_pyomo.studies.case_comparison.result import CaseComparison
@@ -43,7 +27,7 @@ if TYPE_CHECKING:
 
 class _Mark(NamedTuple):
     label: str
-    colour: str
+    colour: str  # empty for the colour of text
     marker: str
     dashes: str = "-"
     along: float = 0.5  # where on a branch its marker lies, so that two can share the branch
@@ -51,33 +35,13 @@ class _Mark(NamedTuple):
 
 # Red and blue are the buses' colours, so the marks avoid them.
 _LIMITS = {
-    STAYS: _Mark("binds in both", "#555555", "o"),
+    STAYS: _Mark("binds in both", "#777777", "o"),
     REVERSES: _Mark("reverses", PINK, "D"),
     STOPS: _Mark("stops binding", GREEN, "v"),
     STARTS: _Mark("starts binding", ORANGE, "^"),
 }
-_TAKEN_OUT, _ADDED = _Mark("taken out", BLACK, "X", "--", 0.3), _Mark("added", SKY, "P", "--", 0.3)
+_TAKEN_OUT, _ADDED = _Mark("taken out", "", "X", "--", 0.3), _Mark("added", SKY, "P", "--", 0.3)
 _OWNERS = dict.fromkeys(ON_BRANCHES, "branch") | {"link": "link", "voltage": "bus"}
-
-
-def _places(found: CaseComparison, coordinates: object) -> pd.Series:
-    """Return one point for each bus of any case, so that every panel has the same map."""
-    names = found._rows("buses")["name"]
-    points = [result._solved_point for result in found.results.values()]  # None once loaded
-    tables = [point.grid.case.buses for point in points if point]
-    if coordinates is None and tables and all(map(coordinate_columns, tables)):
-        coordinates = pd.concat(tables).groupby(level=0).first()
-    if coordinates is not None and not (isinstance(coordinates, str) and coordinates == "auto"):
-        return pd.Series(read_coordinates(coordinates, names), names.index)
-    ends = _lines(found, found.results)
-    return pd.Series(layout(len(names), *map(names.index.get_indexer, ends.T)), names.index)
-
-
-def _lines(found: CaseComparison, cases: Iterable[str]) -> np.ndarray:
-    """Return each pair of buses that a branch or a link joins in any of these cases."""
-    tables = [table for k in cases for table in (found.results[k].branches, found.results[k].links)]
-    ends = np.vstack([table[["from_bus", "to_bus"]].to_numpy(int) for table in tables])
-    return np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]], axis=1), axis=0)
 
 
 def _marked(found: CaseComparison, name: str) -> dict[_Mark, list[tuple[int, int]]]:
@@ -102,49 +66,46 @@ def _marked(found: CaseComparison, name: str) -> dict[_Mark, list[tuple[int, int
     return {mark: pairs for mark, pairs in marked.items() if pairs}
 
 
-def _draw_grid(
-    axes: Axes, found: CaseComparison, name: str, places: pd.Series
-) -> dict[str, Artist]:
-    """Draw the branches and the marks, and return the entries for the legend."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.lines import Line2D
-    from matplotlib.transforms import ScaledTranslation
+def _draw_grid(drawing: GridMap, found: CaseComparison, name: str) -> None:
+    """Draw the branches of the first case and of a later one, and mark what differs."""
 
-    def points(pairs: Iterable[Iterable[int]]) -> np.ndarray:
-        return places.loc[np.ravel(list(pairs))].to_numpy().reshape(-1, 2)
+    def positions(ends: np.ndarray) -> np.ndarray:
+        return drawing.names.index.get_indexer(ends.ravel()).reshape(-1, 2)
 
-    def join(ends: np.ndarray, colour: str, width: float, dashes: str, layer: int) -> None:
-        lines = list(np.stack([ends.real, ends.imag], axis=-1))
-        axes.add_collection(LineCollection(lines, color=colour, lw=width, ls=dashes, zorder=layer))
-
-    few, entries = len(places) <= FEW, dict[str, "Artist"]()
-    join(points(_lines(found, [found.names[0], name])), GREY, 1.0 if few else 0.3, "-", 1)
-    for mark, pairs in _marked(found, name).items():
-        ends = points(pairs)
-        at_bus = np.array([start == end for start, end in pairs])
-        width = 2.0 if mark.dashes == "--" or not few else 3.5
-        join(ends[~at_bus], mark.colour, width, mark.dashes, 2 if few else 4)
-        spots = ends[:, 0] + mark.along * (ends[:, 1] - ends[:, 0])
-        # Beside its bus, a mark does not hide the bus's colour.
-        shift = np.sqrt(bus_size(len(places))) / 2 + 5
-        inches = np.sign(mark.along - 0.4) * shift / 72
-        beside = axes.transData + ScaledTranslation(inches, 0, axes.figure.dpi_scale_trans)
-        size = 12 if mark != _LIMITS[STAYS] else 8 if few else 5
-        for rows, transform in ((~at_bus, axes.transData), (at_bus, beside)):
-            (drawn,) = axes.plot(spots[rows].real, spots[rows].imag, mark.marker, ms=size, zorder=5)
-            drawn.set(color=mark.colour, mec="white", transform=transform, label=mark.label)
-        entries[mark.label] = Line2D(
-            [], [], color=mark.colour, marker=mark.marker, ls=mark.dashes, ms=9, mec="white"
+    both = found.results[found.names[0]], found.results[name]
+    tables = [table for result in both for table in (result.branches, result.links)]
+    drawing.lines(positions(joined_pairs(tables)), 0.1, color=GREY)
+    for mark, ends in _marked(found, name).items():
+        pairs, colour = positions(np.array(ends)), mark.colour or ink()
+        weight = 0.3 if mark.dashes == "--" else 0.8
+        drawing.lines(
+            pairs[pairs[:, 0] != pairs[:, 1]], weight, color=colour, ls=mark.dashes, zorder=2
         )
-    return entries
+        size = drawing.em * (0.65 if mark == _LIMITS[STAYS] else 1.05) * (1 if drawing.few else 0.8)
+        look: Style = {"marker": mark.marker, "color": colour, "ms": size, "label": mark.label}
+        drawing.marks(pairs, mark.along, **look)
+
+
+def _panels(sheet: Sheet, count: int) -> tuple[list[Axes], Axes | None]:
+    """Return a panel for each map, and one for the colour bar if they are several."""
+    if count == 1:
+        return sheet.stack(1), None
+    columns = 1 if sheet.narrow else 2
+    cells = sheet.figure.add_gridspec(
+        ceil(count / columns), columns + 1, width_ratios=[24 / columns] * columns + [0.6]
+    )
+    maps = [sheet.figure.add_subplot(cells[divmod(n, columns)]) for n in range(count)]
+    return maps, sheet.figure.add_subplot(cells[0, -1])
 
 
 def network_changes(
     found: CaseComparison,
-    coordinates: Mapping[int | str, Sequence[float]] | pd.DataFrame | Literal["auto"] | None = None,
+    coordinates: Coordinates = None,
     cases: Cases = None,
     *,
+    clip: bool = True,
     figure: FigureBase | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the grid for each later case, with buses coloured by their change in price.
 
@@ -153,11 +114,17 @@ def network_changes(
     found : CaseComparison
         What `compare_cases` returns.
     coordinates : mapping, DataFrame or "auto", optional
-        As in `network`.
+        Where the buses go, as in `network`.
     cases : str or list of str, optional
         The later cases to draw. By default all are drawn.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the changes of one later
+        case.
 
     Returns
     -------
@@ -168,59 +135,53 @@ def network_changes(
     Raises
     ------
     UsageError
-        If `found` is not a CaseComparison, a bus has no coordinates, a case is unknown, `figure`
-        is not an empty figure, or matplotlib is not installed.
+        If `found` is not a CaseComparison, a bus has no coordinates, a case is unknown, `ax` is
+        given for several cases, `figure` is not an empty figure, `ax` is not an Axes, or matplotlib
+        is not installed.
 
     Examples
     --------
     >>> outage = lmp.load_case("pjm5")
     >>> outage.branches.loc[6, "in_service"] = False
     >>> figure = lmp.plot.network_changes(lmp.compare_cases({"before": "pjm5", "after": outage}))
-    >>> [text.get_text() for text in figure.legends[0].get_texts()]
-    ['stops binding', 'taken out']
+    >>> [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    ['stops binding', 'taken out', 'bus with a generator']
     """
     expect("network_changes", found, CaseComparison, "compare_cases")
-    later, places = later_cases(found, cases), _places(found, coordinates)
+    fence, later = BY_COLOUR.only_if(clip), later_cases(found, cases, ax)
+    names, results = found._rows("buses")["name"], list(found.results.values())
+    places, title = places_of(results, names, coordinates), heading(found) if ax is None else ""
     if not later:
-        return titled(found, figure, 1.0)
-    count, columns = len(places), min(len(later), 2)
-    rows = ceil(len(later) / columns)
-    height = 3.9 * rows + 0.8 if columns > 1 else 5.5 if count <= DETAILED else 7.0
-    figure = titled(found, figure, height)
-    panels = [figure.add_subplot(rows, columns, n + 1) for n in range(len(later))]
-    sizes = found.changes.prices[later].abs().to_numpy().ravel()
-    moved = sizes[sizes > 5e-5]  # most buses of a large grid may not change at all
-    top = colour_range(np.append(moved, -moved), count > FEW)[1]
-    names, entries = found._rows("buses")["name"], dict[str, "Artist"]()
-    size = bus_size(count) / (1 if count <= FEW else columns)
+        return Sheet(title, figure, height=1.0).done()
+    count = len(later)
+    height = 3.2 * ceil(count / 2) + 0.9 if count > 1 else 4.6 if len(names) <= DETAILED else 5.8
+    least = (8 + 16 * count) * (count > 1)  # in a narrow figure the maps are stacked
+    sheet = Sheet(title, figure, ax, height, least=least)
+    panels, bar_panel = _panels(sheet, count)
+    changes = found.changes.prices[later].to_numpy(float)
+    # Most buses of a large grid may not change at all.
+    moved, level = abs(changes[abs(changes) > 5e-5]), typical(found.prices.to_numpy(float))
+    scale = ColourScale(changes, usual_range(moved, fence, level), signed=True)
+    entries: list[Artist] = []
     for axes, name in zip(panels, later):
-        caption(axes, found, name, 90 // columns, by_part=False)
-        entries |= _draw_grid(axes, found, name, places)
-        change = found.changes.prices[name]
-        known = change.dropna().sort_values(key=abs)  # the largest changes are drawn on top
-        at, unknown = places[known.index].to_numpy(), places[change.isna()].to_numpy()
-        edge, width = (BLACK, 0.8) if count <= FEW else (GREY, 0.2)
-        dots = axes.scatter(at.real, at.imag, size, c=known, cmap="RdBu_r", vmin=-top, vmax=top)
-        dots.set(edgecolor=edge, linewidth=width, zorder=3)
-        if len(unknown):  # white would pass for no change
-            entries["change not known"] = axes.scatter(
-                unknown.real, unknown.imag, min(size, 170), c=GREY, marker="s", zorder=3
-            )
+        caption(sheet, axes, found, name, by_part=False)
+        drawing, change = (
+            GridMap(sheet, axes, names, places),
+            found.changes.prices[name][names.index],
+        )
+        _draw_grid(drawing, found, name)
         words = [
-            f"{round(change[bus], 2) + 0.0:+,.2f}"
-            if bus in known.index
-            else _lack(found, name, bus)
-            for bus in (names.index if count <= DETAILED else [])
+            amount(one, "+") if np.isfinite(one) else _lack(found, name, bus)
+            for bus, one in change.items()
         ]
-        label_buses(axes, names, words, places.to_numpy())
-        frame(axes, places.to_numpy())
-    changes = found.changes.prices[later].to_numpy()
-    ends = ["neither", "min", "max", "both"][(changes < -top).any() + 2 * (changes > top).any()]
-    label = f"Change in price {PER_MWH}"
-    figure.colorbar(dots, ax=panels, extend=ends, shrink=0.8 / rows, label=label)
-    if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", frameon=False, ncols=4)
-    return figure
+        drawing.name_values(change, words, changes=True)
+        drawing.buses(change, scale, generating([found.results[name]], names), "change not known")
+        entries += drawing.entries
+    bar = sheet.colour_bar(
+        scale.mappable, f"Change in price {PER_MWH}", panels[0], scale.extend, bar_panel
+    )
+    sheet.legend(panels, entries + scale.entries(), [*panels, bar])
+    return sheet.done()
 
 
 def _lack(found: CaseComparison, name: str, bus: int) -> str:

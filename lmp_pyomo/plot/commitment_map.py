@@ -7,8 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lmp_pyomo.plot.day_panels import panels, period_axis, room, subject
-from lmp_pyomo.plot.style import FEW, Keys, chosen, expect, short
+from lmp_pyomo.plot.choices import Keys, chosen, expect
+from lmp_pyomo.plot.periods import period_edges
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.style import FEW, paper, preferred, setting
+from lmp_pyomo.plot.words import short, subject
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 
 if TYPE_CHECKING:
@@ -38,8 +41,8 @@ def commitment(
         What `day_ahead` returns.
     generators : int, str or a list of them, optional
         The numbers or names of those to draw, from the top down. By default they are the
-        committable ones, with those that run longest first. Of over 60, those that never run are
-        only counted.
+        committable ones, with those that run longest first. If there are more than 60, those that
+        never run are only counted.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
     ax : matplotlib Axes, optional
@@ -70,23 +73,25 @@ def commitment(
         on, idle = on.loc[:, on.any()], int((~on.any()).sum())
     count = on.shape[1]
     height = float(np.clip(2 + 0.15 * count, 3, 8))
-    figure, (axes,) = panels(f"{subject(day)}: commitment", figure, ax, (height,))
+    sheet = Sheet(f"{subject(day.run)}: commitment", figure, ax, height)
+    (axes,) = sheet.stack(1)
     if not count:
         axes.set_axis_off()
         centre = {"ha": "center", "va": "center"}
         axes.text(0.5, 0.5, "No generator is committable", centre, transform=axes.transAxes)
-        return figure
+        return sheet.done()
     from matplotlib import colormaps
 
-    edges, output = period_axis(axes, day, 8), day.dispatch[on.columns].abs()
-    width, tall = room(axes)
+    from lmp_pyomo.plot.ticks import name_ticks
+
+    edges, output = period_edges(sheet, axes, day), day.dispatch[on.columns].abs()
     shares = (100 * output / output.max().clip(lower=1e-6)).where(on > 0).to_numpy().T
     # With more rows or periods than pixels, picking the nearest would drop some. They are blended
     # instead, and each period is repeated so that its edges stay sharp.
     crowded = count > 300 or len(on) > 700
     image = axes.imshow(
         shares.repeat(-(-1500 // len(on)), axis=1) if crowded else shares,
-        cmap=colormaps["viridis_r"].with_extremes(bad="white"),
+        cmap=colormaps.get_cmap(preferred("image.cmap", "viridis_r")).with_extremes(bad=paper()),
         vmin=0,
         vmax=100,
         aspect="auto",
@@ -94,17 +99,17 @@ def commitment(
         interpolation="hanning" if crowded else "nearest",
         interpolation_stage="rgba",
     )
-    label = "Generator"
-    if count <= tall / 0.73:
-        texts = [short(names[g] or g, 20 if width > 40 else 14) for g in on.columns]
-        size = "x-small" if count > tall / 1.2 else "small" if width <= 40 else None
-        axes.set_yticks(np.arange(1, count + 1), texts, fontsize=size)
-        axes.hlines(np.arange(1.5, count), edges[0], edges[-1], color="white", lw=1)
+    label, rows = "Generator", sheet.height - 7  # ems, less the title and the axis
+    if count <= rows / 0.8:
+        texts = [short(names[g] or g, 14 if sheet.narrow else 20) for g in on.columns]
+        size = "x-small" if count > rows / 1.1 else "small" if sheet.narrow else None
+        axes.tick_params(axis="y", labelsize=size or setting("ytick.labelsize"))
+        name_ticks(axes.yaxis, np.arange(1, count + 1), texts)
+        axes.hlines(np.arange(1.5, count), edges[0], edges[-1], color=paper(), lw=1)
     else:
         axes.locator_params(axis="y", integer=True)
         label = "Generators, by hours on" if generators is None else "Generators, as given"
     axes.set_ylabel(label + f"\n({idle:,} more never run)" * bool(idle))
     axes.grid(False)
-    words = "Output (% of own peak)\nWhite is off"
-    axes.figure.colorbar(image, ax=axes, label=words, aspect=30, pad=0.03)
-    return figure
+    sheet.colour_bar(image, "Output (% of own peak)\nBlank is off", axes)
+    return sheet.done()

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.errors import ConvergenceError, UsageError
-from lmp_pyomo.plot.style import BLACK, BLUE, GREY, ORANGE, blank, finish
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_PERIOD, clip_axis, usual_range
+from lmp_pyomo.plot.style import GREY, MARKERS, Style, ink, line_style, line_width, marker_size
+from lmp_pyomo.plot.words import subject
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
 NO_LOOP = "a plot of convergence is for the loops, fnd and iterative, and for iterative-ac"
@@ -23,15 +27,26 @@ def loop_history(run: object) -> pd.DataFrame | None:
     return history if history is not None and "change_mw" in history else None
 
 
-def convergence(run: Result | ConvergenceError, *, figure: FigureBase | None = None) -> Figure:
-    """Draw how the loop of `fnd`, `iterative` or `iterative-ac` converges, or fails to.
+def convergence(
+    run: Result | ConvergenceError,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw how the loop of an iterative method converges, or fails to.
 
     Parameters
     ----------
     run : Result or ConvergenceError
-        The result of such a loop, or the error that it raised.
+        The result of the method "fnd", "iterative" or "iterative-ac", or the error that it raised.
+    clip : bool, default True
+        Whether to leave spikes in the cost off the scale, so that they do not flatten the other
+        values. The plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the upper panel only.
 
     Returns
     -------
@@ -42,32 +57,37 @@ def convergence(run: Result | ConvergenceError, *, figure: FigureBase | None = N
     Raises
     ------
     UsageError
-        If `run` does not come from a loop, `figure` is not an empty figure, or matplotlib is
-        not installed.
+        If `run` does not come from a loop, `figure` is not an empty figure, `ax` is not an Axes, or
+        matplotlib is not installed.
 
     Examples
     --------
     >>> lmp.plot.convergence(lmp.solve("pjm5", "fnd")).get_suptitle()
-    'pjm5 by fnd: settled in ... clearings'
+    'pjm5 by DC OPF with fictitious demand: settled in ... clearings'
     """
     if (history := loop_history(run)) is None:
         raise UsageError(f"{NO_LOOP}; pass their result or their ConvergenceError")
-    outcome = f"{run._title}: settled in" if isinstance(run, Result) else "Not settled after"
-    count = len(history)
-    figure = blank(f"{outcome} {count} clearing{'s' * (count != 1)}", figure, 5.0)
-    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    at, size = np.arange(1, count + 1), 6 if count <= 30 else 3
+    outcome = f"{subject(run.run)}: settled in" if isinstance(run, Result) else "Not settled after"
+    count, fence = len(history), BY_PERIOD.only_if(clip)
+    sheet = Sheet(f"{outcome} {count} clearing{'s' * (count != 1)}", figure, ax, 4.5)
+    above, *lower = panels = sheet.stack(3, 2)
+    at = np.arange(1, count + 1)
     moves = history.reindex(columns=["change_mw", "mismatch_mw"]).astype(float)
-    style: dict[str, Any] = {"markersize": size, "clip_on": False}
-    above.plot(at, moves["change_mw"], "o-", color=BLUE, label="change in dispatch", **style)
-    above.plot(at, moves["mismatch_mw"], "s--", color=ORANGE, label="error in losses", **style)
+    look: Style = {"ms": marker_size(0.9 if count <= 30 else 0.5), "lw": line_width()}
+    for n, (column, label) in enumerate(zip(moves, ("change in dispatch", "error in losses"))):
+        style = look | line_style(n) | {"marker": MARKERS[n], "clip_on": False, "in_layout": False}
+        above.plot(at, moves[column], label=label, **style)
     if (damped := at[history["damped"].to_numpy(bool)]).size:
         above.axvspan(damped[0] - 0.5, count + 0.5, color=GREY, alpha=0.2, lw=0, label="damped")
     above.set_yscale("symlog", linthresh=1e-4)  # a logarithm has no place for an exact 0
     above.set_ylim(0, 3 * max(1.0, np.nan_to_num(moves.max().max())))
-    below.plot(at, history["cost"].round(6), "o-", color=BLACK, markersize=size)
-    below.set(xlabel="Clearing", xlim=(0.5, count + 0.5))
-    below.locator_params(axis="x", integer=True, min_n_ticks=1)
-    finish(above, "Change or error (MW)")
-    finish(below, r"Cost (\$/h)")
-    return figure
+    sheet.scale(above, "Change or error (MW)")
+    for below in lower:
+        costs = history["cost"].round(6).to_numpy(float)
+        below.plot(at, costs, "o-", color=ink(), **look)
+        clip_axis(sheet, below, at, costs, usual_range(costs, fence))
+        sheet.scale(below, r"Cost (\$/h)")
+    panels[-1].set(xlabel="Clearing", xlim=(0.5, count + 0.5))
+    panels[-1].locator_params(axis="x", integer=True, min_n_ticks=1)
+    sheet.legend(panels)
+    return sheet.done()

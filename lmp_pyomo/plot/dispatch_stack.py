@@ -9,17 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import require
-from lmp_pyomo.plot.day_panels import (
-    finish_panels,
-    held,
-    mark_edge,
-    middles,
-    panels,
-    period_axis,
-    subject,
-)
+from lmp_pyomo.plot.bus_axis import zero_line
+from lmp_pyomo.plot.choices import chosen, expect
+from lmp_pyomo.plot.periods import held, middles, period_edges
+from lmp_pyomo.plot.sheet import Sheet
 from lmp_pyomo.plot.style import (
-    BLACK,
     BLUE,
     DASHES,
     GREEN,
@@ -28,10 +22,14 @@ from lmp_pyomo.plot.style import (
     PINK,
     RED,
     SKY,
-    chosen,
-    expect,
-    short,
+    Style,
+    ink,
+    line_width,
+    marker_size,
+    palette,
+    paper,
 )
+from lmp_pyomo.plot.words import short, subject
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 
 if TYPE_CHECKING:
@@ -108,10 +106,9 @@ def _draw_levels(axes: Axes, edges: np.ndarray, levels: pd.DataFrame, names: pd.
         levels = levels.rename(columns=lambda s: short(names[s] or f"store {s}", 20))
     for (label, level), dashes in zip(levels.items(), DASHES):
         marker = "." * (len(level) <= 48)
-        style: dict[str, Any] = {"color": PINK, "ls": dashes, "marker": marker, "clip_on": False}
-        axes.plot(
-            edges[1:], level.to_numpy(), label=label, lw=1.4 if marker else 0.9, ms=4, **style
-        )
+        style: Style = {"color": PINK, "ls": dashes, "marker": marker, "clip_on": False}
+        style |= {"lw": line_width(1 if marker else 0.6), "ms": marker_size(0.7)}
+        axes.plot(edges[1:], level.to_numpy(), label=label, in_layout=False, **style)
     axes.set_ylim(0, 1.1 * max(levels.max().max(), 1e-3))
 
 
@@ -158,16 +155,16 @@ def dispatch(
     """
     expect("dispatch", day, DayAhead, "day_ahead")
     (named, rest), levels = _layers(day, groups), day.storage_level.dropna(axis=1, how="all")
-    heights = (4.0, 1.3) if levels.size else (4.0,)
-    figure, made = panels(f"{subject(day)}: dispatch", figure, ax, heights)
-    axes, edges, shed = made[0], period_axis(made[-1], day), _shed(day)
+    sheet = Sheet(f"{subject(day.run)}: dispatch", figure, ax, 5.0 if levels.size else 4.0)
+    axes, *lower = panels = sheet.stack(5, 2) if levels.size else sheet.stack(1)
+    edges, shed, fills = period_edges(sheet, panels[-1], day), _shed(day), palette(FILLS)
     charge, discharge = day.storage_charge.sum(axis=1), day.storage_discharge.sum(axis=1)
-    layers: list[tuple[object, pd.Series, dict[str, Any]]] = [
+    layers: list[tuple[object, pd.Series, Style]] = [
         ("stores charge", -charge, {"facecolor": PINK, "alpha": 0.55}),
-        *((label, mw, {"facecolor": fill}) for (label, mw), fill in zip(named.items(), FILLS)),
+        *((label, mw, {"facecolor": fill}) for (label, mw), fill in zip(named.items(), fills)),
         *([] if rest is None else [(rest.name, rest, {"facecolor": GREY})]),
         ("stores discharge", discharge, {"facecolor": PINK}),
-        ("shed load", shed, {"facecolor": RED, "hatch": "////", "edgecolor": "white"}),
+        ("shed load", shed, {"facecolor": RED, "hatch": "////", "edgecolor": paper()}),
     ]
     top, bottom = np.zeros(len(edges)), np.zeros(len(edges))
     for label, series, style in layers:
@@ -178,15 +175,28 @@ def dispatch(
                 axes.fill_between(edges, base, base + part, step="post", lw=0, label=label, **style)
                 base += part
                 label = None
-    width = 1.4 if len(edges) <= 200 else 0.6
+    width = line_width(1 if len(edges) <= 200 else 0.4)
     load = held(day.load_mw.sum(axis=1))
-    axes.step(edges, load, where="post", color=BLACK, lw=width, label="load")
-    axes.axhline(0, color=BLACK, lw=0.6)
+    axes.step(edges, load, where="post", color=ink(), lw=width, label="load")
+    zero_line(axes)
     if (short_of := shed.to_numpy() > TINY).any():  # a few MW would be too thin to see
         label = f"up to {shed.max():,.{0 if shed.max() >= 10 else 2}f} MW shed"
-        mark_edge(axes, middles(edges)[short_of], True, marker="v", color=RED, label=label)
+        at, edge = middles(edges)[short_of], axes.get_xaxis_transform()
+        axes.plot(
+            at,
+            np.full(len(at), 0.97),
+            "v",
+            color=RED,
+            ms=marker_size(0.8),
+            transform=edge,
+            label=label,
+        )
     axes.set_ylim(1.3 * min(bottom.min(), load.min()), 1.07 * max(top.max(), load.max(), TINY))
-    if len(made) > 1:
-        _draw_levels(made[1], edges, levels, day._elements["storage"]["name"])
-    finish_panels(made, ["Power (MW)", "Stored (MWh)"], reverse=True)
-    return figure
+    sheet.scale(axes, "Power (MW)")
+    for below in lower:
+        _draw_levels(below, edges, levels, day._elements["storage"]["name"])
+        sheet.scale(below, "Stored (MWh)")
+    # The legend lists the layers as they lie, from the top down.
+    stacked, *stored = (panel.get_legend_handles_labels()[0] for panel in panels)
+    sheet.legend(panels, [*stacked[::-1], *(line for lines in stored for line in lines)])
+    return sheet.done()

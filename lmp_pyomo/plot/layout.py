@@ -11,7 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, shortest_path
 
+from lmp_pyomo.plot.routing import nearest_on, parted
+
 PIVOTS, SWEEPS = 60, 150
+TIDIED = 300  # the most buses in an island whose every bus is moved off every line
 
 
 def layout(count: int, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -47,6 +50,20 @@ def _pivots(joined: sp.csr_matrix) -> tuple[np.ndarray, np.ndarray]:
     return np.array(pivots), np.array(rows)
 
 
+def _off_lines(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Move buses away from each other and from the lines that pass them, so that few must bend."""
+    own = np.arange(len(points))[:, None]
+    passes = (starts != own) & (ends != own)
+    for _ in range(30):
+        away = points[:, None] - nearest_on(points[starts], points[ends], points[:, None])
+        push = 0.3 * passes * (0.4 - abs(away)).clip(min=0) * away / (abs(away) + 1e-9)
+        points = points + push.sum(axis=1)
+        for end in (starts, ends):
+            np.add.at(points, end, -0.5 * push.sum(axis=0))
+        points = parted(points, 0.65)
+    return points
+
+
 def _island(joined: sp.csr_matrix) -> np.ndarray:
     """Lay out one island from its adjacency matrix, with its lower left corner at 0."""
     count = joined.shape[0]
@@ -76,4 +93,6 @@ def _island(joined: sp.csr_matrix) -> np.ndarray:
         away = points[i] - points[j]
         wanted = points[j] + away * (apart / (abs(away) + 1e-9))
         points += 0.8 * (mean @ wanted - points)  # a full step can swing for ever
+    if count <= TIDIED:
+        points = _off_lines(points, *sp.triu(joined, 1).nonzero())
     return points - complex(points.real.min(), points.imag.min())

@@ -1,11 +1,12 @@
-"""The units' offer curves, and their sum."""
+"""The generators' offer curves, and their sum."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial import Polynomial
 
 from lmp_pyomo.arguments import is_whole, require
@@ -15,27 +16,32 @@ from lmp_pyomo.errors import UsageError
 from lmp_pyomo.files.disk import StrPath
 from lmp_pyomo.network import Grid
 from lmp_pyomo.network.costs import unit_costs
+from lmp_pyomo.plot.choices import Keys, chosen
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_LOAD, Fence, clip_axis, usual_range
 from lmp_pyomo.plot.style import (
-    BLACK,
-    BLUE,
-    COLOURS,
-    PER_MWH,
-    RED,
-    Keys,
-    blank,
-    chosen,
-    finish,
-    legend_below,
+    GREY,
+    MARKERS,
+    SERIES,
+    Style,
+    colour,
+    ink,
     line_style,
-    tag,
+    line_width,
+    marker_size,
 )
+from lmp_pyomo.plot.words import PER_MWH, case_words, tag
 from lmp_pyomo.results.result import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
+Offers = dict[int, np.ndarray]  # by generator, the points (MW, $/MWh) of its marginal cost
+_BY_SIZE = Fence(0.9, 4.0, 20.0)  # for a generator that stands in for an unlimited supply
 
-def _marginal_costs(grid: Grid, segments: int | None, reach: float) -> dict[int, np.ndarray]:
+
+def _marginal_costs(grid: Grid, segments: int | None, reach: float) -> Offers:
     """Return, by generator, the points (MW, $/MWh) of its marginal cost, as the models get it.
 
     A generator without a limit is drawn over `reach` MW.
@@ -62,10 +68,10 @@ def _marginal_costs(grid: Grid, segments: int | None, reach: float) -> dict[int,
     return found
 
 
-def _merit_order(units: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _merit_order(curves: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Return the total MW and the price, just below and above each price where supply changes."""
-    widths = np.concatenate([np.diff(points[:, 0]) for points in units])
-    prices = np.concatenate([np.column_stack([p[:-1, 1], p[1:, 1]]) for p in units]).round(9)
+    widths = np.concatenate([np.diff(points[:, 0]) for points in curves])
+    prices = np.concatenate([np.column_stack([p[:-1, 1], p[1:, 1]]) for p in curves]).round(9)
     if widths.any():
         widths, prices = widths[widths > 0], prices[widths > 0]
     levels = np.unique(prices)
@@ -75,8 +81,73 @@ def _merit_order(units: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     rates = widths[~flat] / (levels[last] - levels[first])[~flat]  # MW per $/MWh
     starts, stops = (np.bincount(end[~flat], rates, len(levels)) for end in (first, last))
     rises = np.append(0, np.cumsum(starts - stops)[:-1] * np.diff(levels))
-    least = sum(points[0, 0] for points in units)
+    least = sum(points[0, 0] for points in curves)
     return least + np.cumsum(np.column_stack([rises, jumps])), np.repeat(levels, 2)
+
+
+def _cleared(result: Result, generators: list[int]) -> np.ndarray:
+    """Return each generator's output, and the price at its bus."""
+    rows = result.generators.loc[generators]
+    return np.column_stack([rows["p_mw"], result.buses.loc[rows["bus"], "lmp"]]).astype(float)
+
+
+def _draw_curves(axes: Axes, curves: Offers, names: pd.Series, result: Result | None) -> np.ndarray:
+    """Draw each of a few offers against output, and return all the points that were drawn."""
+    ends: Style = {"marker": "|", "markevery": [0, -1], "ms": marker_size(), "lw": line_width()}
+    for n, (g, points) in enumerate(curves.items()):
+        axes.plot(*points.T, label=f"generator {tag(g, names[g], 14)}", **line_style(n), **ends)
+    axes.set_xlabel("Output (MW)")
+    if result is None:
+        return np.vstack(list(curves.values()))
+    cleared, faces = _cleared(result, list(curves)), [colour(n) for n in range(len(curves))]
+    axes.scatter(*cleared.T, s=marker_size() ** 2, c=faces, edgecolors=ink(), lw=0.6, zorder=3)
+    key: Style = {"mfc": "none", "mec": ink(), "mew": 0.6, "ms": marker_size()}
+    axes.plot([], [], "o", label="output, at its bus's price", **key)
+    return np.vstack([*curves.values(), cleared])
+
+
+def _draw_ranked(sheet: Sheet, axes: Axes, curves: Offers, result: Result | None) -> np.ndarray:
+    """Draw many offers side by side, the cheapest first, and return all the points."""
+    # A synchronous condenser offers no MW, and so has no place among the others.
+    ids = [g for g, points in curves.items() if np.ptp(points[:, 0]) > 0] or list(curves)
+    ids.sort(key=lambda g: curves[g][[0, -1], 1].mean())
+    (least, low), (most, high) = (np.array([curves[g][end] for g in ids]).T for end in (0, -1))
+    at, states = np.arange(1, len(ids) + 1), {"offer": np.ones(len(ids), bool)}
+    size = marker_size(float(np.clip(0.7 * np.sqrt(sheet.width / len(ids)), 0.4, 0.9)))
+    drawn = [low, high]
+    if result is not None:
+        output, price = _cleared(result, ids).T
+        full, idle = output >= most - 1e-3, output <= least + 1e-3
+        states = {"at maximum": full, "at minimum": idle & ~full, "between limits": ~full & ~idle}
+        axes.plot(at, price, "_", color=GREY, ms=1.3 * size, label="price at its bus")
+        drawn.append(price)
+    for n, (label, rows) in enumerate(states.items()):
+        if rows.any():
+            look: Style = {"color": colour((0, 1, 3)[n]), "zorder": 2 + n}
+            axes.vlines(at[rows], low[rows], high[rows], lw=size / 4, **look)
+            middle = (low + high)[rows] / 2
+            axes.plot(
+                at[rows], middle, MARKERS[n], ms=size * (1, 1, 1.4)[n], mew=0, label=label, **look
+            )
+    axes.locator_params(axis="x", integer=True)
+    axes.set_xlabel("Generators, in order of offer")
+    return np.column_stack([np.tile(at, len(drawn)), np.concatenate(drawn)])
+
+
+def _draw_merit_order(axes: Axes, curves: Offers, load: float) -> tuple[np.ndarray, float]:
+    """Draw all offers as one curve. Return its points, and the price at which it meets the load."""
+    mw, price = _merit_order(list(curves.values()))
+    axes.plot(mw, price, color=ink(), lw=line_width(), label="all generators")
+    axes.axvline(load, color=colour(3), lw=line_width(), ls="--", label=f"load, {load:,.0f} MW")
+    axes.set_xlabel("Total output (MW)")
+    return np.column_stack([mw, price]), float(np.interp(load, mw, price))
+
+
+def _cut_off(axes: Axes, mw: np.ndarray, most: float) -> None:
+    """End the axis of MW early, where one huge generator would squeeze the others."""
+    if mw.max() > 2 * most > 0 and mw.min() < most:
+        axes.set_xlim(min(mw.min(), 0) - 0.04 * most, 1.25 * most)
+        axes.set_xlabel(f"{axes.get_xlabel()}, cut off before {mw.max():,.0f}")
 
 
 def offers(
@@ -85,7 +156,9 @@ def offers(
     *,
     segments: int | None = None,
     result: Result | None = None,
+    clip: bool = True,
     figure: FigureBase | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the offer curves of a case's generators, in $/MWh against MW.
 
@@ -99,20 +172,27 @@ def offers(
         Cut each nonlinear cost into so many chords, as `solve` does. By default, as in `result`.
     result : Result, optional
         A result of this case. Each generator's output is then marked, at the price of its bus.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the merit order only, or
+        the offers of the chosen `generators` if you name any.
 
     Returns
     -------
     matplotlib.figure.Figure
-        The left panel has each offer, and the right one all in merit order, against the load.
+        The first panel has each offer, and the second one all in merit order, against the load.
+        More than seven generators are sorted by their offers, and drawn as points or ranges.
 
     Raises
     ------
     UsageError
-        If a generator is unknown or out of service, `result` is of another case, `segments` is
-        not a whole number from 1 to 10,000, `figure` is not an empty figure, or matplotlib is
-        not installed.
+        If a generator is unknown or out of service, `result` is of another case, `segments` is not
+        a whole number from 1 to 10,000, `figure` is not an empty figure, `ax` is not an Axes, or
+        matplotlib is not installed.
     CaseError
         If the case cannot be read or is not valid.
 
@@ -134,34 +214,40 @@ def offers(
             raise UsageError("result must be what lmp.solve returns for this case")
         segments = result.run["options"].get("segments") if segments is None else segments
     load, names = grid.buses["load_mw"].sum(), grid.units["name"]
-    units = _marginal_costs(grid, segments, max(1.2 * (load + grid.bids["mw"].sum()), 1.0))
-    if not units:
+    curves = _marginal_costs(grid, segments, max(1.2 * (load + grid.bids["mw"].sum()), 1.0))
+    if not curves:
         raise UsageError("the case has no generator in service, and so no offers")
-    shown = list(units) if generators is None else chosen(names, generators, "generators")
-    figure = blank(f"Offers in {grid.case.name or 'the case'}", figure, 4.8)
-    from matplotlib.collections import LineCollection
-
-    each, total = figure.subplots(1, 2, sharey=generators is None)
-    few = generators is not None or len(shown) <= len(COLOURS)
-    if few:
-        for n, g in enumerate(shown):
-            ends: dict[str, Any] = {"marker": "|", "markevery": [0, -1]}
-            each.plot(*units[g].T, label=f"generator {tag(g, names[g])}", **line_style(n), **ends)
+    shown = list(curves) if generators is None else chosen(names, generators, "generators")
+    fence = BY_LOAD.only_if(clip)
+    sheet = Sheet(f"{case_words(grid.case.name)}: offers", figure, ax, 3.8)
+    if ax is not None:
+        each, total = (None, ax) if generators is None else (ax, None)
     else:
-        style: dict[str, Any] = {"color": BLUE, "alpha": 0.5, "label": f"{len(shown):,} generators"}
-        each.add_collection(LineCollection([units[g] for g in shown], linewidth=0.8, **style))
-        each.autoscale_view()
-    if result is not None:
-        rows = result.generators.loc[shown]
-        cleared = rows["p_mw"], result.buses.loc[rows["bus"], "lmp"]
-        faces = [line_style(n)["color"] for n in range(len(shown))] if few else BLACK
-        label = "output, at its bus's price"
-        each.scatter(*cleared, 36 if few else 3, faces, edgecolors=BLACK, zorder=3, label=label)
-    total.plot(*_merit_order(list(units.values())), color=BLACK, label="all generators")
-    total.axvline(load, color=RED, linestyle="--", label=f"load, {load:,.0f} MW")
-    for axes, label in ((each, "Output (MW)"), (total, "Total output (MW)")):
-        finish(axes, f"Offer {PER_MWH}")
-        axes.set_xlabel(label)
-        axes.locator_params(axis="x", nbins=6)
-        legend_below(axes, 0.16, ncols=2, fontsize="small")
-    return figure
+        each, total = sheet.figure.subplots(1, 2, sharey=generators is None)
+    sizes = np.array([np.ptp(points[:, 0]) for points in curves.values()])
+    largest = usual_range(sizes[sizes > 0], _BY_SIZE.only_if(clip))[1]
+    drawn, kept = {}, []
+    if each is not None:
+        own = {g: curves[g] for g in shown}
+        if generators is None and len(shown) > SERIES:
+            drawn[each] = _draw_ranked(sheet, each, own, result)
+        else:
+            drawn[each] = _draw_curves(each, own, names, result)
+            if sizes.max() > largest:
+                _cut_off(each, drawn[each][:, 0], max(largest, load))
+    if total is not None:
+        drawn[total], price = _draw_merit_order(total, curves, load)
+        kept.append(price)
+        if sizes.max() > largest:
+            _cut_off(total, drawn[total][:, 0], max(sizes[sizes <= largest].sum(), load))
+    # All generators set the scale, and it always shows the price at which they meet the load.
+    prices = np.concatenate([points[:, 1] for points in drawn.values()])
+    sample = np.array([points[[0, -1], 1].mean() for points in curves.values()])[sizes > 0]
+    ends = [*usual_range(prices, fence, sample=sample), *kept]
+    for axes, points in drawn.items():
+        clip_axis(sheet, axes, *points.T, (min(ends), max(ends)))
+        sheet.scale(axes, f"Offer {PER_MWH}" * (axes is not total or each is None))
+    first, *others = drawn
+    handles = [handle for axes in drawn for handle in axes.get_legend_handles_labels()[0]]
+    sheet.legend([first], handles, others)
+    return sheet.done()

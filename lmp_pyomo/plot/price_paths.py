@@ -2,31 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from lmp_pyomo.arguments import require
 from lmp_pyomo.batch.repeated_solves import SOLVED
-from lmp_pyomo.plot.day_panels import RULE_WORDS, clip_spikes, period_axis, subject, usual_range
-from lmp_pyomo.plot.style import (
-    BLACK,
-    COLOURS,
-    FEW,
-    GREY,
-    PER_MWH,
-    SKY,
-    Keys,
-    blank,
-    chosen,
-    colour_range,
-    expect,
-    finish,
-    line_style,
-    short,
-    tag,
-)
+from lmp_pyomo.plot.choices import Keys, chosen, expect
+from lmp_pyomo.plot.periods import middles, period_edges, period_places
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_LOAD, BY_PERIOD, ColourScale, clip_axis, typical, usual_range
+from lmp_pyomo.plot.style import FEW, SERIES, Style, colour, ink, line_style, line_width
+from lmp_pyomo.plot.words import PER_MWH, RULE_WORDS, case_words, subject, tag
 from lmp_pyomo.pricing.decomposition import PARTS
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.price_curve import PriceCurve
@@ -37,29 +25,56 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 
-def _bus_lines(table: pd.DataFrame, names: pd.Series, buses: Keys | None) -> pd.DataFrame | None:
-    """Return the columns of the buses to draw one by one, labelled; None if they are too many."""
-    if buses is None and table.shape[1] > len(COLOURS):
-        return None
+def _chosen_columns(table: pd.DataFrame, names: pd.Series, buses: Keys | None) -> pd.DataFrame:
+    """Return the prices of the chosen buses, under their labels."""
     names = names.reindex(table.columns, fill_value="")
     ids = table.columns if buses is None else chosen(names, buses, "buses")
     return table[ids].round(6).rename(columns=lambda bus: f"bus {tag(bus, names[bus])}")
 
 
-def _draw_band(axes: Axes, at: np.ndarray | pd.Index, table: pd.DataFrame, **style: Any) -> None:
-    """Shade the range from the lowest to the highest price in each row of the table."""
-    low, high = table.min(axis=1).round(6), table.max(axis=1).round(6)
-    axes.fill_between(at, low, high, color=SKY, alpha=0.45, lw=0, label="all buses", **style)
-    if np.isfinite(high.max()):
-        usual = np.abs(np.nanpercentile(table, [2, 90])).max()
-        if max(high.max(), -low.min()) > 10 * usual:  # prices soar as the grid fills
-            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(usual, 1))), linscale=2)
-            axes.set_ylim(min(1.5 * low.min(), 0), max(1.5 * high.max(), 0))
-            axes.yaxis.set_major_formatter("{x:,.0f}")
+def _draw_range(
+    axes: Axes,
+    at: np.ndarray,
+    table: pd.DataFrame,
+    middle: pd.Series,
+    means: pd.Series,
+    **style: object,
+) -> None:
+    """Shade the range of many buses, and draw a `middle` price and the dearest and cheapest bus."""
+    look: Style = {"lw": line_width(), **style}
+    step = look.get("drawstyle", "").removeprefix("steps-") or None
+    band: Style = {"color": colour(5), "alpha": 0.4, "lw": 0, "label": "range of all buses"}
+    axes.fill_between(at, table.min(axis=1), table.max(axis=1), step=step, **band)
+    axes.plot(
+        at, middle.round(6).to_numpy(), label=middle.name, color=colour(0), zorder=2.1, **look
+    )
+    if means.max() - means.min() >= 0.005:
+        look["lw"] *= 0.75
+        for n, bus, word in ((3, means.idxmax(), "highest"), (2, means.idxmin(), "lowest")):
+            axes.plot(
+                at, table[bus].to_numpy(), label=f"{bus}, {word} mean", **line_style(n), **look
+            )
+
+
+def _evenly(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the prices at evenly spread loads, as breakpoints crowd where prices soar."""
+    loads = table.index.to_numpy(float)
+    even = np.linspace(loads[0], loads[-1], 201)[1::2]
+    after = np.searchsorted(loads, even).clip(min=min(1, len(loads) - 1))
+    share = ((even - loads[after - 1]) / (loads[after] - loads[after - 1] + 1e-12))[:, None]
+    prices = table.to_numpy(float)
+    return pd.DataFrame(
+        (1 - share) * prices[after - 1] + share * prices[after], even, table.columns
+    )
 
 
 def curve(
-    found: PriceCurve, buses: Keys | None = None, *, figure: FigureBase | None = None
+    found: PriceCurve,
+    buses: Keys | None = None,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw prices, in $/MWh, against total load, in MW.
 
@@ -68,10 +83,15 @@ def curve(
     found : PriceCurve
         What `price_curve` returns.
     buses : int, str or a list of them, optional
-        The numbers or names of the buses to draw. By default all are drawn if they are at most
-        seven, and otherwise their range and their median.
+        The numbers or names of the buses to draw. By default each of up to seven buses has a line.
+        More are drawn as their range and their median, with the dearest and the cheapest bus.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure.
 
     Returns
     -------
@@ -81,8 +101,8 @@ def curve(
     Raises
     ------
     UsageError
-        If `found` is not a PriceCurve, a bus is unknown, `figure` is not an empty figure, or
-        matplotlib is not installed.
+        If `found` is not a PriceCurve, a bus is unknown, `figure` is not an empty figure, `ax` is
+        not an Axes, or matplotlib is not installed.
 
     Examples
     --------
@@ -91,48 +111,38 @@ def curve(
     ['bus 2 (B)', 'bus 5 (E)']
     """
     expect("curve", found, PriceCurve, "price_curve")
-    lines = _bus_lines(found.prices, found._names, buses)
-    figure = blank(found._title, figure)
-    axes, loads = figure.subplots(), found.prices.index
-    if lines is None:
-        _draw_band(axes, loads, found.prices)
-        lines = found.prices.median(axis=1).round(6).to_frame("median")
-    for n, (label, values) in enumerate(lines.items()):
-        axes.plot(loads, values, label=label, **line_style(n))
+    fence, table = BY_LOAD.only_if(clip), _chosen_columns(found.prices, found._names, buses)
+    sheet = Sheet(f"{case_words(found._title)}: prices against load", figure, ax)
+    (axes,), loads, even = sheet.stack(1), table.index.to_numpy(float), _evenly(table)
+    if buses is None and table.shape[1] > SERIES:
+        _draw_range(axes, loads, table, table.median(axis=1).rename("median"), even.mean())
+    else:
+        for n, (label, values) in enumerate(table.items()):
+            axes.plot(loads, values.to_numpy(), label=label, lw=line_width(), **line_style(n))
+    prices = table.to_numpy(float)
+    clip_axis(sheet, axes, loads, prices, usual_range(prices, fence, sample=even.to_numpy()))
     axes.set_xlabel("Total load (MW)")
-    finish(axes, f"Price {PER_MWH}")
-    return figure
-
-
-def _time_axis(axes: Axes, periods: pd.Index, even: bool = False) -> np.ndarray:
-    """Label the axis, and give each period's place on it; equally spaced, if `even`."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-
-    if isinstance(periods, pd.DatetimeIndex) and len(periods) > 1:
-        steps = periods[1:] - periods[:-1]
-        if periods.is_monotonic_increasing and not (even and steps.nunique() > 1):
-            axes.xaxis.set_major_locator(locator := AutoDateLocator(tz=periods.tz))
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=periods.tz))
-            axes.set_xlabel("Time" if periods.tz is None else f"Time ({periods.tz})")
-            return date2num((periods.tz_convert(None) if periods.tz else periods).to_numpy())
-    at = np.arange(len(periods))
-    ticks = at[:: -(-len(at) // (12 if periods.dtype.kind == "i" else 5))]
-    axes.set_xticks(ticks, [short(label, 19) for label in periods[ticks].astype(str)])
-    axes.set_xlabel("Period")
-    return at
+    sheet.scale(axes, f"Price {PER_MWH}")
+    sheet.legend([axes])
+    return sheet.done()
 
 
 def _heading(plot: str, found: TimeSeries | DayAhead) -> tuple[str, pd.Series]:
     """Return the title, and the names of the buses."""
     if isinstance(found, DayAhead):
-        title = f"{subject(found)}: {RULE_WORDS[found.pricing]} prices"
+        title = f"{subject(found.run)}: {RULE_WORDS[found.pricing]} prices"
         return title, found._elements["buses"]["name"]
     expect(plot, found, TimeSeries, "time_series or lmp.day_ahead")
-    return found._title, found._buses["name"]
+    return subject(found.run), found._buses["name"]
 
 
 def series(
-    found: TimeSeries | DayAhead, buses: Keys | None = None, *, figure: FigureBase | None = None
+    found: TimeSeries | DayAhead,
+    buses: Keys | None = None,
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw prices over time, in $/MWh.
 
@@ -141,10 +151,16 @@ def series(
     found : TimeSeries or DayAhead
         What `time_series` or `day_ahead` returns.
     buses : int, str or a list of them, optional
-        The numbers or names of the buses to draw. By default all are drawn if they are at most
-        seven, and otherwise their range and the load-weighted price.
+        The numbers or names of the buses to draw. By default each of up to seven buses has a line.
+        More are drawn as their range and the load-weighted price, with the dearest and the
+        cheapest bus.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure. It gets the upper panel only.
 
     Returns
     -------
@@ -155,8 +171,8 @@ def series(
     Raises
     ------
     UsageError
-        If `found` is neither of those, a bus is unknown, `figure` is not an empty figure, or
-        matplotlib is not installed.
+        If `found` is neither of those, a bus is unknown, `figure` is not an empty figure, `ax` is
+        not an Axes, or matplotlib is not installed.
 
     Examples
     --------
@@ -165,37 +181,63 @@ def series(
     ['bus 4 (D)']
     """
     title, names = _heading("series", found)
-    lines = _bus_lines(found.lmp, names, buses)
-    figure = blank(title, figure, 5.0)
-    above, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    rows = np.arange(len(found.lmp))
+    fence, table = BY_PERIOD.only_if(clip), _chosen_columns(found.lmp, names, buses)
+    sheet = Sheet(title, figure, ax, 4.6)
+    above, *lower = panels = sheet.stack(2, 1)
+    rows = np.arange(len(table))
     if isinstance(found, DayAhead):  # the last period is drawn again, at its end
-        at, step, rows = period_axis(below, found), "post", np.append(rows, rows[-1])
-        failed = np.zeros(len(at), bool)
+        at, step, rows = period_edges(sheet, panels[-1], found), "post", np.append(rows, rows[-1])
+        centres, failed = middles(at), np.zeros(len(at), bool)
     else:
-        at, step = _time_axis(below, found.lmp.index), "mid"
-        failed = (found.status != SOLVED).to_numpy()
-    few = len(at) <= 200
-    dots = few and (failed.any() or len(at) == 1)  # a period without neighbours has no line
-    style = {"drawstyle": f"steps-{step}", "lw": 1.4 if few else 0.6, "marker": "." * int(dots)}
-    if lines is None:
-        _draw_band(above, at, found.lmp.iloc[rows], step=step)
-        lines = found._load_weighted().round(6).to_frame("load-weighted")
-    for n, (label, values) in enumerate(lines.items()):
-        above.plot(at, values.to_numpy()[rows], label=label, **line_style(n), **style)
-    if isinstance(found, DayAhead) and not above.collections:  # a band has its own remedy
-        clip_spikes(above, at, lines.to_numpy())
+        at, step = period_places(sheet, panels[-1], table.index), "mid"
+        centres, failed = at, (found.status != SOLVED).to_numpy()
+    few = len(at) <= 3 * sheet.width
+    dots = len(at) <= 200 and (failed.any() or len(at) == 1)  # a lone period has no line
+    style: Style = {"drawstyle": f"steps-{step}", "lw": line_width(1 if few else 0.55)}
+    style["marker"] = "." * int(dots)
+    if buses is None and table.shape[1] > SERIES:
+        weighted = found._load_weighted().rename("load-weighted").iloc[rows]
+        _draw_range(above, at, table.iloc[rows], weighted, table.mean(), **style)
+    else:
+        for n, (label, values) in enumerate(table.items()):
+            above.plot(at, values.to_numpy()[rows], label=label, **line_style(n), **style)
+    prices = table.to_numpy(float)
+    clip_axis(sheet, above, centres, prices, usual_range(prices, fence))
     if failed.any():
-        edge = {"transform": above.get_xaxis_transform(), "color": BLACK, "label": "not solved"}
-        above.plot(at[failed], np.full(failed.sum(), 0.97), "x", **edge)
-    below.plot(at, found.load_mw.sum(axis=1, min_count=1).to_numpy()[rows], color=BLACK, **style)
-    finish(above, f"Price {PER_MWH}")
-    finish(below, "Load (MW)")
-    return figure
+        edge: Style = {"transform": above.get_xaxis_transform(), "color": ink()}
+        above.plot(at[failed], np.full(failed.sum(), 0.95), "x", label="not solved", **edge)
+    sheet.scale(above, f"Price {PER_MWH}")
+    for below in lower:
+        load = found.load_mw.sum(axis=1, min_count=1).to_numpy()[rows]
+        below.plot(at, load, color=ink(), **style)
+        sheet.scale(below, "Load (MW)")
+    sheet.legend(panels)
+    return sheet.done()
+
+
+def _name_rows(axes: Axes, table: pd.DataFrame, names: pd.Series) -> None:
+    """Name each of a few buses on the vertical axis, or the two ends of many."""
+    from lmp_pyomo.plot.ticks import name_ticks
+
+    if len(names) <= FEW:
+        name_ticks(
+            axes.yaxis, np.arange(1, len(names) + 1), [tag(*pair, 12) for pair in names.items()]
+        )
+        axes.invert_yaxis()
+        axes.set_ylabel("Bus")
+        return
+    ends = np.array([0, max(table.mean().count() - 1, 0)])  # buses without a price come last
+    name_ticks(axes.yaxis, ends + 1, [f"bus\n{bus}" for bus in table.columns[ends]])
+    axes.set_ylabel(f"{len(names):,} buses, in order of their mean")
 
 
 def heat_map(
-    found: TimeSeries | DayAhead, part: str = "lmp", *, figure: FigureBase | None = None
+    found: TimeSeries | DayAhead,
+    part: str = "lmp",
+    *,
+    clip: bool = True,
+    figure: FigureBase | None = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw a table of buses by periods, coloured by the price or by one part of it, in $/MWh.
 
@@ -204,20 +246,26 @@ def heat_map(
     found : TimeSeries or DayAhead
         What `time_series` or `day_ahead` returns.
     part : {"lmp", "energy", "loss", "congestion", "voltage", "other"}, default "lmp"
-        What the colours show.
+        What the colours show: "lmp" is the whole price, and the others are its parts.
+    clip : bool, default True
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
+    ax : matplotlib Axes, optional
+        A panel of your own to draw in, in place of a whole figure.
 
     Returns
     -------
     matplotlib.figure.Figure
-        The map and its colour bar. A grey cell has no price.
+        The map and its colour bar. A grey cell has no price. More than 60 buses are sorted by
+        their mean, and the highest and the lowest are named.
 
     Raises
     ------
     UsageError
-        If `found` is neither of those, `part` is unknown, `figure` is not an empty figure, or
-        matplotlib is not installed.
+        If `found` is neither of those, `part` is unknown, `figure` is not an empty figure, `ax` is
+        not an Axes, or matplotlib is not installed.
 
     Examples
     --------
@@ -227,48 +275,33 @@ def heat_map(
     title, names = _heading("heat_map", found)
     known = ["lmp", *PARTS]
     require("part", part, isinstance(part, str) and part in known, f"one of {', '.join(known)}")
-    table = getattr(found, part)
-    few, what = len(names) <= FEW, "Price" if part == "lmp" else f"{part.capitalize()} part"
-    figure = blank(title, figure, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))
-    from matplotlib import colormaps
-
-    axes = figure.subplots()
-    if not few:
+    fence, table = BY_PERIOD.only_if(clip), getattr(found, part)
+    sheet = Sheet(title, figure, ax, float(np.clip(2.5 + 0.1 * len(names), 3, 5.5)))
+    (axes,) = sheet.stack(1)
+    if len(names) > FEW:
         table = table[table.mean().round(6).sort_values(kind="stable").index]
     if isinstance(found, DayAhead):
-        first, last = period_axis(axes, found)[[0, -1]]
+        first, last = period_edges(sheet, axes, found)[[0, -1]]
     else:
-        at = _time_axis(axes, table.index, even=True)
+        at = period_places(sheet, axes, table.index, even=True)
         half = (at[1] - at[0]) / 2 if len(at) > 1 else 0.5
         first, last = at[0] - half, at[-1] + half
-    values = table.to_numpy().T
-    low, high, extend = colour_range(values, not few)
-    if isinstance(found, DayAhead) and extend == "neither":
-        least, most = usual_range(values.T)
-        if ends := int((values < least).any()) + 2 * int((values > most).any()):
-            low, high, _ = colour_range(np.array([least, most]), False)
-            extend = ["min", "max", "both"][ends - 1]
-    signed = part not in ("lmp", "energy")
-    if signed:
-        high = max(high, -low)
-        low = -high
-    image = axes.imshow(
+    values = table.to_numpy(float).T
+    usual = usual_range(values, fence, typical(found.lmp.to_numpy(float)))
+    scale = ColourScale(values, usual, signed=part not in ("lmp", "energy"))
+    axes.imshow(
         values,
-        cmap=colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=GREY),
-        vmin=low,
-        vmax=high,
+        cmap=scale.cmap,
+        norm=scale.norm,
         aspect="auto",
         origin="lower",
         extent=(first, last, 0.5, len(names) + 0.5),
-        # With more periods than pixels, picking the nearest makes false stripes of a daily cycle.
-        interpolation="nearest" if len(table) <= 700 else "antialiased",
+        # With more cells than pixels, picking the nearest drops some and makes false stripes.
+        interpolation="nearest" if max(values.shape) <= 700 else "antialiased",
     )
-    if few:
-        step = 1 + (len(names) > 30)
-        labels = [tag(*pair) for pair in names.items()]
-        size = "small" if len(names) > 15 else None
-        axes.set_yticks(np.arange(1, len(names) + 1, step), labels[::step], fontsize=size)
-        axes.invert_yaxis()
-    axes.set_ylabel("Bus" if few else "Buses, in order of their mean")
-    figure.colorbar(image, ax=axes, extend=extend, label=f"{what} {PER_MWH}")
-    return figure
+    axes.grid(False)
+    _name_rows(axes, table, names)
+    what = "Price" if part == "lmp" else f"{part.capitalize()} part"
+    bar = sheet.colour_bar(scale.mappable, f"{what} {PER_MWH}", axes, scale.extend)
+    sheet.legend([axes], scale.entries(), [bar])
+    return sheet.done()

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lmp_pyomo.arguments import is_list, require
-from lmp_pyomo.plot.day_panels import (
-    RULE_WORDS,
-    clip_spikes,
-    finish_panels,
-    held,
-    middles,
-    panels,
-    period_axis,
-    room,
-    subject,
-)
-from lmp_pyomo.plot.style import BLACK, PER_MWH, chosen, expect, line_style
+from lmp_pyomo.plot.choices import chosen, expect
+from lmp_pyomo.plot.periods import held, middles, period_edges
+from lmp_pyomo.plot.sheet import Sheet
+from lmp_pyomo.plot.spikes import BY_PERIOD, clip_axis, usual_range
+from lmp_pyomo.plot.style import Style, ink, line_style, line_width, marker_size
+from lmp_pyomo.plot.words import PER_MWH, RULE_WORDS, cut, subject
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 from lmp_pyomo.studies.day_ahead.rules import RULES, Rule
 
@@ -46,10 +40,11 @@ def prices_by_rule(
     bus : int or str, optional
         The number or name of a bus. By default the prices of all buses are weighted by load.
     rules : list of str, optional
-        By default all that suit the model. A result that was loaded or copied has only its own.
+        The pricing rules to draw, of "fixed", "relaxed", "relaxed_online" and "convex_hull". By
+        default all that suit the model are drawn. A day that was loaded or copied has only its own.
     clip : bool, default True
-        Whether to leave spikes off the scale. A triangle then marks each, and the legend gives
-        the furthest price.
+        Whether to leave spikes off the scale, so that they do not flatten the other values. The
+        plot then marks each spike, and gives the furthest value.
     figure : matplotlib Figure or SubFigure, optional
         An empty figure to draw in. By default a new one is made, without pyplot.
     ax : matplotlib Axes, optional
@@ -76,19 +71,20 @@ def prices_by_rule(
     """
     expect("prices_by_rule", day, DayAhead, "day_ahead")
     require("bus", bus, not is_list(bus), "the number or the name of one bus")
-    require("clip", clip, isinstance(clip, bool | np.bool_), "True or False")
+    fence = BY_PERIOD.only_if(clip)
     names, what = day._elements["buses"]["name"], "load-weighted price"
     if bus is not None:
         bus = chosen(names, [bus], "buses")[0]
-        what = f"price at bus {bus}" + f" ({names[bus]})" * bool(names[bus])
+        what = f"price at bus {bus}" + f" ({cut(names[bus], 18)})" * bool(names[bus])
     priced = [day] if rules is None and day._repricer is None else day._under(rules)
     require("rules", rules, bool(priced), "a list of one pricing rule or more")
-    figure, (axes,) = panels(f"{subject(day)}: {what} by rule", figure, ax)
-    edges = period_axis(axes, day)
+    sheet = Sheet(f"{subject(day.run)}: {what} by pricing rule", figure, ax)
+    (axes,) = sheet.stack(1)
+    edges = period_edges(sheet, axes, day)
     lines = [one._load_weighted() if bus is None else one.lmp[bus] for one in priced]
     prices = np.column_stack(lines).round(6)
-    scale = float(np.clip(0.6 * room(axes)[0] / len(prices), 0.55, 1))  # finer where periods crowd
-    ring: dict[str, Any] = {
+    scale = float(np.clip(0.5 * sheet.width / len(prices), 0.55, 1))  # finer where periods crowd
+    ring: Style = {
         "marker": "o",
         "linestyle": "",
         "markerfacecolor": "none",
@@ -97,17 +93,17 @@ def prices_by_rule(
     for one, price in zip(priced, prices.T):
         # A rule keeps its look in any company. The earlier are wider, so equal prices all show.
         n = RULES.index(one.pricing)
-        style: dict[str, Any] = line_style(n) | {"linewidth": scale * (2.4 - 0.35 * n)}
+        style: Style = line_style(n) | {"linewidth": line_width(scale * (1.7 - 0.25 * n))}
         axes.step(edges, held(price), where="post", label=RULE_WORDS[one.pricing], **style)
         if (loose := one.periods["degenerate"].to_numpy(bool)).any():
-            look: dict[str, Any] = ring | {
+            look: Style = ring | {
                 "color": style["color"],
-                "markersize": scale * (9 - 1.7 * n),
+                "markersize": marker_size(scale * (1.6 - 0.3 * n)),
             }
             axes.plot(middles(edges)[loose], price[loose], **look)
     if any(one.periods["degenerate"].any() for one in priced):
-        axes.plot([], [], label="prices not unique", color=BLACK, **ring)
-    if clip:
-        clip_spikes(axes, edges, prices)
-    finish_panels([axes], [f"Price {PER_MWH}"])
-    return figure
+        axes.plot([], [], label="prices not unique", color=ink(), **ring)
+    clip_axis(sheet, axes, middles(edges), prices, usual_range(prices, fence))
+    sheet.scale(axes, f"Price {PER_MWH}")
+    sheet.legend([axes])
+    return sheet.done()

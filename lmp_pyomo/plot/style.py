@@ -1,32 +1,27 @@
-"""What the plots share. Nothing imports matplotlib until something is drawn."""
+"""The look of the plots, which follows the user's rcParams wherever they differ from the defaults.
+
+Nothing imports matplotlib until something is drawn.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-import numpy as np
-import pandas as pd
-
-from lmp_pyomo.arguments import is_list, shown
 from lmp_pyomo.errors import UsageError
-from lmp_pyomo.studies.profiles import find_id
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure, FigureBase
+    from matplotlib.typing import ColorType
 
-Keys = int | str | Iterable[int | str]  # buses or generators, by number or by name
+T = TypeVar("T")
+Style = dict[str, Any]  # the keywords of one of matplotlib's artists
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
-COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
-BLUE, ORANGE, GREEN, RED, PINK, SKY, BLACK = COLOURS
+_OKABE_ITO = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"]
+BLUE, ORANGE, GREEN, RED, PINK, SKY = _OKABE_ITO
 GREY = "#999999"
 MARKERS = "os^DvP*"
 DASHES = ["-", "--", ":", "-."]
-PER_MWH = r"(\$/MWh)"
-# The patch behind a text, which keeps lines from running through it.
-BEHIND = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.85}
+SERIES = 7  # lines that can be told apart in one panel
 FEW = 60  # buses that can be told apart in one picture
 
 
@@ -37,91 +32,69 @@ def need_matplotlib() -> None:
         raise UsageError("a plot needs matplotlib: pip install matplotlib") from None
 
 
-def expect(plot: str, given: object, kind: type, maker: str) -> None:
-    """Refuse an argument of `plot` that is not of the class that `lmp.<maker>` returns."""
-    if not isinstance(given, kind):
-        raise UsageError(f"plot.{plot} takes what lmp.{maker} returns, not {type(given).__name__}")
+def setting(key: str) -> Any:
+    """Return one of the rcParams."""
+    from matplotlib import rcParams
+
+    return cast("Style", rcParams)[key]
 
 
-def plain(name: object) -> str:
-    """Escape a user's text: to matplotlib `$` opens a formula, and a leading `_` hides a label."""
-    text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")
-    return " " + text if text.startswith("_") else text
+def preferred(key: str, otherwise: T) -> T:
+    """Return one of the rcParams if the user has changed it, and else the plots' own choice."""
+    from matplotlib import rcParamsDefault
+
+    return otherwise if setting(key) == cast("Style", rcParamsDefault)[key] else setting(key)
 
 
-def short(name: object, length: int = 18) -> str:
-    """Escape a user's text, and cut it to `length` characters."""
-    text = str(name)
-    return plain(text if len(text) <= length else text[: length - 1] + "…")
+def ink() -> ColorType:
+    """Return the colour of text, which shows on a light and on a dark background."""
+    return setting("text.color")
 
 
-def blank(title: str, figure: FigureBase | None, height: float = 4.0) -> Figure:
-    """Give the title to the user's empty figure, or to a new one that is `height` inches tall."""
-    need_matplotlib()
-    from matplotlib.figure import FigureBase
+def paper(of: str = "axes") -> ColorType:
+    """Return the background colour of the "axes" or of the "figure"."""
+    from matplotlib.colors import to_rgba
 
-    from lmp_pyomo.plot.figure import NotebookFigure
-
-    if figure is None:
-        figure = NotebookFigure(figsize=(9, height), layout="constrained")
-    elif not isinstance(figure, FigureBase) or figure.axes:
-        raise UsageError("figure must be an empty matplotlib Figure or SubFigure")
-    figure.suptitle(plain(title))
-    return cast("Figure", figure)  # a SubFigure comes back only to a caller who passed one
+    colours = setting(f"{of}.facecolor"), setting("figure.facecolor")
+    return next((colour for colour in colours if to_rgba(colour)[3]), against(ink()))
 
 
-def finish(axes: Axes, label: str, **legend: Any) -> None:
-    """Name the vertical axis, and put the legend, if there is one, beside the panel."""
-    axes.set_ylabel(label)
-    axes.grid(alpha=0.25)
-    axes.set_axisbelow(True)
-    if axes.get_yscale() == "linear":
-        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **legend)
+def against(background: ColorType) -> str:
+    """Return black or white, whichever is easier to read on the background."""
+    from matplotlib.colors import to_rgb
+
+    red, green, blue = to_rgb(background)
+    return "black" if 0.3 * red + 0.59 * green + 0.11 * blue > 0.5 else "white"
 
 
-def legend_below(axes: Axes, gap: float, **legend: Any) -> None:
-    """Put the legend under the panel, at a distance of `gap` times its height."""
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -gap), frameon=False, **legend)
+def palette(own: list[str] | None = None) -> list[ColorType]:
+    """Return the user's cycle of colours, filled up with the plots' `own`."""
+    from matplotlib.colors import to_hex
+
+    cycle = preferred("axes.prop_cycle", None)
+    theirs = [] if cycle is None else cycle.by_key().get("color", [])
+    return list(dict.fromkeys(map(to_hex, [*theirs, *(own or [*_OKABE_ITO, ink()])])))
 
 
-def line_style(n: int) -> dict[str, Any]:
-    return {"color": COLOURS[n % len(COLOURS)], "linestyle": DASHES[n % len(DASHES)]}
+def colour(n: int) -> ColorType:
+    colours = palette()
+    return colours[n % len(colours)]
 
 
-def chosen(names: pd.Series, keys: Keys, option: str) -> list[int]:
-    """Return the ids of the rows that `keys` gives by id or by name; refuse an unknown key."""
-    listed: list[object] = list(keys) if is_list(keys) or isinstance(keys, Mapping) else [keys]
-    table, ids = names.to_frame("name"), []
-    for key in listed:
-        if (found := find_id(table, key)) is None:
-            raise UsageError(f"{option}: {shown(key)} is not among the {option} that can be drawn")
-        ids.append(found)
-    if not ids:
-        raise UsageError(f"{option} is empty")
-    return list(dict.fromkeys(ids))
+def line_style(n: int) -> Style:
+    return {"color": colour(n), "linestyle": DASHES[n % len(DASHES)]}
 
 
-def tag(number: int, name: str) -> str:
-    """Label a bus or a generator by its number and any name, as in "2 (B)"."""
-    return f"{number} ({short(name)})" if name else str(number)
+def line_width(share: float = 1.0) -> float:
+    """Return a share of the usual width of a line, in points. Small type gets fine lines."""
+    return share * preferred("lines.linewidth", 0.15 * setting("font.size"))
 
 
-def colour_range(values: np.ndarray, crowded: bool) -> tuple[float, float, str]:
-    """Return the ends of a colour scale, and matplotlib's word for the ends that some values pass.
+def marker_size(share: float = 1.0) -> float:
+    """Return a share of the usual size of a marker, in points."""
+    return share * preferred("lines.markersize", 0.6 * setting("font.size"))
 
-    If `crowded`, outliers are left off the scale, as they would leave all other values one colour.
-    """
-    known = values[np.isfinite(values)]
-    if not known.size:
-        return 0.0, 1.0, "neither"
-    low, high = least, most = float(known.min()), float(known.max())
-    if crowded:
-        inner = np.percentile(known, [1, 99])
-        if 0.01 < inner[1] - inner[0] < (high - low) / 1.5:
-            low, high = inner
-    if high - low < 0.01:  # solver noise is no pattern
-        return low - 0.5, high + 0.5, "neither"
-    ends = ["neither", "min", "max", "both"]
-    return low, high, ends[int(least < low) + 2 * int(most > high)]
+
+def behind(of: str = "axes") -> Style:
+    """Return the patch behind a text, which keeps lines from running through it."""
+    return {"boxstyle": "round,pad=0.12", "facecolor": paper(of), "linewidth": 0, "alpha": 0.85}
