@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,8 +57,6 @@ def _lines(found: CaseComparison, name: str) -> list[str]:
     more = found.changes.totals.at["load_mw", name]
     lines = [f"Load: {more:+,.1f} MW"] if abs(more) >= 0.05 else []
     lines += [f"{label}: {listing(names, 2)}" for label, names in by_label.items() if names]
-    if vague := [case for case in (first, name) if found.results[case].degenerate]:
-        lines.append(f"The prices of {' and '.join(vague)} are not unique")
     return lines
 
 
@@ -73,13 +72,22 @@ def heading(found: CaseComparison) -> list[str]:
     return [f"{grid} {' and '.join(methods)}: from {first} to {listing(later, 3)}", *failed]
 
 
-def caption(sheet: Sheet, axes: Axes, found: CaseComparison, name: str, by_part: bool) -> None:
-    """Title a later case's panel."""
+def caption(
+    sheet: Sheet, axes: Axes, found: CaseComparison, name: str, by_part: bool, rows: float
+) -> None:
+    """Title a later case's panel. What differs is told as far as it fits in so many `rows`."""
     first, *later = found.names
     lines = [f"From {cut(first, 30)} to {cut(name, 30)}"] * (len(later) > 1 or sheet.ax is not None)
-    lines += _lines(found, name)
+    warnings = []
+    if vague := [cut(case, 30) for case in (first, name) if found.results[case].degenerate]:
+        warnings.append(f"The prices of {' and '.join(vague)} are not unique")
     if by_part and name in found._apart:
-        lines.append("At some buses the references differ, so the parts do not compare")
-    sheet.caption(
-        axes, "\n".join(map(plain, lines)), loc="left", size="small" if sheet.narrow else "medium"
-    )
+        warnings.append("At some buses the references differ, so the parts do not compare")
+    letters = 1.7 * min(sheet.width, 31)  # a wide figure may have two panels side by side
+    for line in _lines(found, name):
+        if lines and sum(ceil(len(one) / letters) for one in (*lines, line, *warnings)) > rows:
+            lines[-1] += " …"
+            break
+        lines.append(line)
+    size = "small" if sheet.narrow else "medium"
+    sheet.caption(axes, "\n".join(map(plain, lines + warnings)), loc="left", size=size)

@@ -163,8 +163,9 @@ def network_changes(
     moved, level = abs(changes[abs(changes) > 5e-5]), typical(found.prices.to_numpy(float))
     scale = ColourScale(changes, usual_range(moved, fence, level), signed=True)
     entries: list[Artist] = []
+    rows = (sheet.height - 6) / (count if sheet.narrow else ceil(count / 2)) / 3.5
     for axes, name in zip(panels, later):
-        caption(sheet, axes, found, name, by_part=False)
+        caption(sheet, axes, found, name, by_part=False, rows=rows)
         drawing, change = (
             GridMap(sheet, axes, names, places),
             found.changes.prices[name][names.index],

@@ -35,7 +35,7 @@ def _draw_prices(
         axis.mark_base(axes, found.prices[first], short(first))
     axis.clip(axes, axis.values(found.prices[[base, *others]]), fence)
     axis.name_extremes(axes, found.prices[base])
-    axis.finish(axes, "Price", lowest=not (later and axis.few))
+    axis.finish(axes, "Price", lowest=not (later and (axis.few or sheet.height < 30)))
 
 
 def _draw_changes(
@@ -116,10 +116,11 @@ def price_changes(
     # One scale for all, so that the panels compare, and one on which noise is no pattern.
     ends = [-0.01, 0.01, *(end for axis, reach in drawn for end in axis.usual(reach, fence, level))]
     low, high = np.nanmin(ends), np.nanmax(ends)
+    rows = (sheet.height - 15) / max(count, 1) - 6 if ax is None else sheet.height / 4
     for axes, name, (axis, reach) in zip(panels, later, drawn):
         axes.set_ylim(with_room(np.concatenate([one.ravel() for _, one in drawn]), (low, high)))
         mark_spikes(sheet, axes, axis.at, reach)
-        caption(sheet, axes, found, name, by_part=True)
+        caption(sheet, axes, found, name, by_part=True, rows=rows)
         axis.name_extremes(axes, found.changes.prices[name], changes=True)
         axis.finish(axes, "Change", lowest=axes is panels[-1])
     sheet.legend(made)

@@ -22,7 +22,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation
 
 Renderer = RendererBase | None
-ROUNDS = 4  # a wrapped text takes room from the panel that it was wrapped to
+ROUNDS = 5  # a wrapped text takes room from the panel that it was wrapped to
 
 
 @dataclass
@@ -31,8 +31,8 @@ class Fits:
 
     # By panel. A panel that is cleared gets a new title, and is then no longer the plot's.
     titles: dict[Axes, Text] = field(default_factory=dict)
-    # These change the layout, and return whether they did.
-    around: list[Callable[[Renderer], bool]] = field(default_factory=list)
+    # These change the layout, and return whether they did. They are told which round it is.
+    around: list[Callable[[Renderer, int], bool]] = field(default_factory=list)
     # These need the finished layout.
     inside: list[Callable[[Renderer], None]] = field(default_factory=list)
 
@@ -58,8 +58,8 @@ class Fitter(Artist):
             for plot in self.plots
             if all(axes in self.root.axes and axes.title is t for axes, t in plot.titles.items())
         ]
-        for _ in range(ROUNDS):
-            changes = [fit(renderer) for plot in self.plots for fit in plot.around]
+        for turn in range(ROUNDS):
+            changes = [fit(renderer, turn) for plot in self.plots for fit in plot.around]
             if not any(changes) or (engine := self.root.get_layout_engine()) is None:
                 break
             engine.execute(self.root)
@@ -78,7 +78,7 @@ class Wrapped:
         self.text, self.within = text, within
         self.words, self.size = self.shown = text.get_text(), float(text.get_fontsize())
 
-    def __call__(self, renderer: Renderer) -> bool:
+    def __call__(self, renderer: Renderer, turn: int) -> bool:
         text, before = self.text, self.shown
         if text.get_text() != before[0] or not self.words or not text.get_visible():
             return False
@@ -154,14 +154,15 @@ class LegendBelow(Artist):
         for column in self.columns:
             column.set_figure(self.panel.figure)
 
-    def __call__(self, renderer: Renderer) -> bool:
+    def __call__(self, renderer: Renderer, turn: int) -> bool:
         if not self._is_shown():
             return False
         panels = Bbox.union([axes.bbox for axes in self.span])
         boxes = [axes.yaxis.get_tightbbox(renderer) for axes in self.span if axes.axison]
         room = Bbox.union([panels, *(box for box in boxes if box)])
         before = len(self.columns[0].get_children()), self.inches[1]
-        for rows in range(1, len(self.entries) + 1):
+        fewest = before[0] if turn >= 2 else 1  # so that it cannot swing between two shapes
+        for rows in range(fewest, len(self.entries) + 1):
             self._pack(rows)
             if (width := self.legend.get_window_extent(renderer).width) <= room.width:
                 break

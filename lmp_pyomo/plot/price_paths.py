@@ -227,7 +227,7 @@ def _name_rows(axes: Axes, table: pd.DataFrame, names: pd.Series) -> None:
         axes.set_ylabel("Bus")
         return
     ends = np.array([0, max(table.mean().count() - 1, 0)])  # buses without a price come last
-    name_ticks(axes.yaxis, ends + 1, [f"bus\n{bus}" for bus in table.columns[ends]])
+    name_ticks(axes.yaxis, ends + 1, [f"bus {bus}" for bus in table.columns[ends]])
     axes.set_ylabel(f"{len(names):,} buses, in order of their mean")
 
 

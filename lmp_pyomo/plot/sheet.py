@@ -38,7 +38,7 @@ def _give_layout(root: Figure) -> None:
         moved = moved or not grid or bool(grid.locally_modified_subplot_params())  # type: ignore[attr-defined]
     if not moved:
         # After the constrained layout, a call of tight_layout would fail on a colour bar.
-        root.set_layout_engine("tight", pad=0.5)
+        root.set_layout_engine("tight")
 
 
 class Sheet:
@@ -196,6 +196,8 @@ class Sheet:
         for axes in (axes for axes in panels if axes.axison):
             self.fits.around[:0] = [Wrapped(axis.label, axes) for axis in (axes.xaxis, axes.yaxis)]
             thin(axes.xaxis)
+            # With large type, the labels of the two axes would meet in the corner.
+            axes.tick_params(axis="x", pad=preferred("xtick.major.pad", 0.4 * self.em))
         fitter = Fitter.of(self.figure.figure)
         fitter.plots.append(self.fits)
         if not self._is_new:  # the user may yet freeze the layout, as tight_layout does

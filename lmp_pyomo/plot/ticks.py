@@ -11,6 +11,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, Formatter, Locator
+from matplotlib.transforms import Bbox
 
 
 @lru_cache(4096)
@@ -38,19 +39,30 @@ class Thinned(Locator):
         at = scaled[:-2] * length / (scaled[-1] - scaled[-2])
         sample = axis.majorTicks[0].label1
         font, em = sample.get_fontproperties().copy(), float(sample.get_fontsize())
+        level = across and not sample.get_rotation()
         zero = int(np.argmax(ticks == 0))
         for step in range(1, len(ticks) + 1):
             kept = slice(zero % step, None, step)
             gaps = abs(np.diff(at[kept]))
             if (gaps < 1.1 * em).any():
                 continue
-            if not across or sample.get_rotation():  # lines of text, side by side
+            if not level:  # lines of text, side by side
                 break
             labels = axis.get_major_formatter().format_ticks(ticks[kept].tolist())
             widths = np.array([_width(label, font) for label in labels])
             if (gaps >= 0.53 * (widths[1:] + widths[:-1]) + 0.3 * em).all():
                 break
-        return ticks[kept].tolist()
+        return self._on_page(ticks[kept], font) if level else ticks[kept].tolist()
+
+    def _on_page(self, ticks: np.ndarray, font: FontProperties) -> list[float]:
+        """Drop a tick at the end that the layout has left no room for, as it came up later."""
+        axes, labels = self.along.axes, self.along.get_major_formatter().format_ticks(list(ticks))
+        root = axes.figure.figure
+        to_page = axes.get_xaxis_transform() - root.transFigure
+        at = to_page.transform(np.column_stack([ticks, np.zeros(len(ticks))]))[:, 0]
+        page = root.transFigure.transform_bbox(Bbox.unit()).width * 72 / root.dpi
+        halves = np.array([_width(label, font) for label in labels]) / 2 / page
+        return ticks[abs(at - 0.5) + halves <= 0.5].tolist()
 
     def set_params(self, **params: Any) -> None:  # type: ignore[override]
         self.ticks.set_params(**params)

@@ -33,8 +33,14 @@ def faults(figure, **saving):
     found, page = drawn_texts(figure, **saving)
     # A box has about half a pixel of air round its letters.
     boxes = [(text.get_text(), box.padded(-0.6)) for text, box in found.items()]
-    wrong = [f"{a!r} meets {b!r}" for (a, one), (b, two) in combinations(boxes, 2) if one.overlaps(two)]
-    wrong += [f"{a!r} is cut" for a, box in boxes if (box.min < page.min).any() or (box.max > page.max).any()]
+    wrong = [
+        f"{a!r} meets {b!r}" for (a, one), (b, two) in combinations(boxes, 2) if one.overlaps(two)
+    ]
+    wrong += [
+        f"{a!r} is cut"
+        for a, box in boxes
+        if (box.min < page.min).any() or (box.max > page.max).any()
+    ]
     if not saving:  # after saving in another way, the panels are back at another size
         legends = [axes.get_legend() for axes in figure.axes if axes.get_legend()]
         for legend, axes in ((legend, axes) for legend in legends for axes in figure.axes):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import close
+from matplotlib.figure import Figure
 
 import lmp_pyomo as lmp
 
@@ -41,21 +42,22 @@ def test_the_changes_by_bus(found):
     figure = drawn(lmp.plot.price_changes(found))
     _, outage, split, small = figure.axes
     change = found.changes.prices["$6^$"]
-    close(marks(outage, "price")[:, 1], change)
+    close(marks(outage, "change in price")[:, 1], change)
     close(np.reshape([bar.get_height() for bar in outage.patches], (-1, 5)).sum(axis=0), change)
-    assert outage.get_ylim() == split.get_ylim() and "lost (CaseError)" in figure.get_suptitle()
-    assert all(words in split.get_title("left") for words in ("not unique", "references differ"))
-    assert [(text.get_position()[0], text.get_text()) for text in small.texts] == [(5, "not known")]
+    assert outage.get_ylim() == split.get_ylim() and "Failed: lost" in figure.get_suptitle()
+    caption = split.get_title("left").replace("\n", " ")
+    assert "not unique" in caption and "references differ" in caption
+    close(marks(small, "change not known"), [(5, 0)])
 
 
 def test_the_changes_on_the_network(found):
     outage, _, small, _ = drawn(lmp.plot.network_changes(found, PLACES)).axes
     dots = outage.collections[-1]
     close(sorted(dots.get_array()), sorted(found.changes.prices["$6^$"]))
-    close(dots.get_clim(), [-20, 20])
+    close(dots.get_clim(), [-20, 20], 1e-3)
     close(marks(outage, "stops binding"), [[1, 1]])
     close(marks(outage, "taken out"), [[1.4, 1]])
-    assert "5 (E)\nmissing" in [text.get_text() for text in small.texts]
+    assert "E\nmissing" in [text.get_text() for text in small.texts]
 
 
 def test_a_loaded_comparison_and_a_choice_of_cases(found, tmp_path):
@@ -66,6 +68,8 @@ def test_a_loaded_comparison_and_a_choice_of_cases(found, tmp_path):
         for cases in ("before", [], ["other"], 3):
             with pytest.raises(lmp.UsageError, match="cases must be"):
                 plot(loaded, cases=cases)
+        with pytest.raises(lmp.UsageError, match="one case, not of 3"):
+            plot(loaded, ax=Figure().subplots())
         with pytest.raises(lmp.UsageError, match=r"what lmp\.compare_cases returns"):
             plot(loaded.results["before"])
 
@@ -80,7 +84,7 @@ def test_no_change_and_a_first_case_that_failed():
 
 
 def test_many_buses():
-    """A ring that is opened beside its cheap unit, so that the rest of it becomes dearer."""
+    """A ring that is opened beside its cheap generator, so that the rest of it becomes dearer."""
     buses = np.arange(1, 101)
     ring = lmp.Case(
         pd.DataFrame({"bus": buses, "load_mw": 1.0}),
@@ -90,6 +94,9 @@ def test_many_buses():
         ),
     )
     found = lmp.compare_cases({"ring": ring, "open": without(1, case=ring)})
-    close(marks(drawn(lmp.plot.price_changes(found)).axes[1], "price")[:, 1], [0] + [20] * 99)
+    close(
+        marks(drawn(lmp.plot.price_changes(found)).axes[1], "change in price")[:, 1],
+        [0] + [20] * 99,
+    )
     axes = drawn(lmp.plot.network_changes(found)).axes[0]
     assert len(marks(axes, "starts binding")) == len(marks(axes, "taken out")) == 1

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import close
+from legibility import faults
 from matplotlib.dates import num2date
 from matplotlib.figure import Figure
 
@@ -30,8 +31,8 @@ def stretched(day, index, generators=0):
         ids = pd.RangeIndex(1, generators + 1)
         on = pd.DataFrame(rows[:, None] < ids.to_numpy() % 4, index, ids).astype(int)
         tables |= {"commitment": on, "dispatch": 10.0 * on}
-        units = pd.DataFrame({"name": "", "committable": True}, ids)
-        tables["_elements"] = day._elements | {"generators": units}
+        listed = pd.DataFrame({"name": "", "committable": True}, ids)
+        tables["_elements"] = day._elements | {"generators": listed}
     return replace(copy.copy(day), tables={}, **tables)
 
 
@@ -101,8 +102,8 @@ def test_spikes_and_degenerate_periods_are_marked(day):
     for plot in (lmp.plot.series, lmp.plot.prices_by_rule):
         axes = plot(spiky).axes[0]
         assert 0 < axes.get_ylim()[0] < axes.get_ylim()[1] < 50
-        assert legend(axes)["off scale, up to 2,000"].get_xdata() == [5]
-        assert legend(axes)["off scale, down to -500"].get_xdata() == [7]
+        marked = {text.get_text(): text.xy[0] for text in axes.texts}
+        assert marked == {"off scale, up to 2,000": 5, "off scale, down to −500": 7}
     assert "prices not unique" in legend(axes) and axes.lines[1].get_xdata() == [2]
     assert lmp.plot.prices_by_rule(spiky, clip=False).axes[0].get_ylim()[1] > 2000
     assert lmp.plot.heat_map(spiky).axes[0].images[0].get_clim()[1] < 50
@@ -127,9 +128,7 @@ def test_any_periods_fit_one_column(day, index):
         with matplotlib.rc_context({"font.size": 8}):
             figure = Figure((3.5, 3), layout="constrained")
             assert plot(one, ax=figure.subplots()) is figure
-            figure.draw_without_rendering()
-            box = figure.get_tightbbox()
-        assert box.x0 > -0.02 and box.x1 < 3.52 and box.y0 > -0.02 and box.y1 < 3.02
+            assert faults(figure) == []
     assert lmp.plot.series(one).axes and lmp.plot.heat_map(one).axes
 
 

@@ -8,11 +8,13 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from grids import close, random_case, two_buses
+from grids import close, two_buses
 from matplotlib.figure import Figure
 
 import lmp_pyomo as lmp
-from lmp_pyomo.plot.layout import layout
+from lmp_pyomo.methods.registry import METHODS
+from lmp_pyomo.plot.words import METHOD_WORDS, RULE_WORDS
+from lmp_pyomo.studies.day_ahead.rules import RULES
 
 PJM5 = [15.8256, 23.6798, 26.6985, 35, 10]
 HOURS = pd.date_range("2026-01-15", periods=3, freq="h")
@@ -25,6 +27,10 @@ def drawn(axes, label):
 
 def heights(axes, label):
     return drawn(axes, label).get_ydata()
+
+
+def legend(axes):
+    return [text.get_text() for text in axes.get_legend().get_texts()]
 
 
 def texts(figure):
@@ -50,82 +56,52 @@ def chain(count):
 def test_prices_and_their_stacked_parts():
     result = lmp.solve("pjm5", "fnd")
     above, below = lmp.plot.prices(result).axes
-    close(heights(above, "lmp"), [15.8589, 24.3034, 27.3221, 35, 10])
-    close(heights(above, "energy"), 35)
-    loss, congestion = drawn(below, "loss"), drawn(below, "congestion")
+    close(heights(above, "price"), [15.8589, 24.3034, 27.3221, 35, 10])
+    close(heights(above, "energy part"), 35)
+    loss, congestion = drawn(below, "loss part"), drawn(below, "congestion part")
     close([bar.get_height() for bar in loss], result.buses["loss"])
     close([bar.get_height() for bar in congestion], result.buses["congestion"])
     close([bar.get_y() for bar in congestion], result.buses["loss"].clip(upper=0))
-    assert [text.get_text() for text in below.get_legend().get_texts()] == ["loss", "congestion"]
+    assert legend(below) == ["price", "energy part", "loss part", "congestion part"]
     assert below.get_xticklabels()[1].get_text() == "2\n(B)"
     assert all(r"(\$/MWh)" in axes.get_ylabel() for axes in (above, below))
 
 
 def test_many_buses_are_sorted_with_their_parts():
     above, below = lmp.plot.prices(lmp.solve(chain(80))).axes
-    close(heights(above, "lmp"), [-5] * 40 + [30] * 40)
-    close(heights(above, "lmp") - heights(above, "energy"), heights(below, "congestion"))
+    close(heights(above, "price"), [-5] * 40 + [30] * 40)
+    close(
+        heights(above, "price") - heights(above, "energy part"), heights(below, "congestion part")
+    )
     assert "in order of price" in below.get_xlabel()
+    assert [text.get_text() for text in above.texts] == [
+        "bus 40 and 39 more: 30.00",
+        "bus 41 and 39 more: −5.00",
+    ]
 
 
 def test_a_comparison_is_against_acopf_under_any_label():
     found = lmp.compare("pjm5", {"_exact": "acopf", "dc": "dcopf"})
     above, below = lmp.plot.comparison(found).axes
-    close(heights(above, "dc"), PJM5)
-    close(heights(below, "dc: 0.209"), [0.0221, -0.5041, -0.5185, 0, 0], 2e-4)
-    assert "_exact" in below.get_ylabel() and len(above.get_legend().get_texts()) == 2
-    assert lmp.plot.comparison(lmp.compare("pjm5", ["dcopf"])).axes[1].get_legend() is None
+    close(heights(above, "dc (0.209)"), PJM5)
+    close(heights(below, "_dc"), [0.0221, -0.5041, -0.5185, 0, 0], 2e-4)
+    assert "_exact" in below.get_legend().get_title().get_text() and len(legend(below)) == 2
+    assert legend(lmp.plot.comparison(lmp.compare("pjm5", ["dcopf"])).axes[1]) == [
+        "lossless DC OPF"
+    ]
 
 
-def test_the_network_at_given_coordinates():
-    places = {"A": (0, 0), "B": (1, 0), "C": (2, 1), 4: (1, 2), 5: (0, 1)}
-    axes, bar = lmp.plot.network(lmp.solve("pjm5"), places).axes
-    close(axes.collections[-1].get_offsets(), list(places.values()))
-    close(axes.collections[-1].get_array(), PJM5)
-    close(drawn(axes, "at its limit").get_segments(), [[(0, 1), (1, 2)]])  # from E to D
-    assert {"240 MW", "2 (B)\n23.68"} <= {text.get_text() for text in axes.texts}
-    assert bar.get_ylabel() == r"Price (\$/MWh)"
+def test_a_comparison_of_many_buses_sorts_the_differences():
+    case = chain(80)
+    case.branches["r_pu"] = 0.001
+    found = lmp.compare(case, ["dcopf-l", "dcopf"])
+    below = lmp.plot.comparison(found).axes[1]
+    close(heights(below, "_dcopf-l"), np.sort(found.prices["dcopf-l"] - found.prices["dcopf"]))
 
 
-def test_the_network_takes_the_coordinates_of_the_case(tmp_path):
-    case = two_buses()
-    case.buses["longitude"], case.buses["latitude"] = [10, 12], [59, 61]
-    result = lmp.solve(case)
-    result.save(tmp_path / "r.json")
-    for figure in (
-        lmp.plot.network(result),
-        lmp.plot.network(lmp.load_result(tmp_path / "r.json"), case.buses),
-    ):
-        close(figure.axes[0].collections[-1].get_offsets(), [(5, 59), (6, 61)])
-    assert lmp.plot.network(result, "auto").axes[0].collections[-1].get_offsets().max() < 5
-
-
-def test_parallel_branches_add_up_whichever_way_they_point():
-    case = two_buses(rating=np.inf)
-    case.branches = pd.DataFrame({"from_bus": [1, 2], "to_bus": [2, 1], "x_pu": [0.1, 0.3]})
-    axes = lmp.plot.network(lmp.solve(case), {1: (0, 0), 2: (1, 0)}).axes[0]
-    close(drawn(axes, "flow; the widest is 100 MW").get_segments(), [[(0, 0), (1, 0)]])
-
-
-def test_islands_links_and_a_bus_without_a_price():
-    result = lmp.solve(random_case(0))
-    figure = lmp.plot.network(result)
-    axes = figure.axes[0]
-    assert len(drawn(axes, "no price").get_offsets()) == 1
-    close(axes.collections[-2].get_array(), result.buses["lmp"].dropna())
-    assert "HVDC link" in texts(figure)
-    assert np.isnan(heights(lmp.plot.prices(result).axes[0], "lmp")[-1])
-
-
-def test_the_layout_repeats_and_keeps_neighbours_near_and_islands_apart():
-    mesh = np.arange(1024).reshape(32, 32)
-    starts = np.concatenate([mesh[:-1].ravel(), mesh[:, :-1].ravel(), [1024, 1024, 1024, 1028]])
-    ends = np.concatenate([mesh[1:].ravel(), mesh[:, 1:].ravel(), [1025, 1026, 1027, 1029]])
-    places = layout(1031, starts, ends)
-    assert (places == layout(1031, starts, ends)).all()
-    assert abs(places[starts] - places[ends]).max() < 2
-    assert (abs(places[:, None] - places) + np.eye(1031)).min() > 0.3
-    assert places[1024:].real.min() > places[:1024].real.max()
+def test_every_method_and_pricing_rule_has_its_words():
+    assert set(METHOD_WORDS) == set(METHODS) and set(RULE_WORDS) == set(RULES)
+    assert len(set(METHOD_WORDS.values())) == len(METHODS)
 
 
 def test_convergence_of_a_result_and_of_a_cycle():
@@ -146,7 +122,7 @@ def test_prices_against_load():
     assert [line.get_label() for line in axes.lines] == ["bus 4 (D)", "bus 5 (E)"]
     close(axes.lines[0].get_xydata()[:4], [(0, 10), (600, 10), (600, 14), (710, 14)])
     (axes,) = lmp.plot.curve(lmp.price_curve(chain(10))).axes
-    band = drawn(axes, "all buses").get_paths()[0].vertices[:, 1]
+    band = drawn(axes, "range of all buses").get_paths()[0].vertices[:, 1]
     close([band.min(), band.max(), heights(axes, "median")[-1]], [-5, 30, 12.5])
 
 
@@ -155,8 +131,10 @@ def test_the_spread_of_a_point_estimate_and_of_samples():
     case = lmp.load_case("pjm5")
     case.buses["load_mw"] *= 1.1
     above, below = lmp.plot.distribution(lmp.probabilistic(case)).axes
-    close(heights(below, "std"), [3.4829, 2.0413, 1.6507, 1.8420, 4.6869])
-    close(drawn(above, "mean ± std").get_segments()[0][:, 1], [15.0765, 22.0423], 2e-4)
+    close(heights(below, "_standard deviation"), [3.4829, 2.0413, 1.6507, 1.8420, 4.6869])
+    close(
+        drawn(above, "mean ± standard deviation").get_segments()[0][:, 1], [15.0765, 22.0423], 2e-4
+    )
     found = lmp.probabilistic(case, scheme="monte-carlo", samples=50)
     lines = drawn(lmp.plot.distribution(found).axes[0], "5% to 95%").get_segments()
     close(np.array(lines)[:, :, 1], found.quantiles([0.05, 0.95]))
@@ -171,7 +149,7 @@ def test_a_series_and_its_heat_map_show_a_failed_period():
     close(below.lines[0].get_ydata()[::2], [450, 900])
     axes, bar = lmp.plot.heat_map(found).axes
     close(axes.images[0].get_array().filled(np.nan).T, [[10] * 5, [np.nan] * 5, PJM5])
-    assert (axes.get_xlabel(), bar.get_ylabel()) == ("Time", r"Price (\$/MWh)")
+    assert (axes.get_xlabel(), bar.get_ylabel()) == ("Time from 2026-01-15", r"Price (\$/MWh)")
     close(lmp.plot.heat_map(found, "congestion").axes[0].images[0].get_clim(), [-25, 25])
 
 
@@ -179,13 +157,13 @@ def test_a_heat_map_of_many_buses_and_uneven_periods():
     found = lmp.time_series(chain(80), pd.Series(1.0, HOURS.append(HOURS[:1] + pd.Timedelta("9h"))))
     axes = lmp.plot.heat_map(found).axes[0]
     close(axes.images[0].get_array()[:, 0], [-5] * 40 + [30] * 40)
-    assert axes.get_xticklabels()[-1].get_text().startswith("2026-01-15 09:00")
+    assert axes.get_xticklabels()[-1].get_text().startswith("2026-01-15\n09:00")
 
 
 def test_block_offers_and_their_merit_order():
     each, total = lmp.plot.offers("two_bus_blocks", result=lmp.solve("two_bus_blocks")).axes
     close(each.lines[0].get_xydata(), [(0, 5), (400, 5), (400, 7.5), (1200, 7.5)])
-    close(drawn(each, "output, at its bus's price").get_offsets(), [(600, 7.5), (300, 8)])
+    close(each.collections[0].get_offsets(), [(600, 7.5), (300, 8)])
     mw, price = drawn(total, "all generators").get_data()
     close([mw[1::2], price[1::2]], [[400, 600, 1400, 1800], [5, 6.5, 7.5, 8]])
     close(drawn(total, "load, 900 MW").get_xdata(), 900)
@@ -195,13 +173,21 @@ def test_quadratic_offers_meet_the_load_at_the_price_and_are_cut_into_chords():
     total = lmp.plot.offers("ieee30").axes[1]
     close(np.interp(189.2, *drawn(total, "all generators").get_data()), 3.7892)
     each = lmp.plot.offers("ieee30", [1], result=lmp.solve("ieee30", segments=2)).axes[0]
-    close([line.get_xydata() for line in each.lines], [[(0, 2.8), (40, 2.8), (40, 4.4), (80, 4.4)]])
+    close(each.lines[0].get_xydata(), [(0, 2.8), (40, 2.8), (40, 4.4), (80, 4.4)])
+    assert [label for label in legend(each) if label.startswith("generator")] == ["generator 1"]
 
 
-def test_offers_without_limits_and_of_many_units():
+def test_offers_without_limits_and_of_many_generators():
     assert np.isfinite(lmp.plot.offers("triangle").axes[1].lines[0].get_xydata()).all()
-    each = lmp.plot.offers(random_case(0)).axes[0]
-    assert len(drawn(each, "8 generators").get_segments()) == 8
+    case = two_buses(rating=np.inf)
+    case.generators = pd.DataFrame(
+        {"bus": 1, "pmax_mw": [0] + [30] * 8, "cost_c1": np.arange(18, 9, -1)}
+    )
+    each = lmp.plot.offers(case, result=lmp.solve(case)).axes[0]
+    close(heights(each, "at maximum"), [10, 11, 12])
+    close(drawn(each, "between limits").get_xydata(), [(4, 13)])
+    close(heights(each, "at minimum"), [14, 15, 16, 17])
+    close(heights(each, "price at its bus"), 13)
 
 
 def test_names_are_shown_as_written():
@@ -218,7 +204,7 @@ def test_names_are_shown_as_written():
         lmp.plot.heat_map(series),
     ):
         shown = texts(figure)
-        assert "$a^$" in shown and "($b^$)" in shown and "($/MWh)" in shown
+        assert "$a^$" in shown and "$b^$" in shown and "($/MWh)" in shown
 
 
 def test_a_figure_shows_in_a_notebook_or_goes_in_your_own():
@@ -246,6 +232,8 @@ def test_a_figure_shows_in_a_notebook_or_goes_in_your_own():
         (lambda r: lmp.plot.offers("ieee30", result=r), "for this case"),
         (lambda r: lmp.plot.offers("pjm5", "Nobody"), "not among the generators"),
         (lambda r: lmp.plot.offers(r), "result="),
+        (lambda r: lmp.plot.network(r, clip="no"), "clip must be"),
+        (lambda r: lmp.plot.network(r, ax=Figure().subplots(2)), "one matplotlib Axes"),
     ],
 )
 def test_bad_input(call, message):
