@@ -86,7 +86,7 @@ def ranges() -> Figure:
 Drawings = dict[str, Callable[[], Figure]]
 GALLERY: Drawings = {
     "prices": lambda: plot.prices(solved("ieee30", "acopf")),
-    "prices_spike": lambda: plot.prices(scarce("dcopf-l")),
+    "prices_spike": lambda: plot.prices(scarce("fnd")),
     "network_small": lambda: plot.network(solved("pjm5")),
     "network": lambda: plot.network(solved("ieee30", "acopf")),
     "network_security": lambda: plot.network(secured()),

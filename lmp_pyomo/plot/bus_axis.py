@@ -53,8 +53,9 @@ class BusAxis:
         """Draw a point for each bus, in the colour and marker numbered `n`."""
         look: Style = {"color": colour(n), "marker": MARKERS[n % len(MARKERS)], "ms": self.size}
         look |= {"mfc": "none", "mew": line_width(0.7)} if self.few else {"mew": 0}
+        look.update({"ls": "none"}, **style)
         axes.set_ymargin(preferred("axes.ymargin", 0.1))  # so that a short panel cuts no marker
-        axes.plot(self.at, self.values(column), label=label, **look | {"ls": "none"} | style)
+        axes.plot(self.at, self.values(column), label=label, **look)
 
     def mark_base(self, axes: Axes, column: pd.Series, label: str) -> None:
         """Draw the prices that others are measured against: as crosses, or if many as a line."""
@@ -99,8 +100,11 @@ class BusAxis:
         for listed, downward in zip(extremes(column, count, changes), (1, -1)):
             if listed:
                 bus, words = listed[0].bus, "\n".join(one.words for one in listed[::downward])
-                spot = complex(self.order.get_loc(bus) + 1, np.clip(column[bus], *axes.get_ylim()))
-                self.sheet.labels(axes).add(words, spot).steps = LED
+                height, labels = np.clip(column[bus], *axes.get_ylim()), self.sheet.labels(axes)
+                if height != column[bus] and (spike := labels.at_height(height)):
+                    spike.text.set_text(f"{spike.text.get_text()}\n{words}")
+                else:
+                    labels.add(words, complex(self.order.get_loc(bus) + 1, height)).steps = LED
 
     def finish(self, axes: Axes, label: str, lowest: bool = True) -> None:
         """Label the axes. Of panels that share their buses, only the `lowest` names them."""

@@ -224,21 +224,28 @@ def distribution(
         label, how = "mean ± standard deviation", f"{found.run['scheme']} point estimate"
     else:
         levels = found.quantiles([0.05, 0.95])
-        low, high, label, how = levels[0.05], levels[0.95], "5% to 95%", "Monte Carlo samples"
+        low, high, label, how = (
+            levels[0.05],
+            levels[0.95],
+            plain("5% to 95%"),
+            "Monte Carlo samples",
+        )
     sheet = Sheet(f"{subject(found.run)}: {how}", figure, ax, 4.8)
     above, *lower = panels = sheet.stack(3, 2)
     axis = BusAxis(sheet, found._names, found.mean, "mean price")
     ends = axis.values(pd.concat([low, high, found.mean], axis=1))
     width = float(np.clip(0.4 * sheet.width * sheet.em / len(low), 0.5, 0.4 * sheet.em))
-    above.vlines(axis.at, ends[:, 0], ends[:, 1], colour(5), linewidth=width, label=label)
+    above.vlines(
+        axis.at, ends[:, 0], ends[:, 1], colour(0), alpha=0.4, linewidth=width, label=label
+    )
     axis.mark(above, found.mean, "mean", 0)
     axis.clip(above, ends, fence)
     axis.name_extremes(above, found.mean)
     axis.finish(above, "Price", not lower)
     for below in lower:
         axis.mark(below, found.std, "_standard deviation", 3)
-        top = max(1.08 * np.nan_to_num(found.std.max()), 0.01)
-        below.set_ylim(-top / 20, top)
+        top = max(1.15 * np.nan_to_num(found.std.max()), 0.01)
+        below.set_ylim(-top / 10, top)
         axis.clip(below, axis.values(found.std), fence, typical(found.mean.to_numpy()))
         axis.finish(below, "Standard deviation")
     sheet.legend(panels)

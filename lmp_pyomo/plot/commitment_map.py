@@ -10,8 +10,8 @@ import pandas as pd
 from lmp_pyomo.plot.choices import Keys, chosen, expect
 from lmp_pyomo.plot.periods import period_edges
 from lmp_pyomo.plot.sheet import Sheet
-from lmp_pyomo.plot.style import FEW, paper, preferred, setting
-from lmp_pyomo.plot.words import short, subject
+from lmp_pyomo.plot.style import FEW, against, paper, preferred, setting
+from lmp_pyomo.plot.words import plain, short, subject
 from lmp_pyomo.studies.day_ahead.result import DayAhead
 
 if TYPE_CHECKING:
@@ -89,9 +89,10 @@ def commitment(
     # With more rows or periods than pixels, picking the nearest would drop some. They are blended
     # instead, and each period is repeated so that its edges stay sharp.
     crowded = count > 300 or len(on) > 700
+    strong_last = "viridis_r" if against(paper()) == "black" else "viridis"  # far from blank
     image = axes.imshow(
         shares.repeat(-(-1500 // len(on)), axis=1) if crowded else shares,
-        cmap=colormaps.get_cmap(preferred("image.cmap", "viridis_r")).with_extremes(bad=paper()),
+        cmap=colormaps.get_cmap(preferred("image.cmap", strong_last)).with_extremes(bad=paper()),
         vmin=0,
         vmax=100,
         aspect="auto",
@@ -111,5 +112,5 @@ def commitment(
         label = "Generators, by hours on" if generators is None else "Generators, as given"
     axes.set_ylabel(label + f"\n({idle:,} more never run)" * bool(idle))
     axes.grid(False)
-    sheet.colour_bar(image, "Output (% of own peak)\nBlank is off", axes)
+    sheet.colour_bar(image, plain("Output (% of own peak)") + "\nBlank is off", axes)
     return sheet.done()

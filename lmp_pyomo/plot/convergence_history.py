@@ -75,7 +75,9 @@ def convergence(
     moves = history.reindex(columns=["change_mw", "mismatch_mw"]).astype(float)
     look: Style = {"ms": marker_size(0.9 if count <= 30 else 0.5), "lw": line_width()}
     for n, (column, label) in enumerate(zip(moves, ("change in dispatch", "error in losses"))):
-        style = look | line_style(n) | {"marker": MARKERS[n], "clip_on": False, "in_layout": False}
+        style: Style = (
+            look | line_style(n) | {"marker": MARKERS[n], "clip_on": False, "in_layout": False}
+        )
         above.plot(at, moves[column], label=label, **style)
     if (damped := at[history["damped"].to_numpy(bool)]).size:
         above.axvspan(damped[0] - 0.5, count + 0.5, color=GREY, alpha=0.2, lw=0, label="damped")

@@ -15,7 +15,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from matplotlib.legend import Legend
 from matplotlib.offsetbox import VPacker
 from matplotlib.text import Text
@@ -23,6 +24,11 @@ from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation
 
 Renderer = RendererBase | None
 ROUNDS = 5  # a wrapped text takes room from the panel that it was wrapped to
+
+
+def page(figure: Figure | SubFigure) -> np.ndarray:
+    """Return a figure's size in pixels. Unlike its box, this stays while it is saved cropped."""
+    return np.array(figure.transSubfigure.transform_bbox(Bbox.unit()).size)
 
 
 @dataclass
@@ -45,6 +51,7 @@ class Fitter(Artist):
     def __init__(self, root: Figure) -> None:
         super().__init__()
         self.root, self.plots = root, list[Fits]()
+        self.state: tuple[float, ...] = ()
         self.set_in_layout(False)
         root.add_artist(self)
 
@@ -58,6 +65,11 @@ class Fitter(Artist):
             for plot in self.plots
             if all(axes in self.root.axes and axes.title is t for axes, t in plot.titles.items())
         ]
+        # A layout is frozen while the figure is saved, and could not make room for any change.
+        state, earlier = (len(self.plots), *(page(self.root) / self.root.dpi).round(3)), self.state
+        self.state = state
+        if state == earlier and isinstance(self.root.get_layout_engine(), PlaceHolderLayoutEngine):
+            return
         for turn in range(ROUNDS):
             changes = [fit(renderer, turn) for plot in self.plots for fit in plot.around]
             if not any(changes) or (engine := self.root.get_layout_engine()) is None:
@@ -74,7 +86,7 @@ class Fitter(Artist):
 class Wrapped:
     """Breaks a text into even lines that are no longer than its panel or figure."""
 
-    def __init__(self, text: Text, within: Axes | FigureBase) -> None:
+    def __init__(self, text: Text, within: Axes | Figure) -> None:
         self.text, self.within = text, within
         self.words, self.size = self.shown = text.get_text(), float(text.get_fontsize())
 
@@ -87,8 +99,8 @@ class Wrapped:
         upright = int(text.get_rotation() == 90)
         if isinstance(self.within, Axes):
             room = self.within.bbox.size[upright]
-        else:  # unlike its box, this is the same while the figure is cropped to be saved
-            room = 0.97 * self.within.transSubfigure.transform_bbox(Bbox.unit()).width  # type: ignore[attr-defined]
+        else:
+            room = 0.97 * page(self.within)[0]
 
         def length(letters: int) -> float:
             text.set_text("\n".join(self._lines(letters)))
@@ -126,7 +138,7 @@ class LegendBelow(Artist):
         super().__init__()
         self.panel, self.legend, self.span = axes, legend, span
         self.shift, self.inches = Affine2D(), (0.0, 0.0)
-        corner = ScaledTranslation(0, 0, axes.transAxes)
+        corner = ScaledTranslation(0, 0, axes.transAxes)  # type: ignore[arg-type]
         legend.set_bbox_to_anchor((0, 0), self.shift + axes.figure.dpi_scale_trans + corner)
         legend.set_in_layout(False)
         self.anchor = legend.get_bbox_to_anchor()

@@ -66,12 +66,12 @@ class GridMap:
         self._named = 1 if self.few or sheet.narrow else 3  # of the highest, and of the lowest
         self._lines, self._marks = list[_Lines](), list[_Marks]()
         self._cuts: list[tuple[LineCollection, np.ndarray]] = []
-        self._labels = Labels(axes, "figure")
+        self._labels = Labels(axes, on_map=True)
         self._notes: list[tuple[Label, int, int]] = []
         self._numbers: list[tuple[Text, Label]] = []
         self._fitted: tuple[float, ...] = ()
         axes.set_axis_off()
-        self._frame(*axes.bbox.size * 72 / axes.figure.dpi)
+        self._frame(self._size())
         sheet.fits.inside.append(self)
 
     def lines(
@@ -127,11 +127,12 @@ class GridMap:
         from matplotlib.markers import MarkerStyle
 
         look: Style = {"cmap": scale.cmap, "norm": scale.norm, "plotnonfinite": True, "zorder": 3}
-        self._dots = self.axes.scatter(*xy(self.places.points).T, c=values.to_numpy(float), **look)
-        round_, square = (
+        x, y = xy(self.places.points).T
+        self._dots = self.axes.scatter(x, y, c=values.to_numpy(float), **look)
+        circle, square = (
             m.get_path().transformed(m.get_transform()) for m in map(MarkerStyle, "os")
         )
-        self._dots.set_paths([square if flag else round_ for flag in generates])
+        self._dots.set_paths([square if flag else circle for flag in generates])
         self._dots.set_edgecolor([ink() if self.few or flag else GREY for flag in generates])
         self._generates = generates
         key: Style = {"ls": "", "mec": ink(), "mew": 0.7, "ms": 0.7 * self.em}
@@ -167,10 +168,14 @@ class GridMap:
             outer.text.set(fontsize=0.72 * self.em, bbox=None)
             self._numbers.append((inner, outer))
 
-    def _frame(self, width: float, height: float) -> None:
+    def _size(self) -> np.ndarray:
+        """Return the panel's width and height in points."""
+        return np.array(self.axes.bbox.size) * 72 / self.axes.figure.dpi
+
+    def _frame(self, size: np.ndarray) -> None:
         """Set the limits, so that the grid fills a panel of this size in points, but for a rim."""
         points = xy(self.places.points)
-        low, high, size = points.min(axis=0), points.max(axis=0), np.array([width, height])
+        low, high = points.min(axis=0), points.max(axis=0)
         rim = np.array([2.6, 3.4] if self.detailed else [1.0, 1.0]) * self.em
         per_point = (high - low) / np.maximum(size - 2 * rim, 0.5 * size)
         least = per_point.max() / (1.0 if self.places.to_scale else _STRETCH)
@@ -183,12 +188,14 @@ class GridMap:
         from matplotlib.transforms import Affine2D
 
         axes, per_point = self.axes, self.axes.figure.dpi / 72
-        size = axes.bbox.size / per_point
+        size = self._size()
         if (*size.round(), *axes.viewLim.bounds) != self._fitted:
             if whole := axes.viewLim.bounds == self._limits:  # else the user has zoomed in
-                self._frame(*size)
+                self._frame(size)
             self._fitted = (*size.round(), *axes.viewLim.bounds)
-            self._to_points = (axes.transLimits + Affine2D().scale(*size)).frozen()
+            self._to_points = Affine2D(axes.transLimits.get_affine().get_matrix().copy()).scale(
+                *size
+            )
             self._arrange(complex(*size), whole)
 
         def pixels(points: np.ndarray) -> np.ndarray:
@@ -196,9 +203,10 @@ class GridMap:
 
         marks = [m.artist.get_xydata() for m in self._marks] + [np.zeros((0, 2))]
         dots = np.append(self._points, self._to_points.transform(np.vstack(marks)) @ [1, 1j])
-        drawn = np.concatenate([np.tile(dots, 6), *(traced(way, 3) for way in self._ways.values())])
-        solid = pixels(dots[: len(dots) * self.few])
-        self._labels.place(renderer, pixels(drawn), solid, self._radius * per_point)
+        drawn = np.concatenate([dots, *(traced(way, 3) for way in self._ways.values())])
+        self._labels.place(
+            renderer, pixels(drawn), pixels(dots), self._radius * per_point, self.few
+        )
 
     def _data(self, points: np.ndarray) -> np.ndarray:
         """Turn points on the panel into pairs of the data's coordinates."""
@@ -246,10 +254,8 @@ class GridMap:
             if arrows is not None:
                 heads = []
                 for (start, end), width in zip(pairs[weights > 0], widths[weights > 0]):
-                    length, head = (
-                        abs(self._points[start] - self._points[end]),
-                        1.8 * width + 0.55 * radius,
-                    )
+                    length = abs(self._points[start] - self._points[end])
+                    head = 1.8 * width + 0.55 * radius
                     point, way = self._at(start, end, 0.72 if length > 10 * radius else 0.5)
                     if length > 2 * radius + head:
                         heads.append(self._data(point + way * head * _ARROW))
@@ -262,7 +268,7 @@ class GridMap:
             marks.set_data(*self._data(np.array(spots)).T)
         for cuts, pairs in self._cuts:
             reach = np.array([0.55j, -0.55j]) * self.em
-            crossings = (self._at(*pair, 0.4 if not self.detailed else 0.27) for pair in pairs)
+            crossings = (self._at(i, j, 0.27 if self.detailed else 0.4) for i, j in pairs)
             cuts.set_segments([self._data(point + way * reach) for point, way in crossings])
 
     def _arrange_labels(self) -> None:

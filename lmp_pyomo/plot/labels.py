@@ -10,18 +10,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmp_pyomo.plot.style import behind, ink
+from lmp_pyomo.plot.style import Style, behind, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Annotation
+    from matplotlib.transforms import Bbox
 
     from lmp_pyomo.plot.fitting import Renderer
 
 _WAYS = np.exp(2j * np.pi * (np.arange(16) / 16 + 0.25))
 # The ems by which a label may stand off from its point, on a leader.
 NEAR, ANYWHERE = (0.0,), (0.0, 1.0, 2.0, 3.2, 4.5, 6.5)
-LED = ANYWHERE[1:]  # among many points, only a leader shows which one is meant
+LED = (*ANYWHERE[1:], 9.0, 12.0)  # among many points, only a leader shows which one is meant
 
 
 def xy(points: np.ndarray) -> np.ndarray:
@@ -54,11 +55,13 @@ class Label:
 class Labels:
     """The labels in one panel. Earlier ones choose first, and one that finds no room is hidden."""
 
-    def __init__(self, axes: Axes, background: str = "axes") -> None:
-        self.axes, self.background, self.labels = axes, background, list[Label]()
+    def __init__(self, axes: Axes, on_map: bool = False) -> None:
+        self.axes, self.on_map, self.labels = axes, on_map, list[Label]()
 
     def add(self, words: str, spot: complex, gap: float = 3.0) -> Label:
-        leader = {"arrowstyle": "-", "lw": 0.5, "color": ink(), "shrinkA": 0}
+        leader: Style = {"arrowstyle": "-", "lw": 0.5, "color": ink(), "shrinkA": 0}
+        if self.on_map:  # a plain line would pass for a branch
+            leader |= {"arrowstyle": "->", "mutation_scale": 6, "ls": (0, (2, 1.5))}
         text = self.axes.annotate(
             words,
             (spot.real, spot.imag),
@@ -66,8 +69,9 @@ class Labels:
             textcoords="offset points",
             ha="center",
             va="center",
+            multialignment="center" if self.on_map else "left",
             size="small",
-            bbox=behind(self.background),
+            bbox=behind("figure" if self.on_map else "axes"),
             arrowprops=leader,
             annotation_clip=False,
             in_layout=False,
@@ -75,6 +79,9 @@ class Labels:
         )
         self.labels.append(Label(text, np.array([spot]), gap))
         return self.labels[-1]
+
+    def at_height(self, height: float) -> Label | None:
+        return next((label for label in self.labels if label.spots[0].imag == height), None)
 
     def __call__(self, renderer: Renderer) -> None:
         """Place the labels of a chart, clear of its lines and markers."""
@@ -86,41 +93,48 @@ class Labels:
             drawn.append(traced(points, self.axes.figure.dpi / 24) if joined else points)
         for bar in self.axes.patches:
             drawn.append(traced(bar.get_window_extent().get_points() @ [1, 1j], 5))
-        self.place(renderer, np.concatenate(drawn), np.zeros(0, complex), 0.0)
+        self.place(renderer, np.concatenate(drawn), drawn[0], 0.0, False)
 
-    def place(self, renderer: Renderer, drawn: np.ndarray, dots: np.ndarray, radius: float) -> None:
-        """Cover little of what is `drawn`, and none of the `dots` of this radius. In pixels."""
+    def place(
+        self, renderer: Renderer, drawn: np.ndarray, dots: np.ndarray, radius: float, solid: bool
+    ) -> None:
+        """Cover little of what is `drawn`, and less of the `dots` of this radius, in pixels.
+
+        If the dots are `solid`, no label may cover one.
+        """
         from matplotlib.text import Text
 
         frame, per_point = self.axes.bbox, self.axes.figure.dpi / 72
-        taken, halves = dots, np.full(len(dots), radius * (1 + 1j))
-        drawn = drawn[:: 1 + len(drawn) // 6000]
+        drawn, dots = drawn[:: 1 + len(drawn) // 4000], dots[:: 1 + len(dots) // 2000]
+        taken, halves = np.zeros((2, 0), complex)  # the boxes of the labels and their leaders
+        dot = np.array([radius * (1 + 1j)])
         for label in (label for label in self.labels if label.text.axes):
             text, em = label.text, float(label.text.get_fontsize()) * per_point
-            spots = self.axes.transData.transform(xy(label.spots)).reshape(-1, 2)
-            within = ((spots >= frame.min - 1) & (spots <= frame.max + 1)).all(axis=1)
             text.set_visible(True)
             half = complex(*Text.get_window_extent(text, renderer).size) / 2 + 0.14 * em * (1 + 1j)
             which, steps, shifts = _options(label, half, em, per_point)
-            starts = (spots @ [1, 1j])[which]
+            starts = (self.axes.transData.transform(xy(label.spots)).reshape(-1, 2) @ [1, 1j])[
+                which
+            ]
             centres = starts + shifts
-            free = within[which] & (_meet(centres, half, taken, halves) == 0)
-            free &= (xy(centres - half) >= frame.min).all(1) & (
-                xy(centres + half) <= frame.max
-            ).all(1)
-            leaders = starts[:, None] + shifts[:, None] * np.linspace(0.1, 0.9, 12)
-            crossed = _meet(leaders, 0, taken[len(dots) :], halves[len(dots) :] * 0.99)
+            hidden = _meet(centres, half, dots, dot)
+            free = _within(starts, -1 - 1j, frame) & _within(centres, half, frame)
+            free &= _meet(centres, half, taken, halves) == 0
+            if solid:
+                free &= hidden == 0
             if not free.any():
                 text.set_visible(False)
                 continue
+            leaders = starts[:, None] + shifts[:, None] * np.linspace(0.1, 0.9, 12)
+            crossed = _meet(leaders, 0, taken, halves).sum(axis=1)
             # A label that lies on its line is meant to cover it.
-            covered = _meet(centres, half, drawn, np.zeros(1)) * (shifts != 0)
+            covered = (1 + np.sqrt(_meet(centres, half, drawn, np.zeros(1)))) * (shifts != 0)
             cost = (
-                np.sqrt(covered)
+                covered
+                + 5 * np.sqrt(hidden)
                 + 0.5 * steps
                 + 0.2 * which
-                + (shifts != 0)
-                + 2 * (steps > 0) * crossed.sum(1)
+                + 2 * (steps > 0) * crossed
             )
             best = int(np.where(free, cost, np.inf).argmin())
             spot, shift = label.spots[which[best]], shifts[best] / per_point
@@ -131,6 +145,11 @@ class Labels:
             new = np.append(centres[best], leaders[best] if steps[best] else [])
             taken = np.append(taken, new)
             halves = np.concatenate([halves, [half], np.zeros(len(new) - 1)])
+
+
+def _within(centres: np.ndarray, half: complex, frame: Bbox) -> np.ndarray:
+    inside = (xy(centres - half) >= frame.min) & (xy(centres + half) <= frame.max)
+    return inside[:, 0] & inside[:, 1]
 
 
 def _options(

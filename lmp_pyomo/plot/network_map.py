@@ -102,8 +102,8 @@ def _draw_contingencies(drawing: GridMap, result: Result, binding: list[tuple[in
         start, end = result.branches.loc[outage, ["from_bus", "to_bus"]]
         by_branch.setdefault(monitored, []).append(f"{start:.0f}-{end:.0f}")
     for monitored, outages in list(by_branch.items())[:_NAMED]:
-        for pair in _pairs(result, [monitored]):
-            drawing.note(f"if {listing(outages, 1)} is lost", *pair, beside=True)
+        for start, end in _pairs(result, [monitored]):
+            drawing.note(f"if {listing(outages, 1)} is lost", start, end, beside=True)
 
 
 def _draw_interfaces(drawing: GridMap, result: Result, binding: list[int]) -> None:
@@ -120,8 +120,9 @@ def _draw_interfaces(drawing: GridMap, result: Result, binding: list[int]) -> No
         if pairs := [lines[n] for n in ids if n in lines]:
             drawing.cuts(np.vstack(pairs), colour, label)
     for n in [n for n in (*binding, *slack) if len(lines.get(n, []))][:_NAMED]:
-        label = drawing.note(short(names[n] or f"interface {n}"), *lines[n][0], beside=True)
-        label.text.set_fontstyle("italic")
+        start, end = lines[n][0]
+        note = drawing.note(short(names[n] or f"interface {n}"), start, end, beside=True)
+        note.text.set_fontstyle("italic")
 
 
 def network(

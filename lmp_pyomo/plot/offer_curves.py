@@ -18,7 +18,7 @@ from lmp_pyomo.network import Grid
 from lmp_pyomo.network.costs import unit_costs
 from lmp_pyomo.plot.choices import Keys, chosen
 from lmp_pyomo.plot.sheet import Sheet
-from lmp_pyomo.plot.spikes import BY_LOAD, Fence, clip_axis, usual_range
+from lmp_pyomo.plot.spikes import BY_LOAD, Fence, mark_spikes, usual_range, with_room
 from lmp_pyomo.plot.style import (
     GREY,
     MARKERS,
@@ -100,7 +100,8 @@ def _draw_curves(axes: Axes, curves: Offers, names: pd.Series, result: Result | 
     if result is None:
         return np.vstack(list(curves.values()))
     cleared, faces = _cleared(result, list(curves)), [colour(n) for n in range(len(curves))]
-    axes.scatter(*cleared.T, s=marker_size() ** 2, c=faces, edgecolors=ink(), lw=0.6, zorder=3)
+    output, price = cleared.T
+    axes.scatter(output, price, marker_size() ** 2, faces, edgecolors=ink(), lw=0.6, zorder=3)
     key: Style = {"mfc": "none", "mec": ink(), "mew": 0.6, "ms": marker_size()}
     axes.plot([], [], "o", label="output, at its bus's price", **key)
     return np.vstack([*curves.values(), cleared])
@@ -148,6 +149,27 @@ def _cut_off(axes: Axes, mw: np.ndarray, most: float) -> None:
     if mw.max() > 2 * most > 0 and mw.min() < most:
         axes.set_xlim(min(mw.min(), 0) - 0.04 * most, 1.25 * most)
         axes.set_xlabel(f"{axes.get_xlabel()}, cut off before {mw.max():,.0f}")
+
+
+def _scale_prices(
+    sheet: Sheet,
+    drawn: dict[Axes, np.ndarray],
+    curves: Offers,
+    kept: list[float],
+    fence: Fence | None,
+    shared: bool,
+) -> None:
+    """Leave spikes off the panels' scales, but never a price that must be `kept`."""
+    everything = np.concatenate([points[:, 1] for points in drawn.values()])
+    sample = np.array([p[[0, -1], 1].mean() for p in curves.values() if np.ptp(p[:, 0]) > 0])
+    for n, (axes, points) in enumerate(drawn.items()):
+        prices = everything if shared else points[:, 1]
+        # Generators that the user has chosen are judged only against each other.
+        ends = [*usual_range(prices, fence, sample=sample if shared or n else None), *kept]
+        if np.nanmin(prices) < min(ends) or np.nanmax(prices) > max(ends):
+            axes.set_ylim(with_room(prices, (min(ends), max(ends))))
+            mark_spikes(sheet, axes, points[:, 0], points[:, 1])
+        sheet.scale(axes, "" if n else f"Offer {PER_MWH}")
 
 
 def offers(
@@ -240,13 +262,7 @@ def offers(
         kept.append(price)
         if sizes.max() > largest:
             _cut_off(total, drawn[total][:, 0], max(sizes[sizes <= largest].sum(), load))
-    # All generators set the scale, and it always shows the price at which they meet the load.
-    prices = np.concatenate([points[:, 1] for points in drawn.values()])
-    sample = np.array([points[[0, -1], 1].mean() for points in curves.values()])[sizes > 0]
-    ends = [*usual_range(prices, fence, sample=sample), *kept]
-    for axes, points in drawn.items():
-        clip_axis(sheet, axes, *points.T, (min(ends), max(ends)))
-        sheet.scale(axes, f"Offer {PER_MWH}" * (axes is not total or each is None))
+    _scale_prices(sheet, drawn, curves, kept, fence, shared=generators is None)
     first, *others = drawn
     handles = [handle for axes in drawn for handle in axes.get_legend_handles_labels()[0]]
     sheet.legend([first], handles, others)

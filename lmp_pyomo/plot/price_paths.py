@@ -43,7 +43,7 @@ def _draw_range(
     """Shade the range of many buses, and draw a `middle` price and the dearest and cheapest bus."""
     look: Style = {"lw": line_width(), **style}
     step = look.get("drawstyle", "").removeprefix("steps-") or None
-    band: Style = {"color": colour(5), "alpha": 0.4, "lw": 0, "label": "range of all buses"}
+    band: Style = {"color": colour(0), "alpha": 0.22, "lw": 0, "label": "range of all buses"}
     axes.fill_between(at, table.min(axis=1), table.max(axis=1), step=step, **band)
     axes.plot(
         at, middle.round(6).to_numpy(), label=middle.name, color=colour(0), zorder=2.1, **look
@@ -221,7 +221,9 @@ def _name_rows(axes: Axes, table: pd.DataFrame, names: pd.Series) -> None:
 
     if len(names) <= FEW:
         name_ticks(
-            axes.yaxis, np.arange(1, len(names) + 1), [tag(*pair, 12) for pair in names.items()]
+            axes.yaxis,
+            np.arange(1, len(names) + 1),
+            [tag(bus, name, 12) for bus, name in names.items()],
         )
         axes.invert_yaxis()
         axes.set_ylabel("Bus")

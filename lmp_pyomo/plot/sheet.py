@@ -87,8 +87,9 @@ class Sheet:
         elif words:
             self.caption(ax, words)
         # The room in ems, roughly, for choices that cannot wait for the layout.
-        pixels = self.figure.bbox.size if ax is None else ax.bbox.size / 0.8
-        self.width, self.height = pixels * 72 / self.figure.dpi / self.em
+        box, per_em = self.figure.bbox if ax is None else ax.bbox, self.em * self.figure.dpi / 72
+        per_em *= 1.0 if ax is None else 0.8  # a panel's labels lie outside its box
+        self.width, self.height = box.width / per_em, box.height / per_em
         self.narrow = self.width < NARROW
         self._labels: dict[Axes, Labels] = {}
 
@@ -116,16 +117,12 @@ class Sheet:
 
     def scale(self, axes: Axes, label: str) -> None:
         """Name the vertical axis of a chart, and rule it."""
-        from lmp_pyomo.plot.ticks import thin
-
         axes.set_ylabel(label)
         if not setting("axes.grid"):
             axes.grid(alpha=preferred("grid.alpha", 0.25))
         axes.set_axisbelow(True)
         if axes.get_yscale() == "linear":
             axes.ticklabel_format(axis="y", style="plain", useOffset=False)
-        else:
-            thin(axes.yaxis)
 
     def colour_bar(
         self,
@@ -196,6 +193,7 @@ class Sheet:
         for axes in (axes for axes in panels if axes.axison):
             self.fits.around[:0] = [Wrapped(axis.label, axes) for axis in (axes.xaxis, axes.yaxis)]
             thin(axes.xaxis)
+            thin(axes.yaxis)
             # With large type, the labels of the two axes would meet in the corner.
             axes.tick_params(axis="x", pad=preferred("xtick.major.pad", 0.4 * self.em))
         fitter = Fitter.of(self.figure.figure)

@@ -72,8 +72,9 @@ def palette(own: list[str] | None = None) -> list[ColorType]:
     from matplotlib.colors import to_hex
 
     cycle = preferred("axes.prop_cycle", None)
-    theirs = [] if cycle is None else cycle.by_key().get("color", [])
-    return list(dict.fromkeys(map(to_hex, [*theirs, *(own or [*_OKABE_ITO, ink()])])))
+    theirs: list[ColorType] = [] if cycle is None else cycle.by_key().get("color", [])
+    ours = own or [*_OKABE_ITO, to_hex(ink())]
+    return list(dict.fromkeys(to_hex(one) for one in (*theirs, *ours)))
 
 
 def colour(n: int) -> ColorType:

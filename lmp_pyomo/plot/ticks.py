@@ -11,7 +11,8 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, Formatter, Locator
-from matplotlib.transforms import Bbox
+
+from lmp_pyomo.plot.fitting import page
 
 
 @lru_cache(4096)
@@ -60,8 +61,8 @@ class Thinned(Locator):
         root = axes.figure.figure
         to_page = axes.get_xaxis_transform() - root.transFigure
         at = to_page.transform(np.column_stack([ticks, np.zeros(len(ticks))]))[:, 0]
-        page = root.transFigure.transform_bbox(Bbox.unit()).width * 72 / root.dpi
-        halves = np.array([_width(label, font) for label in labels]) / 2 / page
+        halves = np.array([_width(label, font) for label in labels]) / 2
+        halves *= root.dpi / 72 / page(root)[0]
         return ticks[abs(at - 0.5) + halves <= 0.5].tolist()
 
     def set_params(self, **params: Any) -> None:  # type: ignore[override]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
@@ -32,6 +33,8 @@ RULE_WORDS = {
 def plain(name: object) -> str:
     """Escape a user's text: to matplotlib `$` opens a formula, and a leading `_` hides a label."""
     text = "".join(c if c.isprintable() else " " for c in str(name)).replace("$", r"\$")
+    if setting("text.usetex"):
+        text = re.sub("[%&#]", r"\\\g<0>", text)
     return " " + text if text.startswith("_") else text
 
 

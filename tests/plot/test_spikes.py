@@ -80,6 +80,11 @@ def test_the_colours_of_ieee30_leave_out_bus_8():
     assert {"off scale, up to 5.38", "bus 8: 5.38"} <= set(words(figure))
 
 
+def test_a_dear_generator_that_is_asked_for_is_on_the_scale(spiky):
+    each, total = spiky["offers"]([7]).axes
+    assert each.get_ylim()[1] > 2000 and total.get_ylim()[1] < 25
+
+
 def test_a_huge_generator_does_not_squeeze_the_merit_order():
     case = lmp.load_case("pjm5")
     case.add("generators", bus=2, pmax_mw=99_999, cost_c1=40)
