@@ -111,7 +111,7 @@ class BusAxis:
         from lmp_pyomo.plot.ticks import name_ticks
 
         if self.few:
-            letters = int(1.3 * self.sheet.width / len(self.at)) - 1
+            letters = int(1.4 * (self.sheet.width - 7) / len(self.at)) - 1
             names = self._names.where(np.full(len(self.at), len(self.at) <= 8 and letters > 2), "")
             ticks = [tag(bus, name, letters).replace(" ", "\n", 1) for bus, name in names.items()]
             name_ticks(axes.xaxis, self.at, ticks)

@@ -229,7 +229,10 @@ class GridMap:
         self._to_data = self._to_points.inverted()
         points = self._to_points.transform(xy(self.places.points)) @ [1, 1j]
         roomy = np.sqrt(size.real * size.imag / len(points))
-        radius = max(0.28 * np.median(spacing(points)), 0.16 * roomy)
+        # Larger dots push crowded buses further from their places, which a true map minds.
+        radius = max(
+            0.28 * np.median(spacing(points)), (0.12 if self.places.to_scale else 0.16) * roomy
+        )
         self._radius = radius = min(radius, self.em * (0.8 if self.few else 0.45), 0.25 * roomy)
         corners = np.array([0, size]) + np.array([1, -1]) * radius * (1.1 + 1.1j) if whole else None
         self._points = points = parted(points, 2 * BERTH * radius, corners)
@@ -246,7 +249,7 @@ class GridMap:
 
     def _arrange_lines(self) -> None:
         radius = self._radius
-        thin, thick = np.clip(0.15 * radius, 0.2, 0.8), np.clip(0.55 * radius, 1.3, 4.0)
+        thin, thick = np.clip(0.15 * radius, 0.1, 0.8), np.clip(0.55 * radius, 1.3, 4.0)
         for artist, pairs, weights, arrows in self._lines:
             widths = thin + (thick - thin) * weights
             artist.set_segments([self._data(self._way(*pair)) for pair in pairs])

@@ -291,6 +291,10 @@ def heat_map(
     values = table.to_numpy(float).T
     usual = usual_range(values, fence, typical(found.lmp.to_numpy(float)))
     scale = ColourScale(values, usual, signed=part not in ("lmp", "energy"))
+    # With more cells than pixels, picking the nearest would drop some and make false stripes.
+    # They are blended instead, and the cells of the shorter side are repeated to stay sharp.
+    if crowded := max(values.shape) > 700:
+        values = values.repeat(-(-600 // min(values.shape)), axis=int(np.argmin(values.shape)))
     axes.imshow(
         values,
         cmap=scale.cmap,
@@ -298,8 +302,8 @@ def heat_map(
         aspect="auto",
         origin="lower",
         extent=(first, last, 0.5, len(names) + 0.5),
-        # With more cells than pixels, picking the nearest drops some and makes false stripes.
-        interpolation="nearest" if max(values.shape) <= 700 else "antialiased",
+        interpolation="hanning" if crowded else "nearest",
+        interpolation_stage="rgba",
     )
     axes.grid(False)
     _name_rows(axes, table, names)
