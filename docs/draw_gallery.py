@@ -154,20 +154,14 @@ def pasted(rows: list[list[Image.Image]], gap: int = 12) -> Image.Image:
     return sheet
 
 
-def save(image: Image.Image, path: Path) -> None:
-    """Write a PNG file of 256 colours, which is a third of the size."""
-    path.parent.mkdir(exist_ok=True)
-    image.quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
-
-
 def write_gallery() -> None:
-    for name, draw in GALLERY.items():
-        save(picture(draw, 120, FULL), DOCS / "gallery" / f"{name}.png")
-    pair = [
-        picture(GALLERY["network"], 130, *styles, COLUMN) for styles in ([], ["dark_background"])
-    ]
-    save(pasted([pair]), DOCS / "gallery" / "column.png")
-    save(picture(GALLERY["comparison"], 130), DOCS / "prices.png")
+    pictures = {name: picture(draw, 110, FULL) for name, draw in GALLERY.items()}
+    styles = "default", "dark_background"
+    pictures["column"] = pasted([[picture(GALLERY["network"], 110, s, COLUMN) for s in styles]])
+    (DOCS / "gallery").mkdir(exist_ok=True)
+    for name, image in pictures.items():
+        image.save(DOCS / "gallery" / f"{name}.png", optimize=True)
+    picture(GALLERY["comparison"], 130).save(DOCS / "prices.png", optimize=True)
 
 
 def write_proofs(folder: Path, names: list[str], styles: list[str]) -> None:

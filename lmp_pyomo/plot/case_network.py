@@ -172,7 +172,7 @@ def network_changes(
         )
         _draw_grid(drawing, found, name)
         words = [
-            amount(one, "+") if np.isfinite(one) else _lack(found, name, bus)
+            amount(one, "+", 2) if np.isfinite(one) else _lack(found, name, bus)
             for bus, one in change.items()
         ]
         drawing.name_values(change, words, changes=True)

@@ -192,7 +192,9 @@ def network(
         for pair, mw in zip(pairs[corridors["live"]], flows[corridors["live"]]):
             drawing.note(f"{mw:,.{0 if flows.max() >= 50 else 1}f} MW", *pair)
     scale = ColourScale(lmp.to_numpy(float), usual_range(lmp.to_numpy(float), fence), signed=False)
-    drawing.name_values(lmp, [amount(price) if np.isfinite(price) else "no price" for price in lmp])
+    drawing.name_values(
+        lmp, [amount(price, decimals=2) if np.isfinite(price) else "no price" for price in lmp]
+    )
     _draw_contingencies(drawing, result, contingencies)
     _draw_interfaces(drawing, result, interfaces)
     drawing.buses(lmp, scale, generating([result], names), "no price")

@@ -28,12 +28,12 @@ class Thinned(Locator):
         self.ticks, self.along = ticks, along
         ticks.set_axis(along)
 
-    def __call__(self) -> Sequence[float]:
+    def __call__(self) -> np.ndarray:  # type: ignore[override]
         axis, (low, high) = self.along, sorted(self.along.get_view_interval())
         ticks, slack = np.asarray(self.ticks(), float), 1e-9 * (high - low)
         ticks = ticks[(ticks >= low - slack) & (ticks <= high + slack)]
         if len(ticks) < 2:
-            return ticks.tolist()
+            return ticks
         scaled = axis.get_transform().transform(np.append(ticks, [low, high]))
         across = isinstance(axis, XAxis)
         length = axis.axes.bbox.size[int(not across)] * 72 / axis.axes.figure.dpi
@@ -53,9 +53,9 @@ class Thinned(Locator):
             widths = np.array([_width(label, font) for label in labels])
             if (gaps >= 0.53 * (widths[1:] + widths[:-1]) + 0.3 * em).all():
                 break
-        return self._on_page(ticks[kept], font) if level else ticks[kept].tolist()
+        return self._on_page(ticks[kept], font) if level else ticks[kept]
 
-    def _on_page(self, ticks: np.ndarray, font: FontProperties) -> list[float]:
+    def _on_page(self, ticks: np.ndarray, font: FontProperties) -> np.ndarray:
         """Drop a tick at the end that the layout has left no room for, as it came up later."""
         axes, labels = self.along.axes, self.along.get_major_formatter().format_ticks(list(ticks))
         root = axes.figure.figure
@@ -63,7 +63,7 @@ class Thinned(Locator):
         at = to_page.transform(np.column_stack([ticks, np.zeros(len(ticks))]))[:, 0]
         halves = np.array([_width(label, font) for label in labels]) / 2
         halves *= root.dpi / 72 / page(root)[0]
-        return ticks[abs(at - 0.5) + halves <= 0.5].tolist()
+        return ticks[abs(at - 0.5) + halves <= 0.5]
 
     def set_params(self, **params: Any) -> None:  # type: ignore[override]
         self.ticks.set_params(**params)

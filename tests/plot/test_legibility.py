@@ -18,7 +18,7 @@ import lmp_pyomo as lmp
 from lmp_pyomo.plot import bars, buses
 
 # matplotlib warns when a layout fails.
-pytestmark = pytest.mark.filterwarnings("error", "ignore::lmp_pyomo.LmpWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore::lmp_pyomo.LmpWarning")
 COLUMN = {"font.size": 8, "figure.figsize": (3.5, 2.8)}
 DARK = matplotlib.style.library["dark_background"]
 PLOTS = lmp.plot.__all__

@@ -70,6 +70,7 @@ def test_the_price_curve_of_ieee30_shows_its_usual_prices():
     figure = lmp.plot.curve(found)
     assert 4.5 < top(figure) < 10 and top(lmp.plot.curve(found, 8)) < 10
     assert f"off scale, up to {found.prices.max().max():,.0f}" in words(figure)
+    assert ((figure.axes[0].get_yticks() > 0) & (figure.axes[0].get_yticks() < 10)).sum() >= 4
     assert "bus 8, highest mean" in words(figure)
 
 
