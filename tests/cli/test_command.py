@@ -57,7 +57,7 @@ def test_compare_prints_saves_and_plots(run, tmp_path):
     status, out, _ = run("compare", "ieee30", "--out", tmp_path / "c", "--plot", tmp_path / "c.svg")
     assert status == 0 and ["8", "3.7892"] in [line.split()[:2] for line in out.splitlines()]
     close(pd.read_csv(tmp_path / "c/prices.csv", index_col="bus").at[8, "acopf"], 5.3822, 1e-3)
-    assert "Difference from acopf" in (tmp_path / "c.svg").read_text()
+    assert "difference from AC OPF" in (tmp_path / "c.svg").read_text()
     _, out, _ = run("compare", "pjm5", "--methods", "tlf", "fnd", "--json", "--no-stabilize")
     assert json.loads(out)["runs"]["fnd"]["options"] == {"stabilize": False}
 

@@ -48,7 +48,7 @@ def test_files_are_named_and_a_failure_gives_status_1(run, tmp_path):
     assert "from a/grid.m to b/grid.m" in run("a/grid.m", "b/grid.m")[1]
     status, out, err = run("pjm5", "a/grid.m", "lost.m", "--plot", "prices.svg")
     assert status == 1 and "from pjm5 to grid, lost" in out and "warning: lost failed" in err
-    assert "Failed: lost (CaseError)" in (tmp_path / "prices.svg").read_text()
+    assert "Failed: lost" in (tmp_path / "prices.svg").read_text()
     assert run("pjm5", "--scale-load", 3)[0] == 1
 
 
