@@ -44,7 +44,7 @@ class Repeater:
         reference = job.settings.reference
         self._by_load = isinstance(reference, str) and reference == "load"
         self._impedances = np.array([one.kind in IMPEDANCES for one in job.inputs], dtype=bool)
-        self._driver = method_of(job.model).driver
+        self._method = method_of(job.model)
         self._start: Snapshot | None = None  # while it is there, the copy has the job's structure
         self._base = Setter(job.base, job.inputs)
         grid, case = job.grid, job.grid.case
@@ -74,7 +74,7 @@ class Repeater:
             np.errstate(invalid="ignore", divide="ignore"),  # results are checked
         ):
             warnings.simplefilter("always", errors.LmpWarning)
-            self._restart()
+            self._diagnoses = self._needs_restart = True
             for n, values in enumerate(rows):
                 caught.clear()
                 try:
@@ -93,14 +93,14 @@ class Repeater:
         return solved
 
     def _restart(self) -> None:
+        """Go back to the job's model, so that the next solve is like a fresh one."""
         self._built_with: list[float] = []
-        self._diagnoses = True
-        if self._start is None:
-            self._take(model := self._job.model.clone(), self._job.inputs)
-            self._start = None if is_lazy(model) else Snapshot(model)
-        else:
+        if self._start is not None:
             self._start.restore()
             self._run.restart()
+        elif not (self._job.rebuilds or self._impedances.any()):  # else the row builds its own
+            self._take(model := self._job.model.clone(), self._job.inputs)
+            self._start = None if is_lazy(model) else Snapshot(model)
 
     def _take(self, model: pyo.Block, inputs: list[Input]) -> None:
         self._run, self._start = Run([model], self._job.settings, self._deadline), None
@@ -108,9 +108,27 @@ class Repeater:
         self._words: dict[Limit, str] = {}
 
     def _solve(self, values: np.ndarray) -> Reading:
-        job = self._job
+        """Solve a row from the last one, unless its prices may depend on where it starts."""
         self._deadline.restart()
         self._base.check(values)
+        if was_fresh := self._needs_restart:
+            self._restart()
+        reading = self._read(values)
+        self._needs_restart = self._method.follows_ties or self._may_have_other_optima(reading)
+        if self._needs_restart and not (was_fresh or self._job.rebuilds):
+            self._restart()
+            return self._read(values)
+        return reading
+
+    def _may_have_other_optima(self, reading: Reading) -> bool:
+        """Whether it is nonconvex in more than the AC equations, or losses may be profitable."""
+        solution, method = reading.prices.solution, self._method
+        if method.reactive and (reading.prices.by_bus["lmp"] < -solution.kkt().noise).any():
+            return True
+        return not (solution.convex or (method.exact and solution.arrays.cost_is_plainly_convex))
+
+    def _read(self, values: np.ndarray) -> Reading:
+        job = self._job
         if job.rebuilds:
             self._take(job.recipe.made(self._base, values), [])
         elif (impedances := values[self._impedances].tolist()) != self._built_with:
@@ -132,12 +150,12 @@ class Repeater:
         run, options = self._run, self._job.settings.options
         if run.carried is not None:
             try:
-                return self._driver(run, options)
+                return self._method.driver(run, options)
             except FINAL:
                 raise
             except FAILURES:
                 run.carried, run.clearings = None, []
-        return self._driver(run, options)
+        return self._method.driver(run, options)
 
     def _write_numbers(self, reading: Reading, numbers: dict[str, np.ndarray], n: int) -> None:
         """Fill line `n` of each array, in which an element that takes no part has 0, or NaN."""

@@ -137,15 +137,6 @@ class Run:
         self.clearings.append({"cost": solution.cost})
         return solution
 
-    def clear_afresh(self) -> Solution:
-        """Clear for a method whose prices follow this dispatch, even where another costs the same.
-
-        A period of a study must then settle such ties as a solve of its own would.
-        """
-        if self.carries:
-            self.compile().restart()
-        return self.clear()
-
     def _diagnosed(self, solver: Solver, blocks: list[pyo.Block]) -> Solution:
         try:
             return solve_with_lazy_rows(solver, blocks)

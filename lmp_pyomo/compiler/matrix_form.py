@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lmp_pyomo.compiler.expression_nodes import joined
+from lmp_pyomo.compiler.terms import is_square
 from lmp_pyomo.sparsity import Pattern, Submatrix
 
 if TYPE_CHECKING:
@@ -118,6 +119,15 @@ class Rows:
     def _with_linear(self, linear: np.ndarray, others: list[np.ndarray]) -> sp.csr_array:
         pattern, places = self.layout.first
         return pattern.matrix(pattern.summed(places, np.concatenate([linear, *others])))
+
+    @property
+    def cost_is_plainly_convex(self) -> bool:
+        """Whether each nonlinear term of the objective is a square with no negative weight."""
+        for batch in self.batches:
+            weights = batch.constants[batch.rows < FIRST, 0]
+            if len(weights) and not (is_square(batch.shape[0]) and weights.min() >= 0):
+                return False
+        return True
 
     def objective_hessian(self, x: np.ndarray) -> sp.csr_array:
         return self.hessian(x, np.arange(len(self.constant)) < FIRST)

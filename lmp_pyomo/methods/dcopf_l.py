@@ -47,7 +47,7 @@ def dcopf_l(run: Run, options: LinearLossOptions) -> Cleared:
         for period in run.periods:
             none = np.zeros(len(period.branches))
             period.estimate(reference_flow=none, loss_share=period.weights, share_flow=none)
-        run.clear_afresh()
+        run.clear()
     for period in run.periods:
         _linearise(period, options)
     solution = run.clear()

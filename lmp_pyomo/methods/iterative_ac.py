@@ -199,10 +199,7 @@ class _AcIterates(Iterates):
             )
         return False
 
-    def ending(self, solution: Solution) -> _Ending | None:
-        """Return where the next period may start: nowhere, if it may have several optima."""
-        if self.burning.any():
-            return None
+    def ending(self, solution: Solution) -> _Ending:
         return _Ending(self._point, self._linear.multipliers(solution, self._level))
 
     def is_settled(self) -> bool:

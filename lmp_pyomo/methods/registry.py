@@ -30,6 +30,7 @@ class Method(Formulation):
     driver: Driver = clear_once
     options: type[Options] = Options
     marks_up: bool = False  # its prices are adjusted after the clearing, so they are not duals
+    follows_ties: bool = False  # its prices depend on which of equally cheap dispatches it meets
     sparse_form: str = ""  # a method with the same prices and no dense constraints
 
     @property
@@ -53,6 +54,7 @@ _RECORDS = (
         driver=dcopf_l,
         options=LinearLossOptions,
         estimates=("reference_flow", "loss_share", "share_flow"),
+        follows_ties=True,
     ),
     Method(
         name="fnd",
@@ -83,6 +85,7 @@ _RECORDS = (
         driver=tlf,
         options=LossFactorOptions,
         marks_up=True,
+        follows_ties=True,
         power_flow=True,
     ),
     Method(name="acopf", file="acopf", reactive=True, exact=True),

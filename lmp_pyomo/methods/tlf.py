@@ -23,7 +23,7 @@ class LossFactorOptions(PowerFlowOptions):
 
 
 def tlf(run: Run, options: LossFactorOptions) -> Cleared:
-    solution = run.clear_afresh()
+    solution = run.clear()
     return Cleared(solution, [_loss_factors(run, period, options) for period in run.periods])
 
 

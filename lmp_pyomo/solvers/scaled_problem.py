@@ -16,7 +16,6 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from lmp_pyomo.compiler.matrix_form import COST, FIRST, PENALTY, MatrixForm
-from lmp_pyomo.compiler.terms import is_square
 from lmp_pyomo.errors import TimeLimitError, UsageError
 from lmp_pyomo.linalg import is_semidefinite, mask_of, median
 from lmp_pyomo.solvers.scaling import ScalingFactors, largest_terms
@@ -268,10 +267,7 @@ class ScaledProblem:
     @cached_property
     def is_convex(self) -> bool:
         """Whether a problem of degree two at most is convex."""
-        if self.is_linear or all(
-            is_square(batch.shape[0]) and batch.constants[:, 0].min() >= 0
-            for batch in self.arrays.batches
-        ):
+        if self.is_linear or self.arrays.cost_is_plainly_convex:
             return True
         hessian = self.quadratic.hessian
         used = np.flatnonzero(abs(hessian).sum(axis=0))

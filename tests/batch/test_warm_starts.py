@@ -99,3 +99,43 @@ def test_a_period_that_fails_has_its_cause_and_spoils_no_other(method):
         series = lmp.time_series("ieee30", [0.8, 2.5, 0.8], method)
     assert "short" in series.periods.at[1, "message"]
     close(series.lmp.loc[2], series.lmp.loc[0], 1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_nonconvex_cost_does_not_keep_the_last_local_optimum(method):
+    def edited(factor):
+        m = lmp.build(at(case, factor * case.buses["load_mw"]), method)
+        m.cost.expr += 25 * m.p[5] - 0.03 * m.p[5] ** 2
+        return m
+
+    case = lmp.load_case("pjm5")
+    series = lmp.time_series(edited(1), [1, 0.5])
+    close(series.lmp.loc[1], lmp.solve(edited(0.5)).buses["lmp"], 1e-3)
+
+
+@pytest.mark.parametrize("method", ["acopf", "iterative-ac"])
+def test_negative_prices_do_not_depend_on_the_period_before(method):
+    case = lmp.load_case("ieee30")
+    offers = pd.DataFrame(dict.fromkeys(case.generators.index, (3.0, -20.0, -20.0)))
+    series = lmp.time_series(case, [0.9, 0.8, 1], method, offer_prices=offers)
+    case.generators["cost_c1"] = -20.0
+    for t, factor in ((1, 0.8), (2, 1)):
+        fresh = lmp.solve(at(case, factor * case.buses["load_mw"]), method)
+        close(series.lmp.loc[t], fresh.buses["lmp"], 1e-3)
+
+
+@pytest.mark.parametrize("method", ["dcopf-l", "tlf"])
+def test_equal_periods_settle_a_tie_alike_though_constraints_were_added(method):
+    series = lmp.time_series("pjm5", [2, 2], method, contingencies="all", shed_price=2000)
+    close(series.lmp.loc[1], series.lmp.loc[0], 1e-9)
+
+
+def test_without_load_the_ac_price_is_that_of_the_next_mw():
+    case = lmp.Case(
+        pd.DataFrame({"load_mw": [0, 100, 200]}),
+        pd.DataFrame({"bus": [1, 3], "cost_c1": [20, 45], "pmax_mw": [400, 200]}),
+        pd.DataFrame({"from_bus": [1, 2, 1], "to_bus": [2, 3, 3], "x_pu": 0.1, "r_pu": 0.01}),
+    )
+    close(lmp.time_series(case, [1, 0], "acopf").lmp.loc[1], 20, 0.05)
+    case.buses["load_mw"] = 0.0
+    close(lmp.solve(case, "acopf").buses["lmp"], 20, 0.05)

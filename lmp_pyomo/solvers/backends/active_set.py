@@ -17,7 +17,7 @@ import numpy as np
 from lmp_pyomo.compiler.matrix_form import FIRST
 from lmp_pyomo.errors import SolverError
 from lmp_pyomo.solvers.backend import Backend
-from lmp_pyomo.solvers.backends.saddle import Saddle
+from lmp_pyomo.solvers.backends.saddle import SHIFT, Saddle
 from lmp_pyomo.solvers.kkt import KktPoint
 from lmp_pyomo.solvers.scaled_problem import Deadline, ScaledProblem, SolverOutput
 
@@ -130,6 +130,7 @@ class _Search:
         hessian = (
             problem.curvature / self._cost if convex else arrays.hessian(point.x, weights).data
         )
+        self._jacobian = jacobian
         self._saddle.fill(hessian, jacobian, self._scales)
         gradient = (pattern.transposed(jacobian) @ weights)[problem.free]
         return np.concatenate([gradient, arrays.values(point.x)[problem.rows]]) * self._scales
@@ -157,11 +158,23 @@ class _Search:
         else:
             raise SolverError("Newton's method does not converge")
         if not convex:
-            saddle.solve(limits.live, residual)
+            if self._has_loose_multipliers():  # an interior-point method picks a central one
+                raise SolverError("the reduced costs of the fixed columns are not unique")
             if not saddle.curves_upward():
                 raise SolverError("the point that Newton's method finds is no minimum")
         duals = unknowns[self._width :] * (-self._cost * self._problem.cost_scale)
         return self._problem.answer(unknowns[: self._width], duals)
+
+    def _has_loose_multipliers(self) -> bool:
+        """Whether the binding rows are dependent in a way that moves a fixed column's cost."""
+        problem, duals = self._problem, np.cos(np.arange(len(self._sizes)) ** 2.0)  # in no pattern
+        for _ in range(2):  # each pass keeps only what the shift alone resists
+            duals[: self._width] = 0.0
+            duals = SHIFT * self._saddle.solve(self._limits.live, duals)
+        moves = problem.answer(0 * problem.scale, duals[self._width :] * problem.cost_scale).y
+        effects = problem.arrays.layout.jacobian.transposed(self._jacobian) @ moves
+        effects[problem.free] = 0.0
+        return bool(abs(np.nan_to_num(effects) * problem.magnitude).max() > 1e-3)
 
     def _leap(self, residual: np.ndarray) -> bool:
         """Take whole steps, with every change of side at once, while the changes grow fewer."""

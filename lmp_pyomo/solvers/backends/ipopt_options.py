@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from lmp_pyomo.errors import SolverMissingError, UsageError
+from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.solvers.backend import Backend
 from lmp_pyomo.solvers.backends.options import own_limit, plain, refusal, typed_like, warn_ignored
 from lmp_pyomo.solvers.scaled_problem import Options, ScaledProblem
@@ -21,9 +25,14 @@ _LINEAR_SOLVERS = r"ma(27|57|77|86|97)|mumps|pardiso(mkl)?|spral|wsmp"
 
 def defaults(problem: ScaledProblem) -> Options:
     """Return the package's settings. Equations alone are solved in few steps, or never."""
-    steps = 30 if problem.is_square else 1000
-    # Ipopt's own 1e-8 would ease a rating of 1 MVA by 0.01%, as that limit is in squares.
-    return {"tol": 1e-9, "max_iter": steps, "bound_relax_factor": 1e-11}
+    options: Options = {"tol": 1e-9, "max_iter": 30 if problem.is_square else 1000}
+    # Ipopt eases each scaled bound by 1e-8, which would overload a line of 1 MVA by 0.01%.
+    curved = mask_of(len(problem.omitted_rows), problem.arrays.layout.term_rows)[problem.rows]
+    lower, upper = problem.row_bounds(problem.arrays.constant)
+    bounds = abs(np.array([lower, upper])[:, curved & (lower < upper)])
+    if (least := bounds[bounds > 0].min(initial=np.inf)) < 0.01:
+        options["bound_relax_factor"] = 10.0 ** max(math.floor(math.log10(least)) - 6, -12)
+    return options
 
 
 def given(options: Options) -> Options:
