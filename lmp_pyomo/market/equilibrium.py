@@ -296,7 +296,8 @@ def _departures(market: _Market) -> list[str]:
         notes.append(
             f"Other constraints or costs in the model add to the marginal cost of {count} of the "
             "generators, bids and links. The checks count those additions, which are in the "
-            "column mu_other."
+            "column mu_other, as if they were paid. At the prices alone, such a participant may "
+            "lose money."
         )
     if "mip_gap" in market.result.run:
         notes.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from lmp_pyomo.arguments import is_path, require
@@ -99,8 +100,10 @@ def resolve(method: StrPath) -> tuple[Method, ModelFile]:
     if isinstance(method, str) and method in METHODS:
         return METHODS[method], ModelFile.load(stock_file(METHODS[method].file))
     if not isinstance(method, str | os.PathLike) or not os.fspath(method).endswith(".py"):
+        close = get_close_matches(str(method).lower(), METHODS, 1, 0.8)
         raise UsageError(
             f"unknown method {method!r}; choose from {', '.join(METHODS)}, or give a .py model file"
+            + "".join(f". Did you mean {name}?" for name in close)
         )
     file = ModelFile.load(method)
     name = file.names.get("METHOD", DEFAULT)

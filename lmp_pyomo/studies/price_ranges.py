@@ -65,7 +65,10 @@ def price_ranges(
     kkt, demand = point.kkt, point.demand
     if marks_up or not kkt.convex:
         what = f"{result.method}, whose prices are not duals" if marks_up else "a nonlinear model"
-        raise UsageError(f"price_ranges is for the linear and quadratic DC models, not {what}")
+        raise UsageError(
+            f"price_ranges is for the linear and quadratic DC models, not {what}. For ranges of "
+            "AC prices, use iterative-ac"
+        )
     moves = DualFace(kkt).ranges(demand) * [-1, 1]
     moves *= (kkt.typical_cost / kkt.magnitude[demand])[:, None]
     ranges = kkt.z[demand][:, None] + np.where(abs(moves) > kkt.noise, moves, 0.0)

@@ -218,3 +218,27 @@ def test_another_word_for_a_limit_warns(table, meant, header):
     setattr(case, table, getattr(case, table).rename(columns={meant: header}))
     with pytest.warns(lmp.LmpWarning, match=f"did you mean {meant}"):
         lmp.build(case)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "column"),
+    [("branches", 0, "in_service"), ("buses", "B", "load_mw"), ("generators", 9, "pmax")],
+)
+def test_a_cell_that_is_set_in_a_missing_row_is_the_one_problem(name, label, column):
+    case = load_case("pjm5")
+    getattr(case, name).loc[label, column] = False if column == "in_service" else 5.0
+    with pytest.raises(CaseError, match=f"^pjm5: {name}: the row {label!r} .* {column}. .* 1, 2"):
+        lmp.solve(case)
+
+
+def test_a_misspelt_column_is_quoted_beside_the_real_one():
+    case = load_case("pjm5")
+    case.branches.loc[2, "inservice"] = False
+    with pytest.raises(CaseError, match=r"^pjm5: branches: two .*: 'in_service' and 'inservice'$"):
+        lmp.solve(case)
+
+
+def test_a_hint_reads_a_letter_as_the_digit_that_it_resembles():
+    generators = table({"bus": [1], "pmax_mw": 9.0, "cost_cl": 20.0})
+    with pytest.warns(LmpWarning, match="mean cost_c1. Without that column, no generator has an"):
+        Case(table({"load_mw": [5.0]}), generators)

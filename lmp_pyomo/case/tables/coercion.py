@@ -131,6 +131,7 @@ class TableCoercer:
         except (TypeError, ValueError) as error:
             self.log.add(f"{self.table}: not a table ({error})")
             return
+        self._refuse_stray_rows(frame)
         self.index, items = frame.index, list(frame.items())
         if frame.index.name not in (None, self.schema.id_column, *frame.columns):
             # An index such as `name` holds data, as after set_index().
@@ -147,8 +148,30 @@ class TableCoercer:
                     continue
                 self.aliased |= {column: header} if column else {}
             if (column or header) in self.given:
-                self.log.add(f"{self.table}: two columns stand for {column or header}")
-            self.given[column or header] = cells
+                first = self.given[column or header].name
+                both = f": {first!r} and {header!r}" * (first != header)
+                self.log.add(f"{self.table}: two columns stand for {column or header}{both}")
+            self.given.setdefault(column or header, cells)
+
+    def _refuse_stray_rows(self, frame: pd.DataFrame) -> None:
+        """Raise for a row that pandas made when a cell was set under an id that the table lacks."""
+        key, columns = self.schema.id_column, self.schema.columns
+        if frame.index.name != key or not frame.columns.is_unique or columns.keys() - {*frame}:
+            return
+        needed = [name for name, (kind, _) in columns.items() if kind in (int, bool)]
+        filled = frame.notna()
+        stray = (filled.sum(axis=1) == 1).to_numpy(copy=True)
+        for n in np.flatnonzero(stray):  # a blank takes its default, but NaN does not
+            stray[n] = any(isinstance(v, float) and np.isnan(v) for v in frame[needed].iloc[n])
+        if stray.any() and not stray.all():
+            label, column = frame.index[stray].tolist()[0], filled[stray].iloc[0].idxmax()
+            self.log.add(
+                f"{self.table}: the row {label!r} has nothing but a value for {column}. pandas "
+                "makes such a row if you set a cell under a name, or under an id that the table "
+                f"lacks. The ids here are {listing(frame.index[~stray], 6)}. Drop the row, or use "
+                "case.add, which appends a row with defaults"
+            )
+            self.log.raise_errors()
 
     def _takes_alias(self, column: str, cells: pd.Series) -> bool:
         """Whether a column under another name can be ours, or is better kept as the user's own."""

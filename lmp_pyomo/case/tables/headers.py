@@ -11,6 +11,7 @@ from lmp_pyomo.case.tables.schema import COEFFICIENT, COSTED, OPERATING_LIMITS, 
 
 _UNIT = re.compile(r"_(mw|mva|mvar|pu|deg|kv|bus)$")
 _SIGNS = {"%": " percent ", "‰": " permille ", "°": " deg ", "#": " no ", "¢": " cent "}
+_LIKE_DIGITS = str.maketrans("lio", "110")
 _CURRENCY = re.compile(r"[$€£¥]|(?<![a-z])(?:eur|gbp|aud|cad|chf|inr)(?![a-z])")
 _AMPERES = re.compile(r"[(\[] *a *[)\]]")  # "Rating (A)" is not MATPOWER's rating A
 _OTHER_UNITS = {"kw", "gw", "w", "kva", "kvar", "percent", "pct", "ohm", "ohms", "ω", "rad", "kwh"}
@@ -94,6 +95,8 @@ def suggest_column(table: str, header: str) -> str | None:
     for column in columns:
         if stem in (_UNIT.sub("", column).replace("_", ""), *_HINTS.get(column, ())):
             return column
+    if (digit := name[:-1] + name[-1:].translate(_LIKE_DIGITS)) in columns:
+        return digit
     return next(iter(get_close_matches(name, columns, 1, 0.8)), None)
 
 

@@ -129,7 +129,8 @@ def _resemblance(table: str, header: str, present: Sequence[str]) -> str:
     if (column := headers.in_other_units(table, header)) and (similar or column not in present):
         return f"its unit is not that of {column}, so convert it and name it {column}"
     if similar:
-        return f"did you mean {similar}?"
+        effect = "" if similar in present else _SET_PRICES.get(table, {}).get(similar, "")
+        return f"did you mean {similar}?" + f" Without that column, {effect}" * bool(effect)
     words = set(headers.normalise(header).split("_"))
     for column, telling in _TELLING.get(table, {}).items():
         if words & telling and not words & _DURATIONS:
