@@ -100,11 +100,14 @@ class BusAxis:
         for listed, downward in zip(extremes(column, count, changes), (1, -1)):
             if listed:
                 bus, words = listed[0].bus, "\n".join(one.words for one in listed[::downward])
+                wordings = list(dict.fromkeys([words, listed[0].words]))
                 height, labels = np.clip(column[bus], *axes.get_ylim()), self.sheet.labels(axes)
                 if height != column[bus] and (spike := labels.at_height(height)):
-                    spike.text.set_text(f"{spike.text.get_text()}\n{words}")
+                    spike.reword(
+                        [f"{spike.wordings[0]}\n{one}" for one in wordings] + spike.wordings
+                    )
                 else:
-                    labels.add(words, complex(self.order.get_loc(bus) + 1, height)).steps = LED
+                    labels.add(wordings, complex(self.order.get_loc(bus) + 1, height)).steps = LED
 
     def finish(self, axes: Axes, label: str, lowest: bool = True) -> None:
         """Label the axes. Of panels that share their buses, only the `lowest` names them."""
@@ -114,7 +117,7 @@ class BusAxis:
             letters = int(1.4 * (self.sheet.width - 7) / len(self.at)) - 1
             names = self._names.where(np.full(len(self.at), len(self.at) <= 8 and letters > 2), "")
             ticks = [tag(bus, name, letters).replace(" ", "\n", 1) for bus, name in names.items()]
-            name_ticks(axes.xaxis, self.at, ticks)
+            name_ticks(axes.xaxis, self.at, ticks, [str(bus) for bus in names.index])
             if len(ticks) > 20:
                 axes.tick_params(axis="x", labelsize=preferred("xtick.labelsize", "small"))
             axes.set_xlim(0.4, len(self.at) + 0.6)

@@ -47,8 +47,9 @@ def prices(
     Returns
     -------
     matplotlib.figure.Figure
-        The upper panel has the price and its energy part, and the lower one the other parts.
-        More than 60 buses are sorted by price, and the highest and the lowest are labelled.
+        The upper panel has the price and its energy part, and the lower one the remaining parts
+        that are not zero. More than 60 buses are sorted by price, and the highest and the lowest
+        are labelled.
 
     Raises
     ------
@@ -79,11 +80,11 @@ def prices(
     axis.name_extremes(above, buses["lmp"])
     axis.finish(above, "Price", not lower)
     for below in lower:
-        parts = [p for p in PARTS[1:] if p in PARTS[:3] or buses[p].abs().max() > 1e-6]
+        parts = [p for p in PARTS[1:] if buses[p].abs().max() > 1e-6]
         reach = axis.mark_parts(below, buses[parts])
         zero_line(below)
         axis.clip(below, reach, fence, typical(buses["lmp"].to_numpy()))
-        axis.finish(below, "Other parts")
+        axis.finish(below, "Rest of the price")
     sheet.legend(panels)
     return sheet.done()
 

@@ -20,8 +20,8 @@ from lmp_pyomo.plot.style import (
     GREY,
     ORANGE,
     PINK,
-    RED,
     SKY,
+    VERMILION,
     Style,
     ink,
     line_width,
@@ -164,7 +164,7 @@ def dispatch(
         *((label, mw, {"facecolor": fill}) for (label, mw), fill in zip(named.items(), fills)),
         *([] if rest is None else [(rest.name, rest, {"facecolor": GREY})]),
         ("stores discharge", discharge, {"facecolor": PINK}),
-        ("shed load", shed, {"facecolor": RED, "hatch": "////", "edgecolor": paper()}),
+        ("shed load", shed, {"facecolor": VERMILION, "hatch": "////", "edgecolor": paper()}),
     ]
     top, bottom = np.zeros(len(edges)), np.zeros(len(edges))
     for label, series, style in layers:
@@ -186,7 +186,7 @@ def dispatch(
             at,
             np.full(len(at), 0.97),
             "v",
-            color=RED,
+            color=VERMILION,
             ms=marker_size(0.8),
             transform=edge,
             label=label,

@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from lmp_pyomo.plot.coordinates import Places
-from lmp_pyomo.plot.labels import ANYWHERE, LED, NEAR, Label, Labels, traced, xy
+from lmp_pyomo.plot.geometry import traced, xy
+from lmp_pyomo.plot.labels import ANYWHERE, CLOSE, LED, NEAR, Label, Labels
+from lmp_pyomo.plot.placing import Scene
 from lmp_pyomo.plot.routing import parted, routes, spacing
 from lmp_pyomo.plot.sheet import Sheet
 from lmp_pyomo.plot.spikes import ColourScale
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection, PolyCollection
     from matplotlib.lines import Line2D
+    from matplotlib.patheffects import AbstractPathEffect
     from matplotlib.text import Text
     from matplotlib.typing import ColorType
 
@@ -43,11 +46,19 @@ def generating(results: Sequence[ResultData], names: pd.Series) -> np.ndarray:
     return names.index.isin(rows.loc[rows["pmax_mw"] > 0, "bus"])
 
 
+def _doubled(width: float) -> list[AbstractPathEffect]:
+    """Return the effects that split a line of this width in two."""
+    from matplotlib.patheffects import Normal, Stroke
+
+    return [Normal(), Stroke(linewidth=0.36 * width, foreground=paper("figure"))]
+
+
 class _Lines(NamedTuple):
     artist: LineCollection
     pairs: np.ndarray
     weights: np.ndarray  # from 0 for the thinnest line to 1 for the widest
     arrows: PolyCollection | None
+    double: bool
 
 
 class _Marks(NamedTuple):
@@ -75,7 +86,12 @@ class GridMap:
         sheet.fits.inside.append(self)
 
     def lines(
-        self, pairs: np.ndarray, weights: np.ndarray | float, arrows: bool = False, **style: object
+        self,
+        pairs: np.ndarray,
+        weights: np.ndarray | float,
+        arrows: bool = False,
+        double: bool = False,
+        **style: object,
     ) -> None:
         """Join each pair of buses. An arrow points from the first to the second."""
         from matplotlib.collections import LineCollection, PolyCollection
@@ -88,9 +104,13 @@ class GridMap:
         if arrows and self.few:
             heads = PolyCollection([], facecolor=look["color"], lw=0, zorder=look["zorder"])
             self.axes.add_collection(heads, autolim=False)
-        self._lines.append(_Lines(artist, pairs, np.broadcast_to(weights, len(pairs)), heads))
+        self._lines.append(
+            _Lines(artist, pairs, np.broadcast_to(weights, len(pairs)), heads, double)
+        )
         if "label" in look:
-            self.entries.append(Line2D([], [], lw=0.2 * self.em, **look))
+            width = (0.32 if double else 0.2) * self.em
+            effects = _doubled(width) if double else []
+            self.entries.append(Line2D([], [], lw=width, path_effects=effects, **look))
 
     def marks(self, pairs: np.ndarray, along: float, **style: object) -> None:
         """Put a marker so far `along` each line. If both ends are one bus, it goes beside that."""
@@ -112,12 +132,17 @@ class GridMap:
         self.axes.add_collection(artist, autolim=False)
         self.entries.append(Line2D([], [], ls="", marker="|", ms=self.em, mew=2, **look))
 
-    def note(self, words: str, start: int, end: int, beside: bool = False) -> Label:
-        """Label a bus if both ends are that bus, and else their line: on it, or `beside` it."""
-        gap = 0.6 * self.em * beside
-        label = self._labels.add(words, self.places.points[[start, end]].mean(), gap)
+    def note(self, words: str, start: int, end: int) -> Label:
+        """Label a bus if both ends are that bus, and else their line."""
+        wordings = list(dict.fromkeys([words, words.replace(": ", ":\n")]))
+        label = self._labels.add(wordings, self.places.points[[start, end]].mean(), 0.4 * self.em)
         self._notes.append((label, start, end))
         return label
+
+    def flow(self, words: str, start: int, end: int) -> None:
+        """Write a flow on its line if that is long, and else close beside it."""
+        label = self.note(words, start, end)
+        label.on_line, label.steps = True, CLOSE
 
     def buses(
         self, values: pd.Series, scale: ColourScale, generates: np.ndarray, unknown: str
@@ -148,7 +173,7 @@ class GridMap:
         """Write the `words` of each of very few buses, and else name the highest and the lowest."""
         if self.detailed:
             for n, (name, value) in enumerate(zip(self.names, words)):
-                self.note(f"{short(name, 14)}\n{value}" if name else value, n, n)
+                self.note(f"{short(name, 14)}\n{value}" if name else value, n, n).needed = True
             return
         for one in chain.from_iterable(zip_longest(*extremes(values, self._named, changes))):
             # Where the buses have numbers, colour shows a tie better than words do.
@@ -164,7 +189,7 @@ class GridMap:
             inner = self.axes.text(point.real, point.imag, str(bus), color=colour, **look)
             inner.set_in_layout(False)
             outer = self.note(str(bus), n, n)
-            outer.steps = ANYWHERE if self.detailed else NEAR
+            outer.steps, outer.needed = ANYWHERE if self.detailed else NEAR, True
             outer.text.set(fontsize=0.72 * self.em, bbox=None)
             self._numbers.append((inner, outer))
 
@@ -187,8 +212,7 @@ class GridMap:
     def __call__(self, renderer: Renderer) -> None:
         from matplotlib.transforms import Affine2D
 
-        axes, per_point = self.axes, self.axes.figure.dpi / 72
-        size = self._size()
+        axes, size = self.axes, self._size()
         if (*size.round(), *axes.viewLim.bounds) != self._fitted:
             if whole := axes.viewLim.bounds == self._limits:  # else the user has zoomed in
                 self._frame(size)
@@ -197,16 +221,23 @@ class GridMap:
                 *size
             )
             self._arrange(complex(*size), whole)
+        self._labels.place(renderer, self._scene(complex(*size)))
 
-        def pixels(points: np.ndarray) -> np.ndarray:
-            return points * per_point + complex(*axes.bbox.min)
-
-        marks = [m.artist.get_xydata() for m in self._marks] + [np.zeros((0, 2))]
-        dots = np.append(self._points, self._to_points.transform(np.vstack(marks)) @ [1, 1j])
-        drawn = np.concatenate([dots, *(traced(way, 3) for way in self._ways.values())])
-        self._labels.place(
-            renderer, pixels(drawn), pixels(dots), self._radius * per_point, self.few
-        )
+    def _scene(self, size: complex) -> Scene:
+        """Tell the labels what they must keep clear of: buses, marks, arrows, strokes and lines."""
+        # A square's corners reach further than the radius.
+        groups = [(self._points, self._radius * np.where(self._generates, 1.1, 1.0))]
+        shapes = [(m.artist.get_xydata(), m.artist.get_markersize() / 2) for m in self._marks]
+        outlines = [cuts.get_paths() for cuts, _ in self._cuts]
+        outlines += [lines.arrows.get_paths() for lines in self._lines if lines.arrows]
+        for pairs, radius in shapes:
+            points = self._to_points.transform(np.asarray(pairs)) @ [1, 1j]
+            groups.append((points, np.full(len(points), radius)))
+        for path in chain.from_iterable(outlines):
+            points = traced(self._to_points.transform(path.vertices) @ [1, 1j], 2.0)
+            groups.append((points, np.ones(len(points))))
+        dots, radii = map(np.concatenate, zip(*groups))
+        return Scene(size, dots, radii, list(self._ways.values()), len(self.names), not self.few)
 
     def _data(self, points: np.ndarray) -> np.ndarray:
         """Turn points on the panel into pairs of the data's coordinates."""
@@ -250,10 +281,12 @@ class GridMap:
     def _arrange_lines(self) -> None:
         radius = self._radius
         thin, thick = np.clip(0.15 * radius, 0.1, 0.8), np.clip(0.55 * radius, 1.3, 4.0)
-        for artist, pairs, weights, arrows in self._lines:
+        for artist, pairs, weights, arrows, double in self._lines:
             widths = thin + (thick - thin) * weights
             artist.set_segments([self._data(self._way(*pair)) for pair in pairs])
             artist.set_linewidth(widths.tolist())
+            if double:
+                artist.set_path_effects(_doubled(widths.min()))
             if arrows is not None:
                 heads = []
                 for (start, end), width in zip(pairs[weights > 0], widths[weights > 0]):
@@ -277,9 +310,10 @@ class GridMap:
     def _arrange_labels(self) -> None:
         for label, start, end in self._notes:
             if start == end:
-                spots, label.gap = self._points[[start]], 1.1 * self._radius
+                spots, label.gap = self._points[[start]], 1.15 * self._radius
             else:
-                shares = (0.47, 0.4, 0.55, 0.3)
+                shares = (0.47, 0.4, 0.55, 0.3, 0.65)
+                label.line = list(self._ways).index((min(start, end), max(start, end)))
                 spots = np.array([self._at(start, end, share)[0] for share in shares])
             label.spots = self._data(spots) @ [1, 1j]
         digits = max((len(inner.get_text()) for inner, _ in self._numbers), default=1)

@@ -1,45 +1,29 @@
-"""Labels of points, put where they cover no other label and as little else as can be.
-
-Points are complex numbers.
-"""
+"""The labels of points and lines in a panel. Points are complex numbers."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmp_pyomo.plot.style import Style, behind, ink
+from lmp_pyomo.plot.geometry import xy
+from lmp_pyomo.plot.placing import Place, Request, Scene
+from lmp_pyomo.plot.style import behind, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Annotation
-    from matplotlib.transforms import Bbox
+    from matplotlib.transforms import Transform
 
     from lmp_pyomo.plot.fitting import Renderer
 
-_WAYS = np.exp(2j * np.pi * (np.arange(16) / 16 + 0.25))
 # The ems by which a label may stand off from its point, on a leader.
-NEAR, ANYWHERE = (0.0,), (0.0, 1.0, 2.0, 3.2, 4.5, 6.5)
-LED = (*ANYWHERE[1:], 9.0, 12.0)  # among many points, only a leader shows which one is meant
-
-
-def xy(points: np.ndarray) -> np.ndarray:
-    """Turn complex points into pairs of x and y."""
-    return np.stack([points.real, points.imag], axis=-1)
-
-
-def traced(line: np.ndarray, step: float) -> np.ndarray:
-    """Return points along a line, about `step` apart."""
-    along = np.append(0, np.cumsum(abs(np.diff(line))))
-    return np.interp(np.linspace(0, along[-1], min(int(along[-1] / step) + 2, 2000)), along, line)
-
-
-def _meet(centres: np.ndarray, half: complex, others: np.ndarray, halves: np.ndarray) -> np.ndarray:
-    """Count, for a box at each of the centres, the other boxes that it overlaps."""
-    apart, reach = centres[..., None] - others, half + halves
-    return ((abs(apart.real) < reach.real) & (abs(apart.imag) < reach.imag)).sum(axis=-1)
+NEAR = (0.0, 0.7)
+CLOSE = (*NEAR, 1.2, 1.8, 2.5)
+ANYWHERE = (*CLOSE, 3.4, 4.5, 6.5, 9.0, 12.0)
+LED = ANYWHERE[2:]  # among many points, only a leader shows which one is meant
 
 
 @dataclass
@@ -47,9 +31,17 @@ class Label:
     """A text, and the points in the data's coordinates that it may name, the best first."""
 
     text: Annotation
+    wordings: list[str]  # a later one is used if the earlier ones find no room
     spots: np.ndarray
-    gap: float  # points between a spot and the text; with 0 the text may lie on the spot
+    gap: float  # points between a spot and the text
     steps: tuple[float, ...] = ANYWHERE
+    needed: bool = False  # whether it is better written across a line than left out
+    line: int | None = None  # the line of a map that it names
+    on_line: bool = False
+
+    def reword(self, wordings: list[str]) -> None:
+        self.wordings = wordings
+        self.text.set_text(wordings[0])
 
 
 class Labels:
@@ -58,12 +50,9 @@ class Labels:
     def __init__(self, axes: Axes, on_map: bool = False) -> None:
         self.axes, self.on_map, self.labels = axes, on_map, list[Label]()
 
-    def add(self, words: str, spot: complex, gap: float = 3.0) -> Label:
-        leader: Style = {"arrowstyle": "-", "lw": 0.5, "color": ink(), "shrinkA": 0}
-        if self.on_map:  # a plain line would pass for a branch
-            leader |= {"arrowstyle": "->", "mutation_scale": 6, "ls": (0, (2, 1.5))}
+    def add(self, wordings: Sequence[str], spot: complex, gap: float = 3.0) -> Label:
         text = self.axes.annotate(
-            words,
+            wordings[0],
             (spot.real, spot.imag),
             (0, 0),
             textcoords="offset points",
@@ -72,97 +61,87 @@ class Labels:
             multialignment="center" if self.on_map else "left",
             size="small",
             bbox=behind("figure" if self.on_map else "axes"),
-            arrowprops=leader,
+            # Arrowheads are for flows, and dashes for links and outages.
+            arrowprops={"arrowstyle": "-", "lw": 0.4, "color": ink(), "shrinkA": 0},
             annotation_clip=False,
             in_layout=False,
             zorder=8,
         )
-        self.labels.append(Label(text, np.array([spot]), gap))
+        self.labels.append(Label(text, list(wordings), np.array([spot]), gap))
         return self.labels[-1]
 
     def at_height(self, height: float) -> Label | None:
         return next((label for label in self.labels if label.spots[0].imag == height), None)
 
+    def _points(self, pairs: object, transform: Transform) -> np.ndarray:
+        """Turn pairs of coordinates into points from the panel's corner."""
+        pixels = transform.transform(np.asarray(pairs, float).reshape(-1, 2)) - self.axes.bbox.min
+        return pixels[np.isfinite(pixels).all(axis=1)] @ [1, 1j] * 72 / self.axes.figure.dpi
+
     def __call__(self, renderer: Renderer) -> None:
-        """Place the labels of a chart, clear of its lines and markers."""
-        drawn, box = [np.zeros(0, complex)], self.axes.bbox
-        for line in self.axes.lines:
-            points = line.get_transform().transform(line.get_xydata()).clip(box.min, box.max)
-            points = points[np.isfinite(points).all(axis=1)] @ [1, 1j]
-            joined = line.get_linestyle() != "None" and len(points) > 1
-            drawn.append(traced(points, self.axes.figure.dpi / 24) if joined else points)
-        for bar in self.axes.patches:
-            drawn.append(traced(bar.get_window_extent().get_points() @ [1, 1j], 5))
-        self.place(renderer, np.concatenate(drawn), drawn[0], 0.0, False)
+        """Place the labels of a chart, clear of its markers, lines, bars and bands."""
+        from matplotlib.collections import PathCollection
 
-    def place(
-        self, renderer: Renderer, drawn: np.ndarray, dots: np.ndarray, radius: float, solid: bool
-    ) -> None:
-        """Cover little of what is `drawn`, and less of the `dots` of this radius, in pixels.
+        axes = self.axes
+        size = complex(*axes.bbox.size) * 72 / axes.figure.dpi
+        dots, radii, lines = [np.zeros(0, complex)], [np.zeros(0)], []
+        for line in axes.lines:
+            if line.get_linestyle() != "None":
+                lines.append(self._points(line.get_path().vertices, line.get_transform()))
+            if line.get_marker() not in ("None", "") and line.get_markevery() is None:
+                dots.append(
+                    np.unique(self._points(line.get_xydata(), line.get_transform()).round())
+                )
+                radii.append(np.full(len(dots[-1]), min(line.get_markersize() / 2, 4.0)))
+        lines += [
+            self._points(bar.get_path().vertices, bar.get_transform()) for bar in axes.patches
+        ]
+        for group in axes.collections:
+            if isinstance(group, PathCollection):
+                dots.append(self._points(group.get_offsets(), group.get_offset_transform()))
+                radii.append(np.full(len(dots[-1]), np.sqrt(group.get_sizes().max()) / 2))
+            else:
+                lines += [
+                    self._points(p.vertices, group.get_transform()) for p in group.get_paths()
+                ]
+        lines = [
+            xy(one).clip(-9, xy(np.array(size)) + 9) @ [1, 1j] for one in lines if len(one) > 1
+        ]
+        self.place(renderer, Scene(size, np.concatenate(dots), np.concatenate(radii), lines))
 
-        If the dots are `solid`, no label may cover one.
-        """
+    def place(self, renderer: Renderer, scene: Scene) -> None:
+        """Put each label where it suits the scene, or hide it."""
+        for label in (label for label in self.labels if label.text.axes):
+            text = label.text
+            if text.get_text() not in label.wordings:  # the user has replaced it
+                label.wordings = [text.get_text()]
+            text.set_visible(True)
+            place = self._try(label, renderer, scene, over_lines=False)
+            if patch := text.get_bbox_patch():  # lines must show through a label that crosses them
+                patch.set_visible(place is not None)
+            if place is None and label.needed:
+                place = self._try(label, renderer, scene, over_lines=True)
+            text.set_visible(place is not None)
+            if place is not None and text.arrow_patch:
+                spot = label.spots[place.spot]
+                text.xy, text.xyann = (spot.real, spot.imag), (place.shift.real, place.shift.imag)
+                text.arrow_patch.set_visible(place.led)
+                at_bus = self.on_map and label.line is None
+                text.arrow_patch.shrinkB = 0.85 * label.gap if at_bus else 1.5
+
+    def _try(
+        self, label: Label, renderer: Renderer, scene: Scene, over_lines: bool
+    ) -> Place | None:
+        """Return the place of the first wording that finds one, and leave the text in that."""
         from matplotlib.text import Text
 
-        frame, per_point = self.axes.bbox, self.axes.figure.dpi / 72
-        drawn, dots = drawn[:: 1 + len(drawn) // 4000], dots[:: 1 + len(dots) // 2000]
-        taken, halves = np.zeros((2, 0), complex)  # the boxes of the labels and their leaders
-        dot = np.array([radius * (1 + 1j)])
-        for label in (label for label in self.labels if label.text.axes):
-            text, em = label.text, float(label.text.get_fontsize()) * per_point
-            text.set_visible(True)
-            half = complex(*Text.get_window_extent(text, renderer).size) / 2 + 0.14 * em * (1 + 1j)
-            which, steps, shifts = _options(label, half, em, per_point)
-            starts = (self.axes.transData.transform(xy(label.spots)).reshape(-1, 2) @ [1, 1j])[
-                which
-            ]
-            centres = starts + shifts
-            hidden = _meet(centres, half, dots, dot)
-            free = _within(starts, -1 - 1j, frame) & _within(centres, half, frame)
-            free &= _meet(centres, half, taken, halves) == 0
-            if solid:
-                free &= hidden == 0
-            if not free.any():
-                text.set_visible(False)
-                continue
-            leaders = starts[:, None] + shifts[:, None] * np.linspace(0.1, 0.9, 12)
-            crossed = _meet(leaders, 0, taken, halves).sum(axis=1)
-            # A label that lies on its line is meant to cover it.
-            covered = (1 + np.sqrt(_meet(centres, half, drawn, np.zeros(1)))) * (shifts != 0)
-            cost = (
-                covered
-                + 5 * np.sqrt(hidden)
-                + 0.5 * steps
-                + 0.2 * which
-                + 2 * (steps > 0) * crossed
-            )
-            best = int(np.where(free, cost, np.inf).argmin())
-            spot, shift = label.spots[which[best]], shifts[best] / per_point
-            text.xy, text.xyann = (spot.real, spot.imag), (shift.real, shift.imag)
-            if text.arrow_patch:
-                text.arrow_patch.set_visible(bool(steps[best]))
-                text.arrow_patch.shrinkB = min(label.gap, max(radius / per_point, 1.5))
-            new = np.append(centres[best], leaders[best] if steps[best] else [])
-            taken = np.append(taken, new)
-            halves = np.concatenate([halves, [half], np.zeros(len(new) - 1)])
-
-
-def _within(centres: np.ndarray, half: complex, frame: Bbox) -> np.ndarray:
-    inside = (xy(centres - half) >= frame.min) & (xy(centres + half) <= frame.max)
-    return inside[:, 0] & inside[:, 1]
-
-
-def _options(
-    label: Label, half: complex, em: float, per_point: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """List the places for a label: the spot, the ems of a leader, and the pixels from the spot."""
-    steps = np.repeat(label.steps, len(_WAYS))
-    ways = np.resize(_WAYS, len(steps))
-    # The centre goes round a box about the spot, so the text's nearest edge keeps the distance.
-    square = ways / np.maximum(abs(ways.real), abs(ways.imag))
-    edge = half.real * square.real + 1j * half.imag * square.imag
-    shifts = edge + square * max(label.gap * per_point, 1.0) + ways * steps * em
-    if not label.gap:
-        steps, shifts = np.append(0, steps), np.append(0, shifts)
-    count = len(label.spots)
-    return np.repeat(np.arange(count), len(steps)), np.tile(steps, count), np.tile(shifts, count)
+        spots, em = self._points(xy(label.spots), self.axes.transData), label.text.get_fontsize()
+        for words in label.wordings if len(spots) else []:
+            label.text.set_text(words)
+            pixels = complex(*Text.get_window_extent(label.text, renderer).size)
+            half = pixels * 36 / self.axes.figure.dpi + 0.14 * float(em) * (1 + 1j)
+            leaders = np.array(label.steps) * float(em)
+            request = Request(spots, half, label.gap, leaders, label.line, label.on_line)
+            if place := scene.place(request, over_lines):
+                return place
+        return None

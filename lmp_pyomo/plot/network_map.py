@@ -13,7 +13,7 @@ from lmp_pyomo.plot.coordinates import Coordinates, places_of
 from lmp_pyomo.plot.grid_map import DETAILED, GridMap, generating
 from lmp_pyomo.plot.sheet import Sheet
 from lmp_pyomo.plot.spikes import BY_COLOUR, ColourScale, usual_range
-from lmp_pyomo.plot.style import BLUE, GREY, ORANGE, RED, ink
+from lmp_pyomo.plot.style import BLUE, GREY, RED, SKY, Style, ink
 from lmp_pyomo.plot.words import PER_MWH, amount, cut, short, subject
 from lmp_pyomo.pricing.binding_limits import SMALLEST, binding_limits
 from lmp_pyomo.results.result import Result
@@ -74,20 +74,20 @@ def _draw_flows(drawing: GridMap, corridors: pd.DataFrame) -> np.ndarray:
     for label, rows, colour, dashes in (
         (f"flow, up to {most:,.0f} MW", live & ~binds & ~link & ~monitored, GREY, "-"),
         ("at its limit", binds & ~link, RED, "-"),
-        ("at its limit after an outage", monitored & ~binds, ORANGE, "-"),
+        ("at its limit after an outage", monitored & ~binds, BLUE, "-"),
         ("HVDC link", live & ~binds & link, ink(), ":"),
         ("HVDC link at its limit", binds & link, RED, ":"),
         ("out of service", ~live, GREY, "--"),
     ):
         if rows.any():
-            stressed = colour in (RED, ORANGE)
-            widths = weights[rows].clip(min=0.6 * stressed)
-            layer = 2 if stressed else 1
-            drawing.lines(
-                pairs[rows], widths, True, color=colour, ls=dashes, label=label, zorder=layer
-            )
+            # Shape tells the two kinds of limit apart where colour cannot.
+            stressed, double = colour in (RED, BLUE), colour == BLUE
+            widths = weights[rows].clip(min=0.9 if double else 0.6 * stressed)
+            look: Style = {"color": colour, "ls": dashes, "label": label, "zorder": 1 + stressed}
+            drawing.lines(pairs[rows], widths, arrows=True, double=double, **look)
             if stressed and not drawing.few:  # a short branch is lost in the crowd without a ring
-                drawing.marks(pairs[rows], 0.5, marker="o", mfc="none", mec=colour, mew=1.0)
+                ring = "D" if double else "o"
+                drawing.marks(pairs[rows], 0.5, marker=ring, mfc="none", mec=colour, mew=1.0)
     return pairs
 
 
@@ -103,7 +103,7 @@ def _draw_contingencies(drawing: GridMap, result: Result, binding: list[tuple[in
         by_branch.setdefault(monitored, []).append(f"{start:.0f}-{end:.0f}")
     for monitored, outages in list(by_branch.items())[:_NAMED]:
         for start, end in _pairs(result, [monitored]):
-            drawing.note(f"if {listing(outages, 1)} is lost", start, end, beside=True)
+            drawing.note(f"if {listing(outages, 1)} is lost", start, end).needed = True
 
 
 def _draw_interfaces(drawing: GridMap, result: Result, binding: list[int]) -> None:
@@ -114,14 +114,15 @@ def _draw_interfaces(drawing: GridMap, result: Result, binding: list[int]) -> No
     lines = {n: _pairs(result, rows["branch"]) for n, rows in members.groupby("interface")}
     slack = [n for n in lines if n not in binding]
     for label, ids, colour in (
-        ("interface", slack, BLUE),
+        ("interface", slack, SKY),
         ("interface at its limit", binding, RED),
     ):
         if pairs := [lines[n] for n in ids if n in lines]:
             drawing.cuts(np.vstack(pairs), colour, label)
     for n in [n for n in (*binding, *slack) if len(lines.get(n, []))][:_NAMED]:
         start, end = lines[n][0]
-        note = drawing.note(short(names[n] or f"interface {n}"), start, end, beside=True)
+        note = drawing.note(short(names[n] or f"interface {n}"), start, end)
+        note.needed = True
         note.text.set_fontstyle("italic")
 
 
@@ -156,8 +157,9 @@ def network(
     -------
     matplotlib.figure.Figure
         The map. A bus with a generator is a square. Branches and links at their limits are red,
-        and parallel ones are drawn as one. Interfaces and binding contingencies are marked too.
-        A line bends round any bus that it does not connect to.
+        and a branch that would be at its limit after an outage is a double blue line. Parallel
+        branches are drawn as one, and interfaces are marked too. A line bends round any bus that
+        it does not connect to.
 
     Raises
     ------
@@ -188,15 +190,17 @@ def network(
     drawing = GridMap(sheet, axes, names, places)
     corridors = _corridors(result, [monitored for monitored, _ in contingencies])
     pairs, flows = _draw_flows(drawing, corridors), corridors["flow"].abs()
-    if drawing.detailed:
-        for pair, mw in zip(pairs[corridors["live"]], flows[corridors["live"]]):
-            drawing.note(f"{mw:,.{0 if flows.max() >= 50 else 1}f} MW", *pair)
     scale = ColourScale(lmp.to_numpy(float), usual_range(lmp.to_numpy(float), fence), signed=False)
     drawing.name_values(
         lmp, [amount(price, decimals=2) if np.isfinite(price) else "no price" for price in lmp]
     )
     _draw_contingencies(drawing, result, contingencies)
     _draw_interfaces(drawing, result, interfaces)
+    if drawing.detailed:  # the flows take the room that is left, those at a limit first
+        for n in (
+            corridors[corridors["live"]].sort_values("binds", ascending=False, kind="stable").index
+        ):
+            drawing.flow(f"{flows[n]:,.{0 if flows.max() >= 50 else 1}f} MW", *pairs[n])
     drawing.buses(lmp, scale, generating([result], names), "no price")
     bar = sheet.colour_bar(scale.mappable, f"Price {PER_MWH}", axes, scale.extend)
     sheet.legend([axes], drawing.entries + scale.entries(), [bar])

@@ -144,6 +144,15 @@ def _draw_merit_order(axes: Axes, curves: Offers, load: float) -> tuple[np.ndarr
     return np.column_stack([mw, price]), float(np.interp(load, mw, price))
 
 
+def _mark_clearing(axes: Axes, result: Result) -> np.ndarray:
+    """Mark a result's total output at its lowest and its highest price, and return the points."""
+    prices = result.buses["lmp"].agg(["min", "max"]).to_numpy(float)
+    points = np.column_stack([np.full(2, result.generators["p_mw"].sum()), prices])
+    look: Style = {"color": colour(0), "mec": ink(), "mew": 0.6, "ms": marker_size()}
+    axes.plot(*points.T, "o", label="output, at the lowest and the highest price", **look)
+    return points
+
+
 def _cut_off(axes: Axes, mw: np.ndarray, most: float) -> None:
     """End the axis of MW early, where one huge generator would squeeze the others."""
     if mw.max() > 2 * most > 0 and mw.min() < most:
@@ -194,6 +203,8 @@ def offers(
         Cut each nonlinear cost into so many chords, as `solve` does. By default, as in `result`.
     result : Result, optional
         A result of this case. Each generator's output is then marked, at the price of its bus.
+        If only the merit order is drawn, the total output is marked, at the lowest and the highest
+        price of any bus.
     clip : bool, default True
         Whether to leave spikes off the scale, so that they do not flatten the other values. The
         plot then marks each spike, and gives the furthest value.
@@ -260,6 +271,8 @@ def offers(
     if total is not None:
         drawn[total], price = _draw_merit_order(total, curves, load)
         kept.append(price)
+        if each is None and result is not None:
+            drawn[total] = np.vstack([drawn[total], _mark_clearing(total, result)])
         if sizes.max() > largest:
             _cut_off(total, drawn[total][:, 0], max(sizes[sizes <= largest].sum(), load))
     _scale_prices(sheet, drawn, curves, kept, fence, shared=generators is None)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
-from lmp_pyomo.plot.labels import xy
+from lmp_pyomo.plot.geometry import nearest_on, xy
 
 _ALONG = np.linspace(0, 1, 17)
 # Bows to either side, from slight to deep, as shares of a line's length. Some lean to one end.
@@ -39,13 +39,6 @@ def parted(points: np.ndarray, gap: float, corners: np.ndarray | None = None) ->
         if corners is not None:
             points = xy(points).clip(*xy(corners)) @ [1, 1j]
     return points
-
-
-def nearest_on(start: np.ndarray, end: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return the point of each segment that is nearest to each of the points, by broadcasting."""
-    run = end - start
-    share = ((points - start) * run.conj()).real / (abs(run) ** 2 + 1e-300)
-    return start + share.clip(0, 1) * run
 
 
 def routes(

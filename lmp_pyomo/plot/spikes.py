@@ -121,7 +121,11 @@ def mark_spikes(sheet: Sheet, axes: Axes, at: np.ndarray, values: np.ndarray) ->
     for top, passing, words in _beyond(values, low, high):
         _mark_edge(axes, at[passing.any(axis=1)], top)
         furthest = np.nanargmax(values if top else -values) // values.shape[1]
-        sheet.labels(axes).add(words, complex(at[furthest], high if top else low), 0.5 * sheet.em)
+        spot, wordings = (
+            complex(at[furthest], high if top else low),
+            [words, words.replace(", ", ",\n")],
+        )
+        sheet.labels(axes).add(wordings, spot, 0.5 * sheet.em).needed = True
 
 
 def clip_axis(

@@ -17,7 +17,8 @@ Style = dict[str, Any]  # the keywords of one of matplotlib's artists
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _OKABE_ITO = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"]
-BLUE, ORANGE, GREEN, RED, PINK, SKY = _OKABE_ITO
+BLUE, ORANGE, GREEN, VERMILION, PINK, SKY = _OKABE_ITO
+RED = "#D0101C"  # darker than the grey, also in print
 GREY = "#999999"
 MARKERS = "os^DvP*"
 DASHES = ["-", "--", ":", "-."]

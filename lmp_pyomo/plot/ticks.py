@@ -83,14 +83,32 @@ class _Names(Formatter):
         return self.names.get(x, "")
 
 
+class _Briefer(Thinned):
+    """Gives all ticks their brief names, sooner than drop any that has a full one."""
+
+    def __init__(self, along: Axis, shown: _Names, brief: dict[float, str]) -> None:
+        super().__init__(FixedLocator(list(brief)), along)
+        self.shown, self.full, self.brief = shown, shown.names, brief
+
+    def __call__(self) -> np.ndarray:  # type: ignore[override]
+        self.shown.names = self.brief
+        most = super().__call__()
+        self.shown.names = self.full
+        if self.full != self.brief and len(super().__call__()) < len(most):
+            self.shown.names = self.brief
+        return most
+
+
 def thin(axis: Axis) -> None:
     """Let an axis drop those of its ticks that have no room."""
     if not isinstance(ticks := axis.get_major_locator(), Thinned):
         axis.set_major_locator(Thinned(ticks, axis))
 
 
-def name_ticks(axis: Axis, at: np.ndarray, names: Sequence[str]) -> None:
-    """Name these places on an axis, as far as there is room."""
-    axis.set_major_formatter(_Names(dict(zip(at.tolist(), names))))
-    axis.set_major_locator(Thinned(FixedLocator(at.tolist()), axis))
+def name_ticks(
+    axis: Axis, at: np.ndarray, names: Sequence[str], brief: Sequence[str] | None = None
+) -> None:
+    """Name these places on an axis as far as there is room, by `brief` names if more then fit."""
+    axis.set_major_formatter(shown := _Names(dict(zip(at.tolist(), names))))
+    axis.set_major_locator(_Briefer(axis, shown, dict(zip(at.tolist(), brief or names))))
     axis.set_minor_locator(FixedLocator([]))

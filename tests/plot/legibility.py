@@ -5,8 +5,8 @@ from itertools import combinations
 from unittest import mock
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.text import Text
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.text import Annotation, Text
 
 
 def drawn_texts(figure, **saving):
@@ -69,3 +69,62 @@ def lines_through_buses(axes):
             points = np.linspace(way[:-1], way[1:], max(400 // len(way), 4)).ravel()
             count += (abs(points[:, None] - others) < radius).any()
     return count
+
+
+def labels(axes):
+    """The labels of a drawn panel, each with its box."""
+    shown = [text for text in axes.texts if isinstance(text, Annotation) and text.get_visible()]
+    return {text: Text.get_window_extent(text) for text in shown}
+
+
+def pixels(axes, pairs):
+    return axes.transData.transform(np.asarray(pairs)) @ [1, 1j]
+
+
+def distance(box, points):
+    return abs(points - points.real.clip(*box.intervalx) - 1j * points.imag.clip(*box.intervaly))
+
+
+def along(way):
+    return np.linspace(way[:-1], way[1:], 100, axis=1).ravel()
+
+
+def segments(axes):
+    groups = [one for one in axes.collections if isinstance(one, LineCollection)]
+    return [pixels(axes, line) for one in groups for line in one.get_segments() if len(line)]
+
+
+def covered_data(axes):
+    """List the labels of a drawn chart that lie on a point or a bar."""
+    data = [pixels(axes, line.get_xydata()) for line in axes.lines]
+    data = np.concatenate(data + [along(way) for way in segments(axes)])
+    return [text.get_text() for text, box in labels(axes).items() if 0 in distance(box, data)]
+
+
+def misleading_labels(axes):
+    """List the labels of a drawn map that hide something, or seem to name something else."""
+    per_point, buses = axes.figure.dpi / 72, pixels(axes, dots(axes).get_offsets().data)
+    radius, wrong = np.sqrt(dots(axes).get_sizes().max()) / 2 * per_point, []
+    heads = [one for one in axes.collections if isinstance(one, PolyCollection)]
+    arrows = [along(pixels(axes, path.vertices)) for one in heads for path in one.get_paths()]
+    lines = [along(way) for way in segments(axes)]
+    for text, box in labels(axes).items():
+        spot, leader = pixels(axes, text.xy), text.arrow_patch
+        others = buses[abs(buses - spot) > 0.01]
+        found = {
+            "hides an arrow": any(0 in distance(box, arrow) for arrow in arrows),
+            "hides a line": any((distance(box, line) == 0).mean() > 0.35 for line in lines),
+        }
+        if leader.get_visible():
+            way = along(np.array([spot, complex(*box.get_points().mean(axis=0))]))
+            way = way[(distance(box, way) > 0) & (abs(way - spot) > radius)][:, None]
+            near = [(abs(way - line).min(axis=1) < per_point).sum() for line in lines]
+            step = abs(way[1, 0] - way[0, 0]) if len(way) > 1 else 0
+            found["leads through a bus"] = (abs(way - others) < radius).any()
+            found["leads along a line"] = max(near) * step > 6 * per_point
+            found["looks like a branch"] = leader.get_linestyle() != "solid"
+            found["looks like a flow"] = text.arrowprops["arrowstyle"] != "-"
+        elif len(others) < len(buses):
+            found["is near another bus"] = distance(box, others).min() < 1.5 * distance(box, spot)
+        wrong += [f"{text.get_text()!r} {fault}" for fault, is_so in found.items() if is_so]
+    return wrong

@@ -8,7 +8,7 @@ import matplotlib.style
 import numpy as np
 import pandas as pd
 import pytest
-from legibility import drawn_texts, faults, lines_through_buses, words
+from legibility import covered_data, drawn_texts, faults, lines_through_buses, words
 from matplotlib import cycler, rc_context, rcParams
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
@@ -89,12 +89,15 @@ def plain_figure(*size):
 
 @pytest.mark.parametrize("name", [*PLOTS, *LARGE, *COMMAND])
 def test_at_full_width_and_in_a_column(plots, name):
-    assert faults(plots[name]()) == []
+    assert faults(wide := plots[name]()) == []
     with rc_context(COLUMN):
         figure = plots[name]()
     assert faults(figure) == [] and figure.get_figwidth() == 3.5
     assert name in COMMAND or figure.get_figheight() == 2.8
     assert not name.startswith("network") or lines_through_buses(figure.axes[0]) == 0
+    if not name.startswith("network"):
+        charts = [axes for axes in (*wide.axes, *figure.axes) if axes.lines]
+        assert [text for axes in charts for text in covered_data(axes)] == []
 
 
 @pytest.mark.parametrize("name", PLOTS)
@@ -116,7 +119,7 @@ def test_in_a_plain_figure_and_a_dark_style_with_large_type(plots, name):
 @pytest.mark.parametrize("name", PLOTS)
 def test_in_a_plain_panel_of_a_column(plots, name):
     with rc_context(COLUMN):
-        figure = plain_figure()
+        figure = plain_figure(3.5, 2.5)  # the least size that the docs allow
         assert plots[name](ax=figure.subplots()) is figure
     assert faults(figure) == [] and not figure.get_suptitle()
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import close, random_case, two_buses
-from legibility import dots, faults, lines_through_buses, words
+from legibility import dots, faults, labels, lines_through_buses, misleading_labels, words
 from matplotlib import rc_context
 from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import lmp_pyomo as lmp
@@ -22,6 +23,7 @@ def column(result, coordinates=None):
     with rc_context({"font.size": 8, "figure.figsize": (3.5, 3)}):
         figure = lmp.plot.network(result, coordinates)
     assert faults(figure) == []
+    assert len(result.buses) == 1 or misleading_labels(figure.axes[0]) == []
     return figure.axes[0]
 
 
@@ -104,6 +106,45 @@ def test_a_line_through_a_bus_is_noticed():
     axes = column(lmp.solve("pjm5"), {bus: (bus, 0) for bus in range(1, 6)})
     drawn(axes, "at its limit").set_segments([[(1, 0), (3, 0)]])
     assert lines_through_buses(axes) == 1
+
+
+def test_labels_in_a_tight_corner_point_to_their_own_buses():
+    outage = lmp.load_case("ieee30")
+    outage.branches.loc[6, "in_service"] = False
+    found = lmp.compare_cases({"intact": "ieee30", "outage": outage}, "acopf")
+    with rc_context({"font.size": 8, "figure.figsize": (3.5, 2.8), "font.family": "serif"}):
+        prices = lmp.plot.network(found.results["intact"], figure=Figure())
+        changes = lmp.plot.network_changes(found, figure=Figure())
+        assert {"bus 8: 5.38", "bus 1: 3.66"} <= set(words(prices))
+        assert "bus 8: −0.05" in words(changes)
+        assert misleading_labels(prices.axes[0]) == misleading_labels(changes.axes[0]) == []
+
+
+def test_a_flow_lies_beside_a_short_line_and_on_a_long_one():
+    axes = column(lmp.solve("pjm5"), PLACES | {"B": (0.6, 0)})
+    shown = {text.get_text(): text for text in labels(axes)}
+    assert shown["380 MW"].xyann != (0, 0) and shown["164 MW"].xyann == (0, 0)
+
+
+def test_misleading_labels_are_noticed():
+    axes = column(lmp.solve("pjm5"), PLACES)
+    (text,) = [text for text in labels(axes) if text.get_text().startswith("A")]
+    start, end = axes.transData.transform([PLACES["A"], PLACES["B"]]) * 72 / axes.figure.dpi
+    for share, led, faults_of_it in (
+        (0.72, False, ["hides an arrow", "is near another bus"]),
+        (1.5, True, ["leads through a bus", "leads along a line"]),
+    ):
+        text.xyann = tuple(share * (end - start))
+        text.arrow_patch.set_visible(led)
+        assert {f"'A\\n15.83' {one}" for one in faults_of_it} <= set(misleading_labels(axes))
+
+
+def test_the_two_kinds_of_limit_differ_without_colour():
+    thermal = drawn(column(lmp.solve("pjm5")), "at its limit")
+    after = drawn(column(lmp.solve("pjm5", contingencies="all")), "at its limit after an outage")
+    assert after.get_path_effects() and not thermal.get_path_effects()
+    red, green, blue = to_rgb(thermal.get_color()[0])
+    assert red > 0.7 and max(green, blue) < 0.15
 
 
 def test_routes_keep_their_distance_in_a_crowd():

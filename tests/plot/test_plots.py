@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grids import close, two_buses
+from legibility import covered_data, labels, words
 from matplotlib.figure import Figure
 
 import lmp_pyomo as lmp
@@ -65,6 +66,43 @@ def test_prices_and_their_stacked_parts():
     assert legend(below) == ["price", "energy part", "loss part", "congestion part"]
     assert below.get_xticklabels()[1].get_text() == "2\n(B)"
     assert all(r"(\$/MWh)" in axes.get_ylabel() for axes in (above, below))
+
+
+@pytest.mark.parametrize("count", [4, 80])
+def test_parts_that_are_zero_are_left_out(count):
+    case = chain(count)
+    case.buses["load_mw"] = 10.0
+    assert legend(lmp.plot.prices(lmp.solve(case)).axes[1])[2:] == ["congestion part"]
+    case.branches["rating_mw"] = np.inf
+    assert legend(lmp.plot.prices(lmp.solve(case)).axes[1]) == ["price", "energy part"]
+
+
+def test_an_axis_drops_the_names_of_buses_before_their_numbers():
+    case = chain(6)
+    case.buses["name"] = [f"Westwood {n}" for n in range(6)]
+    with matplotlib.rc_context({"font.size": 8, "figure.figsize": (3.5, 2.8)}):
+        figure = lmp.plot.prices(lmp.solve(case))
+    for width, named in ((3, False), (7, True)):
+        figure.set_figwidth(width)
+        figure.draw_without_rendering()
+        ticks = [text.get_text() for text in figure.axes[1].get_xticklabels()]
+        assert [tick[0] for tick in ticks] == list("123456")
+        assert all(("(We" in tick) == named for tick in ticks)
+
+
+def test_labels_keep_off_the_bars_of_a_spread():
+    case = chain(80)
+    case.branches = case.branches.assign(r_pu=0.002, rating_mw=np.inf)
+    axes = lmp.plot.distribution(lmp.probabilistic(case, "dcopf-l", load_std=0.2)).axes[0]
+    words(axes.figure)
+    assert len(labels(axes)) == 2 and covered_data(axes) == []
+
+
+def test_the_merit_order_alone_shows_the_result():
+    axes = Figure().subplots()
+    lmp.plot.offers("pjm5", result=lmp.solve("pjm5"), ax=axes)
+    marks = drawn(axes, "output, at the lowest and the highest price")
+    close(marks.get_xydata(), [(900, 10), (900, 35)])
 
 
 def test_many_buses_are_sorted_with_their_parts():
