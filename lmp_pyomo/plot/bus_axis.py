@@ -107,7 +107,8 @@ class BusAxis:
                         [f"{spike.wordings[0]}\n{one}" for one in wordings] + spike.wordings
                     )
                 else:
-                    labels.add(wordings, complex(self.order.get_loc(bus) + 1, height)).steps = LED
+                    label = labels.add(wordings, complex(self.order.get_loc(bus) + 1, height))
+                    label.steps, label.row = LED, min(downward, 0)
 
     def finish(self, axes: Axes, label: str, lowest: bool = True) -> None:
         """Label the axes. Of panels that share their buses, only the `lowest` names them."""

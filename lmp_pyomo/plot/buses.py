@@ -83,6 +83,8 @@ def prices(
         parts = [p for p in PARTS[1:] if buses[p].abs().max() > 1e-6]
         reach = axis.mark_parts(below, buses[parts])
         zero_line(below)
+        if not parts:
+            below.set_ylim(-1, 1)
         axis.clip(below, reach, fence, typical(buses["lmp"].to_numpy()))
         axis.finish(below, "Rest of the price")
     sheet.legend(panels)

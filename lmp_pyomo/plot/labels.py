@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # The ems by which a label may stand off from its point, on a leader.
 NEAR = (0.0, 0.7)
 CLOSE = (*NEAR, 1.2, 1.8, 2.5)
-ANYWHERE = (*CLOSE, 3.4, 4.5, 6.5, 9.0, 12.0)
+ANYWHERE = (*CLOSE, 3.4, 4.5, 6.5, 9.0, 12.0, 16.0, 21.0)
 LED = ANYWHERE[2:]  # among many points, only a leader shows which one is meant
 
 
@@ -38,6 +38,9 @@ class Label:
     needed: bool = False  # whether it is better written across a line than left out
     line: int | None = None  # the line of a map that it names
     on_line: bool = False
+    row: int | None = (
+        None  # of a list, the row that names the spot: 0 for the first, -1 for the last
+    )
 
     def reword(self, wordings: list[str]) -> None:
         self.wordings = wordings
@@ -141,7 +144,9 @@ class Labels:
             pixels = complex(*Text.get_window_extent(label.text, renderer).size)
             half = pixels * 36 / self.axes.figure.dpi + 0.14 * float(em) * (1 + 1j)
             leaders = np.array(label.steps) * float(em)
-            request = Request(spots, half, label.gap, leaders, label.line, label.on_line)
+            reach = 0.6 / rows if (rows := words.count("\n") + 1) > 1 else 1.0
+            row = {None: (0.0, 1.0), 0: (1 - reach, 1.0), -1: (0.0, reach)}[label.row]
+            request = Request(spots, half, label.gap, leaders, label.line, label.on_line, row)
             if place := scene.place(request, over_lines):
                 return place
         return None

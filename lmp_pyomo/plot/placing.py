@@ -30,6 +30,7 @@ class Request(NamedTuple):
     leaders: np.ndarray  # the lengths that its leader may have, in rising order; 0 is none
     line: int | None  # the position of the line that it names, if it names one
     on_line: bool  # whether it may lie on that line
+    row: tuple[float, float]  # where its leader may meet it, from 0 at its foot to 1 at its top
 
 
 class Place(NamedTuple):
@@ -125,14 +126,14 @@ class Scene:
         crossed = (covered & ~(own & lying[:, None])).sum(axis=1)
         if not self.crowded:
             wrong |= (hidden > 0) | (crossed > 0) & (not over_lines)
-        costs = 10 * np.sqrt(hidden) + np.sqrt(crossed) + 0.5 * ~lying
+        costs = 50 * np.sqrt(hidden) + np.sqrt(crossed) + 0.5 * ~lying
         if len(self.buses):
             apart = abs(self.buses - label.spots[0]) > 1e-3
             to_buses = to_dots[:, : len(self.buses)][:, apart]
             rivals = to_buses if label.line is None else to_ink[:, ~own]
             doubtful = ~lying & (rivals.min(axis=1, initial=np.inf) < _RIVAL * label.gap)
             wrong |= doubtful & (not length)
-            costs += 1.5 * doubtful
+            costs += 4 * doubtful
         # Of equal places, the one that is nearest as a whole reads best.
         return np.where(wrong, np.inf, costs + 0.01 * abs(shifts))
 
@@ -153,9 +154,11 @@ class Scene:
         along = (np.isfinite(apart) & (abs(np.sin(turn)) < _PARALLEL)).sum(axis=1)
         costs = 8 * np.sqrt(through) + 2 * np.sqrt(along) + 0.4 * np.sqrt((apart < 1.5).sum(axis=1))
         wrong = ~beyond_box(points[..., None] - self.boxes, self.halves).all(axis=(1, 2))
+        height = 0.5 - 0.5 * shifts.imag * inside / label.half.imag
+        wrong |= abs(height - height.clip(*label.row)) > 1e-6
         tangled = (abs(points[..., None] - self.leaders) < _STEP).any(axis=(1, 2))
         if label.on_line:  # a flow could be that of any line that its leader meets
-            foreign = np.append(self.owners, label.line)[nearest] != label.line
+            foreign = np.append(self.owners, -1)[nearest] != label.line
             wrong |= (foreign & (apart < _STEP)).any(axis=1)
         if len(self.buses) and not self.crowded:
             wrong |= (through > 0) | (along > 0) | tangled

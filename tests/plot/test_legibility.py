@@ -89,7 +89,8 @@ def plain_figure(*size):
 
 @pytest.mark.parametrize("name", [*PLOTS, *LARGE, *COMMAND])
 def test_at_full_width_and_in_a_column(plots, name):
-    assert faults(wide := plots[name]()) == []
+    wide = plots[name]()
+    assert faults(wide) == []
     with rc_context(COLUMN):
         figure = plots[name]()
     assert faults(figure) == [] and figure.get_figwidth() == 3.5

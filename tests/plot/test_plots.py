@@ -93,9 +93,15 @@ def test_an_axis_drops_the_names_of_buses_before_their_numbers():
 def test_labels_keep_off_the_bars_of_a_spread():
     case = chain(80)
     case.branches = case.branches.assign(r_pu=0.002, rating_mw=np.inf)
-    axes = lmp.plot.distribution(lmp.probabilistic(case, "dcopf-l", load_std=0.2)).axes[0]
+    found = lmp.probabilistic(case, "dcopf-l", load_std=0.25, scheme="monte-carlo", samples=8)
+    axes = lmp.plot.distribution(found).axes[0]
     words(axes.figure)
     assert len(labels(axes)) == 2 and covered_data(axes) == []
+    for (text, box), row in zip(
+        labels(axes).items(), (2, 0)
+    ):  # each leader meets its own bus's row
+        height = text.arrow_patch.get_path().vertices[0, 1]
+        assert np.clip(3 * (height - box.y0) // box.height, 0, 2) == row
 
 
 def test_the_merit_order_alone_shows_the_result():
