@@ -107,8 +107,9 @@ class BusAxis:
                         [f"{spike.wordings[0]}\n{one}" for one in wordings] + spike.wordings
                     )
                 else:
-                    label = labels.add(wordings, complex(self.order.get_loc(bus) + 1, height))
-                    label.steps, label.row = LED, min(downward, 0)
+                    spot = complex(self.order.get_loc(bus) + 1, height)
+                    aim = downward * (1 - 1 / len(listed))  # at the row of that bus
+                    labels.add(wordings, spot, aim=aim).steps = LED
 
     def finish(self, axes: Axes, label: str, lowest: bool = True) -> None:
         """Label the axes. Of panels that share their buses, only the `lowest` names them."""

@@ -175,11 +175,13 @@ class GridMap:
             for n, (name, value) in enumerate(zip(self.names, words)):
                 self.note(f"{short(name, 14)}\n{value}" if name else value, n, n).needed = True
             return
-        for one in chain.from_iterable(zip_longest(*extremes(values, self._named, changes))):
+        for rank, pair in enumerate(zip_longest(*extremes(values, self._named, changes))):
             # Where the buses have numbers, colour shows a tie better than words do.
-            if one and not (self.few and one.ties):
+            for one in (one for one in pair if one and not (self.few and one.ties)):
                 n = self.names.index.get_loc(one.bus)
-                self.note(one.words, n, n).steps = ANYWHERE if self.few else LED
+                label = self.note(one.words, n, n)
+                if not self.few:
+                    label.steps, label.needed = LED, rank == 0
 
     def _number(self, fills: np.ndarray) -> None:
         """Write the number of each of a few buses: in its dot if it fits, and else beside it."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmp_pyomo.plot.geometry import xy
 from lmp_pyomo.plot.placing import Place, Request, Scene
-from lmp_pyomo.plot.style import behind, ink
+from lmp_pyomo.plot.style import Style, behind, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,12 +35,10 @@ class Label:
     spots: np.ndarray
     gap: float  # points between a spot and the text
     steps: tuple[float, ...] = ANYWHERE
-    needed: bool = False  # whether it is better written across a line than left out
+    needed: bool = False  # whether a poor place is better than none
     line: int | None = None  # the line of a map that it names
     on_line: bool = False
-    row: int | None = (
-        None  # of a list, the row that names the spot: 0 for the first, -1 for the last
-    )
+    aim: float = 0.0  # the height that its leader aims at, from -1 at its foot to 1 at its top
 
     def reword(self, wordings: list[str]) -> None:
         self.wordings = wordings
@@ -53,7 +51,11 @@ class Labels:
     def __init__(self, axes: Axes, on_map: bool = False) -> None:
         self.axes, self.on_map, self.labels = axes, on_map, list[Label]()
 
-    def add(self, wordings: Sequence[str], spot: complex, gap: float = 3.0) -> Label:
+    def add(
+        self, wordings: Sequence[str], spot: complex, gap: float = 3.0, aim: float = 0.0
+    ) -> Label:
+        # Arrowheads are for flows, and dashes for links and outages.
+        leader: Style = {"arrowstyle": "-", "lw": 0.4, "color": ink(), "shrinkA": 0}
         text = self.axes.annotate(
             wordings[0],
             (spot.real, spot.imag),
@@ -64,13 +66,12 @@ class Labels:
             multialignment="center" if self.on_map else "left",
             size="small",
             bbox=behind("figure" if self.on_map else "axes"),
-            # Arrowheads are for flows, and dashes for links and outages.
-            arrowprops={"arrowstyle": "-", "lw": 0.4, "color": ink(), "shrinkA": 0},
+            arrowprops=leader | {"relpos": (0.5, 0.5 + aim / 2)},
             annotation_clip=False,
             in_layout=False,
             zorder=8,
         )
-        self.labels.append(Label(text, list(wordings), np.array([spot]), gap))
+        self.labels.append(Label(text, list(wordings), np.array([spot]), gap, aim=aim))
         return self.labels[-1]
 
     def at_height(self, height: float) -> Label | None:
@@ -119,11 +120,11 @@ class Labels:
             if text.get_text() not in label.wordings:  # the user has replaced it
                 label.wordings = [text.get_text()]
             text.set_visible(True)
-            place = self._try(label, renderer, scene, over_lines=False)
+            place = self._try(label, renderer, scene, pressed=False)
             if patch := text.get_bbox_patch():  # lines must show through a label that crosses them
                 patch.set_visible(place is not None)
             if place is None and label.needed:
-                place = self._try(label, renderer, scene, over_lines=True)
+                place = self._try(label, renderer, scene, pressed=True)
             text.set_visible(place is not None)
             if place is not None and text.arrow_patch:
                 spot = label.spots[place.spot]
@@ -132,9 +133,7 @@ class Labels:
                 at_bus = self.on_map and label.line is None
                 text.arrow_patch.shrinkB = 0.85 * label.gap if at_bus else 1.5
 
-    def _try(
-        self, label: Label, renderer: Renderer, scene: Scene, over_lines: bool
-    ) -> Place | None:
+    def _try(self, label: Label, renderer: Renderer, scene: Scene, pressed: bool) -> Place | None:
         """Return the place of the first wording that finds one, and leave the text in that."""
         from matplotlib.text import Text
 
@@ -144,9 +143,7 @@ class Labels:
             pixels = complex(*Text.get_window_extent(label.text, renderer).size)
             half = pixels * 36 / self.axes.figure.dpi + 0.14 * float(em) * (1 + 1j)
             leaders = np.array(label.steps) * float(em)
-            reach = 0.6 / rows if (rows := words.count("\n") + 1) > 1 else 1.0
-            row = {None: (0.0, 1.0), 0: (1 - reach, 1.0), -1: (0.0, reach)}[label.row]
-            request = Request(spots, half, label.gap, leaders, label.line, label.on_line, row)
-            if place := scene.place(request, over_lines):
+            request = Request(spots, half, label.gap, leaders, label.line, label.on_line, label.aim)
+            if place := scene.place(request, pressed):
                 return place
         return None

@@ -30,7 +30,7 @@ class Request(NamedTuple):
     leaders: np.ndarray  # the lengths that its leader may have, in rising order; 0 is none
     line: int | None  # the position of the line that it names, if it names one
     on_line: bool  # whether it may lie on that line
-    row: tuple[float, float]  # where its leader may meet it, from 0 at its foot to 1 at its top
+    aim: float  # the height in it that its leader aims at, from -1 at its foot to 1 at its top
 
 
 class Place(NamedTuple):
@@ -42,8 +42,8 @@ class Place(NamedTuple):
 class Scene:
     """What a panel shows: dots with their radii, lines, and the labels that have a place.
 
-    On a map, the first so many dots are the `buses`. A `crowded` map has no free room, so a label
-    there covers as little as it can. Elsewhere it covers nothing.
+    On a map, the first so many dots are the `buses`. A label covers nothing, except that on a
+    `crowded` map it may cover a few lines.
     """
 
     def __init__(
@@ -67,17 +67,20 @@ class Scene:
         self.tree = KDTree(xy(self.ink))
         self.boxes, self.halves, self.leaders = np.zeros((3, 0), complex)
 
-    def place(self, label: Request, over_lines: bool = False) -> Place | None:
-        """Give a label the best place, if any will do. It may be allowed to lie `over_lines`."""
+    def place(self, label: Request, pressed: bool = False) -> Place | None:
+        """Give a label the best place, if any will do.
+
+        If `pressed`, it may lie across lines. On a crowded map it may then meet buses too.
+        """
         best, least = None, np.inf
         for length in label.leaders:
             toll = 0.07 * length + bool(length)
             if least <= toll:
                 break
             which, shifts = self._options(label, length)
-            costs = toll + 0.2 * which + self._cover(label, which, shifts, length, over_lines)
+            costs = toll + 0.2 * which + self._cover(label, which, shifts, length, pressed)
             if length and (free := np.isfinite(costs)).any():
-                costs[free] += self._lead(label, label.spots[which[free]], shifts[free])
+                costs[free] += self._lead(label, label.spots[which[free]], shifts[free], pressed)
             if costs.min(initial=np.inf) < least:
                 n = costs.argmin()
                 best, least = Place(int(which[n]), shifts[n], bool(length)), costs[n]
@@ -86,7 +89,9 @@ class Scene:
             self.boxes = np.append(self.boxes, spot + best.shift)
             self.halves = np.append(self.halves, label.half)
             if best.led:
-                leader = traced(np.array([spot, spot + best.shift]), _STEP)
+                leader = traced(
+                    spot + np.array([0, best.shift + 1j * label.aim * label.half.imag]), _STEP
+                )
                 self.leaders = np.append(self.leaders, leader[abs(leader - spot) > label.gap])
         return best
 
@@ -110,7 +115,7 @@ class Scene:
         return which[free], shifts[free]
 
     def _cover(
-        self, label: Request, which: np.ndarray, shifts: np.ndarray, length: float, over_lines: bool
+        self, label: Request, which: np.ndarray, shifts: np.ndarray, length: float, pressed: bool
     ) -> np.ndarray:
         """Return the cost of what a label would hide, or be taken to name, at each place."""
         centres = (label.spots[which] + shifts)[:, None]
@@ -124,8 +129,8 @@ class Scene:
         most = _MOST_COVERED * (self.owners == label.line).sum()
         wrong = lying & (covered[:, own].sum(axis=1) > most)
         crossed = (covered & ~(own & lying[:, None])).sum(axis=1)
-        if not self.crowded:
-            wrong |= (hidden > 0) | (crossed > 0) & (not over_lines)
+        wrong |= (hidden > 0) & (not (self.crowded and pressed))
+        wrong |= (crossed > 0) & (not (self.crowded or pressed))
         costs = 50 * np.sqrt(hidden) + np.sqrt(crossed) + 0.5 * ~lying
         if len(self.buses):
             apart = abs(self.buses - label.spots[0]) > 1e-3
@@ -137,12 +142,15 @@ class Scene:
         # Of equal places, the one that is nearest as a whole reads best.
         return np.where(wrong, np.inf, costs + 0.01 * abs(shifts))
 
-    def _lead(self, label: Request, spots: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    def _lead(
+        self, label: Request, spots: np.ndarray, shifts: np.ndarray, pressed: bool
+    ) -> np.ndarray:
         """Return the cost of what each leader would run through or along."""
-        inside = 1 / np.maximum(
-            abs(shifts.real) / label.half.real, abs(shifts.imag) / label.half.imag
-        )
-        starts, ends = spots + label.gap * shifts / abs(shifts), spots + shifts * (1 - inside)
+        half, aim = label.half, label.aim
+        runs = shifts + 1j * aim * half.imag
+        depth = half.imag * (1 + aim * np.sign(runs.imag))
+        inside = 1 / np.maximum(abs(runs.real) / half.real, abs(runs.imag) / depth)
+        starts, ends = spots + label.gap * runs / abs(runs), spots + runs * (1 - inside)
         passed = abs(nearest_on(spots[:, None], ends[:, None], self.dots) - self.dots)
         # A leader may end on an arrow or a stroke of its own line.
         slack = 2 * label.gap * (np.arange(len(self.dots)) >= len(self.buses))
@@ -150,16 +158,16 @@ class Scene:
         through = ((passed < 1.2 * self.radii + 0.5) & others).sum(axis=1)
         points = np.linspace(starts, ends, int(abs(ends - starts).max() / _STEP) + 2, axis=1)
         apart, nearest = self.tree.query(xy(points), distance_upper_bound=_CLOSE)
-        turn = np.append(self.headings, 0)[nearest] - np.angle(shifts)[:, None]
+        turn = np.append(self.headings, 0)[nearest] - np.angle(runs)[:, None]
         along = (np.isfinite(apart) & (abs(np.sin(turn)) < _PARALLEL)).sum(axis=1)
         costs = 8 * np.sqrt(through) + 2 * np.sqrt(along) + 0.4 * np.sqrt((apart < 1.5).sum(axis=1))
         wrong = ~beyond_box(points[..., None] - self.boxes, self.halves).all(axis=(1, 2))
-        height = 0.5 - 0.5 * shifts.imag * inside / label.half.imag
-        wrong |= abs(height - height.clip(*label.row)) > 1e-6
+        if aim:  # it must not seem to come from another row of a list
+            wrong |= (ends - spots - shifts).imag / half.imag / aim < 0.7
         tangled = (abs(points[..., None] - self.leaders) < _STEP).any(axis=(1, 2))
         if label.on_line:  # a flow could be that of any line that its leader meets
             foreign = np.append(self.owners, -1)[nearest] != label.line
             wrong |= (foreign & (apart < _STEP)).any(axis=1)
-        if len(self.buses) and not self.crowded:
-            wrong |= (through > 0) | (along > 0) | tangled
+        if len(self.buses) and not (self.crowded and pressed):
+            wrong |= (through > 0) | tangled | (along > 0) & (not self.crowded)
         return np.where(wrong, np.inf, costs + 5 * tangled)
