@@ -81,7 +81,7 @@ class _ChangedGrid(Grid):
 
     def __init__(self, grid: Grid, columns: Callable[[str], dict[str, np.ndarray]]) -> None:
         vars(self).update(vars(grid))
-        self._unchanged, self._columns = grid, columns
+        self._unchanged, self._columns, self._bus_lookup = grid, columns, grid._bus_lookup
         for table in ("buses", "units", "branches"):
             vars(self).pop(table, None)
 

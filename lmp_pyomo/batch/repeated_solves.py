@@ -49,7 +49,7 @@ class Repeater:
         self._base = Setter(job.base, job.inputs)
         grid, case = job.grid, job.grid.case
         self._live = {
-            name: whole.index.get_indexer(live.index)
+            name: slice(None) if len(live) == len(whole) else whole.index.get_indexer(live.index)
             for name, whole, live in (
                 ("buses", case.buses, grid.buses),
                 ("p_mw", case.generators, grid.units),
@@ -162,7 +162,7 @@ class Repeater:
         prices, (period,), live = reading.prices, self._run.periods, self._live
         load = period.values("demand", period.buses) - period.info.shunts_in_demand
         for name, values in zip(BY_BUS, [*map(prices.by_bus.__getitem__, BY_BUS[:-1]), load]):
-            numbers[name][n][live["buses"]] = values + 0.0  # no negative zeros
+            numbers[name][n, live["buses"]] = values + 0.0  # no negative zeros
         numbers["cost"][n], numbers["degenerate"][n] = prices.solution.cost, prices.degenerate
         if self._job.sampled:
             found = {"binding": (live["flow_mw"], prices.lines.shadow_price > 0)}

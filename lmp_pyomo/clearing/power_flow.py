@@ -37,6 +37,7 @@ from lmp_pyomo.pricing.findings import Breach, Findings
 from lmp_pyomo.solvers.scaled_problem import Deadline
 from lmp_pyomo.solvers.solution import Solution
 from lmp_pyomo.solvers.solver import Solver
+from lmp_pyomo.sparsity import same
 
 BREACH = 1e-6  # of a limit
 _INPUTS = ("demand", "demand_q", "vm", "angle")
@@ -70,7 +71,7 @@ class _Compiled:
 
     def __init__(self, grid: Grid, options: PowerFlowOptions, deadline: Deadline) -> None:
         self.model = m = pyo.ConcreteModel(name="power flow")
-        self.grid, self.columns_read = grid, set[str]()
+        self.grid, self.columns_read, self._holds_voltage = grid, set[str](), grid.holds_voltage
         m.case_column = partial(parameters.case_column, grid, self.columns_read)
         parameters.add_network(m, grid)
         parameters.add_ac(m, grid)
@@ -91,7 +92,14 @@ class _Compiled:
         self.pinned = np.array([entry.fixed for entry in self.inputs])  # by an edited file
         self.pinned[: 2 * len(buses)] = False
         self.shares = [m.slack_share[i] for i in buses]
-        self._start = Snapshot(m)
+        self._start, self.unloaded = Snapshot(m), grid.unloaded_voltages()
+        self.last: tuple[np.ndarray, np.ndarray] | None = None  # where the next period may start
+
+    def suits(self, grid: Grid) -> bool:
+        """Whether it also serves a grid whose loads, capacities or offers a study has changed."""
+        return grid is self.grid or (
+            not self.columns_read and same(grid.holds_voltage, self._holds_voltage)
+        )
 
     @cached_property
     def set_points(self) -> tuple[list[ParamData], np.ndarray]:
@@ -101,6 +109,7 @@ class _Compiled:
 
     def restart(self) -> None:
         self._start.restore()
+        self.last = None
         self.solver.restart()
 
 
@@ -115,15 +124,16 @@ class PowerFlow:
         self._period, self._shares, self._solvers_used = period, slack_shares, run.solvers
         make = partial(_Compiled, period.grid, options, run.deadline)
         kept = run.kept(period, make)
-        if kept.columns_read and kept.grid is not period.grid:  # a study may have changed those
+        if not kept.suits(period.grid):
             kept = run.kept(period, make, renew=True)
         self.model, self._flows, self._solver = kept.model, kept.flows, kept.solver
         self._kept, self._values = kept, kept.values.of
         pyomo_access.set_parameters(kept.shares, slack_shares.tolist())
         self._flows.refresh()
         self._solved = False
-        self.vm = period.grid.unloaded_voltages()
-        self._lead = np.zeros(len(period.buses))  # of the last AC angles over the DC ones
+        self.vm, self._lead = kept.unloaded, np.zeros(len(period.buses))
+        if run.carried is not None and kept.last is not None:
+            self.vm, self._lead = kept.last
 
     @cached_property
     def _reactive(self) -> tuple[np.ndarray, ...]:
@@ -143,7 +153,8 @@ class PowerFlow:
         per_mw, fixed, buses, load = self._reactive
         demand_q = load - self._period.grid.at_buses(buses, per_mw * output + fixed)
         self._solve(injection, demand_q, self.vm, angle + self._lead)
-        self._lead = self.angle - angle
+        self._lead = self.angle - angle  # of the AC angles over the DC ones
+        self._kept.last = self.vm, self._lead
 
     def solve_at(self, injection: np.ndarray, vm: np.ndarray, angle: np.ndarray) -> None:
         """Solve for an `injection` in MW + j MVAr, with each regulated bus held at its `vm`."""

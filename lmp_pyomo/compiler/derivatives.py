@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import casadi as ca
@@ -16,6 +16,7 @@ from lmp_pyomo.compiler.terms import Shape, Tree
 # From this many terms on, a step for all of them at once beats CasADi's own loop over them, with
 # which acopf on 1354_pegase takes 25% more CPU time.
 MANY = 32
+_Call = tuple[int, ca.FunctionBuffer, Callable[[], None]]  # with the size of its result
 
 _OPERATORS: dict[str, Callable[..., ca.SX]] = {
     "sum": lambda *terms: sum(terms),
@@ -90,16 +91,17 @@ def _mapped(shape: Shape, depth: int, order: int, size: int) -> ca.Function:
     return ca.Function("terms", inputs, [ca.densify(ca.horzcat(*outputs).T)])
 
 
-@lru_cache(maxsize=128)
-def _buffered(
-    shape: Shape, depth: int, order: int, size: int, _thread: int
-) -> tuple[int, ca.FunctionBuffer, Callable[[], None]]:
-    """Return the size of the result, and a thread's own means to call a function on arrays.
+class Calls:
+    """Keeps the means to call a family's derivatives on arrays, which each thread needs for itself.
 
     That is far quicker than converting to and from CasADi's matrices.
     """
-    mapped = _mapped(shape, depth, order, size)
-    return mapped.nnz_out(0), *mapped.buffer()
+
+    def __init__(self) -> None:
+        self.by_order_and_thread: dict[tuple[int, int], _Call] = {}
+
+    def __reduce__(self) -> tuple[type[Calls], tuple[()]]:
+        return Calls, ()  # CasADi's buffers cannot be pickled
 
 
 @dataclass
@@ -110,6 +112,7 @@ class Batch:
     rows: np.ndarray
     columns: np.ndarray
     constants: np.ndarray
+    calls: Calls = field(default_factory=Calls)  # shared by those that differ only in constants
 
     def within(self, rows: np.ndarray) -> Batch:
         """Return a batch of only those terms that belong to the rows in a mask."""
@@ -136,8 +139,11 @@ class Batch:
 
     def numeric(self, order: int, x: np.ndarray) -> np.ndarray:
         """Evaluate the entries of a derivative at `x`; order 0 gives the terms' values."""
-        key = self.shape, self.constants.shape[1], order, len(self.rows)
-        size, buffer, run = _buffered(*key, threading.get_ident())
+        known, key = self.calls.by_order_and_thread, (order, threading.get_ident())
+        if key not in known:
+            mapped = self._function(order)
+            known[key] = mapped.nnz_out(0), *mapped.buffer()
+        size, buffer, run = known[key]
         result, values, constants = np.empty(size), x[self.columns].ravel(), self.constants.ravel()
         if size:
             buffer.set_arg(0, values.data)

@@ -64,8 +64,8 @@ class RowTable:
             from lmp_pyomo.compiler import derivatives  # linear models need not load CasADi
 
             at = [np.column_stack([next(spans) for _ in piece]) for piece in family.constants]
-            parts = map(np.concatenate, (family.rows, family.columns, at))
-            self._templates.append(derivatives.Batch(shape, *parts))
+            rows, columns, places = map(np.concatenate, (family.rows, family.columns, at))
+            self._templates.append(derivatives.Batch(shape, rows, columns, places))
         self._products.spans, self._nonlinear = [], slice(ends[-1], None)
         self._layout = Layout(self._pattern, self._templates)
         self._factors: np.ndarray | None = None

@@ -119,7 +119,6 @@ class Grid(Islands):
         self.storage, _ = rows("storage", "bus")
         self.reserve_requirements = case.reserve_requirements
         self.island = (fed.cumsum() - 1)[topology.island[live]]
-        self._unloaded: dict[bytes, np.ndarray] = {}  # the last voltages, by the data behind them
 
         # The file's first reference bus, else the bus with the most capacity.
         capacity = self._summed(self._unit_buses, array_of(self.units, "pmax_mw"))
@@ -263,13 +262,7 @@ class Grid(Islands):
 
     def unloaded_voltages(self) -> np.ndarray:
         """Return magnitudes that follow the set points and taps: a safe start for a power flow."""
-        held = self._set_points()
-        tap, r, x = (array_of(self.branches, name) for name in ("tap", "r_pu", "x_pu"))
-        data = np.concatenate([held, tap, r, x]).tobytes()
-        if (voltages := self._unloaded.get(data)) is None:
-            self._unloaded.clear()
-            voltages = self._unloaded[data] = self._interpolate(held, tap, 0.0)
-        return voltages.copy()
+        return self._interpolate(self._set_points(), array_of(self.branches, "tap"), 0.0)
 
     def unloaded_angles(self) -> np.ndarray:
         """Return angles, in radians, that follow the phase shifters.

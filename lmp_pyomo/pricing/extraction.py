@@ -11,6 +11,7 @@ from lmp_pyomo.compiler.values import required_values
 from lmp_pyomo.modeling.component_names import FLOWS
 from lmp_pyomo.modeling.model_info import loads, model_info, stock_component, stock_values
 from lmp_pyomo.pricing.binding_limits import direction_of
+from lmp_pyomo.pricing.decomposition import load_only
 from lmp_pyomo.pricing.findings import Columns, Findings
 from lmp_pyomo.pricing.prices import Prices
 from lmp_pyomo.pricing.rents import adders, rents
@@ -30,7 +31,7 @@ class Extraction:
         self._grid = grid = self._info.grid
         self.sensitivities, self._lines = prices.sensitivities, prices.lines
         live = {
-            "buses": (grid.buses, ["name"], prices.by_bus | self._buses()),
+            "buses": (grid.buses, ["name"], self._prices(prices.by_bus) | self._buses()),
             "generators": (grid.units, ["name", "bus"], self._generators()),
             "branches": (grid.branches, ["from_bus", "to_bus"], self._branches()),
             "bids": (grid.bids, ["bus"], self._bids()),
@@ -86,6 +87,13 @@ class Extraction:
             f"mu_{stem}min": np.where(duals <= noise, 0.0, duals),
             f"mu_{stem}max": np.where(duals >= -noise, 0.0, -duals),
         }
+
+    def _prices(self, prices: Columns) -> Columns:
+        """Add the prices that only a whole result has."""
+        more = {"load_only": load_only(self.sensitivities)}
+        if self.sensitivities.reactive:
+            more["lmp_q"] = self._duals("demand_q", self._grid.buses)
+        return prices | {k: np.where(np.isnan(prices["lmp"]), np.nan, v) for k, v in more.items()}
 
     def _buses(self) -> Columns:
         grid, buses = self._grid, self._grid.buses

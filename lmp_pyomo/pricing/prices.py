@@ -15,7 +15,7 @@ from lmp_pyomo.linalg import mask_of
 from lmp_pyomo.modeling.model_info import model_info, name_within
 from lmp_pyomo.modeling.roles import role_names
 from lmp_pyomo.notes import Note
-from lmp_pyomo.pricing.decomposition import UNEXPLAINED, Decomposition, energy_and_other, load_only
+from lmp_pyomo.pricing.decomposition import UNEXPLAINED, Decomposition, energy_and_other
 from lmp_pyomo.pricing.findings import Columns
 from lmp_pyomo.pricing.sensitivities import Sensitivities
 from lmp_pyomo.pricing.shadow_prices import BranchLimits, ShadowPrices
@@ -76,12 +76,9 @@ class Pricer:
         if (parts := self._decomposition.parts()) is None:
             parts = energy_and_other(point)
             notes.append(Note(UNEXPLAINED, LmpWarning))
-        prices = {"lmp": point.kkt.z[point.demand], **parts, "load_only": load_only(point)}
+        prices = {"lmp": point.kkt.z[point.demand], **parts}
         if markup is not None:
             prices |= {name: prices[name] - parts["energy"] * markup for name in ("lmp", "loss")}
-        if point.reactive:
-            at = point.positions("demand_q", self._grid.buses.index)
-            prices["lmp_q"] = np.append(solution.reported_reduced_costs(), 0.0)[at]
         if (free := solution.arrays.lower < solution.arrays.upper).tobytes() != self._free:
             self._free, self._priced = free.tobytes(), self._flexible(solution, point, free)
             self._unpriced = list(self._notes_on_unpriced())
