@@ -20,8 +20,8 @@ from lmp_pyomo import plot
 from lmp_pyomo.arguments import as_path
 from lmp_pyomo.batch.repeated_solves import SOLVED
 from lmp_pyomo.cli import ftr, plots
-from lmp_pyomo.cli.arguments import OPTIONS
 from lmp_pyomo.cli.day_ahead import DayReport, read_source
+from lmp_pyomo.cli.flags import OPTIONS
 from lmp_pyomo.cli.variants import read_cases
 from lmp_pyomo.errors import SolverError, UsageError
 from lmp_pyomo.files.export import check_output, records

@@ -230,6 +230,8 @@ def _clear(run: Run, periods: list[_AcIterates]) -> Solution:
         except FINAL:
             raise
         except FAILURES:
+            if run.carried is not None:  # a period that is hard to clear starts from nothing
+                raise
             stuck = [text for slack in slacks for text in slack.verdict]
             for slack in slacks:
                 slack.verdict = []

@@ -13,7 +13,7 @@ import lmp_pyomo as lmp
 from lmp_pyomo.arguments import is_number
 from lmp_pyomo.clearing.options import Options
 from lmp_pyomo.clearing.run import Cleared
-from lmp_pyomo.cli import arguments
+from lmp_pyomo.cli import flags
 from lmp_pyomo.keywords import BuildKeywords
 from lmp_pyomo.methods import registry
 from lmp_pyomo.modeling import addons
@@ -103,4 +103,4 @@ def test_the_signatures_and_the_command_show_what_the_records_declare():
         for name in inspect.signature(lmp.solve).parameters
         if name != "options"
     )
-    assert list(registry.METHODS) == METHODS == list(arguments.METHODS)
+    assert list(registry.METHODS) == METHODS == list(flags.METHODS)

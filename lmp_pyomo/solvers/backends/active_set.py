@@ -186,9 +186,8 @@ class _Search:
             if not (changes := int(np.count_nonzero(crossed))):
                 self._position = position
                 return True
-            if changes >= count + 2 or not abs(position).max() < 1e3 * (
-                1 + abs(self._position).max()
-            ):
+            is_near = abs(position).max() < 1e3 * (1 + abs(self._position).max())
+            if changes >= count + 2 or not is_near:
                 break
             count, (unknowns, given), bound = changes, limits.split(position), limits.bound
             limits.hold(limits.sides_after(position, crossed))
