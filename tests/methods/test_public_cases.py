@@ -66,8 +66,8 @@ def test_tied_units_and_tiny_impedances_do_not_stop_the_loop(name):
 
 
 def test_ties_and_parallel_lines_do_not_split_the_price_curve(monkeypatch):
-    regions, region = [], price_curve.region
-    monkeypatch.setattr(price_curve, "region", lambda *given: regions.append(1) or region(*given))
+    regions, made = [], price_curve.Regions
+    monkeypatch.setattr(price_curve, "Regions", lambda *given: regions.append(1) or made(*given))
     found = lmp.price_curve("pglib_opf_case240_pserc")
     assert len(regions) < 3 * len(found.breakpoints_mw)
 
