@@ -96,9 +96,7 @@ class Submatrix:
         self, numbers: np.ndarray, by_row: np.ndarray, by_column: np.ndarray
     ) -> sp.csc_array:
         """Return the scaled submatrix by columns and without stored zeros, as solvers take it."""
-        matrix = self.pattern.matrix(self.scaled(numbers, by_row, by_column)).tocsc()
-        matrix.eliminate_zeros()
-        return matrix
+        return self.pattern.pruned(self.scaled(numbers, by_row, by_column)).tocsc()
 
 
 def same(first: np.ndarray, second: np.ndarray) -> bool:

@@ -206,10 +206,8 @@ class Setter:
             if ids := self._ids[kind]:
                 name, given = kind, values[self._at[kind]]
                 if kind == "offer_price":
-                    name, given = (
-                        "cost_c1",
-                        np.where(np.isin(ids, list(self._curves)), np.nan, given),
-                    )
+                    has_curve = np.isin(ids, list(self._curves))
+                    name, given = "cost_c1", np.where(has_curve, np.nan, given)
                 columns[name] = array_of(rows, name).astype(float)
                 columns[name][rows.index.get_indexer(ids)] = given
         if "pmax_mw" in columns:

@@ -60,12 +60,15 @@ class IterativeOptions(PowerFlowOptions, LoopOptions):
         offsets = (
             {int(grid.buses.index[grid.reference_buses[0]]): offset} if is_key(offset) else offset
         )
-        by_bus = [
-            np.zeros(len(weights)) if given is None else aligned(grid, "buses", given, name)
-            for given, name in ((factors, "loss_factors"), (offsets, "loss_offset"))
-        ]
-        by_island = grid.sum_by_island(by_bus[1])
-        return {"loss_factor": by_bus[0], "loss_offset": by_island, "loss_share": shares}
+        return {
+            "loss_factor": aligned(
+                grid, "buses", {} if factors is None else factors, "loss_factors"
+            ),
+            "loss_offset": grid.sum_by_island(
+                aligned(grid, "buses", {} if offsets is None else offsets, "loss_offset")
+            ),
+            "loss_share": shares,
+        }
 
 
 def iterative(run: Run, options: IterativeOptions) -> Cleared:

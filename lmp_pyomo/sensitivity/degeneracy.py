@@ -44,7 +44,7 @@ def are_independent(matrix: sp.csr_array, quick: bool) -> bool:
     return bool(np.linalg.norm(factors.solve(probes)) < 1e7)
 
 
-def _binding_part(kkt: KktPoint) -> sp.csr_array:
+def binding_part(kkt: KktPoint) -> sp.csr_array:
     """Return the scaled Jacobian of the rows that bind, in the columns that are not at a bound."""
     rows, columns = kkt.rows.active.nonzero()[0], (~kkt.columns.active).nonzero()[0]
     part = Submatrix(kkt.arrays.layout.jacobian, rows, columns)
@@ -64,16 +64,16 @@ class DualFaces:
     def at(self, kkt: KktPoint, quick: bool) -> DualFace | None:
         """Return the face of an optimum, or None if its multipliers are surely unique."""
         known = self._independent[quick]
-        if not quick:
-            last, self._numbers = (
-                self._numbers,
-                kkt.coefficients.tobytes() + kkt.magnitude.tobytes(),
-            )
-        if len(known) == self.MOST or (not quick and last != self._numbers):
+        if len(known) == self.MOST:
             known.clear()
+        if not quick:  # then the verdicts hold only for the same numbers
+            numbers = kkt.coefficients.tobytes() + kkt.magnitude.tobytes()
+            if numbers != self._numbers:
+                self._numbers = numbers
+                known.clear()
         if (key := kkt.rows.active.tobytes() + kkt.columns.active.tobytes()) in known:
             return None
-        if kkt.rows.active.any() and not are_independent(_binding_part(kkt), quick):
+        if kkt.rows.active.any() and not are_independent(binding_part(kkt), quick):
             return DualFace(kkt, quick)
         known.add(key)
         return None
@@ -88,7 +88,7 @@ class DualFace:
 
     def __init__(self, kkt: KktPoint, quick: bool = False) -> None:
         rows, columns, jacobian = kkt.rows, kkt.columns, kkt.scaled_jacobian
-        active, matrix = np.flatnonzero(rows.active), _binding_part(kkt)
+        active, matrix = np.flatnonzero(rows.active), binding_part(kkt)
         independent = not len(active) or are_independent(matrix, quick)
         basis = sp.csr_array((len(active), 0)) if independent else _null_space(matrix)
         self.size = basis.shape[1]

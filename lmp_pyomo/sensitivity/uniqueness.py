@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from lmp_pyomo.linalg import mask_of, matched
-from lmp_pyomo.sensitivity.degeneracy import are_independent
+from lmp_pyomo.sensitivity.degeneracy import are_independent, binding_part
 from lmp_pyomo.solvers.backends.highs_program import HighsProgram
 from lmp_pyomo.solvers.kkt import KktPoint
 
@@ -34,7 +34,7 @@ def with_ranges(
     `quick` trusts the pattern of the binding rows to show which are dependent, as at a vertex.
     """
     active = np.flatnonzero(kkt.rows.active)
-    matrix = kkt.scaled_jacobian[active][:, np.flatnonzero(~kkt.columns.active)]
+    matrix = binding_part(kkt)
     if quick:
         active = active[_surplus_rows(matrix)]
     elif are_independent(matrix, quick=False):
