@@ -13,7 +13,7 @@ from pyomo.core.base.constraint import ConstraintData
 
 from lmp_pyomo.compiler.compiled_model import CompiledModel
 from lmp_pyomo.compiler.expression_nodes import Node
-from lmp_pyomo.compiler.matrix_form import FIRST, MatrixForm
+from lmp_pyomo.compiler.matrix_form import MatrixForm
 from lmp_pyomo.compiler.tables import domains
 from lmp_pyomo.errors import InfeasibleError, ModelError
 from lmp_pyomo.linalg import mask_of
@@ -143,8 +143,7 @@ class Solver:
             else:
                 problem = ScaledProblem(arrays, magnitude, omitted_rows, integer, factors)
             self._refuse_crossed_bounds(arrays)
-            if last is None or len(problem.idle) > FIRST:
-                self._refuse_idle_rows(problem)
+            self._refuse_idle_rows(problem)
             self._posed = problem if is_plain else None
             return problem
 
